@@ -1,0 +1,19 @@
+noinst_LIBRARIES += libbase.a
+libbase_a_SOURCES = \
+	src/base/address.c src/base/address.h \
+	src/base/alloc.c src/base/alloc.h \
+	src/base/buffer.c src/base/buffer.h \
+	src/base/clock.c src/base/clock.h \
+	src/base/error.c src/base/error.h \
+	src/base/list.h \
+	src/base/macros.h \
+	src/base/message.c src/base/message.h \
+	src/base/option.c src/base/option.h \
+	src/base/random.h \
+	src/base/size.c src/base/size.h \
+	src/base/suggest.c src/base/suggest.h \
+	src/base/table.c src/base/table.h
+BASE_LIBS = libbase.a $(XXHASH_LIBS) $(ZLIB_LIBS) $(ZSTD_LIBS) -lm
+
+check_PROGRAMS += tests/unit/base_test
+tests_unit_base_test_LDADD = $(BASE_LIBS) $(CMOCKA_LIBS)

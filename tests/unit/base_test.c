@@ -1,0 +1,158 @@
+#include "tests/unit/unit.h"
+
+#include "base/address.h"
+#include "base/alloc.h"
+#include "base/buffer.h"
+#include "base/option.h"
+#include "base/size.h"
+#include "base/table.h"
+
+TEST(sizes_are_read_as_people_type_them)
+{
+    static const struct {
+        const char *text;
+        uint64_t bytes;
+    } good[] = {{"0", 0},          {"4096", 4096},      {"500K", KiB(500)},
+                {"10GB", GiB(10)}, {"1.5g", MiB(1536)}, {"10 GiB", GiB(10)},
+                {"2T", GiB(2048)}, {".5M", KiB(512)}};
+    static const char *const bad[] = {"", "-1", "G", "1X", "1.5", "1,5G", "1e3", "99999999999T"};
+    struct error err;
+    uint64_t bytes;
+
+    for (size_t i = 0; i < ARRAY_LENGTH(good); i++) {
+        assert_int_equal(size_parse(good[i].text, &bytes, &err), 0);
+        assert_int_equal(bytes, good[i].bytes);
+    }
+    for (size_t i = 0; i < ARRAY_LENGTH(bad); i++) {
+        assert_int_equal(size_parse(bad[i], &bytes, &err), -1);
+        assert_contains(err.text, bad[i]);
+    }
+    assert_string_equal(size_format(MiB(1536)).text, "1.5 GiB");
+    assert_string_equal(size_format(MiB(1) - 1).text, "1.0 MiB");
+}
+
+TEST(durations_default_to_seconds)
+{
+    struct error err;
+    int64_t ms;
+
+    assert_int_equal(duration_parse("1.5", &ms, &err), 0);
+    assert_int_equal(ms, 1500);
+    assert_int_equal(duration_parse("2 m", &ms, &err), 0);
+    assert_int_equal(ms, 120000);
+    assert_int_equal(duration_parse("soon", &ms, &err), -1);
+}
+
+TEST(mapped_addresses_are_plain_ipv4)
+{
+    struct address address;
+    struct network network;
+    struct error err;
+
+    assert_int_equal(address_parse("[::ffff:192.0.2.129]:80", &address, &err), 0);
+    assert_string_equal(address_format(&address).text, "192.0.2.129:80");
+    assert_int_equal(network_parse("192.0.2.128/25", &network, &err), 0);
+    assert_true(network_contains(&network, &address));
+    assert_int_equal(network_parse("192.0.2.0/25", &network, &err), 0);
+    assert_false(network_contains(&network, &address));
+    assert_int_equal(network_parse("192.0.2.0/33", &network, &err), -1);
+    assert_int_equal(address_parse("::1:80", &address, &err), -1);
+}
+
+TEST(table_finds_every_link_while_it_grows)
+{
+    struct table_link links[1000];
+    struct table table = {0};
+
+    for (size_t i = 0; i < ARRAY_LENGTH(links); i++)
+        table_insert(&table, &links[i], i / 2);
+    table_for_each(link, &table)
+        if ((link - links) % 4 == 0)
+            table_remove(&table, link);
+    for (uint64_t hash = 0; hash < ARRAY_LENGTH(links) / 2; hash++) {
+        size_t found = 0;
+        for (struct table_link *link = table_find(&table, hash); link; link = table_find_next(link))
+            found++;
+        assert_int_equal(found, 1 + hash % 2);
+    }
+    table_free(&table);
+}
+
+TEST(buffer_grows_for_long_formats)
+{
+    struct buffer buffer = {0};
+
+    buffer_printf(&buffer, "%1000s", "x");
+    buffer_add_number(&buffer, UINT64_MAX);
+    buffer_add_hex(&buffer, "\x01\xfe", 2);
+    buffer_consume(&buffer, 999);
+    assert_string_equal(buffer_text(&buffer), "x1844674407370955161501fe");
+    buffer_free(&buffer);
+}
+
+struct settings {
+    uint64_t min_size;
+    struct option_list ports;
+};
+
+static const struct option_spec specs[] = {
+    {.name = "min-size",
+     .letter = 'm',
+     .argument = "SIZE",
+     .type = &option_size,
+     .offset = offsetof(struct settings, min_size),
+     .initial = "1M"},
+    {.name = "port",
+     .argument = "N",
+     .type = &option_number,
+     .offset = offsetof(struct settings, ports),
+     .repeats = true,
+     .splits = true,
+     .initial = "443"},
+};
+static const struct option_table options = {.specs = specs, .count = ARRAY_LENGTH(specs)};
+
+TEST(flags_replace_what_earlier_layers_gave)
+{
+    char *argv[] = {"test", "--port", "1,2", "file", "--port=3", "-m2K"};
+    struct settings settings = {0};
+    struct option_list operands = {0};
+    struct error err;
+
+    options_init(&options, &settings);
+    assert_int_equal(settings.min_size, MiB(1));
+    assert_int_equal(options_parse_flags(&options, &settings, 6, argv, &operands, &err), 0);
+    assert_int_equal(settings.min_size, KiB(2));
+    assert_int_equal(settings.ports.count, 3);
+    assert_memory_equal(settings.ports.items, ((uint64_t[]){1, 2, 3}), 3 * sizeof(uint64_t));
+    assert_string_equal(*(char **)operands.items, "file");
+    free(operands.items);
+    options_free(&options, &settings);
+}
+
+TEST(unknown_option_gets_the_nearest_name)
+{
+    struct settings settings = {0};
+    struct option_reader reader = {.table = &options, .settings = &settings};
+    struct error err;
+
+    assert_int_equal(options_set(&reader, "mni-size", "1", &err), -1);
+    assert_contains(err.text, "did you mean \"min-size\"");
+    assert_int_equal(options_set(&reader, "Min_Size", "7", &err), 0);
+    assert_int_equal(settings.min_size, 7);
+}
+
+int main(void)
+{
+    const struct CMUnitTest tests[] = {
+        cmocka_unit_test(sizes_are_read_as_people_type_them),
+        cmocka_unit_test(durations_default_to_seconds),
+        cmocka_unit_test(mapped_addresses_are_plain_ipv4),
+        cmocka_unit_test(table_finds_every_link_while_it_grows),
+        cmocka_unit_test(buffer_grows_for_long_formats),
+        cmocka_unit_test(flags_replace_what_earlier_layers_gave),
+        cmocka_unit_test(unknown_option_gets_the_nearest_name),
+    };
+
+    return cmocka_run_group_tests(tests, NULL, NULL);
+}
