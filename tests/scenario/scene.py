@@ -1,0 +1,106 @@
+"""The base class of lfcd's scenarios: an origin, a proxy, clients, and checks on every byte."""
+
+import functools
+import tempfile
+import unittest
+from pathlib import Path
+
+from client import byte_ranges
+from lfcd import Lfcd
+from origin import Origin
+
+
+class Scene(unittest.TestCase):
+    """`self.lfcd` starts on first use, with the class's `options`, unless start() came first.
+
+    Whatever a scene opens is closed after the test, which fails if an lfcd ends badly.
+    """
+
+    options = {}
+
+    def setUp(self):
+        home = tempfile.TemporaryDirectory(prefix="lfcache-")
+        self.addCleanup(home.cleanup)
+        self.home = Path(home.name)
+        self.origin = self.new_origin()
+
+    def new_origin(self, *where, **how):
+        origin = Origin(*where, **how)
+        self.addCleanup(origin.close)
+        return origin
+
+    def new_lfcd(self, name, **options):
+        """Another lfcd, not yet started."""
+        lfcd = Lfcd(self.home / name, **{**self.options, **options})
+        self.addCleanup(lfcd.stop)
+        return lfcd
+
+    def start(self, **options):
+        self.lfcd = self.new_lfcd("lfcd", **options).start()
+        return self.lfcd
+
+    @functools.cached_property
+    def lfcd(self):
+        return self.start()
+
+    # Clients. `via` is another lfcd to ask; the rest is as for client.request_bytes().
+
+    def connect(self, via=None, **how):
+        connection = (via or self.lfcd).connect(**how)
+        self.addCleanup(connection.close)
+        return connection
+
+    def begin(self, url, headers=(), via=None, **request):
+        """A response of which only the head has been read."""
+        return self.connect(via).begin(url, headers, **request)
+
+    def get(self, url, headers=(), via=None, **request):
+        """A whole response, on a connection of its own."""
+        with (via or self.lfcd).connect() as connection:
+            return connection.get(url, headers, **request)
+
+    def download(self, file, headers=(), **request):
+        """Get all of the origin's current version."""
+        return self.expect_whole(self.get(file, headers, **request), file.content)
+
+    def download_ranges(self, file, *ranges, **request):
+        """Get exactly these (first, last) ranges of the origin's current version."""
+        response = self.get(file, byte_ranges(*ranges), **request)
+        return self.expect_ranges(response, file.content, *ranges)
+
+    # Checks
+
+    def expect_whole(self, response, content):
+        self.assertEqual(response.status, 200, response)
+        content.check(response.body)
+        self.assertEqual(len(response.body), content.size)
+        return response
+
+    def expect_ranges(self, response, content, *ranges):
+        self.assertEqual(response.status, 206, response)
+        parts = response.parts()
+        self.assertEqual([(first, last, size, len(data)) for first, last, size, data in parts],
+                         [(first, last, content.size, last - first + 1) for first, last in ranges])
+        for first, _, _, data in parts:
+            content.check(data, first)
+        return response
+
+    def expect_error(self, response, status, cause):
+        """An answer of lfcd's own, whose text matches the pattern `cause`."""
+        self.assertEqual(response.status, status, response.finish())
+        self.assertRegex(response["Content-Type"], "^text/plain")
+        self.assertRegex(response.text, f"(?i){cause}")
+
+    def expect_hit(self, file, headers=(), **request):
+        """The whole file arrives without a word to its origin."""
+        asked = len(file.requests)
+        response = self.download(file, headers, **request)
+        self.assertEqual(file.requests[asked:], [], f"{file.path} was not a hit")
+        return response
+
+    def expect_miss(self, file, headers=(), **request):
+        """The whole file arrives, and all of it from its origin."""
+        sent = file.body_bytes
+        response = self.download(file, headers, **request)
+        self.assertEqual(file.body_bytes - sent, file.size, f"{file.path} was not a miss")
+        return response
