@@ -5,6 +5,8 @@ libbase_a_SOURCES = \
 	src/base/buffer.c src/base/buffer.h \
 	src/base/clock.c src/base/clock.h \
 	src/base/error.c src/base/error.h \
+	src/base/input.c src/base/input.h \
+	src/base/lines.c src/base/lines.h \
 	src/base/list.h \
 	src/base/macros.h \
 	src/base/message.c src/base/message.h \
@@ -17,3 +19,6 @@ BASE_LIBS = libbase.a $(XXHASH_LIBS) $(ZLIB_LIBS) $(ZSTD_LIBS) -lm
 
 check_PROGRAMS += tests/unit/base_test
 tests_unit_base_test_LDADD = $(BASE_LIBS) $(CMOCKA_LIBS)
+
+check_PROGRAMS += tests/unit/lines_test
+tests_unit_lines_test_LDADD = $(BASE_LIBS) $(CMOCKA_LIBS)
