@@ -17,7 +17,9 @@ noinst_LIBRARIES =
 dist_man_MANS =
 TESTS =
 CLEANFILES = $(EXTRA_PROGRAMS)
-EXTRA_DIST = README.md docs
+BUILT_SOURCES =
+SCRATCH_DIRS = lint
+EXTRA_DIST = README.md docs quickstart
 
 include src/base/local.mk
 include src/log/local.mk
@@ -28,3 +30,15 @@ include src/proxy/local.mk
 include src/sim/local.mk
 include sniffer/local.mk
 include tests/local.mk
+include tests/fuzz/local.mk
+include tests/bench/local.mk
+
+# The preprocessor's flags, one a line, for .ci/lint.
+lint-flags: $(BUILT_SOURCES)
+	@printf '%s\n' $(DEFS) -I$(abs_top_builddir) -I$(abs_top_srcdir) -I$(abs_top_srcdir)/src \
+	    $(AM_CPPFLAGS) $(CMOCKA_CFLAGS)
+
+distclean-local:
+	rm -rf $(SCRATCH_DIRS)
+
+.PHONY: lint-flags

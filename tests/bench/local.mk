@@ -2,7 +2,7 @@
 # BENCH_FLAGS goes to it. Modules that the scripts share are not executable.
 
 BENCH = *
-RUN_PYTHON = $(AM_TESTS_ENVIRONMENT) PYTHONPATH='$(abs_top_srcdir)/tests/scenario' $(PYTHON) -B
+RUN_SCRIPT = $(AM_TESTS_ENVIRONMENT) PYTHONPATH='$(abs_top_srcdir)/tests/scenario' $(PYTHON) -B
 
 # Programs that only the benchmarks need; list them in EXTRA_PROGRAMS too.
 BENCH_HELPERS =
@@ -14,11 +14,11 @@ bench: all $(BENCH_HELPERS)
 	        '*':*) test -x $$script || continue ;; \
 	    esac; \
 	    echo "  BENCH    $${script##*/}"; \
-	    $(RUN_PYTHON) $$script $(BENCH_FLAGS) || status=1; \
+	    $(RUN_SCRIPT) $$script $(BENCH_FLAGS) || status=1; \
 	done; exit $$status
 
 soak: all
-	@$(RUN_PYTHON) $(srcdir)/tests/bench/soak.py $(SOAK_FLAGS)
+	@$(RUN_SCRIPT) $(srcdir)/tests/bench/soak.py $(SOAK_FLAGS)
 
 .PHONY: bench soak
 EXTRA_DIST += tests/bench
