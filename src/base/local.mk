@@ -6,11 +6,13 @@ libbase_a_SOURCES = \
 	src/base/clock.c src/base/clock.h \
 	src/base/error.c src/base/error.h \
 	src/base/input.c src/base/input.h \
+	src/base/json.c src/base/json.h \
 	src/base/lines.c src/base/lines.h \
 	src/base/list.h \
 	src/base/macros.h \
 	src/base/message.c src/base/message.h \
 	src/base/option.c src/base/option.h \
+	src/base/privilege.c src/base/privilege.h \
 	src/base/random.h \
 	src/base/size.c src/base/size.h \
 	src/base/suggest.c src/base/suggest.h \

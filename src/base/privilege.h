@@ -1,0 +1,22 @@
+/* Giving up root once the privileged handles are open. */
+#pragma once
+
+#include <sys/types.h>
+
+#include "base/error.h"
+
+struct account {
+    uid_t uid;
+    gid_t gid;
+};
+
+/* `name` is a user's name or number. */
+int account_find(const char *name, struct account *account, struct error *err);
+
+/* Becomes that user for good, with the user's groups and no capabilities. A process that already
+ * is that user only loses its capabilities. Capabilities are per thread, so call this before
+ * starting any. After a failure the caller must exit. */
+int privilege_drop(const char *name, struct error *err);
+
+/* Gives up capabilities alone, such as those of a program file, and the means to regain them. */
+int privilege_drop_capabilities(struct error *err);
