@@ -5,6 +5,7 @@ libbase_a_SOURCES = \
 	src/base/buffer.c src/base/buffer.h \
 	src/base/clock.c src/base/clock.h \
 	src/base/error.c src/base/error.h \
+	src/base/ini.c src/base/ini.h \
 	src/base/input.c src/base/input.h \
 	src/base/json.c src/base/json.h \
 	src/base/lines.c src/base/lines.h \
@@ -17,10 +18,13 @@ libbase_a_SOURCES = \
 	src/base/size.c src/base/size.h \
 	src/base/suggest.c src/base/suggest.h \
 	src/base/table.c src/base/table.h
-BASE_LIBS = libbase.a $(XXHASH_LIBS) $(ZLIB_LIBS) $(ZSTD_LIBS) -lm
+BASE_LIBS = libbase.a $(INIH_LIBS) $(XXHASH_LIBS) $(ZLIB_LIBS) $(ZSTD_LIBS) -lm
 
 check_PROGRAMS += tests/unit/base_test
 tests_unit_base_test_LDADD = $(BASE_LIBS) $(CMOCKA_LIBS)
 
 check_PROGRAMS += tests/unit/lines_test
 tests_unit_lines_test_LDADD = $(BASE_LIBS) $(CMOCKA_LIBS)
+
+check_PROGRAMS += tests/unit/ini_test
+tests_unit_ini_test_LDADD = $(BASE_LIBS) $(CMOCKA_LIBS)
