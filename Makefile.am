@@ -32,6 +32,7 @@ include sniffer/local.mk
 include tests/local.mk
 include tests/fuzz/local.mk
 include tests/bench/local.mk
+include tests/conformance/local.mk
 
 # The preprocessor's flags, one a line, for .ci/lint.
 lint-flags: $(BUILT_SOURCES)

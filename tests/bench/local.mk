@@ -5,7 +5,9 @@ BENCH = *
 RUN_SCRIPT = $(AM_TESTS_ENVIRONMENT) PYTHONPATH='$(abs_top_srcdir)/tests/scenario' $(PYTHON) -B
 
 # Programs that only the benchmarks need; list them in EXTRA_PROGRAMS too.
-BENCH_HELPERS =
+BENCH_HELPERS = tests/bench/drain
+EXTRA_PROGRAMS += tests/bench/drain
+tests_bench_drain_LDADD = $(BASE_LIBS)
 
 bench: all $(BENCH_HELPERS)
 	@status=0; for script in $(srcdir)/tests/bench/$(BENCH).py; do \

@@ -1,0 +1,209 @@
+#!/usr/bin/env python3
+"""Measure lfcd beside other caching proxies on loopback.
+
+Each figure is the median of the rounds. A round gives every proxy a turn, newly started and with
+an empty cache under $TMPDIR. CPU and memory (peak PSS) are those of the proxy's processes; "origin"
+is the share of the delivered bytes that the origin sent meanwhile.
+"""
+
+import argparse
+import json
+import os
+import resource
+import statistics
+import subprocess
+import sys
+from dataclasses import dataclass, field
+from pathlib import Path
+
+sys.path.append(str(Path(__file__).parents[1] / "scenario"))
+
+import peers  # noqa: E402
+import servers  # noqa: E402
+from paths import program  # noqa: E402
+
+MIB = 1 << 20
+PATIENCE_SECONDS = 120
+
+
+@dataclass
+class Target:
+    """lfcd's `figure` is at most `limit`: absolutely, or times a peer's, or its own on a row."""
+    figure: str
+    limit: float
+    peer: str = ""
+    row: str = ""
+    at_least: bool = False
+
+
+@dataclass
+class Row:
+    title: str
+    path: str
+    load: dict  # flags of drain; without "requests", it runs for a set time
+    targets: list = field(default_factory=list)
+    warm: bool = False  # each key is fetched once beforehand
+
+
+def make_rows(large_mib):
+    def cpu(peer, *limits):
+        return [Target("CPU-s/GB", limit, peer) for limit in limits]
+
+    def ranges(stride_mib):
+        return dict(connections=16, range=MIB, stride=stride_mib * MIB,
+                    keys=large_mib // stride_mib)
+
+    scales = [Target("CPU-us/req", 1.2, "lfcd", "hit-small"), Target("starved", 0)]
+    large = f"{large_mib} MiB"
+    return {
+        "hit-large": Row(f"hits, {large} on 16 connections", "v0/large", dict(connections=16),
+                         cpu("nginx", 1.15, 1), warm=True),
+        "hit-small": Row("hits, 2 MiB on 256 connections", "v@/small",
+                         dict(connections=256, keys=64), cpu("nginx", 1.15, 1), warm=True),
+        "miss-large": Row(f"misses, {large} on 4 connections", "v@/large",
+                          dict(connections=4, keys=4, requests=4), cpu("nginx", 1.25, 1)),
+        "miss-small": Row("misses, 2 MiB on 16 connections", "v@/small",
+                          dict(connections=16, keys=2 * large_mib, requests=2 * large_mib),
+                          cpu("nginx", 1.25) + cpu("nginx-slice", 0.8)),
+        "uncacheable": Row("uncacheable 10 KiB on 32 connections", "nostore/tiny",
+                           dict(connections=32), [Target("req/s", 0.5, "nginx", at_least=True),
+                                                  Target("CPU-us/req", 1.5, "nginx")]),
+        "slow": Row("1,000 downloads of a cached file at 128 KiB/s", "v0/large",
+                    dict(connections=1000, rate="128K"),
+                    [Target("MiB", 80), Target("starved", 0)], warm=True),
+        "ranges": Row("hits, 1 MiB ranges that cover a file", "v0/large", ranges(1),
+                      cpu("nginx-slice", 0.8), warm=True),
+        "partial": Row("hits, 1 MiB ranges of a file that is a quarter cached", "v0/large",
+                       ranges(4), cpu("nginx-slice", 0.8), warm=True),
+        "crowd": Row("200 clients on one fill at 16 MiB/s", "paced/medium",
+                     dict(connections=200, requests=200),
+                     cpu("ats", 1) + [Target("first-ms", 1, "ats")]),
+        "connections": Row("hits, 2 MiB on 10,000 connections", "v@/small",
+                           dict(connections=10000, keys=64, requests=10000), scales, warm=True),
+        "files": Row("hits, 2 MiB, with ten times the files", "v@/small",
+                     dict(connections=256, keys=640), scales, warm=True),
+    }
+
+
+# Each figure's decimal places. "first-ms" is the longest wait for a first body byte.
+FIGURES = {"GB/s": 2, "CPU-s/GB": 3, "req/s": 0, "CPU-us/req": 0, "first-ms": 0, "MiB": 0,
+           "origin": 2, "starved": 0, "errors": 0}
+
+
+def drain(proxy, url, load):
+    """Returns what the client saw, and the proxy's peak memory meanwhile."""
+    flags = {"port": proxy.port, "url": url, "seconds": PATIENCE_SECONDS, **load}
+    command = [program("tests/bench/drain"), *(f"--{key}={value}" for key, value in flags.items())]
+    peak = 0
+    with subprocess.Popen(command, stdout=subprocess.PIPE) as client:
+        while client.returncode is None:
+            try:
+                output = client.communicate(timeout=0.4)[0]
+            except subprocess.TimeoutExpired:
+                pass
+            peak = max(peak, proxy.memory_bytes())
+    if client.returncode:
+        sys.exit(f"the load client failed on {url}")
+    return json.loads(output), peak
+
+
+def measure(name, row, origin, seconds):
+    url = f"http://127.0.0.1:{origin.port}/{row.path}"
+    load = dict(row.load)
+    if "requests" not in load:
+        load["seconds"] = seconds * (2 if "rate" in load else 1)
+    with servers.proxy(name, origin.port) as proxy:
+        if row.warm:
+            keys = load.get("keys", 1)
+            drain(proxy, url, {**row.load, "connections": 1, "rate": 0, "requests": keys})
+        proxy.await_rest()
+        cpu, sent = proxy.cpu_seconds(), origin.written_bytes()
+        seen, memory = drain(proxy, url, load)
+        proxy.await_rest()
+        cpu, sent = proxy.cpu_seconds() - cpu, origin.written_bytes() - sent
+    delivered = max(seen["bytes"], 1)
+    requests = delivered / load.get("range", (origin.root / "www" / Path(url).name).stat().st_size)
+    return {"GB/s": delivered / 1e9 / seen["seconds"], "CPU-s/GB": cpu / delivered * 1e9,
+            "req/s": requests / seen["seconds"], "CPU-us/req": cpu / requests * 1e6,
+            "first-ms": seen["first_byte"] * 1e3, "MiB": memory / MIB, "origin": sent / delivered,
+            "starved": seen["starved"], "errors": seen["errors"]}
+
+
+def run_row(row, origin, args):
+    samples = {name: [] for name in args.peers}
+    for number in range(args.rounds):
+        first = number % len(args.peers)
+        for name in args.peers[first:] + args.peers[:first]:
+            samples[name].append(measure(name, row, origin, args.seconds))
+    return {name: {figure: (max if figure in ("errors", "starved") else statistics.median)(
+        [sample[figure] for sample in taken]) for figure in FIGURES}
+        for name, taken in samples.items()}
+
+
+def print_table(medians):
+    print(f"  {'':12}" + "".join(f"{figure:>11}" for figure in FIGURES) + "  CPU/nginx")
+    for name, figures in medians.items():
+        cells = "".join(f"{figures[figure]:11.{places}f}" for figure, places in FIGURES.items())
+        if "nginx" in medians:
+            cells += f"{figures['CPU-s/GB'] / medians['nginx']['CPU-s/GB']:11.2f}"
+        print(f"  {name:12}{cells}")
+
+
+def verdict(target, row_name, results):
+    own = results[row_name]["lfcd"]
+    base = results.get(target.row or row_name, {}).get(target.peer)
+    wanted = f"{target.figure} at {'least' if target.at_least else 'most'} {target.limit}"
+    if target.peer:
+        wanted += f" x {target.row or target.peer}"
+        if not base:
+            return f"{wanted}: not measured"
+    value = own[target.figure] / (base[target.figure] if base else 1)
+    met = value >= target.limit if target.at_least else value <= target.limit
+    return f"{wanted}: {value:.2f}, {'met' if met and not own['errors'] else 'MISSED'}"
+
+
+def stock(origin, large_mib):
+    (origin.root / "www").mkdir()
+    sizes = {"large": large_mib * MIB, "medium": max(large_mib // 8, 2) * MIB, "small": 2 * MIB,
+             "tiny": 10 << 10}
+    for name, size in sizes.items():
+        with open(origin.root / "www" / name, "wb") as file:
+            file.writelines(os.urandom(min(MIB, size - at)) for at in range(0, size, MIB))
+            os.fsync(file.fileno())
+
+
+def parse_arguments():
+    rows = list(make_rows(256))
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--rows", type=servers.some_of(rows), default=rows[:6],
+                        help=f"of {', '.join(rows)}, or all; default: the first six")
+    parser.add_argument("--peers", type=servers.some_of(peers.PROXIES), default="all",
+                        help=f"of {', '.join(peers.PROXIES)}; default: all")
+    parser.add_argument("--rounds", type=int, default=3)
+    parser.add_argument("--seconds", type=float, default=1.2, help="length of a timed turn")
+    parser.add_argument("--size", type=int, default=256, metavar="MIB",
+                        help="of the large file, 8 to 512; misses fetch four times as much")
+    args = parser.parse_args()
+    if not 8 <= args.size <= 512 or args.rounds < 1 or args.seconds <= 0:
+        parser.error("--size must be from 8 to 512, and --rounds and --seconds positive")
+    return args
+
+
+def main():
+    args = parse_arguments()
+    most_files = resource.getrlimit(resource.RLIMIT_NOFILE)[1]
+    resource.setrlimit(resource.RLIMIT_NOFILE, (most_files, most_files))
+    rows, results = make_rows(args.size), {}
+    with servers.serving(peers.origin, package="nginx") as origin:
+        stock(origin, args.size)
+        for name in args.rows:
+            print(f"\n{name}: {rows[name].title}", flush=True)
+            results[name] = run_row(rows[name], origin, args)
+            print_table(results[name])
+            for target in rows[name].targets if "lfcd" in args.peers else []:
+                print(f"  lfcd's {verdict(target, name, results)}")
+    return any(row["lfcd"]["errors"] for row in results.values() if "lfcd" in row)
+
+
+if __name__ == "__main__":
+    sys.exit(main())
