@@ -10,14 +10,18 @@ libbase_a_SOURCES = \
 	src/base/json.c src/base/json.h \
 	src/base/lines.c src/base/lines.h \
 	src/base/list.h \
+	src/base/loop.c src/base/loop.h \
 	src/base/macros.h \
 	src/base/message.c src/base/message.h \
 	src/base/option.c src/base/option.h \
+	src/base/pool.c src/base/pool.h \
 	src/base/privilege.c src/base/privilege.h \
 	src/base/random.h \
 	src/base/size.c src/base/size.h \
+	src/base/slab.c src/base/slab.h \
 	src/base/suggest.c src/base/suggest.h \
-	src/base/table.c src/base/table.h
+	src/base/table.c src/base/table.h \
+	src/base/thread.c src/base/thread.h
 BASE_LIBS = libbase.a $(INIH_LIBS) $(XXHASH_LIBS) $(ZLIB_LIBS) $(ZSTD_LIBS) -lm
 
 check_PROGRAMS += tests/unit/base_test

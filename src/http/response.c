@@ -1,0 +1,108 @@
+#include "http/response.h"
+
+#include <endian.h>
+#include <string.h>
+
+#include "http/directives.h"
+
+/* Little-endian; the fields follow. */
+struct stored_head {
+    uint64_t status, requested_us, received_us;
+};
+
+bool response_content(const struct response *response, uint64_t body_bytes, struct content *content)
+{
+    const char *range = fields_get(&response->fields, "Content-Range");
+
+    *content = (struct content){{0, body_bytes}, body_bytes};
+    if (response->status != 206 && (response->status != 200 || !range))
+        return true;
+    if (fields_count(&response->fields, "Content-Range") != 1 ||
+        !content_range_parse(range, &content->span, &content->length))
+        return false;
+    uint64_t span_bytes = content->span.end - content->span.start;
+    return (body_bytes == LENGTH_UNKNOWN || body_bytes == span_bytes) &&
+           (response->status == 206 || span_bytes == content->length);
+}
+
+void response_take_personal(struct response *response, struct fields *personal)
+{
+    struct fields shared = {0}, listed = {0};
+
+    directives_list_withheld(&response->fields, &listed);
+    fields_add(&listed, "Fields", "Set-Cookie, Set-Cookie2");
+    for (struct field field = {0}; fields_next(&response->fields, &field);)
+        fields_add(fields_has_element(&listed, "Fields", field.name) ? personal : &shared,
+                   field.name, field.value);
+    fields_free(&listed);
+    fields_free(&response->fields);
+    response->fields = shared;
+}
+
+void response_update(struct response *stored, const struct response *not_modified)
+{
+    /* These describe the stored bytes, which a 304 cannot change. */
+    static const char *const fixed[] = {"Content-Encoding", "Content-MD5", "Content-Range", "ETag",
+                                        NULL};
+    struct fields news = fields_copy(&not_modified->fields);
+
+    fields_remove_each(&news, fixed);
+    fields_remove(&stored->fields, slice_of("Age"));
+    for (struct field field = {0}; fields_next(&news, &field);)
+        fields_remove(&stored->fields, slice_of(field.name));
+    fields_append(&stored->fields, &news);
+    fields_free(&news);
+    stored->requested_at = not_modified->requested_at;
+    stored->received_at = not_modified->received_at;
+}
+
+void response_encode(const struct response *response, struct buffer *out)
+{
+    struct stored_head head = {htole64(response->status),
+                               htole64((uint64_t)(response->requested_at * 1e6)),
+                               htole64((uint64_t)(response->received_at * 1e6))};
+
+    buffer_add(out, &head, sizeof head);
+    buffer_add(out, response->fields.text.data, response->fields.text.length);
+}
+
+static bool is_pairs_of_strings(const char *text, size_t bytes)
+{
+    size_t strings = 0;
+
+    for (size_t at = 0; at < bytes; at += strnlen(text + at, bytes - at) + 1)
+        strings++;
+    return !bytes || (strings % 2 == 0 && !text[bytes - 1]);
+}
+
+bool response_decode(const void *data, size_t bytes, struct response *response)
+{
+    struct stored_head head;
+
+    *response = (struct response){0};
+    if (bytes < sizeof head)
+        return false;
+    const char *text = (const char *)data + sizeof head;
+    if (!is_pairs_of_strings(text, bytes - sizeof head))
+        return false;
+    memcpy(&head, data, sizeof head);
+    response->status = (unsigned)le64toh(head.status);
+    response->requested_at = (double)le64toh(head.requested_us) / 1e6;
+    response->received_at = (double)le64toh(head.received_us) / 1e6;
+    buffer_add(&response->fields.text, text, bytes - sizeof head);
+    return true;
+}
+
+struct response response_copy(const struct response *response)
+{
+    struct response copy = *response;
+
+    copy.fields = fields_copy(&response->fields);
+    return copy;
+}
+
+void response_free(struct response *response)
+{
+    fields_free(&response->fields);
+    *response = (struct response){0};
+}
