@@ -1,0 +1,99 @@
+/* Reading and filling one blob while others do the same.
+ *
+ * A reader or a writer belongs to the loop that opened it. Neither ever blocks: the store's helpers
+ * do the disk's work, and post `wake` to that loop when there may be something new. Wake-ups can be
+ * spurious. Closing cancels the task, and may be done at any time. */
+#pragma once
+
+#include "base/loop.h"
+#include "store/store.h"
+
+/* STORE_LENGTH_UNKNOWN until the writer of such a blob has reached its end. */
+uint64_t blob_length(struct blob *blob);
+
+/* Whether every byte from `start` up to `end` is present, or was when it was last checked. */
+bool blob_has(struct blob *blob, uint64_t start, uint64_t end);
+
+enum blob_fate {
+    BLOB_KEPT, /* or will be, if its length is unknown and it turns out to qualify */
+    BLOB_TOO_LARGE,
+    BLOB_NOT_ADMITTED, /* by the policy, or for want of a working disk with room */
+};
+
+enum blob_fate blob_fate(struct blob *blob);
+
+/* Notes that the source can only send from the first byte, so that a reader far ahead of a writer
+ * waits for it. */
+void blob_set_sequential(struct blob *blob);
+
+/* Reading. */
+
+struct blob_reader;
+
+/* `access` counts as a request for the file; it is NULL for the request that published it. Until
+ * the first blob_read(), the reader is taken to want `start` up to `end`. */
+struct blob_reader *blob_reader_open(const struct record *record, uint64_t start, uint64_t end,
+                                     const struct policy_access *access, struct loop *loop,
+                                     struct task *wake);
+void blob_reader_close(struct blob_reader **reader);
+
+enum piece_kind {
+    PIECE_FILE,   /* checked and in the page cache: send `bytes` of `fd` from the same offset */
+    PIECE_MEMORY, /* `bytes` at `data`, which last until the next call */
+    PIECE_WAIT,   /* a writer or a helper is at work; the reader will be woken */
+    PIECE_ABSENT, /* and no writer will get here soon: try blob_writer_open() */
+    PIECE_END,    /* the file ends at this offset */
+    PIECE_LOST,   /* these bytes will not come: their writer failed, or no other may supply them */
+};
+
+struct piece {
+    enum piece_kind kind;
+    size_t bytes;
+    int fd;
+    const void *data;
+};
+
+/* What there is at `offset`, up to `end`, which may be STORE_LENGTH_UNKNOWN. Bytes can be read as
+ * soon as they are written, before their block is whole. Asking again for the rest of a piece is
+ * cheap. */
+struct piece blob_read(struct blob_reader *reader, uint64_t offset, uint64_t end);
+
+/* A PIECE_FILE could not be sent, because the file was short or unreadable. It is checked again. */
+void blob_reader_distrust(struct blob_reader *reader);
+
+/* Filling. */
+
+struct blob_writer;
+
+/* Claims the first gap that overlaps `start` up to `end`: a run of blocks that are neither present
+ * nor claimed, rounded outwards. If `start` lies far ahead of another writer within its claim, that
+ * claim is cut short there. NULL if there is no gap, or if none may be filled through this name. */
+struct blob_writer *blob_writer_open(const struct record *record, uint64_t start, uint64_t end,
+                                     struct loop *loop, struct task *wake);
+
+/* The next byte that the writer needs, and where its claim ends now. */
+uint64_t blob_writer_position(const struct blob_writer *writer);
+uint64_t blob_writer_end(struct blob_writer *writer);
+
+enum writer_appetite {
+    WRITER_HUNGRY,
+    WRITER_FULL, /* pause the source; the writer will be woken */
+    WRITER_DONE, /* it has its whole claim */
+};
+
+/* Copies the bytes at the writer's position, even when full, and drops any past its claim. */
+enum writer_appetite blob_write(struct blob_writer *writer, const void *data, size_t bytes);
+enum writer_appetite blob_writer_appetite(struct blob_writer *writer);
+
+/* Whether an open reader wants any of the rest of the claim. */
+bool blob_writer_is_awaited(struct blob_writer *writer);
+
+enum writer_outcome {
+    WRITER_FINISHED, /* for an unknown length, the file ends here; otherwise as WRITER_LEFT */
+    WRITER_LEFT,     /* the rest of the claim is free for another writer */
+    WRITER_FAILED,   /* the same, but it is PIECE_LOST to the readers that want it now */
+};
+
+/* What was written still reaches the disk and the readers. A blob that only this writer could have
+ * completed loses its names if it is left incomplete. */
+void blob_writer_close(struct blob_writer **writer, enum writer_outcome outcome);

@@ -1,0 +1,109 @@
+/* Files on disk and their index. A name (a key and a variant) carries its owner's metadata and
+ * points to a blob, which blob.h reads and fills. Several names can share a blob.
+ *
+ * Any thread may call any function. None waits for the disk or for SQLite unless it says so, and
+ * none fails when they do: the store then keeps less. */
+#pragma once
+
+#include "policies/policy.h"
+
+#define STORE_LENGTH_UNKNOWN UINT64_MAX
+
+enum { STORE_BLOCK_BYTES = 64 * 1024 };
+
+struct store;
+struct blob;
+
+/* What can change while the store is open. */
+struct store_tuning {
+    const char *policy;
+    uint64_t capacity_bytes, threshold_bytes;
+    uint64_t min_free_bytes; /* on each disk; STORE_LENGTH_UNKNOWN for 1% of it, at most 1 GiB */
+    uint64_t scrub_bytes_per_second; /* 0 for no scrub */
+};
+
+/* Creates the directories if need be. Waits only briefly for a large index, which goes on loading
+ * behind the first requests. */
+struct store *store_open(const char *const directories[], size_t count,
+                         const struct store_tuning *tuning, struct error *err);
+
+/* Keeps every file that fits. May block. `tuning->policy` has passed policy_check_name(). */
+void store_tune(struct store *store, const struct store_tuning *tuning);
+
+/* Commits everything. Every record, reader and writer must have been released. */
+void store_close(struct store *store);
+
+/* One name as it was when it was found or published. It never changes, and keeps its blob readable
+ * even after an eviction or a purge. */
+struct record {
+    const char *key, *variant;
+    const char *version; /* as offered */
+    const void *meta;
+    size_t meta_bytes;
+    struct blob *blob;
+};
+
+const struct record *record_acquire(const struct record *record);
+void record_release(const struct record **record); /* clears the pointer, which may be NULL */
+
+struct store_query {
+    const char *key;
+    bool (*matches)(const char *variant, const void *context); /* NULL takes any variant */
+    const void *context;
+    bool may_block;
+};
+
+enum store_answer {
+    STORE_FOUND, /* the latest of the variants that match */
+    STORE_NO_KEY,
+    STORE_NO_VARIANT,
+    STORE_WOULD_BLOCK, /* ask again from a helper thread, with `may_block` */
+};
+
+/* Does not count as a request for the file. */
+enum store_answer store_find(struct store *store, const struct store_query *query,
+                             const struct record **found);
+
+struct store_offer {
+    const char *key, *variant;
+    const void *meta;
+    size_t meta_bytes;
+
+    /* Pieces join only under the same version and length. With no version, or an unknown length,
+     * one writer must supply the whole file from its first byte. */
+    const char *version;
+    uint64_t length;
+    uint64_t start, end; /* the part that is about to be written */
+    uint64_t min_length; /* a file of unknown length is kept only if it turns out this long */
+
+    bool is_public; /* anyone could have fetched these bytes: no credentials, cookies or query */
+    struct policy_access access;
+};
+
+/* Makes the name visible at once, in place of its predecessor. It keeps that one's blob if version
+ * and length agree and either the blob or the offer is only a part; a caller that wants this holds
+ * the old record. Otherwise a new, empty blob begins. Counts as a request for the file.
+ *
+ * Never fails: a blob that the policy or the disk refuses still serves its concurrent readers. */
+const struct record *store_publish(struct store *store, const struct store_offer *offer);
+
+/* The same name and blob with other metadata. A name that has since been removed or replaced stays
+ * so. */
+const struct record *store_amend(const struct record *record, const void *meta, size_t meta_bytes);
+
+/* Removes this one name, unless it has since come to point to another blob. */
+void store_forget(const struct record *record);
+
+/* Removes every variant of a key, and returns their number. Running fills do not bring them back.
+ */
+size_t store_remove(struct store *store, const char *key);
+
+struct store_stats {
+    const char *policy; /* static text */
+    uint64_t capacity_bytes;
+    uint64_t objects, bytes_stored; /* blobs that are kept, and what they are charged */
+    uint64_t evictions, blocks_damaged, disk_errors;
+    uint64_t index_commits; /* rises about once a second, even with nothing to write */
+};
+
+struct store_stats store_stats(struct store *store);
