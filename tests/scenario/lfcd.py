@@ -145,6 +145,10 @@ class Lfcd:
     def await_counter(self, name, least):
         self.await_that(lambda: self.status()[name] >= least, f"{name} to reach {least}")
 
+    def await_commit(self):
+        """Wait until the index on disk knows of everything that has happened so far."""
+        self.await_counter("index_commits", self.status()["index_commits"] + 2)
+
     def await_records(self, count):
         """All of the access log's records, once there are at least `count`."""
         self.await_that(lambda: len(self.log_lines()) >= count, f"{count} access-log records")

@@ -191,6 +191,14 @@ class File(Route):
         fields.update(self.headers)
         return fields
 
+    def version_named_by(self, response):
+        """The content that goes with a response's validators."""
+        names = "ETag", "Last-Modified"
+        for version, content in enumerate(self.versions):
+            if all(response[name] == self.fields(version)[name] for name in names):
+                return content
+        raise AssertionError(f"{response} names no version of {self.path}")
+
     def reply_to(self, request):
         version = len(self.versions) - 1
         reply = Reply(200, self.fields(version), self.versions[version], self.framing)

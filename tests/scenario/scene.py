@@ -8,6 +8,7 @@ from pathlib import Path
 from client import byte_ranges
 from lfcd import Lfcd
 from origin import Origin
+from wire import Broken
 
 
 class Scene(unittest.TestCase):
@@ -68,6 +69,27 @@ class Scene(unittest.TestCase):
         response = self.get(file, byte_ranges(*ranges), **request)
         return self.expect_ranges(response, file.content, *ranges)
 
+    def try_download(self, file, *ranges):
+        """Ask for a file, or ranges of it, that may fail visibly. Returns whether it arrived.
+
+        Every byte that does arrive must be of the one version that the response names.
+        """
+        response = None
+        try:
+            with self.lfcd.connect() as connection:
+                response = connection.begin(file, byte_ranges(*ranges) if ranges else ())
+                response.finish()
+        except (Broken, ConnectionError):
+            if response and response.status == 200:
+                file.version_named_by(response).check(response.received)
+            elif response and response.status == 206 and len(ranges) == 1:
+                file.version_named_by(response).check(response.received, ranges[0][0])
+            return False
+        if response.status == 429 or response.status >= 500:
+            return False
+        self.expect_answer(response, file.version_named_by(response), *ranges)
+        return True
+
     # Checks
 
     def expect_whole(self, response, content):
@@ -84,6 +106,12 @@ class Scene(unittest.TestCase):
         for first, _, _, data in parts:
             content.check(data, first)
         return response
+
+    def expect_answer(self, response, content, *ranges):
+        """The ranges, or else the whole content, which HTTP always allows."""
+        if ranges and response.status != 200:
+            return self.expect_ranges(response, content, *ranges)
+        return self.expect_whole(response, content)
 
     def expect_error(self, response, status, cause):
         """An answer of lfcd's own, whose text matches the pattern `cause`."""

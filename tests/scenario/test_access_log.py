@@ -1,0 +1,104 @@
+"""The access log and the counters account for every byte, and keep no secrets."""
+
+import time
+
+from content import KiB, MiB
+from scene import Scene
+
+
+class Records(Scene):
+    def test_record_describes_the_transfer(self):
+        iso, before = self.origin.offer("/disk.iso", 4 * MiB), time.time()
+        client = self.connect()
+        client.get(iso, {"Range": "bytes=1000-1999"})
+        record, = self.lfcd.await_records(1)
+        expected = {"protocol": "http", "method": "GET", "url": iso.url, "status": 206,
+                    "client": "%s:%d" % client.socket.getsockname(), "bytes": 1000, "offset": 1000,
+                    "server": self.origin.authority, "size": iso.size, "complete": True}
+        self.assertEqual({name: record.get(name) for name in expected}, expected)
+        self.assertTrue(before - 1 <= record["time"] <= record["time"] + record["duration"]
+                        <= time.time() + 1, record)
+
+    def test_each_byte_is_credited_to_its_source(self):
+        iso, page = self.origin.offer("/disk.iso", 4 * MiB), self.origin.offer("/page", KiB)
+        client = self.connect()
+        client.get(iso, {"Range": f"bytes=0-{MiB - 1}"})
+        client.get(iso)
+        client.get(iso)
+        client.get(iso, {"Cache-Control": "no-cache"})
+        client.get(page, method="POST", body=b"")
+        client.get(page)
+        records = self.lfcd.await_records(6)
+        self.assertEqual([record["result"] for record in records[:5]],
+                         ["miss", "partial", "hit", "revalidated", "pass"])
+        self.assertEqual([(record["bytes_from_cache"], record["bytes_from_peers"],
+                           record["bytes_from_origin"]) for record in records],
+                         [(0, 0, MiB), (MiB, 0, 3 * MiB), (4 * MiB, 0, 0), (4 * MiB, 0, 0),
+                          (0, 0, 0), (0, 0, KiB)])
+        self.assertEqual(records[5]["detail"], "too-small")
+        status = self.lfcd.status()
+        expected = {"policy": "lru", "objects": 1, "bytes_stored": iso.size, "requests": 6,
+                    "bytes_from_cache": 9 * MiB, "bytes_from_peers": 0,
+                    "bytes_from_origin": self.origin.body_bytes}
+        self.assertEqual({name: status[name] for name in expected}, expected)
+        self.assertIn(status["hits"], (1, 2))
+
+    def test_shared_download_is_charged_to_the_origin_once(self):
+        iso = self.origin.offer("/disk.iso", 2 * MiB)
+        gate = iso.pause_at(KiB)
+        responses = [self.begin(iso).await_bytes(KiB) for _ in range(3)]
+        gate.open()
+        for response in responses:
+            response.finish()
+        records = self.lfcd.await_records(3)
+        self.assertEqual(sum(record["bytes_from_origin"] for record in records), iso.size)
+        self.assertEqual(sum(record["bytes_from_cache"] for record in records), 2 * iso.size)
+        self.assertEqual(self.lfcd.status()["fetches_joined"], 2)
+
+    def test_abandoned_transfer_is_marked_incomplete(self):
+        iso = self.origin.offer("/disk.iso", 4 * MiB)
+        iso.pause_at(MiB)
+        self.begin(iso).await_bytes(MiB).connection.close()
+        record, = self.lfcd.await_records(1)
+        self.assertEqual((record["bytes"], record["complete"]), (MiB, False))
+
+    def test_sighup_reopens_a_rotated_log(self):
+        page, log = self.origin.offer("/page", KiB), self.lfcd.options["access_log"]
+        self.download(page)
+        self.lfcd.await_records(1)
+        rotated = log.rename(log.with_suffix(".1"))
+        self.lfcd.reload()
+        self.lfcd.await_that(log.exists, "a new log")
+        self.download(page)
+        self.assertEqual(len(self.lfcd.await_records(1)), 1)
+        self.assertEqual(rotated.read_text().count("\n"), 1)
+
+
+class Discretion(Scene):
+    def test_credentials_and_query_values_stay_out_yet_urls_stay_distinct(self):
+        client = self.connect()
+        for query in "token=sesame1", "token=sesame2", "token=sesame1", "sesame3":
+            client.get(self.origin.url(f"/file?{query}"),
+                       {"Authorization": "Bearer sesame", "Cookie": "id=sesame"})
+        client.get(f"http://user:sesame@{self.origin.authority}/file")
+        urls = [record["url"] for record in self.lfcd.await_records(5)]
+        self.assertEqual((urls[0] == urls[1], urls[0] == urls[2]), (False, True))
+        self.assertNotIn("sesame", "".join(self.lfcd.log_lines()) + self.lfcd.messages)
+
+    def test_queries_are_logged_on_request(self):
+        self.start(log_queries="yes")
+        self.get(url := self.origin.url("/file?id=7"))
+        self.assertEqual(self.lfcd.await_records(1)[0]["url"], url)
+
+    def test_odd_bytes_in_a_url_stay_one_printable_line_in_every_format(self):
+        for style in "json", "squid", "lancache":
+            with self.subTest(style):
+                lfcd = self.new_lfcd(style, log_format=style).start()
+                self.get(self.origin.url('/a"b\\c%0Ad\xff\x9b'), {"User-Agent": 'x" "\t\x1b[2J'},
+                         via=lfcd)
+                lfcd.stop()
+                line, = lfcd.log_lines()
+                self.assertTrue(line.isprintable(), line)
+                if style == "json":
+                    self.get(self.origin.url("/"), via=lfcd.start())
+                    self.assertIn("%0Ad", lfcd.await_records(2)[0]["url"])
