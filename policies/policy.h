@@ -9,19 +9,23 @@
 
 /* One file. The owner embeds it, zeroed, and keeps it in place while it is resident. */
 struct policy_entry {
-    uint64_t key;  /* names the file across evictions and restarts; set by the owner */
-    uint64_t size; /* bytes charged; set by the functions below */
-    uint32_t busy; /* readers and pins, kept by policy_hold() and policy_release() */
-    uint32_t slot; /* this and `state` belong to the policy */
+    uint64_t key;          /* names the file across evictions and restarts; set by the owner */
+    uint64_t size;         /* bytes charged; set by the functions below */
+    uint32_t busy : 30;    /* readers and pins, kept by policy_hold() and policy_release() */
+    uint32_t resident : 1; /* this and the rest belong to the policy */
+    uint32_t speculative : 1;
+    uint32_t slot;
     uint64_t state[5];
 };
 
 /* One request for a file. */
 struct policy_access {
-    double time;      /* Unix seconds */
-    uint64_t client;  /* any number that tells clients apart */
-    double bandwidth; /* of the file's download in bytes per second, or 0 if unknown */
-    bool speculative; /* fetched ahead of demand: enters at low priority */
+    double time;       /* Unix seconds */
+    uint64_t client;   /* any number that tells clients apart */
+    double bandwidth;  /* of the file's download in bytes per second, or 0 if unknown */
+    bool speculative;  /* fetched ahead of demand: enters at low priority */
+    bool refill;       /* fetched because policy_set_day() asked for it: not a request */
+    uint64_t next_use; /* for `belady`: the number of the file's next request, or 0 if none comes */
 };
 
 struct policy_settings {
@@ -32,10 +36,32 @@ struct policy_settings {
     void *owner;
 };
 
+struct policy_kind {
+    const char *name;
+    const char *help; /* one line */
+    bool simulator_only;
+    bool needs_next_use;
+    bool needs_threshold;
+    bool needs_close; /* the others ignore policy_close() */
+    bool needs_day;   /* the others ignore policy_set_day() */
+};
+
+struct policy_counts {
+    uint64_t evictions, evicted_bytes;
+    uint64_t replace_attempts; /* admissions and growths that had to evict */
+    uint64_t refusals;
+};
+
 struct policy;
+
+/* Every policy in turn, the default first; NULL past the last. */
+const struct policy_kind *policy_kind_at(size_t index);
+/* Ignores case. For an unknown name, `err` suggests the nearest. */
+const struct policy_kind *policy_kind_find(const char *name, struct error *err);
 
 /* Fails for a name that lfcd cannot run, and suggests the nearest that it can. */
 int policy_check_name(const char *name, struct error *err);
+/* Also creates those that are for the simulator only. */
 struct policy *policy_create(const char *name, const struct policy_settings *settings,
                              struct error *err);
 /* Forgets the resident entries without touching their key, size or busy count, so that they can be
@@ -44,6 +70,7 @@ void policy_destroy(struct policy *policy);
 
 const char *policy_name(const struct policy *policy);
 uint64_t policy_used_bytes(const struct policy *policy);
+struct policy_counts policy_counts(const struct policy *policy);
 
 /* A miss: makes room for `size` bytes and takes the entry in. A refusal evicts nothing. */
 bool policy_admit(struct policy *policy, struct policy_entry *entry, uint64_t size,
@@ -65,7 +92,7 @@ bool policy_resize_entry(struct policy *policy, struct policy_entry *entry, uint
 /* Takes a resident entry out, for a reason of the owner's. */
 void policy_remove(struct policy *policy, struct policy_entry *entry);
 
-/* A held entry is never a victim. Holds nest, and apply to resident entries only. */
+/* A held entry is never a victim. Holds nest, and outlast the entry's removal. */
 void policy_hold(struct policy *policy, struct policy_entry *entry);
 void policy_release(struct policy *policy, struct policy_entry *entry);
 
@@ -81,3 +108,22 @@ double policy_standing(const struct policy *policy, const struct policy_entry *e
  * gave, or 0. */
 void policy_restore(struct policy *policy, struct policy_entry *entry, uint64_t size,
                     double last_used, double standing);
+
+/* What `static` knows of a file, resident or not: its requests since the day began. */
+struct policy_tally {
+    uint64_t key, size, requests;
+};
+
+typedef void policy_tally_visitor(void *context, const struct policy_tally *tally);
+
+/* Says which day it is, by any numbering that rises; call it before looking a request up. The first
+ * call only names the day. On a later day `static` chooses its files, evicts the others, starts
+ * counting afresh and returns true. Before it returns, `wanted` is told of each chosen file that is
+ * absent, best first. It may admit that file, then or later, with access->refill set. */
+bool policy_set_day(struct policy *policy, int64_t day, double now, policy_tally_visitor *wanted,
+                    void *context);
+
+/* Visits the day's tallies in order of first request, for the owner to save with the day's number.
+ * After a restart, name the saved day and restore them in the same order. */
+void policy_visit_tallies(const struct policy *policy, policy_tally_visitor *visit, void *context);
+void policy_restore_tally(struct policy *policy, const struct policy_tally *tally);
