@@ -188,15 +188,16 @@ static void keep_only_chosen(struct policy *policy, const struct day *day)
 {
     for (struct policy_entry *guess; (guess = guess_ops.victim(policy, NULL));)
         policy_evict(policy, guess);
-    list_for_each(entry, &self_of(policy)->residents, struct policy_entry, state) {
+    list_for_each(resident, &self_of(policy)->residents, struct resident, link) {
+        struct policy_entry *entry = container_of(resident, struct policy_entry, state);
         struct tally *tally = find_tally(day, entry->key);
 
         if (tally)
             tally->present = true;
         policy_hold(policy, entry);
-        resident_of(entry)->chosen = tally && tally->chosen;
+        resident->chosen = tally && tally->chosen;
         policy_release(policy, entry);
-        if (!resident_of(entry)->chosen && !entry->busy)
+        if (!resident->chosen && !entry->busy)
             policy_evict(policy, entry);
     }
 }
