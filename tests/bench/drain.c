@@ -56,7 +56,7 @@ struct load {
     int epoll_fd;
     struct buffer request;
     size_t issued, done, errors, open;
-    double worst_first_byte;
+    struct buffer waits; /* for each first body byte, in seconds, as doubles */
 };
 
 static double now(void)
@@ -169,7 +169,7 @@ static void on_readable(struct load *load, struct connection *c)
         return;
     }
     if (count > 0 && c->awaiting_body) {
-        load->worst_first_byte = MAX(load->worst_first_byte, now() - c->sent_at);
+        buffer_add(&load->waits, &(double){now() - c->sent_at}, sizeof(double));
         c->awaiting_body = false;
     }
     c->bytes += count;
@@ -180,8 +180,26 @@ static void on_readable(struct load *load, struct connection *c)
     }
 }
 
+static int compare_doubles(const void *a, const void *b)
+{
+    double x = *(const double *)a, y = *(const double *)b;
+
+    return (x > y) - (x < y);
+}
+
+static double wait_percentile(struct load *load, size_t percent)
+{
+    double *waits = (double *)(void *)load->waits.data;
+    size_t count = load->waits.length / sizeof *waits;
+
+    if (!count)
+        return 0;
+    qsort(waits, count, sizeof *waits, compare_doubles);
+    return waits[(count - 1) * percent / 100];
+}
+
 /* A connection is starved if it got no body, or under a quarter of what its rate allows. */
-static void report(const struct load *load, const struct connection *connections, double seconds)
+static void report(struct load *load, const struct connection *connections, double seconds)
 {
     double fair_bytes = (double)load->settings.rate * seconds / 4;
     uint64_t bytes = 0, starved = 0;
@@ -191,8 +209,9 @@ static void report(const struct load *load, const struct connection *connections
         starved += (double)connections[i].bytes <= fair_bytes;
     }
     printf("{\"seconds\": %f, \"bytes\": %" PRIu64 ", \"done\": %zu, \"errors\": %zu, "
-           "\"starved\": %" PRIu64 ", \"first_byte\": %f}\n",
-           seconds, bytes, load->done, load->errors, starved, load->worst_first_byte);
+           "\"starved\": %" PRIu64 ", \"first_byte\": %f, \"first_byte_p99\": %f}\n",
+           seconds, bytes, load->done, load->errors, starved, wait_percentile(load, 100),
+           wait_percentile(load, 99));
 }
 
 static void run(struct load *load)
@@ -232,6 +251,7 @@ int main(int argc, char **argv)
         errx(EXIT_USAGE, "an http URL and at least one key are needed; try --help");
     run(&load);
     buffer_free(&load.request);
+    buffer_free(&load.waits);
     options_free(&table, settings);
     return EXIT_SUCCESS;
 }

@@ -3,7 +3,8 @@
 
 Each figure is the median of the rounds. A round gives every proxy a turn, newly started and with
 an empty cache under $TMPDIR. CPU and memory (peak PSS) are those of the proxy's processes; "origin"
-is the share of the delivered bytes that the origin sent meanwhile.
+is the share of the delivered bytes that the origin sent meanwhile. On the cold-disk row CPU
+includes the other clients' work, so only the waits can be compared.
 """
 
 import argparse
@@ -13,6 +14,8 @@ import resource
 import statistics
 import subprocess
 import sys
+import threading
+from contextlib import contextmanager, nullcontext, suppress
 from dataclasses import dataclass, field
 from pathlib import Path
 
@@ -43,6 +46,7 @@ class Row:
     load: dict  # flags of drain; without "requests", it runs for a set time
     targets: list = field(default_factory=list)
     warm: bool = False  # each key is fetched once beforehand
+    cold_disk: bool = False  # other clients read stored files that are not in memory
 
 
 def make_rows(large_mib):
@@ -57,7 +61,7 @@ def make_rows(large_mib):
     large = f"{large_mib} MiB"
     return {
         "hit-large": Row(f"hits, {large} on 16 connections", "v0/large", dict(connections=16),
-                         cpu("nginx", 1.15, 1), warm=True),
+                         cpu("nginx", 1.15, 1) + cpu("varnish", 1), warm=True),
         "hit-small": Row("hits, 2 MiB on 256 connections", "v@/small",
                          dict(connections=256, keys=64), cpu("nginx", 1.15, 1), warm=True),
         "miss-large": Row(f"misses, {large} on 4 connections", "v@/large",
@@ -78,6 +82,11 @@ def make_rows(large_mib):
         "crowd": Row("200 clients on one fill at 16 MiB/s", "paced/medium",
                      dict(connections=200, requests=200),
                      cpu("ats", 1) + [Target("first-ms", 1, "ats")]),
+        "calm": Row("hits from memory, 2 MiB on 4 connections", "v0/small", dict(connections=4),
+                    warm=True),
+        "cold-disk": Row("the same, while 4 other connections' hits read a cold disk", "v0/small",
+                         dict(connections=4), [Target("p99-ms", 2, "lfcd", "calm")], warm=True,
+                         cold_disk=True),
         "connections": Row("hits, 2 MiB on 10,000 connections", "v@/small",
                            dict(connections=10000, keys=64, requests=10000), scales, warm=True),
         "files": Row("hits, 2 MiB, with ten times the files", "v@/small",
@@ -85,17 +94,22 @@ def make_rows(large_mib):
     }
 
 
-# Each figure's decimal places. "first-ms" is the longest wait for a first body byte.
-FIGURES = {"GB/s": 2, "CPU-s/GB": 3, "req/s": 0, "CPU-us/req": 0, "first-ms": 0, "MiB": 0,
-           "origin": 2, "starved": 0, "errors": 0}
+# Each figure's decimal places. "first-ms" is the longest wait for a first body byte, and "p99-ms"
+# the 99th percentile of that wait.
+FIGURES = {"GB/s": 2, "CPU-s/GB": 3, "req/s": 0, "CPU-us/req": 0, "first-ms": 0, "p99-ms": 2,
+           "MiB": 0, "origin": 2, "starved": 0, "errors": 0}
+
+
+def start_drain(proxy, url, load):
+    flags = {"port": proxy.port, "url": url, "seconds": PATIENCE_SECONDS, **load}
+    command = [program("tests/bench/drain"), *(f"--{key}={value}" for key, value in flags.items())]
+    return subprocess.Popen(command, stdout=subprocess.PIPE)
 
 
 def drain(proxy, url, load):
     """Returns what the client saw, and the proxy's peak memory meanwhile."""
-    flags = {"port": proxy.port, "url": url, "seconds": PATIENCE_SECONDS, **load}
-    command = [program("tests/bench/drain"), *(f"--{key}={value}" for key, value in flags.items())]
     peak = 0
-    with subprocess.Popen(command, stdout=subprocess.PIPE) as client:
+    with start_drain(proxy, url, load) as client:
         while client.returncode is None:
             try:
                 output = client.communicate(timeout=0.4)[0]
@@ -107,26 +121,62 @@ def drain(proxy, url, load):
     return json.loads(output), peak
 
 
+@contextmanager
+def reading_a_cold_disk(proxy, origin):
+    """Stores four large files, then has them read while they are dropped from the page cache.
+
+    Varnish and Traffic Server keep theirs in memory of their own, which this does not reach.
+    """
+    url, load = f"http://127.0.0.1:{origin.port}/v@/large", dict(connections=4, keys=4)
+    drain(proxy, url, {**load, "requests": 4})
+    proxy.await_rest()
+    stored = [path for path in (proxy.root / "cache").rglob("*")
+              if path.is_file() and path.stat().st_size >= MIB]
+    over = threading.Event()
+
+    def evict(sync=lambda fd: None):
+        for path in stored:
+            with suppress(FileNotFoundError), open(path, "rb") as file:
+                sync(file.fileno())
+                os.posix_fadvise(file.fileno(), 0, 0, os.POSIX_FADV_DONTNEED)
+
+    def keep_evicting():
+        while not over.wait(0.1):
+            evict()
+
+    evict(os.fdatasync)
+    threading.Thread(target=keep_evicting, daemon=True).start()
+    with start_drain(proxy, url, load) as client:
+        try:
+            yield
+        finally:
+            over.set()
+            client.kill()
+
+
 def measure(name, row, origin, seconds):
     url = f"http://127.0.0.1:{origin.port}/{row.path}"
     load = dict(row.load)
     if "requests" not in load:
         load["seconds"] = seconds * (2 if "rate" in load else 1)
-    with servers.proxy(name, origin.port) as proxy:
+    with servers.proxy(name, origin.port) as proxy, \
+            reading_a_cold_disk(proxy, origin) if row.cold_disk else nullcontext():
+        rest = (lambda: None) if row.cold_disk else proxy.await_rest
         if row.warm:
             keys = load.get("keys", 1)
             drain(proxy, url, {**row.load, "connections": 1, "rate": 0, "requests": keys})
-        proxy.await_rest()
+        rest()
         cpu, sent = proxy.cpu_seconds(), origin.written_bytes()
         seen, memory = drain(proxy, url, load)
-        proxy.await_rest()
+        rest()
         cpu, sent = proxy.cpu_seconds() - cpu, origin.written_bytes() - sent
     delivered = max(seen["bytes"], 1)
     requests = delivered / load.get("range", (origin.root / "www" / Path(url).name).stat().st_size)
     return {"GB/s": delivered / 1e9 / seen["seconds"], "CPU-s/GB": cpu / delivered * 1e9,
             "req/s": requests / seen["seconds"], "CPU-us/req": cpu / requests * 1e6,
-            "first-ms": seen["first_byte"] * 1e3, "MiB": memory / MIB, "origin": sent / delivered,
-            "starved": seen["starved"], "errors": seen["errors"]}
+            "first-ms": seen["first_byte"] * 1e3, "p99-ms": seen["first_byte_p99"] * 1e3,
+            "MiB": memory / MIB, "origin": sent / delivered, "starved": seen["starved"],
+            "errors": seen["errors"]}
 
 
 def run_row(row, origin, args):

@@ -1,0 +1,237 @@
+#!/usr/bin/env python3
+"""Keep lfcd under mixed clients and injected faults, and check every byte that it sends.
+
+The cache is a tenth of the working set. The run fails on a wrong byte, on a client that is left
+hanging, on a file that cannot be had once the faults stop, or if memory or descriptors grow.
+"""
+
+import argparse
+import collections
+import contextlib
+import os
+import random
+import re
+import resource
+import statistics
+import sys
+import tempfile
+import threading
+import time
+import traceback
+from pathlib import Path
+
+sys.path.append(str(Path(__file__).parents[1] / "scenario"))
+
+from chaos import damage_a_blob, flip_byte, random_ranges, random_twist  # noqa: E402
+from client import byte_ranges, parse_content_range  # noqa: E402
+from content import Content, KiB, MiB  # noqa: E402
+from lfcd import Lfcd  # noqa: E402
+from origin import Origin, Reply  # noqa: E402
+from waiting import await_true  # noqa: E402
+from wire import Broken  # noqa: E402
+
+SAMPLES = 60
+MOST_GROWTH = 1.1  # of the last third of the run over the middle one; the first is for warming up
+
+
+class Soak:
+    def __init__(self, home, args):
+        self.rng, self.origin = random.Random(args.seed), Origin()
+        self.files = [self.offer(number) for number in range(args.files)]
+        self.popularity = [1 / (rank + 10) for rank in range(args.files)]
+        self.page = self.origin.offer("/page", 10 * KiB)
+        self.echo = self.origin.route("/echo", lambda request: Reply(body=request.body))
+        self.victim = self.origin.offer("/victim", MiB + 1)  # no other file has its length
+        self.lfcd = Lfcd(home, cache_size=sum(file.size for file in self.files) // 10,
+                         policy=None, workers=None, connect_port=self.origin.port).start()
+        self.counts, self.lock = collections.Counter(), threading.Lock()
+        self.failures, self.over = [], threading.Event()
+
+    def offer(self, number):
+        size = self.rng.randrange(MiB + 2, 4 * MiB)
+        if number % 10 == 3:
+            return self.origin.offer(f"/{number}", size, framing="chunked")
+        return self.origin.offer(f"/{number}", size, {"Cache-Control": self.rng.choice(
+            ["max-age=3600"] * 7 + ["max-age=5", "no-cache", "no-store"])})
+
+    def count(self, name, amount=1):
+        with self.lock:
+            self.counts[name] += amount
+
+    def fetch(self, client, file, ranges=(), pause=0, quit_after=None, target=None, **request):
+        """Check a response as it arrives. Returns whether the connection can be used again."""
+        response = client.begin(target or file, byte_ranges(*ranges) if ranges else (), **request)
+        if response.status == 429 or response.status >= 500:
+            raise Broken(f"{file.path}: {response.finish()}")
+        assert response.status in (200, 206), response.finish()
+        content, (at, last) = file.version_named_by(response), (0, file.size - 1)
+        if response.status == 206 and len(ranges) > 1:
+            parts = response.parts()
+            assert [part[:2] for part in parts] == ranges, response
+            for first, _, _, data in parts:
+                content.check(data, first)
+                self.count("bytes checked", len(data))
+            return True
+        if response.status == 206:
+            at, last, _ = parse_content_range(response.fields)
+            assert [(at, last)] == ranges, response
+        for piece in response.pieces:
+            content.check(piece, at)
+            at += len(piece)
+            self.count("bytes checked", len(piece))
+            if quit_after is not None and at >= quit_after or pause and self.over.wait(pause):
+                return False
+        assert at == last + 1, f"{response} passed for whole at {at}"
+        return not request
+
+    def visit(self, rng, client):
+        """One request by a client of some kind. Returns as fetch() does."""
+        file, = rng.choices(self.files, self.popularity)
+        kind = rng.random()
+        if kind < 0.5:
+            return self.fetch(client, file, random_ranges(rng, file.size))
+        if kind < 0.6:
+            return self.fetch(client, file, pause=0.2)
+        if kind < 0.7:
+            return self.fetch(client, file, quit_after=rng.randrange(file.size))
+        if kind < 0.75:
+            return self.fetch(client, file, version="1.0")
+        if kind < 0.9:
+            return self.fetch(client, self.page)
+        if kind < 0.95:
+            upload = Content(rng.randrange(200 * KiB), kind).bytes()
+            assert client.get(self.echo, method="POST", body=upload).body == upload
+            return True
+        assert client.begin(self.origin.authority, method="CONNECT").status == 200
+        self.fetch(client, self.page, target=self.page.path)
+        return False
+
+    def be_a_client(self, number):
+        rng, source = random.Random(number), f"127.0.{number // 200 + 1}.{number % 200 + 1}"
+        while not self.over.wait(rng.random() * 4):
+            with self.lfcd.connect(source=source, window=128 * KiB) as client:
+                try:
+                    self.count("requests")
+                    while self.visit(rng, client) and not self.over.wait(rng.random() * 4):
+                        self.count("requests")
+                except Broken:
+                    self.count("visibly broken")
+
+    def alter_the_victim(self):
+        """Only this file is altered, as bytes that the kernel is already sending have no guard."""
+        with self.lfcd.connect() as client:
+            self.fetch(client, self.victim)
+            time.sleep(0.05)  # file times are coarse
+            for blob in self.lfcd.blobs():
+                with contextlib.suppress(FileNotFoundError):
+                    if blob.stat().st_size == self.victim.size:
+                        flip_byte(blob, self.rng.randrange(self.victim.size))
+            self.fetch(client, self.victim)
+
+    def inject_faults(self):
+        rng = self.rng
+        while not self.over.wait(0.1):
+            (file,), kind = rng.choices(self.files, self.popularity), rng.random()
+            if kind < 0.75:
+                file.twist(random_twist(rng, file.size))
+            elif kind < 0.9:
+                file.replace()
+            elif kind < 0.95:
+                damage_a_blob(rng, self.lfcd, ["delete"])
+            elif kind < 0.99:
+                self.alter_the_victim()
+            else:
+                self.lfcd.reload()
+            self.count("faults")
+
+    def spawn(self, function, *arguments):
+        def run():
+            try:
+                function(*arguments)
+            except Exception:
+                self.failures.append(traceback.format_exc())
+                self.over.set()
+
+        thread = threading.Thread(target=run, daemon=True)
+        thread.start()
+        return thread
+
+    def usage(self):
+        process = Path(f"/proc/{self.lfcd.process.pid}")
+        kibibytes = int(re.search(r"RssAnon:\s+(\d+)", (process / "status").read_text())[1])
+        return {"MiB": kibibytes / 1024, "descriptors": len(os.listdir(process / "fd"))}
+
+    def load(self, clients, seconds):
+        """Returns samples of usage()."""
+        threads = [self.spawn(self.be_a_client, number) for number in range(clients)]
+        threads.append(self.spawn(self.inject_faults))
+        samples = []
+        while len(samples) < SAMPLES and not self.over.wait(seconds / SAMPLES):
+            samples.append(self.usage())
+            for tally in self.origin, *self.origin.routes.values():
+                tally.requests.clear()
+            if len(samples) % 6 == 0:
+                print(f"{100 * len(samples) // SAMPLES:3}%: {describe(samples[-1])}, "
+                      f"{describe(self.counts.copy())}", flush=True)
+        self.over.set()
+        for thread in threads:
+            thread.join()
+        return samples
+
+    def settle(self):
+        """With the faults over, every file can be had, and no connection is left behind."""
+        for file in self.files:
+            file.behave()
+            with self.lfcd.connect() as client:
+                response = client.get(file, {"Cache-Control": "no-cache"})
+            assert response.status == 200 and response.body == file.content.bytes(), response
+        await_true(lambda: self.lfcd.status()["connections"] == 0, "every connection to close")
+        await_true(lambda: self.lfcd.disk_bytes() <= self.lfcd.options["cache_size"] * 1.01,
+                   "the cache to be within its budget")
+
+
+def describe(figures):
+    return ", ".join(f"{value:,.0f} {name}" for name, value in figures.items())
+
+
+def growth(samples):
+    """Prints how each figure moved, and returns a complaint for each that grew."""
+    third, complaints = len(samples) // 3, []
+    for name in samples[0]:
+        middle, last = (statistics.median(sample[name] for sample in part)
+                        for part in (samples[third:-third], samples[-third:]))
+        print(f"{name}: {middle:,.0f} in the middle third, {last:,.0f} in the last")
+        if last > middle * MOST_GROWTH:
+            complaints.append(f"{name} grew by {last / middle - 1:.0%}")
+    return complaints
+
+
+def main():
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--seconds", type=float, default=600)
+    parser.add_argument("--clients", type=int, default=1000)
+    parser.add_argument("--files", type=int, default=800, help="of 1 to 4 MiB each")
+    parser.add_argument("--seed", type=int, default=1)
+    args = parser.parse_args()
+    most_files = resource.getrlimit(resource.RLIMIT_NOFILE)[1]
+    resource.setrlimit(resource.RLIMIT_NOFILE, (most_files, most_files))
+    with tempfile.TemporaryDirectory(prefix="lfcache-soak-") as home:
+        soak = Soak(home, args)
+        try:
+            samples = soak.load(args.clients, args.seconds)
+            if not soak.failures:
+                soak.settle()
+                soak.failures += growth(samples)
+                status = soak.lfcd.status()
+                print("lfcd counted " + describe({name: status[name] for name in (
+                    "hits", "fetches_joined", "fills_resumed", "blocks_damaged", "disk_errors")}))
+        finally:
+            print(*soak.failures[:5], sep="\n", end="\n" if soak.failures else "")
+            soak.lfcd.stop()
+            soak.origin.close()
+    print("FAILED" if soak.failures else "passed")
+    return bool(soak.failures)
+
+
+if __name__ == "__main__":
+    sys.exit(main())
