@@ -5,21 +5,20 @@ import os
 import shutil
 import sqlite3
 
+from chaos import flip_byte
 from content import BLOCK, KiB, MiB
 from scene import Scene
 from waiting import await_true
 
 
-def flip_byte(path, offset=3 * MiB + 5):
-    with open(path, "r+b") as file:
-        byte, = os.pread(file.fileno(), 1, offset)
-        os.pwrite(file.fileno(), bytes([byte ^ 1]), offset)
+def alter(path):
+    flip_byte(path, 3 * MiB + 5)
 
 
 def rot(path):
     """Flip a byte and leave no trace in the modification time."""
     before = path.stat()
-    flip_byte(path)
+    alter(path)
     os.utime(path, ns=(before.st_atime_ns, before.st_mtime_ns))
 
 
@@ -56,7 +55,7 @@ class Crashes(StoredScene):
 
 
 class DamagedFiles(StoredScene):
-    DAMAGE = {"altered": (flip_byte, BLOCK), "rotten": (rot, BLOCK),
+    DAMAGE = {"altered": (alter, BLOCK), "rotten": (rot, BLOCK),
               "truncated": (lambda path: os.truncate(path, 3 * MiB + 5), MiB),
               "deleted": (os.unlink, 4 * MiB)}
 
@@ -101,7 +100,7 @@ class DamagedFiles(StoredScene):
     def test_damaged_file_whose_origin_has_moved_on_is_not_patched_with_the_new_version(self):
         file, blob = self.store()
         await_later_file_time(blob)
-        flip_byte(blob)
+        alter(blob)
         file.replace()
         self.try_download(file)
         self.download(file)

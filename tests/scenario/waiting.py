@@ -41,3 +41,11 @@ class Gate:
 
     def open(self):
         self.opened.set()
+
+    def open_when(self, condition):
+        """Open in the background, for a test that is busy running a client."""
+        def watch():
+            await_true(condition, "the condition that opens a gate")
+            self.open()
+
+        threading.Thread(target=watch, daemon=True).start()
