@@ -7,3 +7,16 @@ dist_man_MANS += man/lfcache-log.5
 
 check_PROGRAMS += tests/unit/transfer_test
 tests_unit_transfer_test_LDADD = $(LOG_LIBS) $(BASE_LIBS) $(JANSSON_LIBS) $(CMOCKA_LIBS)
+
+noinst_LIBRARIES += liblogreader.a
+liblogreader_a_SOURCES = \
+	src/log/entry.h \
+	src/log/formats.h \
+	src/log/parse_common.c \
+	src/log/parse_csv.c \
+	src/log/parse_json.c \
+	src/log/parse_squid.c \
+	src/log/parser.c src/log/parser.h \
+	src/log/reader.c src/log/reader.h \
+	src/log/timestamp.c src/log/timestamp.h
+LOG_READER_LIBS = liblogreader.a $(JANSSON_LIBS) $(CRYPTO_LIBS)

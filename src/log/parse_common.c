@@ -1,0 +1,126 @@
+/* The common log format and its extensions:
+ *
+ *   common    CLIENT IDENT USER [TIME] "REQUEST" STATUS BYTES
+ *   combined  the same, then "REFERRER" "AGENT"; either may have HOST:PORT in front
+ *   lancache  [SERVICE] CLIENT / FORWARDED - USER [TIME] "REQUEST" STATUS BYTES "REFERRER" "AGENT"
+ *             "CACHE-STATUS" "HOST" "RANGE"
+ */
+#include <string.h>
+
+#include "base/size.h"
+#include "log/formats.h"
+#include "log/timestamp.h"
+
+/* Like take_word(), for text in quotes, which a backslash may escape. NULL if there is none. */
+static char *take_quoted(char **rest)
+{
+    char *text = *rest + strspn(*rest, " \t");
+
+    if (*text++ != '"')
+        return NULL;
+    for (char *at = text; *at; at += *at == '\\' && at[1] ? 2 : 1) {
+        if (*at == '"') {
+            *at = '\0';
+            *rest = at + 1;
+            return text;
+        }
+    }
+    return NULL;
+}
+
+/* What is left of a request line after its method. A careless client leaves blanks in it. */
+static const char *target_of(char *rest)
+{
+    char *version = strrchr(rest, ' ');
+
+    if (version && strncmp(version, " HTTP/", strlen(" HTTP/")) == 0)
+        *version = '\0';
+    return rest;
+}
+
+static const char *absolute_url(struct log_parser *parser, const char *host, const char *target)
+{
+    if (*target != '/' || !host || !*host || strcmp(host, "-") == 0)
+        return target;
+    buffer_truncate(&parser->url, 0);
+    buffer_printf(&parser->url, "http://%s%s", host, target);
+    return parser->url.data;
+}
+
+static void place_range(struct log_entry *entry, const char *range)
+{
+    if (!range || strncmp(range, "bytes=", strlen("bytes=")) != 0 || strchr(range, ','))
+        return;
+    range += strlen("bytes=");
+    if (number_scan(&range, &entry->offset))
+        entry->extent = LOG_RANGE;
+}
+
+/* lancache files a download under its service and path, whatever the host and the query. A host
+ * that belongs to no service stands in for one, and nothing is assumed of its queries. */
+static void finish_lancache(struct log_parser *parser, const char *service, const char *target,
+                            char *rest, struct log_entry *entry)
+{
+    enum { REFERRER, AGENT, CACHE_STATUS, HOST, RANGE, FIELDS };
+    const char *fields[FIELDS];
+
+    for (size_t i = 0; i < FIELDS; i++)
+        fields[i] = take_quoted(&rest);
+    entry->url = absolute_url(parser, fields[HOST], target);
+    if (entry->extent == LOG_UNPLACED)
+        place_range(entry, fields[RANGE]);
+    if (strchr(service, '.') || strlen(service) <= strlen("[-]"))
+        return;
+    buffer_truncate(&parser->identity, 0);
+    buffer_add_text(&parser->identity, service);
+    buffer_add(&parser->identity, target, strcspn(target, "?"));
+    entry->identity = parser->identity.data;
+}
+
+/* Apache's vhost_combined puts the server before the client. */
+static const char *take_virtual_host(char **rest, struct log_entry *entry, char *first)
+{
+    char *port = strrchr(first, ':'), *second = take_word(rest);
+
+    entry->client = first;
+    if (!port || port != strchr(first, ':') || !strpbrk(second, ".:"))
+        return NULL;
+    entry->client = second;
+    *port = '\0';
+    return first;
+}
+
+enum log_parse_result parse_common_line(struct log_parser *parser, char *line,
+                                        struct log_entry *entry, struct error *err)
+{
+    char *rest = strstr(line, "] \"");
+    char *time = rest ? memrchr(line, '[', (size_t)(rest - line)) : NULL;
+    uint64_t status;
+
+    if (!time || time == line)
+        return PARSE_UNKNOWN;
+    *rest++ = *time++ = '\0';
+    if (!timestamp_parse(time, &entry->time))
+        return parse_fault(err, "time", time, "is not like 17/May/2015:10:05:03 +0000");
+
+    char *request = take_quoted(&rest);
+    if (!request)
+        return parse_fault(err, "request's closing quote", "", "");
+
+    const char *code = take_word(&rest), *bytes = take_word(&rest);
+    if (!number_parse(code, &status))
+        return parse_fault(err, "status", code, "is not a number");
+    if (strcmp(bytes, "-") != 0 && !number_parse(bytes, &entry->bytes))
+        return parse_fault(err, "size", bytes, "is not a number");
+    classify_http(entry, take_word(&request), status);
+
+    char *first = take_word(&line);
+    if (*first == '[' && !strchr(first, ':')) {
+        entry->client = take_word(&line);
+        finish_lancache(parser, first, target_of(request), rest, entry);
+    } else {
+        entry->url =
+            absolute_url(parser, take_virtual_host(&line, entry, first), target_of(request));
+    }
+    return PARSE_ENTRY;
+}

@@ -1,0 +1,270 @@
+/* CSV as programs, people and spreadsheets write it. */
+#include <ctype.h>
+#include <string.h>
+
+#include "base/size.h"
+#include "log/formats.h"
+#include "log/timestamp.h"
+
+enum { MOST_CELLS = 256 };
+
+static const char separators[] = ",;\t|";
+
+/* The first name of each is its own. Where a header has several, the earliest here wins. */
+static const char *const column_names[CSV_COLUMNS][5] = {
+    [CSV_TIME] = {"time", "timestamp", "datetime", "date"},
+    [CSV_CLIENT] = {"client", "clientid", "clientip", "user", "ip"},
+    [CSV_OBJECT] = {"object", "objectid", "url", "file", "path"},
+    [CSV_SIZE] = {"size", "sizebytes", "objectsize", "filesize"},
+    [CSV_DURATION] = {"duration"},
+    [CSV_STATUS] = {"status"},
+    [CSV_OFFSET] = {"offset"},
+    [CSV_BYTES] = {"bytes"},
+    [CSV_SHA256] = {"sha256"},
+};
+
+struct row {
+    char *cells[1 + MOST_CELLS]; /* from 1; cells[0] is "", and stands for what is absent */
+    unsigned count;
+    bool blank, open_quote;
+};
+
+/* The length of the blank at `at`, be it a no-break space, or 0. */
+static size_t blank_length(const char *at, char separator)
+{
+    if (*at == ' ' || (*at == '\t' && separator != '\t'))
+        return 1;
+    return at[0] == '\xc2' && at[1] == '\xa0' ? 2 : 0;
+}
+
+static char *trim(char *start, char *end, char separator)
+{
+    for (size_t length; start < end && (length = blank_length(start, separator)) > 0;)
+        start += length;
+    while (start < end) {
+        if (blank_length(end - 1, separator) == 1)
+            end--;
+        else if (end - start >= 2 && blank_length(end - 2, separator) == 2)
+            end -= 2;
+        else
+            break;
+    }
+    *end = '\0';
+    return start;
+}
+
+/* Moves the text that `quote` opens down onto it. Returns what follows the closing quote. */
+static char *unquote(char *quote, char **text_end, struct row *row)
+{
+    char *from = quote + 1, *to = quote;
+
+    while (*from && (*from != '"' || from[1] == '"')) {
+        from += *from == '"';
+        *to++ = *from++;
+    }
+    row->open_quote = !*from;
+    *text_end = to;
+    return from + !row->open_quote;
+}
+
+static void split(char *line, char separator, struct row *row)
+{
+    row->cells[0] = "";
+    row->count = 0;
+    row->blank = true;
+    row->open_quote = false;
+    for (bool more = true; more && row->count < MOST_CELLS;) {
+        while (*line == ' ')
+            line++;
+
+        char *start = line, *end = NULL;
+        if (*line == '"')
+            line = unquote(line, &end, row);
+        while (*line && *line != separator)
+            line++;
+        more = *line != '\0';
+        start = trim(start, end ? end : line, separator);
+        row->cells[++row->count] = start;
+        row->blank = row->blank && !*start;
+        line += more;
+    }
+}
+
+/* Compares letters and digits only, in either case. */
+static bool is_spelling_of(const char *cell, const char *name)
+{
+    for (; *cell; cell++)
+        if (isalnum((unsigned char)*cell) && tolower((unsigned char)*cell) != *name++)
+            return false;
+    return !*name;
+}
+
+static unsigned find_column(const struct row *row, enum csv_column column)
+{
+    for (size_t i = 0; i < ARRAY_LENGTH(*column_names) && column_names[column][i]; i++)
+        for (unsigned position = 1; position <= row->count; position++)
+            if (is_spelling_of(row->cells[position], column_names[column][i]))
+                return position;
+    return 0;
+}
+
+static char likeliest_separator(const char *line)
+{
+    size_t counts[sizeof separators] = {0}, best = 0;
+
+    for (line = strpbrk(line, separators); line; line = strpbrk(line + 1, separators))
+        counts[strchr(separators, *line) - separators]++;
+    for (size_t i = 1; separators[i]; i++)
+        if (counts[i] > counts[best])
+            best = i;
+    return separators[best];
+}
+
+enum log_parse_result parse_csv_header(struct log_parser *parser, char *line,
+                                       struct log_entry *entry UNUSED, struct error *err)
+{
+    struct csv_layout layout = {.separator = likeliest_separator(line)};
+    unsigned found = 0;
+    struct row row;
+
+    split(line, layout.separator, &row);
+    if (row.blank)
+        return PARSE_NOTHING;
+    for (enum csv_column column = 0; column < CSV_COLUMNS; column++) {
+        layout.positions[column] = find_column(&row, column);
+        found += layout.positions[column] > 0;
+    }
+    if (found < 2)
+        return PARSE_UNKNOWN;
+    if (!layout.positions[CSV_SIZE])
+        layout.positions[CSV_SIZE] = layout.positions[CSV_BYTES];
+    for (enum csv_column column = 0; column <= CSV_SIZE; column++) {
+        if (!layout.positions[column] && column != CSV_CLIENT) {
+            error_set(err, "the header has no column \"%s\"", column_names[column][0]);
+            parser->csv.refused = true;
+            return PARSE_BAD;
+        }
+    }
+    layout.cell_count = row.count;
+    while (!*row.cells[layout.cell_count])
+        layout.cell_count--;
+    parser->csv = layout;
+    return PARSE_HEADER;
+}
+
+/* The length of the mark that groups thousands at `at`, or 0. Next to commas that separate cells,
+ * a point is a decimal point. */
+static size_t group_mark_length(const char *at, char separator)
+{
+    static const char *const marks[] = {",", ".", " ", "'", "\u00a0", "\u202f", "\u2019"};
+
+    for (size_t i = 0; i < ARRAY_LENGTH(marks); i++) {
+        size_t length = strlen(marks[i]);
+
+        if (strncmp(at, marks[i], length) == 0 && strspn(at + length, "0123456789") == 3)
+            return *at == '.' && separator == ',' && strcmp(at, ".000") == 0 ? 0 : length;
+    }
+    return 0;
+}
+
+/* Takes 1234567, 1,234,567, 1.234.567, 1234567.00 and 1.2 MB, but not the rounded 1.23E+06. */
+static bool parse_bytes(const char *text, char separator, uint64_t *bytes)
+{
+    const char *at = text;
+    struct error ignored;
+    uint64_t group;
+
+    if (!number_scan(&at, bytes))
+        return false;
+    if (!*at)
+        return true;
+    if (at - text <= 3) {
+        for (size_t mark;
+             *bytes <= LOG_LARGEST_BYTES && (mark = group_mark_length(at, separator));) {
+            at += mark;
+            number_scan(&at, &group);
+            *bytes = *bytes * 1000 + group;
+        }
+    }
+    if ((*at == '.' || *at == ',') && at[1] == '0')
+        at += 1 + strspn(at + 1, "0");
+    return !*at || (isalpha((unsigned char)text[strlen(text) - 1]) &&
+                    size_parse(text, bytes, &ignored) == 0);
+}
+
+static enum log_parse_result read_extras(const char *const cells[], char separator,
+                                         struct log_entry *entry, struct error *err)
+{
+    uint64_t status = 200;
+
+    if (*cells[CSV_DURATION] && !seconds_parse(cells[CSV_DURATION], &entry->duration))
+        return parse_fault(err, "duration", cells[CSV_DURATION], "is not a number of seconds");
+    if (*cells[CSV_OFFSET] && !parse_bytes(cells[CSV_OFFSET], separator, &entry->offset))
+        return parse_fault(err, "offset", cells[CSV_OFFSET], "is not a whole number of bytes");
+    if (*cells[CSV_BYTES] && !parse_bytes(cells[CSV_BYTES], separator, &entry->bytes))
+        return parse_fault(err, "length", cells[CSV_BYTES], "is not a whole number of bytes");
+    if (*cells[CSV_SHA256] && !take_digest(entry, cells[CSV_SHA256]))
+        return parse_fault(err, "SHA-256", cells[CSV_SHA256], "is not 64 hex digits");
+    /* A status in words is some other program's idea, and says nothing here. */
+    if (*cells[CSV_STATUS] && !number_parse(cells[CSV_STATUS], &status))
+        status = 200;
+    entry->kind = (status == 200 || status == 206) && entry->bytes > 0 ? LOG_DOWNLOAD : LOG_OTHER;
+    entry->extent = entry->offset == 0 && entry->bytes == entry->size ? LOG_WHOLE : LOG_RANGE;
+    return PARSE_ENTRY;
+}
+
+static enum log_parse_result read_row(const struct csv_layout *layout, char *line,
+                                      struct log_entry *entry, struct error *err)
+{
+    const char *cells[CSV_COLUMNS];
+    struct row row;
+
+    split(line, layout->separator, &row);
+    if (row.blank)
+        return PARSE_NOTHING;
+    for (unsigned position = layout->cell_count + 1; position <= row.count; position++) {
+        if (*row.cells[position]) {
+            error_set(err, "the row has %u cells for %u columns", row.count, layout->cell_count);
+            return PARSE_BAD;
+        }
+    }
+    for (size_t i = 0; i < CSV_COLUMNS; i++) {
+        if (row.open_quote && layout->positions[i] >= row.count)
+            return parse_fault(err, "closing quote", "", "");
+        cells[i] = row.cells[layout->positions[i] <= row.count ? layout->positions[i] : 0];
+    }
+    if (!timestamp_parse(cells[CSV_TIME], &entry->time))
+        return parse_fault(err, "time", cells[CSV_TIME],
+                           "is neither Unix seconds nor a date like 2024-02-01 13:45:00");
+    if (!*cells[CSV_OBJECT])
+        return parse_fault(err, "object", "", "");
+    if (!parse_bytes(cells[CSV_SIZE], layout->separator, &entry->size))
+        return parse_fault(err, "size", cells[CSV_SIZE], "is not a whole number of bytes");
+    entry->client = cells[CSV_CLIENT];
+    entry->url = cells[CSV_OBJECT];
+    entry->bytes = entry->size;
+    entry->plain = !layout->positions[CSV_SHA256];
+    return read_extras(cells, layout->separator, entry, err);
+}
+
+enum log_parse_result parse_csv_row(struct log_parser *parser, char *line, struct log_entry *entry,
+                                    struct error *err)
+{
+    return parser->csv.separator ? read_row(&parser->csv, line, entry, err) : PARSE_UNKNOWN;
+}
+
+enum log_parse_result parse_csv_headless(struct log_parser *parser, char *line,
+                                         struct log_entry *entry, struct error *err)
+{
+    struct csv_layout layout = {
+        .separator = likeliest_separator(line),
+        .cell_count = 4,
+        .positions = {[CSV_TIME] = 1, [CSV_CLIENT] = 2, [CSV_OBJECT] = 3, [CSV_SIZE] = 4},
+    };
+
+    if (parser->csv.separator || parser->csv.refused ||
+        read_row(&layout, line, entry, err) != PARSE_ENTRY)
+        return PARSE_UNKNOWN;
+    parser->csv = layout;
+    return PARSE_ENTRY;
+}

@@ -1,0 +1,39 @@
+/* TIME MILLISECONDS CLIENT RESULT/STATUS BYTES METHOD URL ..., where TIME is the transfer's end. */
+#include <string.h>
+
+#include "base/size.h"
+#include "log/formats.h"
+#include "log/timestamp.h"
+
+enum log_parse_result parse_squid_line(struct log_parser *parser UNUSED, char *line,
+                                       struct log_entry *entry, struct error *err)
+{
+    const char *time = take_word(&line), *elapsed = take_word(&line);
+    const char *client = take_word(&line), *result = take_word(&line);
+    const char *slash = strchr(result, '/');
+    uint64_t elapsed_ms, status;
+    double end;
+
+    if (!seconds_parse(time, &end) || !number_parse(elapsed, &elapsed_ms) || !slash ||
+        !number_parse(slash + 1, &status))
+        return PARSE_UNKNOWN;
+
+    const char *bytes = take_word(&line), *method = take_word(&line);
+    if (!number_parse(bytes, &entry->bytes))
+        return parse_fault(err, "size", bytes, "is not a number");
+    entry->url = take_word(&line);
+    if (!*entry->url)
+        return parse_fault(err, "URL", "", "");
+
+    entry->client = client;
+    entry->duration = (double)elapsed_ms / 1000;
+    entry->time = MAX(end - entry->duration, 0);
+    entry->from_cache = strstr(result, "HIT") || strstr(result, "UNMODIFIED");
+    classify_http(entry, method, status);
+    if (strstr(result, "DENIED"))
+        entry->kind = LOG_OTHER;
+    if (entry->extent == LOG_WHOLE)
+        entry->extent =
+            strstr(result, "ABORTED") || strstr(result, "TIMEDOUT") ? LOG_RANGE : LOG_ABOUT_WHOLE;
+    return PARSE_ENTRY;
+}

@@ -1,0 +1,174 @@
+#include "sim/catalogue.h"
+
+#include <string.h>
+
+#include "base/alloc.h"
+#include "base/random.h"
+#include "base/table.h"
+
+/* How much the headers that a log counts in a file's size may vary between downloads. */
+enum { HEADER_SLACK_BYTES = 512 };
+
+struct version {
+    uint64_t content;   /* a hash of the digest, or 0 */
+    uint32_t validator; /* a hash, or 0 */
+    bool size_known;
+};
+
+/* The index holds each URL with each size, and with this one for its latest location. */
+#define ANY_SIZE UINT64_MAX
+
+static uint64_t key_of(uint64_t url_hash, uint64_t size)
+{
+    return url_hash ^ random_next(&(struct random){size});
+}
+
+static struct version version_of(const struct log_entry *download)
+{
+    const char *validator = download->validator;
+
+    return (struct version){
+        .content = download->has_digest ? table_hash(download->digest, LOG_DIGEST_BYTES) | 1 : 0,
+        .validator = validator ? (uint32_t)table_hash(validator, strlen(validator)) | 1 : 0,
+    };
+}
+
+static uint32_t add_location(struct catalogue *catalogue, uint64_t size)
+{
+    uint32_t location = catalogue->count++;
+
+    catalogue->sizes = xgrow(catalogue->sizes, &catalogue->sizes_capacity, catalogue->count,
+                             sizeof *catalogue->sizes);
+    catalogue->versions = xgrow(catalogue->versions, &catalogue->versions_capacity,
+                                catalogue->count, sizeof *catalogue->versions);
+    catalogue->sizes[location] = size;
+    catalogue->versions[location] = (struct version){0};
+    return location;
+}
+
+static bool may_be(const struct catalogue *catalogue, uint32_t location, struct version seen)
+{
+    if (location == UNNUMBERED)
+        return false;
+
+    const struct version *known = &catalogue->versions[location];
+    if (known->content && seen.content)
+        return known->content == seen.content;
+    return !known->validator || !seen.validator || known->validator == seen.validator;
+}
+
+static uint32_t find_about(const struct catalogue *catalogue, uint64_t url, uint64_t size)
+{
+    uint64_t bucket = size / HEADER_SLACK_BYTES;
+
+    for (uint64_t near = bucket - (bucket > 0); near <= bucket + 1; near++) {
+        uint32_t location = numbering_get(&catalogue->index, key_of(~url, near));
+
+        if (location != UNNUMBERED && catalogue->sizes[location] + HEADER_SLACK_BYTES >= size &&
+            catalogue->sizes[location] <= size + HEADER_SLACK_BYTES)
+            return location;
+    }
+    return UNNUMBERED;
+}
+
+static uint32_t locate_sized(struct catalogue *catalogue, uint64_t url, uint64_t size, bool about,
+                             struct version seen)
+{
+    uint64_t key = about ? key_of(~url, size / HEADER_SLACK_BYTES) : key_of(url, size);
+    uint32_t location =
+        about ? find_about(catalogue, url, size) : numbering_get(&catalogue->index, key);
+
+    if (may_be(catalogue, location, seen))
+        return location;
+    location = numbering_get(&catalogue->index, key_of(url, ANY_SIZE));
+    if (!may_be(catalogue, location, seen) || catalogue->versions[location].size_known ||
+        catalogue->sizes[location] > size)
+        location = add_location(catalogue, size);
+    catalogue->sizes[location] = size;
+    catalogue->versions[location].size_known = true;
+    numbering_set(&catalogue->index, key, location);
+    numbering_set(&catalogue->index, key_of(url, ANY_SIZE), location);
+    return location;
+}
+
+/* A part of a file of unknown size, which is at least `reach` bytes long. */
+static uint32_t locate_part(struct catalogue *catalogue, uint64_t url, uint64_t reach,
+                            struct version seen)
+{
+    uint32_t location = numbering_get(&catalogue->index, key_of(url, ANY_SIZE));
+
+    if (!may_be(catalogue, location, seen) ||
+        (catalogue->versions[location].size_known && catalogue->sizes[location] < reach)) {
+        location = add_location(catalogue, reach);
+        numbering_set(&catalogue->index, key_of(url, ANY_SIZE), location);
+    }
+    catalogue->sizes[location] = MAX(catalogue->sizes[location], reach);
+    return location;
+}
+
+static uint32_t locate_plain(struct catalogue *catalogue, uint64_t url, uint64_t size)
+{
+    uint64_t key = key_of(url, size);
+    uint32_t location = numbering_get(&catalogue->index, key);
+
+    if (location == UNNUMBERED) {
+        location = add_location(catalogue, size);
+        catalogue->versions[location].size_known = true;
+        numbering_set(&catalogue->index, key, location);
+    }
+    return location;
+}
+
+uint32_t catalogue_locate(struct catalogue *catalogue, const struct log_entry *download)
+{
+    uint64_t url = table_hash(download->identity, strlen(download->identity));
+
+    if (download->plain)
+        return locate_plain(catalogue, url, download->size);
+
+    bool about = download->extent == LOG_ABOUT_WHOLE;
+    uint64_t size = about || download->extent == LOG_WHOLE ? download->bytes : download->size;
+    struct version seen = version_of(download);
+    uint32_t location = size
+                            ? locate_sized(catalogue, url, size, about, seen)
+                            : locate_part(catalogue, url, download->offset + download->bytes, seen);
+    struct version *known = &catalogue->versions[location];
+
+    if (seen.content)
+        known->content = seen.content;
+    if (seen.validator)
+        known->validator = seen.validator;
+    return location;
+}
+
+uint32_t *catalogue_match_contents(const struct catalogue *catalogue)
+{
+    struct numbering firsts = {0};
+    uint32_t *alike = NULL;
+
+    for (uint32_t location = 0; location < catalogue->count; location++) {
+        if (!catalogue->versions[location].content)
+            continue;
+
+        uint64_t key = key_of(catalogue->versions[location].content, catalogue->sizes[location]);
+        uint32_t first = numbering_get(&firsts, key);
+        if (first == UNNUMBERED) {
+            numbering_set(&firsts, key, location);
+            continue;
+        }
+        if (!alike) {
+            alike = xcalloc(catalogue->count, sizeof *alike);
+            for (uint32_t i = 0; i < catalogue->count; i++)
+                alike[i] = i;
+        }
+        alike[location] = first;
+    }
+    numbering_free(&firsts);
+    return alike;
+}
+
+void catalogue_close(struct catalogue *catalogue)
+{
+    free(catalogue->versions);
+    numbering_free(&catalogue->index);
+}

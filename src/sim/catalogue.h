@@ -1,0 +1,23 @@
+/* Decides which downloads are of the same file. A *location* is one version of what one URL serves:
+ * another size, content hash or, failing that, validator makes another location. Starts zeroed. */
+#pragma once
+
+#include "log/entry.h"
+#include "sim/numbering.h"
+
+struct catalogue {
+    uint32_t count;
+    uint64_t *sizes; /* by location; where no log gave one, as far as any range reached */
+    struct version *versions;
+    size_t sizes_capacity, versions_capacity;
+    struct numbering index;
+};
+
+/* The location of a download; a new one is numbered `count`, which then rises. */
+uint32_t catalogue_locate(struct catalogue *catalogue, const struct log_entry *download);
+
+/* For each location, the first with the same content; NULL if no two are alike. */
+uint32_t *catalogue_match_contents(const struct catalogue *catalogue);
+
+/* Leaves `sizes` to the caller. */
+void catalogue_close(struct catalogue *catalogue);

@@ -1,0 +1,54 @@
+#include "sim/extents.h"
+
+#include <search.h>
+
+#include "base/alloc.h"
+
+struct extent {
+    uint64_t start, end;
+};
+
+/* Runs in the tree never touch, so whatever overlaps a run is taken to equal it. */
+static int compare(const void *left, const void *right)
+{
+    const struct extent *a = left, *b = right;
+
+    return a->end <= b->start ? -1 : a->start >= b->end;
+}
+
+static struct extent *find_overlap(const struct extents *extents, uint64_t start, uint64_t end)
+{
+    struct extent **node = tfind(&(struct extent){start, end}, &extents->root, compare);
+
+    return node ? *node : NULL;
+}
+
+/* Each run found is nearer the root than the others in its span, which bounds the recursion. */
+uint64_t extents_count(const struct extents *extents, uint64_t start, uint64_t end)
+{
+    const struct extent *run = start < end ? find_overlap(extents, start, end) : NULL;
+
+    if (!run)
+        return 0;
+    return extents_count(extents, start, run->start) + MIN(end, run->end) - MAX(start, run->start) +
+           extents_count(extents, run->end, end);
+}
+
+void extents_add(struct extents *extents, uint64_t start, uint64_t end)
+{
+    for (struct extent *run; (run = find_overlap(extents, start - (start > 0), end + 1));) {
+        start = MIN(start, run->start);
+        end = MAX(end, run->end);
+        tdelete(run, &extents->root, compare);
+        free(run);
+    }
+    if (!tsearch(xmemdup(&(struct extent){start, end}, sizeof(struct extent)), &extents->root,
+                 compare))
+        abort(); /* out of memory */
+}
+
+void extents_clear(struct extents *extents)
+{
+    tdestroy(extents->root, free);
+    extents->root = NULL;
+}

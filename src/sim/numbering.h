@@ -1,0 +1,20 @@
+/* Maps 64-bit hashes to small numbers, in 12 bytes a slot. The hash stands for its key: among 100
+ * million keys, the chance that any two are taken for one is 1 in 3,700. Starts zeroed. */
+#pragma once
+
+#include <stddef.h>
+#include <stdint.h>
+
+#define UNNUMBERED UINT32_MAX
+
+struct numbering {
+    struct numbering_slot *slots;
+    size_t count, mask;
+};
+
+uint32_t numbering_get(const struct numbering *numbering, uint64_t hash);
+void numbering_set(struct numbering *numbering, uint64_t hash, uint32_t number);
+void numbering_free(struct numbering *numbering);
+
+/* Starts to fetch what numbering_get() will read. */
+void numbering_expect(const struct numbering *numbering, uint64_t hash);

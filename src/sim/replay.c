@@ -1,0 +1,205 @@
+#include "sim/replay.h"
+
+#include <math.h>
+#include <string.h>
+
+#include "base/alloc.h"
+#include "base/message.h"
+#include "base/size.h"
+#include "sim/commands.h"
+
+enum { SHARE_UNITS_PER_PERCENT = 1000000, LARGEST_PERCENTAGE = 100000 };
+
+struct settings {
+    struct option_list policies;    /* const struct policy_kind *; NULL for all */
+    struct option_list cache_sizes; /* struct cache_size */
+    uint64_t min_size, threshold;
+    enum rows_format format;
+};
+
+static int parse_policy(const char *text, void *value, struct error *err)
+{
+    const struct policy_kind **kind = value;
+
+    if (strcasecmp(text, "all") == 0)
+        return 0;
+    *kind = strcasecmp(text, "default") == 0 ? policy_kind_at(0) : policy_kind_find(text, err);
+    return *kind ? 0 : -1;
+}
+
+static int parse_cache_size(const char *text, void *value, struct error *err)
+{
+    struct cache_size *size = value;
+    char *end;
+
+    size->is_share = strchr(text, '%');
+    if (!size->is_share)
+        return size_parse(text, &size->amount, err);
+
+    double percent = strtod(text, &end);
+    if (end == text || strcmp(end + strspn(end, " "), "%") != 0 ||
+        !(percent >= 0 && percent <= LARGEST_PERCENTAGE))
+        return error_set(err, "\"%s\" is not a percentage such as 5%% or 0.5%%", text);
+    size->amount = (uint64_t)llround(percent * SHARE_UNITS_PER_PERCENT);
+    return 0;
+}
+
+const struct option_type option_cache_size = {sizeof(struct cache_size), parse_cache_size, NULL};
+static const struct option_type option_policy = {sizeof(struct policy_kind *), parse_policy, NULL};
+
+static const struct option_spec specs[] = {
+    {.name = "policy",
+     .argument = "A,B|all",
+     .type = &option_policy,
+     .offset = offsetof(struct settings, policies),
+     .repeats = true,
+     .splits = true,
+     .initial = "default",
+     .help = "Eviction policies, as in lfcsim(1); \"default\" is that of lfcd."},
+    {.name = "cache-size",
+     .argument = "SIZE,N%",
+     .type = &option_cache_size,
+     .offset = offsetof(struct settings, cache_sizes),
+     .repeats = true,
+     .splits = true,
+     .initial = "1%,5%,20%",
+     .help = "Sizes such as 500G, or percentages of the distinct bytes."},
+    MIN_SIZE_OPTION(struct settings),
+    THRESHOLD_OPTION(struct settings),
+    FORMAT_OPTION(struct settings),
+};
+
+static const struct option_table options = {
+    .usage = "lfcsim replay [OPTION]... LOG...",
+    .summary = "Replays the logs' downloads through a cache of each policy and size.",
+    .specs = specs,
+    .count = ARRAY_LENGTH(specs),
+};
+
+uint64_t cache_size_bytes(struct cache_size size, uint64_t distinct_bytes)
+{
+    if (!size.is_share)
+        return size.amount;
+
+    /* In parts, so as to be exact without overflow. */
+    const uint64_t whole = 100 * (uint64_t)SHARE_UNITS_PER_PERCENT;
+    uint64_t bytes;
+    if (__builtin_mul_overflow(distinct_bytes / whole, size.amount, &bytes) || bytes > INT64_MAX)
+        return INT64_MAX;
+    return bytes + distinct_bytes % whole * size.amount / whole;
+}
+
+static void add_policy(struct replay *replay, const struct policy_kind *kind)
+{
+    replay->policies =
+        xreallocarray(replay->policies, replay->policy_count + 1, sizeof *replay->policies);
+    replay->policies[replay->policy_count++] = kind;
+}
+
+static void choose_policies(struct replay *replay, const struct option_list *named)
+{
+    const struct policy_kind *const *kinds = named->items;
+
+    for (size_t i = 0; i < named->count; i++) {
+        if (kinds[i])
+            add_policy(replay, kinds[i]);
+        for (size_t k = 0; !kinds[i] && policy_kind_at(k); k++)
+            add_policy(replay, policy_kind_at(k));
+    }
+}
+
+static void choose_sizes(struct replay *replay, const struct option_list *named)
+{
+    const struct cache_size *sizes = named->items;
+    uint64_t distinct_bytes = 0;
+
+    replay->size_count = named->count;
+    replay->cache_sizes = xcalloc(named->count, sizeof *replay->cache_sizes);
+    for (size_t i = 0; i < named->count; i++) {
+        if (sizes[i].is_share && !distinct_bytes)
+            distinct_bytes = workload_distinct_bytes(&replay->workload);
+        replay->cache_sizes[i] = cache_size_bytes(sizes[i], distinct_bytes);
+    }
+}
+
+void replay_add_columns(struct rows *rows, const struct run *run)
+{
+    rows_add_text(rows, "policy", run->policy->name);
+    rows_add_bytes(rows, "cache_bytes", run->cache_bytes);
+    rows_add_count(rows, "requests", run->requests);
+    rows_add_count(rows, "hits", run->hits);
+    rows_add_ratio(rows, "hit_ratio", run->hits, run->requests);
+    rows_add_bytes(rows, "bytes", run->bytes);
+    rows_add_bytes(rows, "hit_bytes", run->hit_bytes);
+    rows_add_ratio(rows, "byte_hit_ratio", run->hit_bytes, run->bytes);
+    rows_add_bytes(rows, "origin_bytes", run->origin_bytes);
+    rows_add_count(rows, "evictions", run->counts.evictions);
+    rows_add_count(rows, "replace_attempts", run->counts.replace_attempts);
+}
+
+static void replay_single_caches(const struct replay *replay, struct rows *rows)
+{
+    size_t count = replay->size_count * replay->policy_count;
+    struct run *runs = xcalloc(count, sizeof *runs);
+
+    for (size_t i = 0; i < count; i++)
+        runs[i] = (struct run){.workload = replay->workload,
+                               .policy = replay->policies[i % replay->policy_count],
+                               .cache_bytes = replay->cache_sizes[i / replay->policy_count],
+                               .threshold_bytes = replay->threshold_bytes};
+    run_simulate_all(runs, count);
+    for (size_t i = 0; i < count; i++) {
+        replay_add_columns(rows, &runs[i]);
+        rows_end(rows);
+    }
+    free(runs);
+}
+
+static void warn_if_empty(const struct workload *workload)
+{
+    struct cursor *cursor = cursor_open(workload);
+
+    if (workload->trace->request_count == 0)
+        message("the logs hold no successful download");
+    else if (!cursor_next(cursor))
+        message("every file is smaller than %s; try --min-size 0",
+                size_format(workload->min_size).text);
+    cursor_close(cursor);
+}
+
+static int replay_logs(const struct settings *settings, const struct option_list *logs,
+                       struct error *err)
+{
+    struct trace *trace = trace_load(logs->items, logs->count, NULL, err);
+
+    if (!trace)
+        return EXIT_FAILURE;
+
+    struct replay replay = {.workload = trace_workload(trace, settings->min_size),
+                            .threshold_bytes = settings->threshold};
+    struct rows rows = {0};
+
+    warn_if_empty(&replay.workload);
+    choose_policies(&replay, &settings->policies);
+    choose_sizes(&replay, &settings->cache_sizes);
+    replay_single_caches(&replay, &rows);
+    rows_print(&rows, settings->format, stdout);
+    rows_free(&rows);
+    free(replay.policies);
+    free(replay.cache_sizes);
+    trace_free(trace);
+    return EXIT_SUCCESS;
+}
+
+int replay_command(int argc, char **argv, struct error *err)
+{
+    struct settings settings = {0};
+    struct option_list logs = {0};
+    int status = command_parse(&options, &settings, argc, argv, &logs, err) < 0
+                     ? EXIT_USAGE
+                     : replay_logs(&settings, &logs, err);
+
+    options_free(&options, &settings);
+    free(logs.items);
+    return status;
+}

@@ -1,0 +1,31 @@
+/* One cache, under one of lfcd's policies, serving a workload. */
+#pragma once
+
+#include "policies/policy.h"
+#include "sim/trace.h"
+
+struct run {
+    struct workload workload;
+    const struct policy_kind *policy;
+    uint64_t cache_bytes, threshold_bytes;
+    /* Optional; told of each request and of how many of its bytes the cache had. */
+    void (*served)(void *context, const struct request *request, uint64_t hit_bytes);
+    void *context;
+
+    /* The results. A hit is a request that needed nothing from the origin. */
+    uint64_t requests, hits, bytes, hit_bytes;
+    uint64_t origin_bytes; /* what was missed, and what `static` fetched unasked */
+    uint64_t stored_bytes; /* at the end */
+    struct policy_counts counts;
+};
+
+void run_simulate(struct run *run);
+
+/* The same for many, across the cores. */
+void run_simulate_all(struct run *runs, size_t count);
+
+/* What an unbounded cache would come to hold. */
+uint64_t workload_distinct_bytes(const struct workload *workload);
+
+/* For a name that is known to be valid. */
+const struct policy_kind *policy_named(const char *name);
