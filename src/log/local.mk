@@ -1,5 +1,6 @@
 noinst_LIBRARIES += liblog.a
 liblog_a_SOURCES = \
+	src/log/access.c src/log/access.h \
 	src/log/transfer.c src/log/transfer.h
 LOG_LIBS = liblog.a $(CRYPTO_LIBS)
 
@@ -7,6 +8,9 @@ dist_man_MANS += man/lfcache-log.5
 
 check_PROGRAMS += tests/unit/transfer_test
 tests_unit_transfer_test_LDADD = $(LOG_LIBS) $(BASE_LIBS) $(JANSSON_LIBS) $(CMOCKA_LIBS)
+
+check_PROGRAMS += tests/unit/access_test
+tests_unit_access_test_LDADD = $(LOG_LIBS) $(BASE_LIBS) $(CMOCKA_LIBS)
 
 noinst_LIBRARIES += liblogreader.a
 liblogreader_a_SOURCES = \
