@@ -25,6 +25,7 @@ include src/base/local.mk
 include src/log/local.mk
 include src/http/local.mk
 include policies/local.mk
+include policies/placement/local.mk
 include policies/prediction/local.mk
 include store/local.mk
 include src/proxy/local.mk

@@ -25,6 +25,7 @@ struct policy *policy_create(const char *name, const struct policy_settings *set
     policy->ops = ops;
     policy->settings = *settings;
     list_init(&policy->guesses.queue);
+    list_init(&policy->demoted.queue);
     if (ops->init)
         ops->init(policy);
     return policy;
@@ -55,6 +56,8 @@ struct policy_counts policy_counts(const struct policy *policy)
 static const struct policy_ops *keeper_of(const struct policy *policy,
                                           const struct policy_entry *entry)
 {
+    if (entry->demoted)
+        return &demoted_ops;
     return entry->speculative ? &guess_ops : policy->ops;
 }
 
@@ -115,7 +118,7 @@ void policy_remove(struct policy *policy, struct policy_entry *entry)
     put_back_if_held(policy, entry);
     keeper_of(policy, entry)->remove(policy, entry);
     policy->used_bytes -= entry->size;
-    entry->resident = false;
+    entry->resident = entry->demoted = false;
 }
 
 void policy_evict(struct policy *policy, struct policy_entry *victim)
@@ -138,8 +141,10 @@ static uint64_t missing_bytes(const struct policy *policy, uint64_t extra_bytes)
 static void evict_for(struct policy *policy, const struct claim *claim)
 {
     while (missing_bytes(policy, claim->extra_bytes) > 0) {
-        struct policy_entry *victim = guesses_overdue(policy);
+        struct policy_entry *victim = demoted_ops.victim(policy, claim);
 
+        if (!victim)
+            victim = guesses_overdue(policy);
         if (!victim)
             victim = policy->ops->victim(policy, claim);
         if (!victim)
@@ -157,6 +162,7 @@ static bool is_granted(struct policy *policy, struct claim *claim)
     if (claim->extra_bytes > capacity || policy->held_bytes > capacity - claim->extra_bytes)
         return false;
     claim->missing_bytes = missing_bytes(policy, claim->extra_bytes);
+    claim->missing_bytes -= MIN(claim->missing_bytes, policy->demoted.idle_bytes);
     return !policy->ops->accepts || policy->ops->accepts(policy, claim);
 }
 
@@ -167,7 +173,7 @@ static bool make_room(struct policy *policy, struct claim claim)
         policy->counts.refusals++;
         return false;
     }
-    if (claim.missing_bytes > 0) {
+    if (missing_bytes(policy, claim.extra_bytes) > 0) {
         policy->counts.replace_attempts++;
         evict_for(policy, &claim);
         assert(missing_bytes(policy, claim.extra_bytes) == 0);
@@ -185,7 +191,7 @@ static void note_miss(struct policy *policy, uint64_t key, uint64_t size,
 bool policy_admit(struct policy *policy, struct policy_entry *entry, uint64_t size,
                   const struct policy_access *access)
 {
-    entry->resident = false; /* it may have been, in a policy since destroyed */
+    entry->resident = entry->demoted = false; /* it may have been, in a policy since destroyed */
     note_miss(policy, entry->key, size, access);
     if (!make_room(
             policy,
@@ -201,6 +207,12 @@ void policy_hit(struct policy *policy, struct policy_entry *entry,
     assert(entry->resident);
     if (access->speculative || access->refill)
         return;
+    if (entry->demoted) {
+        double standing = policy_standing(policy, entry);
+
+        policy_remove(policy, entry);
+        take_in(policy, entry, entry->size, access, standing);
+    }
     if (entry->speculative) { /* a good guess: to the policy, a newcomer */
         policy_remove(policy, entry);
         note_miss(policy, entry->key, entry->size, access);
@@ -211,6 +223,21 @@ void policy_hit(struct policy *policy, struct policy_entry *entry,
         policy->ops->hit(policy, entry, access);
         set_aside_if_held(policy, entry);
     }
+}
+
+void policy_demote(struct policy *policy, struct policy_entry *entry, enum policy_demotion demotion)
+{
+    assert(entry->resident);
+    if (entry->speculative || policy->ops->kind.needs_day)
+        return;
+
+    double standing = policy_standing(policy, entry);
+
+    policy_remove(policy, entry);
+    entry->demoted = true;
+    take_in(policy, entry, entry->size, &(struct policy_access){0}, standing);
+    if (demotion == POLICY_NEXT_VICTIM)
+        demoted_hasten(policy, entry);
 }
 
 void policy_close(struct policy *policy, struct policy_entry *entry,
@@ -256,7 +283,10 @@ double policy_standing(const struct policy *policy, const struct policy_entry *e
         return 0;
     if (entry->speculative)
         return SPECULATIVE_STANDING;
-    return policy->ops->standing ? policy->ops->standing(policy, entry) : 0;
+
+    const struct policy_ops *ops = keeper_of(policy, entry);
+
+    return ops->standing ? ops->standing(policy, entry) : 0;
 }
 
 void policy_restore(struct policy *policy, struct policy_entry *entry, uint64_t size,
@@ -265,5 +295,6 @@ void policy_restore(struct policy *policy, struct policy_entry *entry, uint64_t 
     struct policy_access access = {.time = last_used,
                                    .speculative = standing == SPECULATIVE_STANDING};
 
+    entry->demoted = false;
     take_in(policy, entry, size, &access, isfinite(standing) && standing > 0 ? standing : 0);
 }

@@ -11,9 +11,10 @@
 struct policy_entry {
     uint64_t key;          /* names the file across evictions and restarts; set by the owner */
     uint64_t size;         /* bytes charged; set by the functions below */
-    uint32_t busy : 30;    /* readers and pins, kept by policy_hold() and policy_release() */
+    uint32_t busy : 29;    /* readers and pins, kept by policy_hold() and policy_release() */
     uint32_t resident : 1; /* this and the rest belong to the policy */
     uint32_t speculative : 1;
+    uint32_t demoted : 1;
     uint32_t slot;
     uint64_t state[5];
 };
@@ -24,6 +25,7 @@ struct policy_access {
     uint64_t client;   /* any number that tells clients apart */
     double bandwidth;  /* of the file's download in bytes per second, or 0 if unknown */
     bool speculative;  /* fetched ahead of demand: enters at low priority */
+    bool midway;       /* under `lru`, enters at the middle of the order */
     bool refill;       /* fetched because policy_set_day() asked for it: not a request */
     uint64_t next_use; /* for `belady`: the number of the file's next request, or 0 if none comes */
 };
@@ -91,6 +93,13 @@ bool policy_resize_entry(struct policy *policy, struct policy_entry *entry, uint
 
 /* Takes a resident entry out, for a reason of the owner's. */
 void policy_remove(struct policy *policy, struct policy_entry *entry);
+
+enum policy_demotion { POLICY_NEXT_VICTIM, POLICY_AFTER_DEMOTED };
+
+/* Until its next request, a resident entry gives way before any that is not demoted. `static`,
+ * which has no victims, ignores this. */
+void policy_demote(struct policy *policy, struct policy_entry *entry,
+                   enum policy_demotion demotion);
 
 /* A held entry is never a victim. Holds nest, and outlast the entry's removal. */
 void policy_hold(struct policy *policy, struct policy_entry *entry);

@@ -1,4 +1,5 @@
 libpolicies_a_SOURCES += \
+	policies/eviction/demoted.c policies/eviction/demoted.h \
 	policies/eviction/guesses.c policies/eviction/guesses.h \
 	policies/eviction/heap.c policies/eviction/heap.h \
 	policies/eviction/lru.c \

@@ -1,11 +1,12 @@
 /* What an eviction policy implements. A new one takes a file, a row in registry.c and a line in
  * local.mk.
  *
- * The front, policy.c, keeps the budget, the holds and the speculative entries. Between `hold` and
- * `release` a policy hears nothing of an entry and must not offer it as a victim; only then does an
- * entry's size change. */
+ * The front, policy.c, keeps the budget, the holds, and the speculative and demoted entries.
+ * Between `hold` and `release` a policy hears nothing of an entry and must not offer it as a
+ * victim; only then does an entry's size change. */
 #pragma once
 
+#include "policies/eviction/demoted.h"
 #include "policies/eviction/guesses.h"
 #include "policies/policy.h"
 
@@ -17,6 +18,7 @@ struct policy {
     uint64_t used_bytes, held_bytes;
     uint64_t tick; /* rises with each request: the order of recency */
     struct guesses guesses;
+    struct demoted demoted;
 };
 
 /* A call for room: by a newcomer, by a resident entry that grows, or by a smaller budget. */
