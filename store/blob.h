@@ -71,6 +71,12 @@ struct blob_writer;
 struct blob_writer *blob_writer_open(const struct record *record, uint64_t start, uint64_t end,
                                      struct loop *loop, struct task *wake);
 
+/* store_publish(), and blob_writer_open() for the part that is offered, in one step: no other
+ * request can find the name and take the claim in between. *writer is NULL if there is no gap. */
+const struct record *blob_publish(struct store *store, const struct store_offer *offer,
+                                  struct loop *loop, struct task *wake,
+                                  struct blob_writer **writer);
+
 /* The next byte that the writer needs, and where its claim ends now. */
 uint64_t blob_writer_position(const struct blob_writer *writer);
 uint64_t blob_writer_end(struct blob_writer *writer);

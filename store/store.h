@@ -9,7 +9,7 @@
 
 #define STORE_LENGTH_UNKNOWN UINT64_MAX
 
-enum { STORE_BLOCK_BYTES = 64 * 1024 };
+enum { STORE_BLOCK_BYTES = 64 * 1024, STORE_DIGEST_BYTES = 32 /* SHA-256 */ };
 
 struct store;
 struct blob;

@@ -1,0 +1,107 @@
+/* How the readers and writers of one blob meet. Everything here is under the blob's lock.
+ *
+ * A writer's bytes lie in three places, in this order: whole blocks that are in the map; a tail, on
+ * disk but short of a block; and chunks in memory.
+ *
+ *     ... blocks | tail | chunks | still to come
+ *              saved ---^        ^--- position   ^--- end
+ *
+ * Chunks are normally on their way to the disk, and readers wait until they are there. When the
+ * disk will not have them they are a window that slides along with the readers instead. A writer
+ * that has been closed stays on its blob's list while a reader wants its tail or its window. */
+#pragma once
+
+#include "store/checksum.h"
+#include "store/private.h"
+
+enum route {
+    ROUTE_UNDECIDED, /* in memory, until a body of unknown length proves long enough */
+    ROUTE_DISK,
+    ROUTE_WINDOW,
+};
+
+struct blob_writer {
+    struct blob *blob;
+    const struct record *record; /* NULL once it is closed and has nothing left to save */
+    struct list link, chunks;
+    uint64_t start, saved, position, end;
+    uint64_t reserved; /* the budget has been charged up to here */
+    enum route route;
+    XXH3_state_t *tail_sum;
+    bool is_tail_suspect; /* the file was changed from outside */
+    bool is_open, is_full, is_saving, is_user, has_found_end;
+
+    struct loop *loop;
+    struct task *wake, flush;
+    struct job job;
+};
+
+struct blob_reader {
+    struct blob *blob;
+    const struct record *record;
+    struct list link;
+    uint64_t offset, end;          /* what it wants */
+    uint64_t lost_start, lost_end; /* what a writer failed to bring it */
+    struct chunk *chunk;           /* that its latest piece lies in */
+    bool is_waiting, is_checking, is_suspicious, is_closed;
+
+    /* What may be sent from the file without another look. */
+    struct {
+        uint64_t start, end;
+        unsigned epoch;
+        int64_t until_ms;
+    } cleared;
+
+    /* What a helper is checking, or has just checked. */
+    struct {
+        uint64_t start, end;
+        enum check_depth depth;
+    } checked;
+
+    struct policy_access access;
+    uint64_t first_offset;
+    struct loop *loop;
+    struct task *wake;
+    struct job job;
+};
+
+/* claim.c */
+
+/* Whether a writer that is opened through this record may add to its blob. */
+bool claim_is_allowed(const struct record *record);
+
+/* The writer that has `offset` in memory or will soon bring it, if any. */
+struct blob_writer *claim_reaching(const struct blob *blob, uint64_t offset);
+
+/* Where the trusted tail that begins at `offset`, the start of a block, ends; `offset` if none. */
+uint64_t claim_tail_end(const struct blob *blob, uint64_t offset);
+
+/* Finds the first gap in a range, and makes the range that gap. */
+bool claim_take_gap(struct blob *blob, uint64_t *start, uint64_t *end);
+
+/* What the blob has on disk and what its writers have reserved. */
+uint64_t claim_charge_bytes(const struct blob *blob);
+
+bool claim_is_wanted(const struct blob *blob, uint64_t start, uint64_t end);
+uint64_t claim_window_limit(const struct blob *blob);
+enum writer_appetite claim_appetite(const struct blob_writer *writer);
+void claim_discard_before(struct blob_writer *writer, uint64_t offset);
+void claim_wake_readers(struct blob *blob);
+
+/* After any progress: slides windows, wakes writers that have room again, and frees closed ones
+ * that nobody needs. */
+void claim_tidy(struct blob *blob);
+void claim_free(struct blob_writer *writer);
+
+/* writer.c: blob_writer_open(), under both locks. */
+struct blob_writer *writer_create(const struct record *record, uint64_t start, uint64_t end,
+                                  struct loop *loop, struct task *wake);
+
+/* save.c */
+
+/* Has a helper save the writer's chunks, unless one is at it already. */
+void save_start(struct blob_writer *writer);
+
+/* Both locks: ends a closed writer that has nothing to save, and may free it. The caller releases
+ * the record once it has unlocked. */
+const struct record *save_conclude(struct blob_writer *writer);

@@ -1,0 +1,191 @@
+/* What has changed in memory goes to the index in batches. Files are never synced: after a crash
+ * the index may list blocks that did not reach the disk, but none is served before it is verified.
+ */
+#include <string.h>
+
+#include "base/alloc.h"
+#include "store/private.h"
+
+struct blob_change {
+    struct blob *blob;
+    struct blob_row row;
+    struct buffer records; /* struct stored_record *, each with a reference */
+    struct buffer pages;   /* struct map_page */
+};
+
+struct batch {
+    struct buffer removals; /* struct removal */
+    struct buffer blobs;    /* struct blob_change */
+    struct buffer usage;    /* struct usage_row */
+};
+
+/* A blob is listed once it has something that could be used after a restart. */
+void commit_note_blob(struct blob *blob)
+{
+    if (!blob->entry || !blob->entry->is_kept)
+        return;
+    bool is_complete = blob_is_complete(blob);
+    if (!is_complete && !blob->entry->is_in_index && (blob->is_one_shot || !blob->map.block_count))
+        return;
+    if (!list_is_linked(&blob->unsaved_link))
+        list_push_back(&blob->disk->unsaved_blobs, &blob_acquire(blob)->unsaved_link);
+    if (is_complete)
+        janitor_hurry(blob->store);
+}
+
+void commit_note_everything(struct blob *blob)
+{
+    pthread_mutex_lock(&blob->lock);
+    map_set_unsaved(&blob->map, true);
+    pthread_mutex_unlock(&blob->lock);
+    list_for_each(record, &blob->records, struct stored_record, link)
+        record->is_unsaved = true;
+    commit_note_blob(blob);
+}
+
+void commit_forget_blob(struct blob *blob)
+{
+    if (!list_is_linked(&blob->unsaved_link))
+        return;
+    list_remove(&blob->unsaved_link);
+    blob_release_locked(blob);
+}
+
+void commit_note_usage(struct store *store, struct entry *entry)
+{
+    uint64_t id = entry_id(entry);
+
+    if (!entry->is_usage_unsaved)
+        buffer_add(&store->disks[entry->disk].used_ids, &id, sizeof id);
+    entry->is_usage_unsaved = true;
+}
+
+void commit_note_removal(struct disk *disk, struct removal removal)
+{
+    buffer_add(&disk->removals, &removal, sizeof removal);
+    janitor_hurry(disk->store);
+}
+
+static struct blob_change take_changes(struct blob *blob)
+{
+    struct blob_change change = {
+        .blob = blob,
+        .row = {.usage = budget_usage(blob->store, blob->entry),
+                .length = blob->length,
+                .is_public = blob->is_public,
+                .is_shared = blob->is_shared,
+                .has_digest = blob->has_digest},
+    };
+
+    change.row.usage.bytes = blob_present_bytes(blob);
+    memcpy(change.row.digest, blob->digest, sizeof blob->digest);
+    blob->entry->is_in_index = true;
+    list_for_each(record, &blob->records, struct stored_record, link) {
+        if (!record->is_unsaved)
+            continue;
+        record->is_unsaved = false;
+        record->references++;
+        buffer_add(&change.records, &record, sizeof record);
+    }
+    pthread_mutex_lock(&blob->lock);
+    for (size_t i = 0; i < blob->map.page_count; i++)
+        if (blob->map.pages[i]->is_unsaved)
+            buffer_add(&change.pages, blob->map.pages[i], sizeof(struct map_page));
+    map_set_unsaved(&blob->map, false);
+    pthread_mutex_unlock(&blob->lock);
+    return change;
+}
+
+static struct batch take_batch(struct disk *disk)
+{
+    struct batch batch = {.removals = disk->removals};
+
+    disk->removals = (struct buffer){0};
+    list_for_each(blob, &disk->unsaved_blobs, struct blob, unsaved_link) {
+        struct blob_change change = take_changes(blob);
+
+        list_remove(&blob->unsaved_link);
+        buffer_add(&batch.blobs, &change, sizeof change);
+    }
+    buffer_for_each(id, &disk->used_ids, uint64_t)
+    {
+        struct entry *entry = catalog_entry(disk->store, *id);
+
+        if (!entry)
+            continue;
+        struct usage_row row = budget_usage(disk->store, entry);
+        row.hits = entry->unsaved_hits;
+        entry->unsaved_hits = 0;
+        entry->is_usage_unsaved = false;
+        buffer_add(&batch.usage, &row, sizeof row);
+    }
+    buffer_free(&disk->used_ids);
+    return batch;
+}
+
+/* Removals come first: a name may since have been given again. */
+static int write_batch(struct index *index, const struct batch *batch, struct error *err)
+{
+    index_begin(index);
+    buffer_for_each(removal, &batch->removals, struct removal)
+    {
+        if (removal->is_name)
+            index_delete_name(index, removal->blob, removal->name);
+        else
+            index_delete_blob(index, removal->blob);
+    }
+    buffer_for_each(change, &batch->blobs, struct blob_change)
+    {
+        index_put_blob(index, &change->row);
+        buffer_for_each(record, &change->records, struct stored_record *)
+            index_put_name(index, &change->row, &(*record)->row);
+        buffer_for_each(page, &change->pages, struct map_page)
+            index_put_page(index, change->row.usage.id, page);
+    }
+    buffer_for_each(row, &batch->usage, struct usage_row) index_put_usage(index, row);
+    return index_commit(index, err);
+}
+
+/* Usage is not worth a second try. */
+static void put_back(struct disk *disk, const struct batch *batch)
+{
+    if (batch->removals.length)
+        buffer_add(&disk->removals, batch->removals.data, batch->removals.length);
+    buffer_for_each(change, &batch->blobs, struct blob_change) commit_note_everything(change->blob);
+}
+
+static void free_batch(struct batch *batch)
+{
+    buffer_for_each(change, &batch->blobs, struct blob_change)
+    {
+        buffer_for_each(record, &change->records, struct stored_record *) record_put(*record);
+        buffer_free(&change->records);
+        buffer_free(&change->pages);
+        blob_release(&change->blob);
+    }
+    buffer_free(&batch->removals);
+    buffer_free(&batch->blobs);
+    buffer_free(&batch->usage);
+}
+
+void commit_disk(struct disk *disk)
+{
+    struct store *store = disk->store;
+    struct error err;
+
+    pthread_mutex_lock(&store->lock);
+    struct batch batch = take_batch(disk);
+    pthread_mutex_unlock(&store->lock);
+
+    bool is_empty = !batch.removals.length && !batch.blobs.length && !batch.usage.length;
+    bool has_failed = !is_empty && write_batch(disk->index, &batch, &err) < 0;
+    if (has_failed)
+        disk_report(disk, &err, false);
+
+    pthread_mutex_lock(&store->lock);
+    disk->is_index_failing = has_failed;
+    if (has_failed)
+        put_back(disk, &batch);
+    pthread_mutex_unlock(&store->lock);
+    free_batch(&batch);
+}

@@ -1,0 +1,354 @@
+#include <endian.h>
+#include <errno.h>
+
+#include "store/checksum.h"
+#include "store/database.h"
+
+#define USAGE_COLUMNS "id, policy_key, bytes, last_used, standing, policy, hits, length"
+#define BLOB_COLUMNS USAGE_COLUMNS ", is_public, is_shared, digest"
+#define NAME_COLUMNS "key_hash, variant_hash, serial, checksum, key, variant, version, meta"
+enum { USAGE_COLUMN_COUNT = 8, BLOB_COLUMN_COUNT = 11 };
+
+/* connection_prepare(), with the integers to bind as further arguments. */
+#define PREPARE(connection, sql, ...)                                                              \
+    connection_prepare(connection, sql, ARRAY_LENGTH(((const uint64_t[]){__VA_ARGS__})),           \
+                       (const uint64_t[]){__VA_ARGS__})
+
+/* Binds a name to its blob and that blob's length, so that no damage can pass one file for another.
+ */
+static uint64_t name_checksum(const struct blob_row *blob, const struct name_row *row)
+{
+    const char *texts[] = {row->key, row->variant, row->version ? row->version : ""};
+    uint64_t numbers[] = {htole64(blob->usage.id), htole64(blob->length), htole64(row->serial)};
+    uint64_t sum = XXH3_64bits(numbers, sizeof numbers);
+
+    for (size_t i = 0; i < ARRAY_LENGTH(texts); i++)
+        sum = XXH3_64bits_withSeed(texts[i], strlen(texts[i]), sum);
+    return XXH3_64bits_withSeed(row->meta, row->meta_bytes, sum);
+}
+
+static uint64_t number_at(sqlite3_stmt *row, int column)
+{
+    return (uint64_t)sqlite3_column_int64(row, column);
+}
+
+static const char *text_at(sqlite3_stmt *row, int column)
+{
+    return (const char *)sqlite3_column_text(row, column);
+}
+
+static struct name_id name_id_at(sqlite3_stmt *row, int column)
+{
+    return (struct name_id){number_at(row, column), (uint32_t)number_at(row, column + 1)};
+}
+
+static struct usage_row usage_of(sqlite3_stmt *row)
+{
+    return (struct usage_row){
+        .id = number_at(row, 0),
+        .policy_key = number_at(row, 1),
+        .bytes = number_at(row, 2),
+        .last_used = sqlite3_column_double(row, 3),
+        .standing = sqlite3_column_double(row, 4),
+        .policy = (uint16_t)number_at(row, 5),
+        .hits = (uint32_t)number_at(row, 6),
+        .is_complete = number_at(row, 2) == number_at(row, 7),
+    };
+}
+
+static struct blob_row blob_of(sqlite3_stmt *row)
+{
+    enum { LENGTH = USAGE_COLUMN_COUNT - 1, IS_PUBLIC, IS_SHARED, DIGEST };
+    const void *digest = sqlite3_column_blob(row, DIGEST);
+    struct blob_row blob = {
+        .usage = usage_of(row),
+        .length = number_at(row, LENGTH),
+        .is_public = number_at(row, IS_PUBLIC),
+        .is_shared = number_at(row, IS_SHARED),
+        .has_digest = sqlite3_column_bytes(row, DIGEST) == STORE_DIGEST_BYTES,
+    };
+
+    if (blob.has_digest)
+        memcpy(blob.digest, digest, sizeof blob.digest);
+    return blob;
+}
+
+static void visit_name(sqlite3_stmt *row, const struct blob_row *blob,
+                       const struct index_visitor *visitor)
+{
+    enum { ID = BLOB_COLUMN_COUNT, SERIAL = ID + 2, CHECKSUM, KEY, VARIANT, VALIDATOR, META };
+    struct name_row name = {
+        .id = name_id_at(row, ID),
+        .serial = number_at(row, SERIAL),
+        .key = text_at(row, KEY),
+        .variant = text_at(row, VARIANT),
+        .version = text_at(row, VALIDATOR),
+        .meta = sqlite3_column_blob(row, META),
+    };
+
+    name.meta_bytes = (size_t)sqlite3_column_bytes(row, META);
+    if (name.key && name.variant && name_checksum(blob, &name) == number_at(row, CHECKSUM))
+        visitor->name(visitor->context, blob, &name);
+}
+
+static void visit_usage(sqlite3_stmt *row, const struct index_visitor *visitor)
+{
+    struct usage_row usage = usage_of(row);
+
+    visitor->usage(visitor->context, &usage);
+}
+
+int index_scan_usage(struct index *index, const struct index_visitor *visitor, struct error *err)
+{
+    struct connection *db = &index->writer;
+    sqlite3_stmt *row = connection_prepare(db, "SELECT " USAGE_COLUMNS " FROM blobs", 0, NULL);
+
+    while (connection_step(db, row))
+        visit_usage(row, visitor);
+    return connection_finish(index, db, err);
+}
+
+int index_scan_links(struct index *index, const struct index_visitor *visitor, struct error *err)
+{
+    struct connection *db = &index->writer;
+    sqlite3_stmt *row =
+        connection_prepare(db, "SELECT blob, key_hash, variant_hash FROM names", 0, NULL);
+
+    while (connection_step(db, row))
+        visitor->link(visitor->context, number_at(row, 0), name_id_at(row, 1));
+    return connection_finish(index, db, err);
+}
+
+static struct connection *start_reading(struct index *index)
+{
+    pthread_mutex_lock(&index->reader_lock);
+    connection_run(&index->reader, "BEGIN");
+    return &index->reader;
+}
+
+static int finish_reading(struct index *index, struct error *err)
+{
+    connection_run(&index->reader, "COMMIT");
+    int rc = connection_finish(index, &index->reader, err);
+    pthread_mutex_unlock(&index->reader_lock);
+    return rc;
+}
+
+int index_scan_pins(struct index *index, const struct index_visitor *visitor, struct error *err)
+{
+    struct connection *db = start_reading(index);
+    sqlite3_stmt *row = connection_prepare(db, "SELECT key FROM pins WHERE key NOT NULL", 0, NULL);
+
+    while (connection_step(db, row))
+        visitor->pin(visitor->context, text_at(row, 0));
+    return finish_reading(index, err);
+}
+
+int index_read_key(struct index *index, uint64_t key_hash, const struct index_visitor *visitor,
+                   struct error *err)
+{
+    struct connection *db = start_reading(index);
+    sqlite3_stmt *row = PREPARE(db,
+                                "SELECT " USAGE_COLUMNS ", key_hash, variant_hash"
+                                " FROM names JOIN blobs ON id = blob WHERE key_hash = ?",
+                                key_hash);
+
+    while (connection_step(db, row)) {
+        visit_usage(row, visitor);
+        visitor->link(visitor->context, number_at(row, 0), name_id_at(row, USAGE_COLUMN_COUNT));
+    }
+    return finish_reading(index, err);
+}
+
+static void read_page(sqlite3_stmt *row, uint64_t block_limit, struct map *map)
+{
+    uint64_t block = number_at(row, 0) * MAP_PAGE_BLOCKS;
+    const char *sums = sqlite3_column_blob(row, 1);
+    size_t count = MIN((size_t)sqlite3_column_bytes(row, 1) / sizeof(uint64_t), MAP_PAGE_BLOCKS);
+
+    for (size_t i = 0; i < count && block + i < block_limit; i++) {
+        uint64_t sum;
+
+        memcpy(&sum, sums + i * sizeof sum, sizeof sum);
+        map_set(map, block + i, le64toh(sum));
+    }
+}
+
+int index_read_blob(struct index *index, uint64_t id, struct blob_row *row, struct map *map,
+                    const struct index_visitor *visitor, struct error *err)
+{
+    struct connection *db = start_reading(index);
+    bool found = false;
+    sqlite3_stmt *name = PREPARE(db,
+                                 "SELECT " BLOB_COLUMNS ", " NAME_COLUMNS
+                                 " FROM blobs JOIN names ON blob = id WHERE id = ?",
+                                 id);
+
+    while (connection_step(db, name)) {
+        *row = blob_of(name);
+        visit_name(name, row, visitor);
+        found = true;
+    }
+    if (found) {
+        sqlite3_stmt *page = PREPARE(db, "SELECT number, sums FROM pages WHERE blob = ?", id);
+
+        while (connection_step(db, page))
+            read_page(page, blocks_in(row->length), map);
+        map_set_unsaved(map, false);
+    }
+    if (finish_reading(index, err) < 0)
+        return -1;
+    return found ? 0 : error_sys(err, ENOENT, "cannot find a blob in %s", index->path);
+}
+
+int index_read_onward(struct index *index, uint64_t *id, const struct index_visitor *visitor,
+                      struct error *err)
+{
+    struct connection *db = start_reading(index);
+    sqlite3_stmt *row = PREPARE(db,
+                                "SELECT " BLOB_COLUMNS ", " NAME_COLUMNS
+                                " FROM (SELECT * FROM blobs WHERE id > ? ORDER BY id LIMIT 256)"
+                                " LEFT JOIN names ON blob = id",
+                                *id);
+
+    *id = 0;
+    while (connection_step(db, row)) {
+        struct blob_row blob = blob_of(row);
+
+        visit_name(row, &blob, visitor);
+        *id = MAX(*id, blob.usage.id);
+    }
+    return finish_reading(index, err);
+}
+
+int index_read_alike(struct index *index, uint64_t length, const unsigned char *digest,
+                     const struct index_visitor *visitor, struct error *err)
+{
+    static const char by_digest[] = "SELECT " USAGE_COLUMNS " FROM blobs WHERE bytes = length AND"
+                                    " length = ? AND digest IS ? ORDER BY id DESC LIMIT 8";
+    static const char any[] = "SELECT " USAGE_COLUMNS " FROM blobs WHERE bytes = length AND"
+                              " length = ? LIMIT 8";
+    struct connection *db = start_reading(index);
+    sqlite3_stmt *row;
+
+    if (digest && (row = PREPARE(db, by_digest, length))) {
+        sqlite3_bind_blob(row, 2, digest, STORE_DIGEST_BYTES, SQLITE_STATIC);
+        while (connection_step(db, row))
+            visit_usage(row, visitor);
+    }
+    row = PREPARE(db, digest ? by_digest : any, length);
+    while (connection_step(db, row))
+        visit_usage(row, visitor);
+    return finish_reading(index, err);
+}
+
+void index_begin(struct index *index)
+{
+    connection_run(&index->writer, "BEGIN IMMEDIATE");
+}
+
+int index_commit(struct index *index, struct error *err)
+{
+    connection_run(&index->writer, "COMMIT");
+    return connection_finish(index, &index->writer, err);
+}
+
+void index_put_blob(struct index *index, const struct blob_row *row)
+{
+    const struct usage_row *usage = &row->usage;
+    sqlite3_stmt *put = PREPARE(
+        &index->writer,
+        "INSERT INTO blobs (id, policy_key, bytes, length, is_public, is_shared, policy, digest,"
+        " last_used, standing, hits) VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?, ?, 0) ON CONFLICT (id)"
+        " DO UPDATE SET bytes = ?3, is_public = ?5, is_shared = ?6, digest = ?8",
+        usage->id, usage->policy_key, usage->bytes, row->length, row->is_public, row->is_shared,
+        usage->policy);
+
+    if (!put)
+        return;
+    if (row->has_digest)
+        sqlite3_bind_blob(put, 8, row->digest, sizeof row->digest, SQLITE_STATIC);
+    sqlite3_bind_double(put, 9, usage->last_used);
+    sqlite3_bind_double(put, 10, usage->standing);
+    connection_step(&index->writer, put);
+}
+
+void index_put_usage(struct index *index, const struct usage_row *row)
+{
+    sqlite3_stmt *put = PREPARE(&index->writer,
+                                "UPDATE blobs SET hits = hits + ?2, policy = ?3, last_used = ?4,"
+                                " standing = ?5 WHERE id = ?1",
+                                row->id, row->hits, row->policy);
+
+    if (!put)
+        return;
+    sqlite3_bind_double(put, 4, row->last_used);
+    sqlite3_bind_double(put, 5, row->standing);
+    connection_step(&index->writer, put);
+}
+
+void index_put_name(struct index *index, const struct blob_row *blob, const struct name_row *row)
+{
+    sqlite3_stmt *put =
+        PREPARE(&index->writer,
+                "REPLACE INTO names (blob, " NAME_COLUMNS ") VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?)",
+                blob->usage.id, row->id.key_hash, row->id.variant_hash, row->serial,
+                name_checksum(blob, row));
+
+    if (!put)
+        return;
+    sqlite3_bind_text(put, 6, row->key, -1, SQLITE_STATIC);
+    sqlite3_bind_text(put, 7, row->variant, -1, SQLITE_STATIC);
+    sqlite3_bind_text(put, 8, row->version, -1, SQLITE_STATIC);
+    sqlite3_bind_blob64(put, 9, row->meta, row->meta_bytes, SQLITE_STATIC);
+    connection_step(&index->writer, put);
+}
+
+void index_put_page(struct index *index, uint64_t blob, const struct map_page *page)
+{
+    sqlite3_stmt *put =
+        PREPARE(&index->writer, "REPLACE INTO pages VALUES (?, ?, ?)", blob, page->number);
+    uint64_t sums[MAP_PAGE_BLOCKS];
+    size_t count = 0;
+
+    if (!put)
+        return;
+    for (size_t i = 0; i < MAP_PAGE_BLOCKS; i++)
+        if ((sums[i] = htole64(page->sums[i])))
+            count = i + 1;
+    sqlite3_bind_blob64(put, 3, sums, count * sizeof *sums, SQLITE_STATIC);
+    connection_step(&index->writer, put);
+}
+
+void index_put_pin(struct index *index, const char *key)
+{
+    sqlite3_stmt *put = connection_prepare(&index->writer, "INSERT INTO pins VALUES (?)", 0, NULL);
+
+    if (!put)
+        return;
+    sqlite3_bind_text(put, 1, key, -1, SQLITE_STATIC);
+    connection_step(&index->writer, put);
+}
+
+void index_delete_blob(struct index *index, uint64_t id)
+{
+    struct connection *db = &index->writer;
+
+    connection_step(db, PREPARE(db, "DELETE FROM blobs WHERE id = ?", id));
+    connection_step(db, PREPARE(db, "DELETE FROM names WHERE blob = ?", id));
+    connection_step(db, PREPARE(db, "DELETE FROM pages WHERE blob = ?", id));
+}
+
+void index_delete_name(struct index *index, uint64_t blob, struct name_id name)
+{
+    static const char sql[] =
+        "DELETE FROM names WHERE blob = ? AND key_hash = ? AND variant_hash = ?";
+
+    connection_step(&index->writer,
+                    PREPARE(&index->writer, sql, blob, name.key_hash, name.variant_hash));
+}
+
+void index_delete_pins(struct index *index)
+{
+    connection_run(&index->writer, "DELETE FROM pins");
+}

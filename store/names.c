@@ -1,0 +1,225 @@
+/* Finding, publishing and removing names. */
+#include "store/claim.h"
+
+/* The caller gets a reference. Under the store lock. */
+static const struct record *hand_out(struct stored_record *stored)
+{
+    stored->references++;
+    blob_acquire(stored->record.blob);
+    return &stored->record;
+}
+
+/* The ids of the key's blobs that are not open. */
+static size_t list_closed(const struct store *store, uint64_t key_hash, uint64_t ids[MOST_VARIANTS])
+{
+    size_t count = 0;
+
+    for (const struct name *name = catalog_first_name(store, key_hash);
+         name && count < MOST_VARIANTS; name = catalog_next_name(name))
+        if (!name->entry->blob)
+            ids[count++] = entry_id(name->entry);
+    return count;
+}
+
+static enum store_answer choose(const struct store *store, const struct store_query *query,
+                                uint64_t key_hash, const struct record **found)
+{
+    enum store_answer answer = STORE_NO_KEY;
+    struct stored_record *latest = NULL;
+
+    for (const struct name *name = catalog_first_name(store, key_hash); name;
+         name = catalog_next_name(name)) {
+        struct stored_record *stored = catalog_record(name);
+
+        if (!stored || stored->record.blob->is_spent || strcmp(stored->row.key, query->key) != 0)
+            continue;
+        answer = STORE_NO_VARIANT;
+        if ((!latest || stored->row.serial > latest->row.serial) &&
+            (!query->matches || query->matches(stored->row.variant, query->context)))
+            latest = stored;
+    }
+    if (!latest)
+        return answer;
+    *found = hand_out(latest);
+    return STORE_FOUND;
+}
+
+/* Takes and returns with the store lock, but lets go of it to read the index. */
+static enum store_answer load_and_choose(struct store *store, const struct store_query *query,
+                                         uint64_t key_hash, const struct record **found)
+{
+    struct blob *held[2 * MOST_VARIANTS];
+    uint64_t ids[MOST_VARIANTS];
+    size_t count = 0;
+
+    if (!load_is_settled(store, key_hash)) {
+        pthread_mutex_unlock(&store->lock);
+        load_key(store, key_hash);
+        pthread_mutex_lock(&store->lock);
+    }
+    for (const struct name *name = catalog_first_name(store, key_hash);
+         name && count < MOST_VARIANTS; name = catalog_next_name(name))
+        if (name->entry->blob)
+            held[count++] = blob_acquire(name->entry->blob);
+    size_t closed = list_closed(store, key_hash, ids);
+    pthread_mutex_unlock(&store->lock);
+    for (size_t i = 0; i < closed; i++)
+        if ((held[count] = blob_open(store, ids[i])))
+            count++;
+    pthread_mutex_lock(&store->lock);
+    enum store_answer answer = choose(store, query, key_hash, found);
+    while (count)
+        blob_release_locked(held[--count]);
+    return answer;
+}
+
+enum store_answer store_find(struct store *store, const struct store_query *query,
+                             const struct record **found)
+{
+    uint64_t key_hash = checksum_text(query->key), ids[MOST_VARIANTS];
+    enum store_answer answer = STORE_WOULD_BLOCK;
+
+    *found = NULL;
+    pthread_mutex_lock(&store->lock);
+    if (load_is_settled(store, key_hash) && !list_closed(store, key_hash, ids))
+        answer = choose(store, query, key_hash, found);
+    else if (query->may_block)
+        answer = load_and_choose(store, query, key_hash, found);
+    pthread_mutex_unlock(&store->lock);
+    return answer;
+}
+
+static struct name_row row_of(struct store *store, const struct store_offer *offer)
+{
+    const char *variant = offer->variant ? offer->variant : "";
+
+    return (struct name_row){
+        .id = {checksum_text(offer->key), *variant ? (uint32_t)checksum_text(variant) : 0},
+        .key = offer->key,
+        .variant = variant,
+        .version = offer->version,
+        .meta = offer->meta,
+        .meta_bytes = offer->meta_bytes,
+        .serial = catalog_next_id(store),
+    };
+}
+
+/* The blob of the name's predecessor, with a reference, if the offer can join it. */
+static struct blob *blob_to_join(struct store *store, const struct store_offer *offer,
+                                 const struct name_row *row)
+{
+    const struct name *name = catalog_name(store, row->id);
+    const struct stored_record *old = name ? catalog_record(name) : NULL;
+
+    if (!old || !old->row.version || !row->version || strcmp(old->row.version, row->version) != 0 ||
+        strcmp(old->row.key, row->key) != 0 || strcmp(old->row.variant, row->variant) != 0)
+        return NULL;
+    struct blob *blob = old->record.blob;
+    bool is_whole = offer->start == 0 && offer->end >= offer->length;
+    if (blob->is_one_shot || blob->length != offer->length || (is_whole && blob_is_complete(blob)))
+        return NULL;
+    blob->is_public = blob->is_public && offer->is_public;
+    budget_hit(blob, &offer->access);
+    return blob_acquire(blob);
+}
+
+static struct blob *begin_blob(struct store *store, const struct store_offer *offer,
+                               const struct name_row *row)
+{
+    bool is_known = offer->length != STORE_LENGTH_UNKNOWN;
+    uint64_t end = MIN(block_ceiling(offer->end), offer->length);
+    uint64_t bytes = offer->version ? end - MIN(end, block_floor(offer->start)) : offer->length;
+    struct name *predecessor = catalog_name(store, row->id);
+
+    if (predecessor)
+        catalog_unlink(store, predecessor); /* first, since that makes room */
+    struct blob *blob =
+        blob_create(store, disks_choose(store, is_known ? bytes : 0), offer->length);
+    blob->is_one_shot = !is_known || (!offer->version && offer->length);
+    blob->is_public = offer->is_public;
+    blob->min_length = offer->min_length;
+    blob->access = offer->access;
+    blob->fate = blob->disk ? BLOB_KEPT : BLOB_NOT_ADMITTED;
+    blob->entry->policy.key = row->id.key_hash ^ row->id.variant_hash;
+    blob->entry->last_used = offer->access.time;
+    blob->entry->is_complete = !offer->length;
+    if (is_known)
+        budget_admit(blob,
+                     bytes > store->capacity_bytes ? bytes : MIN(bytes, budget_step_bytes(store)));
+    return blob;
+}
+
+const struct record *blob_publish(struct store *store, const struct store_offer *offer,
+                                  struct loop *loop, struct task *wake, struct blob_writer **writer)
+{
+    pthread_mutex_lock(&store->lock);
+    struct name_row row = row_of(store, offer);
+    struct blob *blob = blob_to_join(store, offer, &row);
+
+    load_settle(store, row.id.key_hash);
+    if (!blob)
+        blob = begin_blob(store, offer, &row);
+    const struct record *record = hand_out(catalog_bind(blob, &row));
+    if (writer) {
+        pthread_mutex_lock(&blob->lock);
+        *writer = writer_create(record, offer->start, offer->end, loop, wake);
+        pthread_mutex_unlock(&blob->lock);
+    }
+    blob_release_locked(blob);
+    pthread_mutex_unlock(&store->lock);
+    return record;
+}
+
+const struct record *store_publish(struct store *store, const struct store_offer *offer)
+{
+    return blob_publish(store, offer, NULL, NULL, NULL);
+}
+
+/* The record's name, if it still leads to the record's blob. */
+static struct name *current_name(const struct record *record)
+{
+    struct name *name = catalog_name(record->blob->store, record_stored(record)->row.id);
+
+    return name && name->entry == record->blob->entry ? name : NULL;
+}
+
+const struct record *store_amend(const struct record *record, const void *meta, size_t meta_bytes)
+{
+    struct blob *blob = record->blob;
+    struct name_row row = record_stored(record)->row;
+    const struct record *amended;
+
+    row.meta = meta;
+    row.meta_bytes = meta_bytes;
+    pthread_mutex_lock(&blob->store->lock);
+    if (current_name(record))
+        amended = hand_out(catalog_bind(blob, &row));
+    else
+        amended = &record_create(blob_acquire(blob), &row)->record;
+    pthread_mutex_unlock(&blob->store->lock);
+    return amended;
+}
+
+void store_forget(const struct record *record)
+{
+    struct store *store = record->blob->store;
+
+    pthread_mutex_lock(&store->lock);
+    struct name *name = current_name(record);
+    if (name)
+        catalog_unlink(store, name);
+    pthread_mutex_unlock(&store->lock);
+}
+
+size_t store_remove(struct store *store, const char *key)
+{
+    uint64_t key_hash = checksum_text(key);
+    size_t count = 0;
+
+    pthread_mutex_lock(&store->lock);
+    load_settle(store, key_hash);
+    for (struct name *name; (name = catalog_first_name(store, key_hash)); count++)
+        catalog_unlink(store, name);
+    pthread_mutex_unlock(&store->lock);
+    return count;
+}

@@ -1,0 +1,176 @@
+/* A writer as its own loop sees it. save.c takes its bytes from here to the disk. */
+#include "base/alloc.h"
+#include "store/claim.h"
+
+/* Less than this waits for the end of the loop's turn, in case there is more. */
+enum { EAGER_BYTES = KiB(512) };
+
+static void flush(struct task *task)
+{
+    struct blob_writer *writer = container_of(task, struct blob_writer, flush);
+
+    pthread_mutex_lock(&writer->blob->lock);
+    if (writer->route != ROUTE_DISK)
+        claim_wake_readers(writer->blob);
+    else if (writer->saved < writer->position)
+        save_start(writer);
+    pthread_mutex_unlock(&writer->blob->lock);
+}
+
+struct blob_writer *writer_create(const struct record *record, uint64_t start, uint64_t end,
+                                  struct loop *loop, struct task *wake)
+{
+    struct blob *blob = record->blob;
+
+    if (!claim_is_allowed(record))
+        return NULL;
+    if (blob->is_one_shot) {
+        start = 0;
+        end = blob->length;
+    } else if (!claim_take_gap(blob, &start, &end)) {
+        return NULL;
+    }
+
+    struct blob_writer *writer = xcalloc(1, sizeof *writer);
+    writer->blob = blob;
+    writer->record = record_acquire(record);
+    writer->start = writer->saved = writer->position = writer->reserved = start;
+    writer->end = end;
+    writer->route = end == STORE_LENGTH_UNKNOWN && blob->min_length ? ROUTE_UNDECIDED : ROUTE_DISK;
+    writer->is_open = writer->is_user = true;
+    writer->loop = loop;
+    writer->wake = wake;
+    writer->flush.run = flush;
+    list_init(&writer->chunks);
+    list_push_back(&blob->writers, &writer->link);
+    blob->has_had_writer = true;
+    budget_add_user(blob);
+    return writer;
+}
+
+struct blob_writer *blob_writer_open(const struct record *record, uint64_t start, uint64_t end,
+                                     struct loop *loop, struct task *wake)
+{
+    blob_lock_both(record->blob);
+    struct blob_writer *writer = writer_create(record, start, end, loop, wake);
+    blob_unlock_both(record->blob);
+    return writer;
+}
+
+uint64_t blob_writer_position(const struct blob_writer *writer)
+{
+    return writer->position;
+}
+
+uint64_t blob_writer_end(struct blob_writer *writer)
+{
+    pthread_mutex_lock(&writer->blob->lock);
+    uint64_t end = writer->end;
+    pthread_mutex_unlock(&writer->blob->lock);
+    return end;
+}
+
+static void append(struct blob_writer *writer, const char *data, size_t bytes)
+{
+    while (bytes) {
+        struct chunk *chunk = list_last(&writer->chunks, struct chunk, link);
+
+        if (!chunk || chunk->end - chunk->start == CHUNK_BYTES) {
+            chunk = chunk_take(&writer->blob->store->chunks, writer->position);
+            list_push_back(&writer->chunks, &chunk->link);
+        }
+        size_t used = chunk->end - chunk->start, part = MIN(bytes, CHUNK_BYTES - used);
+        memcpy(chunk->data + used, data, part);
+        writer->position = chunk->end += part;
+        data += part;
+        bytes -= part;
+    }
+}
+
+static enum writer_appetite note_appetite(struct blob_writer *writer)
+{
+    enum writer_appetite appetite = claim_appetite(writer);
+
+    writer->is_full = appetite == WRITER_FULL;
+    return appetite;
+}
+
+enum writer_appetite blob_write(struct blob_writer *writer, const void *data, size_t bytes)
+{
+    struct blob *blob = writer->blob;
+
+    pthread_mutex_lock(&blob->lock);
+    append(writer, data, MIN(bytes, writer->end - writer->position));
+    if (writer->route == ROUTE_UNDECIDED &&
+        writer->position >= MIN(blob->min_length, claim_window_limit(blob)))
+        writer->route = ROUTE_DISK;
+    if (writer->route == ROUTE_WINDOW)
+        claim_tidy(blob);
+    enum writer_appetite appetite = note_appetite(writer);
+    if (writer->route == ROUTE_DISK && writer->position - writer->saved >= EAGER_BYTES)
+        save_start(writer);
+    bool needs_flush = !writer->is_saving;
+    pthread_mutex_unlock(&blob->lock);
+    if (needs_flush)
+        loop_post(writer->loop, &writer->flush);
+    return appetite;
+}
+
+enum writer_appetite blob_writer_appetite(struct blob_writer *writer)
+{
+    pthread_mutex_lock(&writer->blob->lock);
+    enum writer_appetite appetite = note_appetite(writer);
+    pthread_mutex_unlock(&writer->blob->lock);
+    return appetite;
+}
+
+bool blob_writer_is_awaited(struct blob_writer *writer)
+{
+    pthread_mutex_lock(&writer->blob->lock);
+    bool is_awaited = claim_is_wanted(writer->blob, writer->position, writer->end);
+    pthread_mutex_unlock(&writer->blob->lock);
+    return is_awaited;
+}
+
+static void disappoint_readers(const struct blob_writer *writer)
+{
+    list_for_each(reader, &writer->blob->readers, struct blob_reader, link) {
+        if (MAX(reader->offset, writer->position) < MIN(reader->end, writer->end)) {
+            reader->lost_start = writer->position;
+            reader->lost_end = writer->end;
+        }
+    }
+}
+
+void blob_writer_close(struct blob_writer **writer, enum writer_outcome outcome)
+{
+    struct blob_writer *closing = *writer;
+    const struct record *record = NULL;
+
+    *writer = NULL;
+    if (!closing)
+        return;
+    struct blob *blob = closing->blob;
+    blob_lock_both(blob);
+    loop_cancel_task(closing->loop, closing->wake);
+    loop_cancel_task(closing->loop, &closing->flush);
+    if (outcome == WRITER_FAILED)
+        disappoint_readers(closing);
+    closing->has_found_end = outcome == WRITER_FINISHED && blob->length == STORE_LENGTH_UNKNOWN;
+    bool is_useless = closing->has_found_end ? closing->position < blob->min_length
+                                             : closing->position < closing->end;
+    if (blob->is_one_shot && is_useless && blob->entry)
+        catalog_drop(blob->store, blob->entry);
+    closing->is_open = false;
+    closing->end = closing->position;
+    if (closing->route == ROUTE_UNDECIDED)
+        closing->route = ROUTE_WINDOW;
+    claim_wake_readers(blob);
+    if (closing->route == ROUTE_DISK &&
+        (closing->saved < closing->position || closing->has_found_end))
+        save_start(closing);
+    else if (!closing->is_saving)
+        record = save_conclude(closing);
+    blob_unlock_both(blob);
+    record_release(&record);
+}
