@@ -29,6 +29,9 @@ LFC_NEED([PCAP], [libpcap], [libpcap-dev])
 PKG_CHECK_MODULES([CMOCKA], [cmocka], [],
     [AC_MSG_WARN([cmocka is missing: "make check" needs libcmocka-dev])])
 
+AC_CHECK_LIB([xxhash], [XXH3_64bits_update_dispatch],
+    [AC_CHECK_HEADER([xxh_x86dispatch.h], [AC_DEFINE([HAVE_XXH3_DISPATCH])])])
+
 AC_ARG_ENABLE([werror], [AS_HELP_STRING([--enable-werror], [treat compiler warnings as errors])])
 AS_IF([test "$enable_werror" = yes], [AC_SUBST([WERROR], [-Werror])])
 
