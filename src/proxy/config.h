@@ -1,0 +1,55 @@
+/* lfcd's settings. A configuration never changes once it is loaded: a reload makes a new one, and
+ * each request keeps the one that it began with. */
+#pragma once
+
+#include <stdatomic.h>
+
+#include "base/address.h"
+#include "base/option.h"
+#include "http/url.h"
+
+enum log_format { LOG_FORMAT_JSON, LOG_FORMAT_SQUID, LOG_FORMAT_LANCACHE };
+
+struct host_entry {
+    char *name;
+    struct address address;
+};
+
+struct config {
+    atomic_size_t references;
+    char *file;
+    bool check;
+
+    struct option_list listen; /* of struct address */
+    uint64_t workers;
+    char *user;
+
+    struct option_list cache_dirs; /* of char * */
+    uint64_t cache_bytes, min_file_bytes, threshold_bytes;
+    uint64_t min_free_bytes, scrub_bytes_per_second;
+    char *policy;
+
+    struct option_list allow, allow_destination; /* of struct network */
+    struct option_list connect_ports;            /* of uint16_t */
+    struct option_list hosts;                    /* of struct host_entry */
+    struct url parent;                           /* its text is NULL if there is none */
+
+    uint64_t max_connections, max_client_connections;
+    int64_t client_timeout_ms, connect_timeout_ms, origin_timeout_ms, stall_timeout_ms;
+    int64_t tunnel_timeout_ms, drain_timeout_ms, fill_grace_ms;
+
+    char *access_log;
+    enum log_format log_format;
+    bool log_queries;
+    char *admin_socket;
+    struct option_list status_listen; /* of struct address */
+};
+
+/* Reads the defaults, then the file, then the flags. The caller holds the one reference. */
+struct config *config_load(int argc, char **argv, struct error *err);
+
+struct config *config_acquire(struct config *config);
+void config_release(struct config **config);
+
+/* Whether any in a list of struct network contains the address. */
+bool networks_contain(const struct option_list *networks, const struct address *address);

@@ -1,0 +1,39 @@
+/* What lfcd counts. The one table below feeds lfcctl, /metrics and the status page. */
+#pragma once
+
+#include <stdatomic.h>
+#include <stdint.h>
+
+#include "http/freshness.h"
+
+#define COUNTERS(X)                                                                                \
+    X(COUNTER_REQUESTS, "requests", "Requests that have ended.")                                   \
+    X(COUNTER_HITS, "hits", "Requests answered with no body from an origin.")                      \
+    X(COUNTER_ERRORS, "errors", "Requests that lfcd refused or could not answer.")                 \
+    X(COUNTER_BYTES_SERVED, "bytes_served", "Body bytes sent to clients, tunnels aside.")          \
+    X(COUNTER_BYTES_FROM_CACHE, "bytes_from_cache", "Body bytes sent from the cache.")             \
+    X(COUNTER_BYTES_FROM_PEERS, "bytes_from_peers", "Body bytes received from peers.")             \
+    X(COUNTER_BYTES_FROM_ORIGIN, "bytes_from_origin", "Body bytes received from origins.")         \
+    X(COUNTER_BYTES_TUNNELLED, "bytes_tunnelled", "Bytes through tunnels, both ways.")             \
+    X(COUNTER_FETCHES_JOINED, "fetches_joined", "Requests that shared another's download.")        \
+    X(COUNTER_FILLS_RESUMED, "fills_resumed", "Broken downloads that were resumed.")               \
+    X(COUNTER_CONNECTIONS_REFUSED, "connections_refused", "Connections turned away at a limit.")   \
+    X(COUNTER_LOG_LINES_DROPPED, "log_lines_dropped", "Log lines lost to a slow or full disk.")
+
+enum counter {
+#define X(constant, name, help) constant,
+    COUNTERS(X)
+#undef X
+        COUNTER_COUNT
+};
+
+/* Each worker has its own, so that counting shares no cache line. Any thread may read them. */
+struct counters {
+    _Atomic uint64_t values[COUNTER_COUNT];
+    _Atomic uint64_t refusals[REFUSAL_COUNT]; /* responses that were not stored, by reason */
+};
+
+static inline void counters_add(struct counters *counters, enum counter counter, uint64_t amount)
+{
+    atomic_fetch_add_explicit(&counters->values[counter], amount, memory_order_relaxed);
+}

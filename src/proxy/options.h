@@ -1,0 +1,6 @@
+#pragma once
+
+#include "base/option.h"
+
+/* Every key of lfcd.conf(5), each of which is also a flag. The settings are a struct config. */
+extern const struct option_table lfcd_options;

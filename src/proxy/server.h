@@ -1,0 +1,59 @@
+/* One running lfcd: what its workers share. Any thread may use the members and the functions,
+ * unless they say otherwise. */
+#pragma once
+
+#include <pthread.h>
+
+#include "proxy/config.h"
+#include "proxy/counters.h"
+
+struct worker;
+
+struct server {
+    int argc;
+    char **argv;
+    char name[sizeof "lfcache-12345678"]; /* in Via; tells this process from any other */
+    double started_at;                    /* Unix seconds */
+
+    pthread_mutex_t lock;  /* guards `config` */
+    struct config *config; /* see server_config() */
+    pthread_mutex_t reload_lock;
+
+    struct listener *listeners;
+    size_t listener_count;
+    struct worker **workers;
+    size_t worker_count;
+
+    struct store *store;
+    struct pool *helpers;
+    struct resolver *resolver;
+    struct crowds *crowds;
+    struct census *census;
+    struct access_log *access_log;
+    struct counters counters; /* for threads that are not workers */
+};
+
+/* Opens what needs privileges, and starts no thread. Takes over the reference to `config`. */
+struct server *server_open(struct config *config, int argc, char **argv, struct error *err);
+
+/* Opens the store and starts serving. */
+int server_start(struct server *server, struct error *err);
+
+/* Stops listening, and waits until the transfers have ended or `drain-timeout` has passed. */
+void server_drain(struct server *server);
+void server_close(struct server *server);
+
+/* The current configuration, which the caller releases. */
+struct config *server_config(struct server *server);
+
+/* Reads the configuration again and reopens the log. After a failure the old one stays. Blocks, so
+ * a worker must not call it. */
+int server_reload(struct server *server, struct error *err);
+
+/* Calls `visit` on each worker's own thread, one after another, and waits. Not for workers. */
+void server_visit_workers(struct server *server, void (*visit)(struct worker *, void *context),
+                          void *context);
+
+/* Adds every thread's counters to `sum`. */
+void server_count(struct server *server, struct counters *sum);
+uint64_t server_connections(struct server *server);
