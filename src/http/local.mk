@@ -4,9 +4,23 @@ libhttp_a_SOURCES = \
 	src/http/directives.c src/http/directives.h \
 	src/http/fields.c src/http/fields.h \
 	src/http/freshness.c src/http/freshness.h \
+	src/http/location.c src/http/location.h \
+	src/http/path.c src/http/path.h \
+	src/http/pattern.c src/http/pattern.h \
 	src/http/range.c src/http/range.h \
 	src/http/response.c src/http/response.h \
+	src/http/route.c src/http/route.h \
+	src/http/rules.c src/http/rules.h src/http/rules_private.h src/http/rules_read.c \
 	src/http/url.c src/http/url.h \
 	src/http/validator.c src/http/validator.h \
 	src/http/vary.c src/http/vary.h
+nodist_libhttp_a_SOURCES = shipped_rules.c
 HTTP_LIBS = libhttp.a $(CURL_LIBS)
+
+# The shipped rules are built in, so that lfcd needs no file to run.
+dist_pkgdata_DATA = etc/shipped.rules
+CLEANFILES += shipped_rules.c
+shipped_rules.c: etc/shipped.rules
+	$(AM_V_GEN){ echo 'const unsigned char shipped_rules[] = {' && \
+	    od -An -v -tu1 $(srcdir)/etc/shipped.rules | sed 's/[0-9][0-9]*/&,/g' && \
+	    echo '0};'; } >$@.new && mv $@.new $@

@@ -21,6 +21,11 @@ const char *url_scheme_name(enum url_scheme scheme)
     return schemes[scheme].name;
 }
 
+uint16_t url_usual_port(enum url_scheme scheme)
+{
+    return schemes[scheme].port;
+}
+
 static bool is_valid_host(const char *host, bool bracketed)
 {
     struct address address;

@@ -29,6 +29,7 @@ int url_resolve(const struct url *base, const char *reference, struct url *url, 
 char *url_authority(const struct url *url);
 
 const char *url_scheme_name(enum url_scheme scheme);
+uint16_t url_usual_port(enum url_scheme scheme);
 bool url_same_origin(const struct url *a, const struct url *b);
 struct url url_copy(const struct url *url);
 void url_free(struct url *url);

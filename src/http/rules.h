@@ -1,0 +1,56 @@
+/* Service rules, as lfcd.rules(5) describes them: which URLs name the same file, and how far it can
+ * be trusted not to change. A set never changes once loaded, so any thread may consult it. */
+#pragma once
+
+#include "http/fields.h"
+#include "http/url.h"
+
+/* What begins every shared key. The rule's name and the path after the prefix follow. */
+#define RULE_KEY_PREFIX "rule:"
+
+#define RULE_MIN_SIZE_UNSET UINT64_MAX
+
+/* No rule applies to a longer path, which bounds what a regular expression can cost. */
+enum { RULE_LONGEST_PATH = 2048 };
+
+enum rule_content { CONTENT_HTTP, CONTENT_FIXED, CONTENT_REVALIDATE, CONTENT_NEVER };
+enum rule_checksum { CHECKSUM_NONE, CHECKSUM_MD5, CHECKSUM_SHA1, CHECKSUM_SHA256 };
+
+struct rule {
+    char *name;
+    enum rule_content content;
+    enum rule_checksum checksum; /* the kind of hash that the path holds */
+    uint64_t min_file_bytes;     /* or RULE_MIN_SIZE_UNSET */
+    bool drops_query;
+    bool ignores_etag;
+    bool shares;       /* its locations have one key space */
+    bool confirms;     /* the origin must accept a URL before it is a hit */
+    bool forces_store; /* despite no-store and private */
+};
+
+struct rules;
+
+/* Reads the files in order, and then the shipped rules. */
+struct rules *rules_load(const char *const paths[], size_t count, struct error *err);
+
+/* The same for one file's text, which errors call `name`. */
+struct rules *rules_load_text(const char *name, const char *text, struct error *err);
+void rules_free(struct rules *rules); /* takes NULL */
+
+/* The first rule that applies to the URL, or NULL. Unless `key` is NULL, it is set to the URL's
+ * cache key, which is url->text where no rule applies. The caller frees it. */
+const struct rule *rules_match(const struct rules *rules, const struct url *url, char **key);
+
+const struct rule *rules_find(const struct rules *rules, const char *name);
+
+/* Whether some rule lists this host, on any port and with any prefix. Case does not matter. */
+bool rules_cover_host(const struct rules *rules, const char *host);
+
+/* Whether this rule lists the URL's host and port. */
+bool rules_share_host(const struct rules *rules, const struct rule *rule, const struct url *url);
+
+/* Every listed host once, sorted: "name", "*.domain" or "stem*.domain". The set owns them. */
+const char *const *rules_hosts(const struct rules *rules, size_t *count);
+
+/* The hash that the URL's path holds for a rule with a checksum, in hex; otherwise empty. */
+struct slice rule_checksum_in(const struct rule *rule, const struct url *url);
