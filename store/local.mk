@@ -24,3 +24,9 @@ libstore_a_SOURCES = \
 	store/store.c store/store.h \
 	store/writer.c
 STORE_LIBS = libstore.a libpolicies.a $(BASE_LIBS) $(SQLITE_LIBS) $(CRYPTO_LIBS)
+
+STORE_KIT = tests/unit/store_kit.c tests/unit/store_kit.h
+
+check_PROGRAMS += tests/unit/store_test
+tests_unit_store_test_SOURCES = tests/unit/store_test.c $(STORE_KIT)
+tests_unit_store_test_LDADD = $(STORE_LIBS) $(CMOCKA_LIBS)
