@@ -23,6 +23,7 @@ struct policy_entry {
 struct policy_access {
     double time;       /* Unix seconds */
     uint64_t client;   /* any number that tells clients apart */
+    uint64_t bytes;    /* how many it asks for, or 0 for the whole file */
     double bandwidth;  /* of the file's download in bytes per second, or 0 if unknown */
     bool speculative;  /* fetched ahead of demand: enters at low priority */
     bool midway;       /* under `lru`, enters at the middle of the order */
@@ -82,7 +83,8 @@ bool policy_admit(struct policy *policy, struct policy_entry *entry, uint64_t si
 void policy_hit(struct policy *policy, struct policy_entry *entry,
                 const struct policy_access *access);
 
-/* The download that began with policy_admit() or policy_hit() ended at access->time. */
+/* The download that began with policy_admit() or policy_hit() ended at access->time. Its
+ * bandwidth can be given here, if it was not known at the start. */
 void policy_close(struct policy *policy, struct policy_entry *entry,
                   const struct policy_access *access);
 

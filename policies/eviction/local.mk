@@ -1,10 +1,32 @@
 libpolicies_a_SOURCES += \
+	policies/eviction/belady.c \
+	policies/eviction/both.c \
 	policies/eviction/demoted.c policies/eviction/demoted.h \
+	policies/eviction/fifo.c \
+	policies/eviction/gds.c \
+	policies/eviction/gdsf.c \
+	policies/eviction/greedy_dual.c policies/eviction/greedy_dual.h \
 	policies/eviction/guesses.c policies/eviction/guesses.h \
 	policies/eviction/heap.c policies/eviction/heap.h \
+	policies/eviction/infinite.c \
+	policies/eviction/inter.c \
+	policies/eviction/intra.c \
+	policies/eviction/largest_size.c \
+	policies/eviction/lfu.c \
+	policies/eviction/lfu_size.c \
+	policies/eviction/lfu_threshold.c \
 	policies/eviction/lru.c \
+	policies/eviction/lru_size.c \
+	policies/eviction/lru_threshold.c \
 	policies/eviction/ops.h \
 	policies/eviction/queue.h \
 	policies/eviction/queued.c policies/eviction/queued.h \
+	policies/eviction/ranked.c policies/eviction/ranked.h \
 	policies/eviction/registry.c \
+	policies/eviction/relations.c policies/eviction/relations.h \
+	policies/eviction/s3_fifo.c \
+	policies/eviction/semantic.c policies/eviction/semantic.h \
+	policies/eviction/sieve.c \
+	policies/eviction/size_tree.c policies/eviction/size_tree.h \
+	policies/eviction/sized.c policies/eviction/sized.h \
 	policies/eviction/static.c

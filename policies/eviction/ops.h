@@ -53,6 +53,8 @@ struct policy_ops {
     void (*hold)(struct policy *, struct policy_entry *);
     void (*release)(struct policy *, struct policy_entry *);
     double (*standing)(const struct policy *, const struct policy_entry *);
+    /* For the operations that a family of policies shares: the lowest goes first. */
+    double (*rank)(const struct policy *, const struct policy_entry *);
 };
 
 const struct policy_ops *policy_ops_find(const char *name, struct error *err);

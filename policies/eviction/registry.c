@@ -4,11 +4,15 @@
 #include "base/suggest.h"
 #include "policies/eviction/ops.h"
 
-extern const struct policy_ops lru_ops, static_ops;
+extern const struct policy_ops lru_ops, lru_size_ops, lru_threshold_ops, lfu_ops, lfu_size_ops,
+    lfu_threshold_ops, gdsf_ops, largest_size_ops, static_ops, inter_ops, intra_ops, both_ops,
+    fifo_ops, gds_ops, sieve_ops, s3_fifo_ops, belady_ops, infinite_ops;
 
 static const struct policy_ops *const registry[] = {
-    &lru_ops,
-    &static_ops,
+    &lru_ops,           &lru_size_ops, &lru_threshold_ops, &lfu_ops,    &lfu_size_ops,
+    &lfu_threshold_ops, &gdsf_ops,     &largest_size_ops,  &static_ops, &inter_ops,
+    &intra_ops,         &both_ops,     &fifo_ops,          &gds_ops,    &sieve_ops,
+    &s3_fifo_ops,       &belady_ops,   &infinite_ops,
 };
 
 const struct policy_kind *policy_kind_at(size_t index)

@@ -1,0 +1,14 @@
+#include "policies/eviction/sized.h"
+
+static void hit(struct policy *policy, struct policy_entry *entry,
+                UNUSED const struct policy_access *access)
+{
+    sized_touch(policy, entry, 1);
+}
+
+const struct policy_ops lru_size_ops = {
+    .kind = {.name = "lru-size",
+             .help = "As lru, among the files at least as large as the newcomer if there are any."},
+    SIZED_OPS,
+    .hit = hit,
+};
