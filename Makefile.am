@@ -3,7 +3,7 @@
 AM_CPPFLAGS = -D_GNU_SOURCE -D_FILE_OFFSET_BITS=64 -I$(top_srcdir) -I$(top_srcdir)/src \
 	-DSYSCONFDIR='"$(sysconfdir)"' -DPKGDATADIR='"$(pkgdatadir)"' \
 	$(MHD_CFLAGS) $(CURL_CFLAGS) $(SQLITE_CFLAGS) $(CRYPTO_CFLAGS) $(XXHASH_CFLAGS) \
-	$(INIH_CFLAGS) $(JANSSON_CFLAGS) $(ZLIB_CFLAGS) $(ZSTD_CFLAGS) $(PCAP_CFLAGS)
+	$(INIH_CFLAGS) $(JANSSON_CFLAGS) $(ZLIB_CFLAGS) $(ZSTD_CFLAGS) $(PCAP_CFLAGS) $(HIREDIS_CFLAGS)
 AM_CFLAGS = -std=gnu11 -pthread -Wall -Wextra -Wshadow -Wstrict-prototypes -Wmissing-prototypes \
 	-Wvla -fstack-protector-strong $(WERROR)
 AM_LDFLAGS = -Wl,--as-needed
@@ -28,6 +28,7 @@ include policies/local.mk
 include policies/placement/local.mk
 include policies/prediction/local.mk
 include store/local.mk
+include src/peer/local.mk
 include src/proxy/local.mk
 include src/sim/local.mk
 include sniffer/local.mk

@@ -32,6 +32,13 @@ PKG_CHECK_MODULES([CMOCKA], [cmocka], [],
 AC_CHECK_LIB([xxhash], [XXH3_64bits_update_dispatch],
     [AC_CHECK_HEADER([xxh_x86dispatch.h], [AC_DEFINE([HAVE_XXH3_DISPATCH])])])
 
+AC_ARG_WITH([hiredis], [AS_HELP_STRING([--without-hiredis], [leave out the directory's Redis store])])
+have_hiredis=no
+AS_IF([test "$with_hiredis" != no], [PKG_CHECK_MODULES([HIREDIS], [hiredis], [have_hiredis=yes],
+    [AS_IF([test "$with_hiredis" = yes], [AC_MSG_ERROR([hiredis is missing: install libhiredis-dev])])])])
+AS_IF([test $have_hiredis = yes], [AC_DEFINE([HAVE_HIREDIS])])
+AM_CONDITIONAL([HAVE_HIREDIS], [test $have_hiredis = yes])
+
 AC_ARG_ENABLE([werror], [AS_HELP_STRING([--enable-werror], [treat compiler warnings as errors])])
 AS_IF([test "$enable_werror" = yes], [AC_SUBST([WERROR], [-Werror])])
 

@@ -1,0 +1,29 @@
+noinst_LIBRARIES += libpeer.a
+libpeer_a_SOURCES = \
+	src/peer/answer.c src/peer/answer.h \
+	src/peer/auth.c src/peer/auth.h \
+	src/peer/backlog.c src/peer/backlog.h \
+	src/peer/call.c src/peer/call.h \
+	src/peer/client.c src/peer/client.h \
+	src/peer/database.c src/peer/database.h \
+	src/peer/directory.h \
+	src/peer/messages.c src/peer/messages.h \
+	src/peer/roster.c src/peer/roster.h \
+	src/peer/secret.c src/peer/secret.h \
+	src/peer/server.c src/peer/server.h \
+	src/peer/service.c src/peer/service.h \
+	src/peer/state.c src/peer/state.h src/peer/state_sqlite.c \
+	src/peer/wire.c src/peer/wire.h
+PEER_LIBS = libpeer.a $(MHD_LIBS) $(CURL_LIBS) $(SQLITE_LIBS) $(CRYPTO_LIBS) $(HIREDIS_LIBS)
+
+if HAVE_HIREDIS
+libpeer_a_SOURCES += src/peer/redis.c src/peer/redis.h src/peer/state_redis.c
+BUILT_SOURCES += state_redis.inc
+endif
+EXTRA_DIST += src/peer/state_redis.lua
+CLEANFILES += state_redis.inc
+
+# The script as a C string.
+state_redis.inc: src/peer/state_redis.lua
+	$(AM_V_GEN)sed -e 's/[\\"]/\\&/g' -e 's/.*/"&\\n"/' $(srcdir)/src/peer/state_redis.lua >$@
+src/peer/state_redis.$(OBJEXT): state_redis.inc

@@ -1,0 +1,76 @@
+#include "peer/state.h"
+
+#include <string.h>
+
+#include "base/alloc.h"
+
+struct state *state_open(const char *location, struct error *err)
+{
+    static const char scheme[] = "redis://";
+
+    if (strncasecmp(location, scheme, strlen(scheme)) == 0) {
+#ifdef HAVE_HIREDIS
+        return state_open_redis(location + strlen(scheme), err);
+#else
+        error_set(err, "this build cannot use Redis: install libhiredis-dev and configure again");
+        return NULL;
+#endif
+    }
+    if (*location && !strstr(location, "://"))
+        return state_open_sqlite(location, err);
+    error_set(err, "the directory's store must be a file name or redis://ADDR:PORT");
+    return NULL;
+}
+
+void generations_add(struct generations *list, uint64_t generation)
+{
+    list->items = xgrow(list->items, &list->capacity, list->count + 1, sizeof *list->items);
+    list->items[list->count++] = generation;
+}
+
+/* Makes room for one more in an array whose capacity is the next power of two. */
+static void *extend(void *items, size_t count, size_t item_bytes)
+{
+    return count & (count - 1) ? items : xreallocarray(items, MAX(2 * count, 1), item_bytes);
+}
+
+void state_add_member(struct directory_reply *reply, const void *record, size_t bytes)
+{
+    struct wire wire = wire_reader(record, bytes);
+    struct directory_member member = {0};
+
+    wire_member(&wire, &member);
+    if (!wire_ended(&wire) || reply->member_count == DIRECTORY_MOST_MEMBERS)
+        return;
+    reply->members = extend(reply->members, reply->member_count, sizeof member);
+    reply->members[reply->member_count++] = member;
+}
+
+void state_add_notice(struct directory_reply *reply, uint64_t serial, const void *record,
+                      size_t bytes)
+{
+    struct wire wire = wire_reader(record, bytes);
+    struct directory_notice notice = {.serial = serial};
+
+    wire_notice(&wire, &notice);
+    if (!wire_ended(&wire) || reply->notice_count == DIRECTORY_MOST_NOTICES)
+        return;
+    reply->notices = extend(reply->notices, reply->notice_count, sizeof notice);
+    reply->notices[reply->notice_count++] = notice;
+}
+
+struct buffer state_member_record(struct directory_member *member)
+{
+    struct buffer record = {0};
+
+    wire_member(&(struct wire){.out = &record}, member);
+    return record;
+}
+
+struct buffer state_notice_record(struct directory_notice *notice)
+{
+    struct buffer record = {0};
+
+    wire_notice(&(struct wire){.out = &record}, notice);
+    return record;
+}
