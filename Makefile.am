@@ -29,6 +29,7 @@ include policies/placement/local.mk
 include policies/prediction/local.mk
 include store/local.mk
 include src/peer/local.mk
+include src/admin/local.mk
 include src/proxy/local.mk
 include src/sim/local.mk
 include sniffer/local.mk

@@ -1,0 +1,16 @@
+/* What operators see of a running lfcd: the admin socket, the status page and the metrics. These
+ * have threads of their own, so that no answer holds up a worker. */
+#pragma once
+
+#include "proxy/server.h"
+
+struct admin;
+
+/* Opens the sockets, while there are privileges and no threads. */
+struct admin *admin_open(struct server *server, struct error *err);
+
+/* Starts answering. The server must have started, and SIGPIPE must be ignored. */
+int admin_start(struct admin *admin, struct error *err);
+
+/* Breaks off the running commands and closes the sockets. Takes NULL. */
+void admin_close(struct admin *admin);

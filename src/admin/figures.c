@@ -1,0 +1,86 @@
+#include "admin/figures.h"
+
+#include <inttypes.h>
+#include <string.h>
+
+#include "base/clock.h"
+#include "base/json.h"
+#include "store/store.h"
+
+void figures_take(struct figures *figures, struct server *server)
+{
+    struct counters sum = {0};
+    struct store_stats store = store_stats(server->store);
+
+    server_count(server, &sum);
+
+    const struct figure items[] = {
+#define X(constant, name, help) {name, help, false, sum.values[constant]},
+        COUNTERS(X)
+#undef X
+            {"evictions", "Files removed to make room.", false, store.evictions},
+        {"blocks_damaged", "Blocks that failed their checksum.", false, store.blocks_damaged},
+        {"disk_errors", "Failed operations on a cache disk.", false, store.disk_errors},
+        {"index_commits", "Times that the index was brought up to date on disk.", false,
+         store.index_commits},
+        {"objects", "Files in the cache, whole or in part.", true, store.objects},
+        {"bytes_stored", "Bytes in the cache.", true, store.bytes_stored},
+        {"cache_size", "The most bytes that the cache may hold.", true, store.capacity_bytes},
+        {"connections", "Open connections from clients.", true, server_connections(server)},
+    };
+    _Static_assert(ARRAY_LENGTH(items) <= FIGURES_MOST, "raise FIGURES_MOST");
+
+    *figures = (struct figures){.policy = store.policy, .count = ARRAY_LENGTH(items)};
+    memcpy(figures->items, items, sizeof items);
+    for (size_t i = 0; i < REFUSAL_COUNT; i++)
+        figures->refusals[i] = sum.refusals[i];
+}
+
+void figures_write_status(const struct figures *figures, const struct server *server,
+                          struct buffer *out)
+{
+    json_add_text(out, "version", PACKAGE_VERSION);
+    json_add_number(out, "uptime", (uint64_t)MAX(clock_unix_seconds() - server->started_at, 0));
+    json_add_text(out, "policy", figures->policy);
+    for (size_t i = 0; i < figures->count; i++)
+        json_add_number(out, figures->items[i].name, figures->items[i].value);
+    json_open(out, "not_stored", '{');
+    for (enum refusal reason = REFUSAL_NONE + 1; reason < REFUSAL_COUNT; reason++)
+        json_add_number(out, refusal_name(reason), figures->refusals[reason]);
+    json_close(out, '}');
+}
+
+static void describe_metric(struct buffer *out, const char *name, bool is_gauge, const char *help)
+{
+    buffer_printf(out, "# HELP lfcache_%s %s\n# TYPE lfcache_%s %s\n", name, help, name,
+                  is_gauge ? "gauge" : "counter");
+}
+
+/* Prometheus wants the unit last, and then "_total" on a counter. */
+static void write_metric(struct buffer *out, const struct figure *figure)
+{
+    bool unit_leads = strncmp(figure->name, "bytes_", strlen("bytes_")) == 0;
+    bool is_bytes = unit_leads || strstr(figure->name, "_size");
+    char name[96];
+
+    snprintf(name, sizeof name, "%s%s%s", figure->name + (unit_leads ? strlen("bytes_") : 0),
+             is_bytes ? "_bytes" : "", figure->is_gauge ? "" : "_total");
+    describe_metric(out, name, figure->is_gauge, figure->help);
+    buffer_printf(out, "lfcache_%s %" PRIu64 "\n", name, figure->value);
+}
+
+void figures_write_metrics(const struct figures *figures, const struct server *server,
+                           struct buffer *out)
+{
+    describe_metric(out, "info", true, "The version and the eviction policy.");
+    buffer_printf(out, "lfcache_info{version=\"%s\",policy=\"%s\"} 1\n", PACKAGE_VERSION,
+                  figures->policy);
+    describe_metric(out, "start_time_seconds", true, "When lfcd started, in Unix time.");
+    buffer_printf(out, "lfcache_start_time_seconds %" PRIu64 "\n", (uint64_t)server->started_at);
+    for (size_t i = 0; i < figures->count; i++)
+        write_metric(out, &figures->items[i]);
+    describe_metric(out, "not_stored_total", false, "Responses that were not stored, by reason.");
+    for (enum refusal reason = REFUSAL_NONE + 1; reason < REFUSAL_COUNT; reason++)
+        buffer_printf(out, "lfcache_not_stored_total{reason=\"%s\"} %" PRIu64 "\n",
+                      refusal_name(reason), figures->refusals[reason]);
+}

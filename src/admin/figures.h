@@ -1,0 +1,30 @@
+/* Every number that lfcd reports about itself, under one name for lfcctl, /metrics and the page. */
+#pragma once
+
+#include "base/buffer.h"
+#include "proxy/server.h"
+
+struct figure {
+    const char *name, *help;
+    bool is_gauge; /* otherwise it counts from lfcd's start, and only rises */
+    uint64_t value;
+};
+
+enum { FIGURES_MOST = COUNTER_COUNT + 24 };
+
+struct figures {
+    const char *policy;
+    struct figure items[FIGURES_MOST]; /* the first are in the order of enum counter */
+    size_t count;
+    uint64_t refusals[REFUSAL_COUNT];
+};
+
+void figures_take(struct figures *figures, struct server *server);
+
+/* Adds the members of "lfcctl --json status" to an open object. */
+void figures_write_status(const struct figures *figures, const struct server *server,
+                          struct buffer *out);
+
+/* Prometheus's text format. */
+void figures_write_metrics(const struct figures *figures, const struct server *server,
+                           struct buffer *out);

@@ -1,0 +1,252 @@
+#include "admin/web.h"
+
+#include <errno.h>
+#include <fcntl.h>
+#include <microhttpd.h>
+#include <string.h>
+#include <unistd.h>
+
+#include "base/alloc.h"
+#include "base/json.h"
+#include "base/pool.h"
+#include "http/fields.h"
+
+enum { MOST_CONNECTIONS = 128, MOST_PER_ADDRESS = 16, IDLE_SECONDS = 10 };
+enum { CONNECTION_BYTES = 256 << 10 }; /* room for the longest URL as an argument */
+
+struct web {
+    const struct endpoint *endpoints;
+    struct server *server;
+    struct MHD_Daemon *daemon;
+    struct pool *streams;
+    bool is_local; /* on a Unix socket, whose permissions say who may call */
+    atomic_bool is_stopping;
+};
+
+/* An inquiry, and what its endpoint need not see. */
+struct visit {
+    struct inquiry inquiry;
+    struct web *web;
+    const struct endpoint *endpoint;
+    struct fields arguments;
+    struct job job;
+    int pipe; /* to the connection's thread if the answer streams, or else -1 */
+};
+
+const char *inquiry_argument(const struct inquiry *inquiry, const char *name)
+{
+    return fields_get(&container_of(inquiry, struct visit, inquiry)->arguments, name);
+}
+
+bool inquiry_end_line(struct inquiry *inquiry)
+{
+    const struct visit *visit = container_of(inquiry, struct visit, inquiry);
+
+    json_close(&inquiry->out, '}');
+    buffer_add_char(&inquiry->out, '\n');
+    while (visit->pipe >= 0 && inquiry->out.length > 0) {
+        ssize_t written = write(visit->pipe, inquiry->out.data, inquiry->out.length);
+
+        if (written < 0 && errno != EINTR)
+            return false;
+        buffer_consume(&inquiry->out, (size_t)MAX(written, 0));
+    }
+    return !visit->web->is_stopping;
+}
+
+static void visit_free(struct visit *visit)
+{
+    if (visit->pipe >= 0)
+        close(visit->pipe);
+    fields_free(&visit->arguments);
+    buffer_free(&visit->inquiry.out);
+    free(visit);
+}
+
+static void write_failure(struct visit *visit, const char *text)
+{
+    buffer_truncate(&visit->inquiry.out, 0);
+    json_open(&visit->inquiry.out, NULL, '{');
+    json_add_text(&visit->inquiry.out, "error", text);
+    inquiry_end_line(&visit->inquiry);
+}
+
+static void stream_answer(struct job *job)
+{
+    struct visit *visit = container_of(job, struct visit, job);
+    struct error err = {0};
+    int rc = visit->endpoint->answer(&visit->inquiry, &err);
+
+    if (visit->web->is_stopping)
+        write_failure(visit, "lfcd is stopping");
+    else if (rc < 0)
+        write_failure(visit, err.text);
+    visit_free(visit);
+}
+
+static enum MHD_Result queue(struct MHD_Connection *connection, unsigned status,
+                             const char *content_type, struct MHD_Response *response)
+{
+    if (!response)
+        return MHD_NO;
+    MHD_add_response_header(response, "Content-Type",
+                            content_type ? content_type : "application/json");
+    MHD_add_response_header(response, "Cache-Control", "no-store");
+    MHD_add_response_header(response, "X-Content-Type-Options", "nosniff");
+    MHD_add_response_header(response, "Content-Security-Policy",
+                            "default-src 'self'; img-src data:; base-uri 'none'");
+
+    enum MHD_Result result = MHD_queue_response(connection, status, response);
+    MHD_destroy_response(response);
+    return result;
+}
+
+/* This and the next two take over the visit. */
+static enum MHD_Result send_whole(struct MHD_Connection *connection, struct visit *visit,
+                                  unsigned status, const char *content_type)
+{
+    struct MHD_Response *response = MHD_create_response_from_buffer(
+        visit->inquiry.out.length, visit->inquiry.out.data, MHD_RESPMEM_MUST_COPY);
+
+    visit_free(visit);
+    return queue(connection, status, content_type, response);
+}
+
+static enum MHD_Result refuse(struct MHD_Connection *connection, struct visit *visit,
+                              unsigned status, const char *text)
+{
+    write_failure(visit, text);
+    return send_whole(connection, visit, status, NULL);
+}
+
+static enum MHD_Result send_stream(struct MHD_Connection *connection, struct visit *visit)
+{
+    int ends[2];
+
+    if (pipe2(ends, O_CLOEXEC) < 0)
+        return refuse(connection, visit, MHD_HTTP_SERVICE_UNAVAILABLE, strerror(errno));
+
+    struct MHD_Response *response = MHD_create_response_from_pipe(ends[0]);
+    if (!response)
+        close(ends[0]);
+    visit->pipe = ends[1];
+    visit->job.work = stream_answer;
+    pool_submit(visit->web->streams, &visit->job, NULL);
+    return queue(connection, MHD_HTTP_OK, NULL, response);
+}
+
+static enum MHD_Result keep_argument(void *arguments, enum MHD_ValueKind kind UNUSED,
+                                     const char *name, const char *value)
+{
+    if (*name)
+        fields_add(arguments, name, value ? value : "");
+    return MHD_YES;
+}
+
+static bool is_allowed(const struct web *web, struct MHD_Connection *connection)
+{
+    const union MHD_ConnectionInfo *info =
+        MHD_get_connection_info(connection, MHD_CONNECTION_INFO_CLIENT_ADDRESS);
+    struct config *config = server_config(web->server);
+    struct address client = address_from_sockaddr(info->client_addr);
+    bool allowed = networks_contain(&config->allow, &client);
+
+    config_release(&config);
+    return allowed;
+}
+
+/* Sets `visit->endpoint` and returns 200, or else says why there is none. */
+static unsigned route(struct visit *visit, const char *method, const char *path)
+{
+    unsigned status = MHD_HTTP_NOT_FOUND;
+
+    if (strcmp(method, "HEAD") == 0)
+        method = "GET";
+    for (visit->endpoint = visit->web->endpoints; visit->endpoint->path; visit->endpoint++) {
+        if (strcmp(visit->endpoint->path, path) != 0)
+            continue;
+        if (strcmp(visit->endpoint->method, method) == 0)
+            return MHD_HTTP_OK;
+        status = MHD_HTTP_METHOD_NOT_ALLOWED;
+    }
+    return status;
+}
+
+static enum MHD_Result handle(void *context, struct MHD_Connection *connection, const char *path,
+                              const char *method, const char *version UNUSED,
+                              const char *upload UNUSED, size_t *upload_bytes, void **state)
+{
+    struct web *web = context;
+    struct error err = {0};
+
+    /* An answer that came before the request's end would close the connection. */
+    if (!*state || *upload_bytes) {
+        *state = web;
+        *upload_bytes = 0;
+        return MHD_YES;
+    }
+
+    struct visit *visit = xmalloc(sizeof *visit);
+    *visit = (struct visit){.inquiry.server = web->server, .web = web, .pipe = -1};
+    if (!web->is_local && !is_allowed(web, connection))
+        return refuse(connection, visit, MHD_HTTP_FORBIDDEN, "your address is not under \"allow\"");
+
+    unsigned status = route(visit, method, path);
+    if (status != MHD_HTTP_OK)
+        return refuse(connection, visit, status, MHD_get_reason_phrase_for(status));
+    MHD_get_connection_values(connection, MHD_GET_ARGUMENT_KIND, keep_argument, &visit->arguments);
+    if (visit->endpoint->streams)
+        return send_stream(connection, visit);
+    if (visit->endpoint->answer(&visit->inquiry, &err) < 0)
+        return refuse(connection, visit,
+                      err.code == EINVAL ? MHD_HTTP_BAD_REQUEST : MHD_HTTP_CONFLICT, err.text);
+    return send_whole(connection, visit, MHD_HTTP_OK, visit->endpoint->content_type);
+}
+
+static bool is_unix_socket(int fd)
+{
+    int domain = 0;
+
+    getsockopt(fd, SOL_SOCKET, SO_DOMAIN, &domain, &(socklen_t){sizeof domain});
+    return domain == AF_UNIX;
+}
+
+struct web *web_start(int listener, const struct endpoint *endpoints, struct server *server,
+                      struct error *err)
+{
+    struct web *web = xcalloc(1, sizeof *web);
+
+    web->endpoints = endpoints;
+    web->server = server;
+    web->is_local = is_unix_socket(listener);
+    web->streams = pool_create("lfcd-command", MOST_CONNECTIONS);
+
+    /* An operator may leave a list in a pager for as long as they like. */
+    const struct MHD_OptionItem options[] = {
+        {MHD_OPTION_LISTEN_SOCKET, listener, NULL},
+        {MHD_OPTION_CONNECTION_LIMIT, MOST_CONNECTIONS, NULL},
+        {MHD_OPTION_PER_IP_CONNECTION_LIMIT, web->is_local ? 0 : MOST_PER_ADDRESS, NULL},
+        {MHD_OPTION_CONNECTION_TIMEOUT, web->is_local ? 0 : IDLE_SECONDS, NULL},
+        {MHD_OPTION_CONNECTION_MEMORY_LIMIT, web->is_local ? CONNECTION_BYTES : 32 << 10, NULL},
+        {MHD_OPTION_END, 0, NULL},
+    };
+    web->daemon =
+        MHD_start_daemon(MHD_USE_POLL_INTERNAL_THREAD | MHD_USE_THREAD_PER_CONNECTION | MHD_USE_ITC,
+                         0, NULL, NULL, handle, web, MHD_OPTION_ARRAY, options, MHD_OPTION_END);
+    if (web->daemon)
+        return web;
+    error_sys(err, errno, "cannot start answering operators");
+    web_stop(web);
+    return NULL;
+}
+
+void web_stop(struct web *web)
+{
+    if (!web)
+        return;
+    web->is_stopping = true;
+    if (web->daemon)
+        MHD_stop_daemon(web->daemon);
+    pool_destroy(web->streams);
+    free(web);
+}
