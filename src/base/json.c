@@ -3,26 +3,17 @@
 #include <math.h>
 #include <string.h>
 
+#include "base/utf8.h"
+
 enum { RAW_BYTE_BASE = 0xef00, MILLION = 1000000 };
 
 /* The length of the character of several bytes at `at`, or 0 if it may not be copied as it is. */
 static size_t character_length(const uint8_t *at, const uint8_t *end)
 {
-    static const uint32_t smallest[] = {[2] = 0x80, [3] = 0x800, [4] = 0x10000};
-    size_t length = *at >= 0xf0 ? 4 : *at >= 0xe0 ? 3 : 2;
-    uint32_t code = *at & (0x7fU >> length);
+    uint32_t code;
+    size_t length = utf8_decode(at, (size_t)(end - at), &code);
 
-    if (*at < 0xc0 || *at > 0xf4 || (size_t)(end - at) < length)
-        return 0;
-    for (size_t i = 1; i < length; i++) {
-        if ((at[i] & 0xc0) != 0x80)
-            return 0;
-        code = code << 6 | (at[i] & 0x3f);
-    }
-    bool surrogate = code >= 0xd800 && code <= 0xdfff;
-    bool reserved = code >= RAW_BYTE_BASE + 0x80 && code <= RAW_BYTE_BASE + 0xff;
-
-    return code < smallest[length] || code > 0x10ffff || surrogate || reserved ? 0 : length;
+    return code >= RAW_BYTE_BASE + 0x80 && code <= RAW_BYTE_BASE + 0xff ? 0 : length;
 }
 
 static const uint8_t *skip_plain(const uint8_t *at, const uint8_t *end)

@@ -21,7 +21,8 @@ libbase_a_SOURCES = \
 	src/base/slab.c src/base/slab.h \
 	src/base/suggest.c src/base/suggest.h \
 	src/base/table.c src/base/table.h \
-	src/base/thread.c src/base/thread.h
+	src/base/thread.c src/base/thread.h \
+	src/base/utf8.h
 BASE_LIBS = libbase.a $(INIH_LIBS) $(XXHASH_LIBS) $(ZLIB_LIBS) $(ZSTD_LIBS) -lm
 
 check_PROGRAMS += tests/unit/base_test

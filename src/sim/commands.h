@@ -7,6 +7,7 @@
 typedef int command(int argc, char **argv, struct error *err);
 
 command replay_command;
+command report_command;
 
 /* Applies the defaults and the flags, and collects at least one log. Whatever the result, the
  * caller frees the settings with options_free(), and `logs->items`. */

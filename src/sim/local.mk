@@ -7,12 +7,21 @@ libsim_a_SOURCES = \
 	src/sim/numbering.c src/sim/numbering.h \
 	src/sim/parallel.c src/sim/parallel.h \
 	src/sim/replay.c src/sim/replay.h \
+	src/sim/report/answer.c \
+	src/sim/report/census.c src/sim/report/census.h \
+	src/sim/report/chart.c src/sim/report/chart.h \
+	src/sim/report/curves.c \
+	src/sim/report/markup.c src/sim/report/markup.h \
+	src/sim/report/page.c src/sim/report/page.h \
+	src/sim/report/report.c \
+	src/sim/report/sections.h \
+	src/sim/report/study.c src/sim/report/study.h \
 	src/sim/request.h \
 	src/sim/rows.c src/sim/rows.h \
 	src/sim/run.c src/sim/run.h \
 	src/sim/spool.c src/sim/spool.h \
 	src/sim/trace.c src/sim/trace.h
-SIM_LIBS = libsim.a libpolicies.a $(LOG_READER_LIBS) $(BASE_LIBS)
+SIM_LIBS = libsim.a libpolicies.a $(HTTP_LIBS) $(LOG_READER_LIBS) $(BASE_LIBS)
 
 bin_PROGRAMS += lfcsim
 lfcsim_SOURCES = src/sim/main.c

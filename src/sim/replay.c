@@ -13,7 +13,7 @@ enum { SHARE_UNITS_PER_PERCENT = 1000000, LARGEST_PERCENTAGE = 100000 };
 struct settings {
     struct option_list policies;    /* const struct policy_kind *; NULL for all */
     struct option_list cache_sizes; /* struct cache_size */
-    uint64_t min_size, threshold;
+    uint64_t min_size, threshold, block_size;
     enum rows_format format;
 };
 
@@ -45,7 +45,7 @@ static int parse_cache_size(const char *text, void *value, struct error *err)
 }
 
 const struct option_type option_cache_size = {sizeof(struct cache_size), parse_cache_size, NULL};
-static const struct option_type option_policy = {sizeof(struct policy_kind *), parse_policy, NULL};
+const struct option_type option_policy = {sizeof(struct policy_kind *), parse_policy, NULL};
 
 static const struct option_spec specs[] = {
     {.name = "policy",
@@ -66,6 +66,12 @@ static const struct option_spec specs[] = {
      .help = "Sizes such as 500G, or percentages of the distinct bytes."},
     MIN_SIZE_OPTION(struct settings),
     THRESHOLD_OPTION(struct settings),
+    {.name = "block-size",
+     .argument = "SIZE",
+     .type = &option_size,
+     .offset = offsetof(struct settings, block_size),
+     .initial = "0",
+     .help = "Round ranges outwards to blocks, as lfcd does to 64K."},
     FORMAT_OPTION(struct settings),
 };
 
@@ -96,7 +102,7 @@ static void add_policy(struct replay *replay, const struct policy_kind *kind)
     replay->policies[replay->policy_count++] = kind;
 }
 
-static void choose_policies(struct replay *replay, const struct option_list *named)
+void replay_choose_policies(struct replay *replay, const struct option_list *named)
 {
     const struct policy_kind *const *kinds = named->items;
 
@@ -108,7 +114,7 @@ static void choose_policies(struct replay *replay, const struct option_list *nam
     }
 }
 
-static void choose_sizes(struct replay *replay, const struct option_list *named)
+void replay_choose_sizes(struct replay *replay, const struct option_list *named)
 {
     const struct cache_size *sizes = named->items;
     uint64_t distinct_bytes = 0;
@@ -155,7 +161,7 @@ static void replay_single_caches(const struct replay *replay, struct rows *rows)
     free(runs);
 }
 
-static void warn_if_empty(const struct workload *workload)
+void replay_warn_if_empty(const struct workload *workload)
 {
     struct cursor *cursor = cursor_open(workload);
 
@@ -179,9 +185,10 @@ static int replay_logs(const struct settings *settings, const struct option_list
                             .threshold_bytes = settings->threshold};
     struct rows rows = {0};
 
-    warn_if_empty(&replay.workload);
-    choose_policies(&replay, &settings->policies);
-    choose_sizes(&replay, &settings->cache_sizes);
+    replay.workload.block_bytes = MIN(settings->block_size, LOG_LARGEST_BYTES);
+    replay_warn_if_empty(&replay.workload);
+    replay_choose_policies(&replay, &settings->policies);
+    replay_choose_sizes(&replay, &settings->cache_sizes);
     replay_single_caches(&replay, &rows);
     rows_print(&rows, settings->format, stdout);
     rows_free(&rows);

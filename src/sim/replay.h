@@ -14,6 +14,13 @@ struct replay {
     uint64_t threshold_bytes;
 };
 
+/* These take lists of option_policy and of option_cache_size. The caller frees the arrays. */
+void replay_choose_policies(struct replay *replay, const struct option_list *named);
+void replay_choose_sizes(struct replay *replay, const struct option_list *named);
+
+/* Tells the user why, if the workload has no request. */
+void replay_warn_if_empty(const struct workload *workload);
+
 /* Begins a row with the columns that every replay has. */
 void replay_add_columns(struct rows *rows, const struct run *run);
 
@@ -24,5 +31,6 @@ struct cache_size {
 };
 
 extern const struct option_type option_cache_size; /* struct cache_size */
+extern const struct option_type option_policy; /* const struct policy_kind *; NULL for "all" */
 
 uint64_t cache_size_bytes(struct cache_size size, uint64_t distinct_bytes);

@@ -23,6 +23,14 @@ struct download {
     uint32_t client;
 };
 
+struct span {
+    uint64_t start, end;
+};
+
+struct outcome {
+    uint64_t hit_bytes, origin_bytes;
+};
+
 struct cache {
     struct run *run;
     struct policy *policy;
@@ -30,6 +38,9 @@ struct cache {
     struct slab residents, downloads;
     struct agenda endings; /* of downloads */
     double now;
+
+    /* Only where the workload has keys. Each admission begins a stay, numbered from 1. */
+    uint32_t stays, *stay_by_file, *stay_by_key;
 };
 
 static void forget(void *owner, struct policy_entry *victim)
@@ -53,6 +64,8 @@ static struct resident *admit(struct cache *cache, uint32_t file, uint64_t bytes
         return NULL;
     }
     cache->by_file[file] = resident;
+    if (cache->stay_by_file)
+        cache->stay_by_file[file] = ++cache->stays;
     return resident;
 }
 
@@ -62,8 +75,11 @@ static void refill(void *context, const struct policy_tally *tally)
     uint32_t file = (uint32_t)(tally->key - 1);
     uint64_t size = cache->run->workload.trace->sizes[file];
 
-    if (admit(cache, file, size, &(struct policy_access){.time = cache->now, .refill = true}))
-        cache->run->origin_bytes += size;
+    if (!admit(cache, file, size, &(struct policy_access){.time = cache->now, .refill = true}))
+        return;
+    cache->run->origin_bytes += size;
+    if (cache->stay_by_key)
+        cache->stay_by_key[cache->run->workload.keys[file]] = cache->stays;
 }
 
 static void end_downloads(struct cache *cache, int64_t now_us)
@@ -96,57 +112,94 @@ static void begin_download(struct cache *cache, struct resident *resident,
                                                      cache->run->requests, download});
 }
 
-static void note_part(struct resident *resident, const struct request *request)
+/* What a cache fetches and keeps for a request that finds nothing. */
+static struct span span_of(const struct cache *cache, const struct request *request)
+{
+    uint64_t block = cache->run->workload.block_bytes, end = request->offset + request->bytes;
+
+    if (request->whole)
+        return (struct span){0, request->size};
+    if (!block)
+        return (struct span){request->offset, end};
+    return (struct span){request->offset / block * block,
+                         MIN(howmany(end, block) * block, request->size)};
+}
+
+static void note_part(struct resident *resident, const struct request *request, struct span span)
 {
     if (resident->entry.size == request->size)
         extents_clear(&resident->parts);
     else
-        extents_add(&resident->parts, request->offset, request->offset + request->bytes);
+        extents_add(&resident->parts, span.start, span.end);
 }
 
-/* Fetches what a partly present file lacks of a request. Returns how much it did not lack. */
-static uint64_t fill_gaps(struct cache *cache, struct resident *resident,
-                          const struct request *request, const struct policy_access *access)
+/* Fetches what a partly present file lacks of a request. */
+static struct outcome fill_gaps(struct cache *cache, struct resident *resident,
+                                const struct request *request, const struct policy_access *access)
 {
     if (request->unplaced)
-        return 0;
+        return (struct outcome){.origin_bytes = request->bytes};
 
-    uint64_t wanted = request->whole ? request->size : request->bytes;
-    uint64_t present = request->whole ? resident->entry.size
+    struct span span = span_of(cache, request);
+    uint64_t lacking =
+        span.end - span.start - extents_count(&resident->parts, span.start, span.end);
+    uint64_t present = request->whole ? MIN(resident->entry.size, request->bytes - 1)
                                       : extents_count(&resident->parts, request->offset,
                                                       request->offset + request->bytes);
-    if (present < wanted && policy_resize_entry(cache->policy, &resident->entry,
-                                                resident->entry.size + wanted - present, access))
-        note_part(resident, request);
-    return MIN(present, request->bytes);
+
+    if (lacking > 0 &&
+        policy_resize_entry(cache->policy, &resident->entry, resident->entry.size + lacking, access))
+        note_part(resident, request, span);
+    return (struct outcome){present, request->whole ? request->bytes - present : lacking};
 }
 
-/* Returns how many of the request's bytes were present. */
-static uint64_t serve(struct cache *cache, const struct request *request, uint64_t next_use)
+/* Whether the file has been fetched under the request's key since it was admitted. */
+static bool is_known_by_key(struct cache *cache, const struct request *request, bool admitted)
+{
+    if (!cache->stay_by_key)
+        return true;
+
+    uint32_t stay = cache->stay_by_file[request->file];
+    uint32_t *known = &cache->stay_by_key[cache->run->workload.keys[request->location]];
+    bool was_known = *known == stay;
+
+    if (admitted || request->whole)
+        *known = stay;
+    return was_known;
+}
+
+static struct outcome serve(struct cache *cache, const struct request *request, uint64_t next_use)
 {
     struct resident *resident = cache->by_file[request->file];
     struct policy_access access = {
         .time = cache->now, .client = request->client, .next_use = next_use};
-    uint64_t hit_bytes = 0;
+    struct outcome miss = {.origin_bytes = request->bytes}, outcome = {.hit_bytes = request->bytes};
 
     if (request->uncacheable || (!resident && request->unplaced))
-        return 0;
+        return miss;
     if (request->duration_us > 0 && !request->from_cache)
         access.bandwidth = (double)request->bytes * MICROSECONDS / (double)request->duration_us;
     if (resident) {
         policy_hit(cache->policy, &resident->entry, &access);
-        hit_bytes =
-            resident->parts.root ? fill_gaps(cache, resident, request, &access) : request->bytes;
+        if (resident->parts.root)
+            outcome = fill_gaps(cache, resident, request, &access);
+        if (!is_known_by_key(cache, request, false))
+            outcome = miss;
     } else {
-        resident =
-            admit(cache, request->file, request->whole ? request->size : request->bytes, &access);
-        if (!resident)
-            return 0;
+        struct span span = span_of(cache, request);
+
         if (!request->whole)
-            note_part(resident, request);
+            miss.origin_bytes = span.end - span.start;
+        resident = admit(cache, request->file, span.end - span.start, &access);
+        if (!resident)
+            return miss;
+        if (!request->whole)
+            note_part(resident, request, span);
+        is_known_by_key(cache, request, true);
+        outcome = miss;
     }
     begin_download(cache, resident, request, &access);
-    return hit_bytes;
+    return outcome;
 }
 
 /* For each request, how many requests later its file is wanted again; 0 for never, or for more than
@@ -192,7 +245,7 @@ static void serve_all(struct cache *cache)
     struct cursor *cursor = cursor_open(&run->workload);
 
     for (const struct request *request; (request = cursor_next(cursor));) {
-        uint64_t number = ++run->requests;
+        uint64_t number = ++run->requests, fetched = run->origin_bytes;
 
         prefetch(cache, cursor);
         cache->now = request_time(request);
@@ -201,14 +254,14 @@ static void serve_all(struct cache *cache)
             policy_set_day(cache->policy, request->time_us / MICROSECONDS / SECONDS_PER_DAY,
                            cache->now, refill, cache);
 
-        uint64_t hit_bytes =
+        struct outcome outcome =
             serve(cache, request, gaps && gaps[number] ? number + gaps[number] : 0);
-        run->hits += hit_bytes == request->bytes;
+        run->hits += outcome.hit_bytes == request->bytes;
         run->bytes += request->bytes;
-        run->hit_bytes += hit_bytes;
-        run->origin_bytes += request->bytes - hit_bytes;
+        run->hit_bytes += outcome.hit_bytes;
+        run->origin_bytes += outcome.origin_bytes;
         if (run->served)
-            run->served(run->context, request, hit_bytes);
+            run->served(run->context, request, run->origin_bytes - fetched);
     }
     cursor_close(cursor);
     free(gaps);
@@ -229,6 +282,10 @@ void run_simulate(struct run *run)
                                        .owner = &cache};
     struct error err;
 
+    if (run->workload.keys) {
+        cache.stay_by_file = xcalloc((size_t)trace->file_count + 1, sizeof *cache.stay_by_file);
+        cache.stay_by_key = xcalloc((size_t)trace->file_count + 1, sizeof *cache.stay_by_key);
+    }
     cache.policy = policy_create(run->policy->name, &settings, &err);
     assert(cache.policy);
     serve_all(&cache);
@@ -242,6 +299,8 @@ void run_simulate(struct run *run)
     slab_free(&cache.downloads);
     slab_free(&cache.residents);
     free(cache.by_file);
+    free(cache.stay_by_file);
+    free(cache.stay_by_key);
 }
 
 /* Neighbouring runs share cache lines, so each works on a copy. */

@@ -8,13 +8,13 @@ struct run {
     struct workload workload;
     const struct policy_kind *policy;
     uint64_t cache_bytes, threshold_bytes;
-    /* Optional; told of each request and of how many of its bytes the cache had. */
-    void (*served)(void *context, const struct request *request, uint64_t hit_bytes);
+    /* Optional; told of each request and of how many bytes were fetched on its account. */
+    void (*served)(void *context, const struct request *request, uint64_t origin_bytes);
     void *context;
 
     /* The results. A hit is a request that needed nothing from the origin. */
     uint64_t requests, hits, bytes, hit_bytes;
-    uint64_t origin_bytes; /* what was missed, and what `static` fetched unasked */
+    uint64_t origin_bytes; /* what was missed, in blocks, and what `static` fetched unasked */
     uint64_t stored_bytes; /* at the end */
     struct policy_counts counts;
 };
@@ -23,6 +23,12 @@ void run_simulate(struct run *run);
 
 /* The same for many, across the cores. */
 void run_simulate_all(struct run *runs, size_t count);
+
+/* Below zero if the cache fetched more than its clients did. */
+static inline double run_saved_bytes(const struct run *run)
+{
+    return (double)run->bytes - (double)run->origin_bytes;
+}
 
 /* What an unbounded cache would come to hold. */
 uint64_t workload_distinct_bytes(const struct workload *workload);

@@ -148,7 +148,7 @@ void trace_free(struct trace *trace)
 
 struct workload trace_workload(const struct trace *trace, uint64_t min_size)
 {
-    return (struct workload){trace, min_size, trace->by_content};
+    return (struct workload){.trace = trace, .min_size = min_size, .aliases = trace->by_content};
 }
 
 struct cursor *cursor_open(const struct workload *workload)

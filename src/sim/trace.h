@@ -40,6 +40,10 @@ struct workload {
     const struct trace *trace;
     uint64_t min_size;
     const uint32_t *aliases; /* by location, the file that it counts as; NULL for itself */
+    /* Optional, by location: the cache key. A file then counts once against the budget, but is
+     * fetched once under each of its keys, as lfcd must do to learn that they are equal. */
+    const uint32_t *keys;
+    uint64_t block_bytes; /* ranges are fetched and kept in blocks of this size; 0 for exactly */
 };
 
 /* With files known by their content, where the logs tell it. */

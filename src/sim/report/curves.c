@@ -1,0 +1,75 @@
+/* Each policy's results against the cache's size. */
+#include "base/alloc.h"
+#include "sim/report/sections.h"
+
+static double hit_ratio(const struct run *run)
+{
+    return ratio(run->hits, run->requests);
+}
+
+static double byte_hit_ratio(const struct run *run)
+{
+    return ratio(run->hit_bytes, run->bytes);
+}
+
+static const struct measure {
+    const char *name, *title, *y_title;
+    enum chart_unit unit;
+    double (*of)(const struct run *run);
+} measures[] = {
+    {"bytes-saved", "Bytes saved by cache size", "Bytes saved", CHART_BYTES, run_saved_bytes},
+    {"byte-hit-ratio", "Byte hit ratio by cache size", "Bytes from the cache", CHART_RATIO,
+     byte_hit_ratio},
+    {"hit-ratio", "Hit ratio by cache size", "Requests from the cache", CHART_RATIO, hit_ratio},
+};
+
+static void plot(struct page *page, const struct study *study, const struct measure *measure,
+                 const char *const labels[])
+{
+    size_t policies = study->replay.policy_count, sizes = study->replay.size_count;
+    struct series *series = xcalloc(policies + 1, sizeof *series);
+    double *values = xcalloc((policies + 1) * sizes, sizeof *values);
+
+    for (size_t i = 0; i < (policies + 1) * sizes; i++)
+        values[i] = measure->of(i / sizes < policies ? study_run(study, i / sizes, i % sizes)
+                                                     : &study->unbounded);
+    for (size_t i = 0; i < policies; i++) {
+        const struct policy_kind *policy = study->replay.policies[i];
+
+        series[i] = (struct series){policy->name, &values[i * sizes],
+                                    policy == study->choice.policy ? SERIES_LEADING : SERIES_PLAIN};
+    }
+    series[policies] = (struct series){"unlimited", &values[policies * sizes], SERIES_LIMIT};
+    page_figure(page, &(struct chart){.name = measure->name,
+                                      .title = measure->title,
+                                      .x_title = "Cache size",
+                                      .y_title = measure->y_title,
+                                      .unit = measure->unit,
+                                      .labels = labels,
+                                      .label_count = sizes,
+                                      .series = series,
+                                      .series_count = policies + 1});
+    free(values);
+    free(series);
+}
+
+void curves_section(struct page *page, const struct study *study)
+{
+    size_t count = study->replay.size_count;
+    struct quantity_text *texts = xcalloc(count, sizeof *texts);
+    const char **labels = xcalloc(count, sizeof *labels);
+
+    for (size_t i = 0; i < count; i++) {
+        texts[i] = quantity_format((double)study->replay.cache_sizes[i], CHART_BYTES);
+        labels[i] = texts[i].text;
+    }
+    page_paragraph(page,
+                   "A policy decides which file gives way when the cache is full. The bold line is "
+                   "%s. Bytes saved are what the uplink is spared, net of anything that the cache "
+                   "fetches unasked. The hit ratio counts downloads, whatever their size.",
+                   study->choice.policy->name);
+    for (size_t i = 0; i < ARRAY_LENGTH(measures); i++)
+        plot(page, study, &measures[i], labels);
+    free(labels);
+    free(texts);
+}

@@ -1,0 +1,15 @@
+/* The report's sections, which the table in report.c puts in order. A section that has nothing to
+ * say of these logs adds nothing, and then gets no heading. */
+#pragma once
+
+#include "sim/report/page.h"
+#include "sim/report/study.h"
+
+typedef void section(struct page *page, const struct study *study);
+
+section answer_section;
+section curves_section;
+section method_section;
+
+/* As strftime() would, in UTC. Use within one expression. */
+struct quantity_text time_format(int64_t time_us, const char *format);
