@@ -4,6 +4,9 @@ libsim_a_SOURCES = \
 	src/sim/catalogue.c src/sim/catalogue.h \
 	src/sim/commands.c src/sim/commands.h \
 	src/sim/extents.c src/sim/extents.h \
+	src/sim/generate/campus.c \
+	src/sim/generate/generate.c src/sim/generate/generate.h \
+	src/sim/generate/zipf.c \
 	src/sim/numbering.c src/sim/numbering.h \
 	src/sim/parallel.c src/sim/parallel.h \
 	src/sim/replay.c src/sim/replay.h \
@@ -21,7 +24,7 @@ libsim_a_SOURCES = \
 	src/sim/run.c src/sim/run.h \
 	src/sim/spool.c src/sim/spool.h \
 	src/sim/trace.c src/sim/trace.h
-SIM_LIBS = libsim.a libpolicies.a $(HTTP_LIBS) $(LOG_READER_LIBS) $(BASE_LIBS)
+SIM_LIBS = libsim.a libpolicies.a $(HTTP_LIBS) $(LOG_READER_LIBS) $(LOG_LIBS) $(BASE_LIBS)
 
 bin_PROGRAMS += lfcsim
 lfcsim_SOURCES = src/sim/main.c

@@ -12,7 +12,9 @@ static const struct {
     const char *help;
 } commands[] = {
     {"replay", replay_command, "Replay logs through caches of several policies and sizes."},
-    {"report", report_command, "Write a page that says what a cache would save, and how to set it up."},
+    {"report", report_command,
+     "Write a page that says what a cache would save, and how to set it up."},
+    {"generate", generate_command, "Print a synthetic trace."},
 };
 
 static void print_help(FILE *out)

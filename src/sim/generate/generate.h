@@ -1,0 +1,33 @@
+/* Synthetic traces. A generator prints its rows in order of time; the same recipe gives the same
+ * rows. Adding one takes a file and a row in generate.c. */
+#pragma once
+
+#include <stdbool.h>
+
+#include "base/random.h"
+
+/* Monday 1 January 2001, 00:00 UTC: no real log will be taken for one of these. */
+enum { SYNTHETIC_START = 978307200 };
+
+struct recipe {
+    uint64_t seed;
+    uint64_t requests, files, clients; /* at least 1 */
+    double skew;
+};
+
+typedef void generator(const struct recipe *recipe);
+
+generator generate_campus;
+generator generate_zipf;
+
+/* Prints one row. The file is named synthetic-N, so that the label survives any tool. */
+void generate_row(uint64_t seconds_from_start, uint64_t client, uint64_t file, uint64_t size);
+
+/* Log-normally distributed, with a median of 1. */
+double draw_log_normal(struct random *random, double sigma);
+
+/* The running sums of 1 / rank^skew, for draw_weighted(). The caller frees them. */
+double *zipf_sums(uint64_t count, double skew);
+
+/* An index below `count`, as likely as its weight, given the running sums of the weights. */
+uint64_t draw_weighted(struct random *random, const double *sums, uint64_t count);
