@@ -2,8 +2,6 @@
 
 #include "base/alloc.h"
 
-enum { CHILDREN = 4 }; /* half the depth of a binary heap, and siblings share cache lines */
-
 static bool precedes(const struct heap_item *a, const struct heap_item *b)
 {
     return a->rank != b->rank ? a->rank < b->rank : a->tick < b->tick;
@@ -18,14 +16,14 @@ static void place(struct heap *heap, size_t slot, struct heap_item item)
 /* Moves the hole at `slot` up or down to where `item` belongs, and fills it. */
 static void settle(struct heap *heap, size_t slot, struct heap_item item)
 {
-    while (slot > 0 && precedes(&item, &heap->items[(slot - 1) / CHILDREN])) {
-        place(heap, slot, heap->items[(slot - 1) / CHILDREN]);
-        slot = (slot - 1) / CHILDREN;
+    while (slot > 0 && precedes(&item, &heap->items[(slot - 1) / HEAP_CHILDREN])) {
+        place(heap, slot, heap->items[(slot - 1) / HEAP_CHILDREN]);
+        slot = (slot - 1) / HEAP_CHILDREN;
     }
-    for (size_t first; (first = slot * CHILDREN + 1) < heap->count;) {
+    for (size_t first; (first = slot * HEAP_CHILDREN + 1) < heap->count;) {
         size_t lowest = first;
 
-        for (size_t child = first + 1; child < MIN(first + CHILDREN, heap->count); child++)
+        for (size_t child = first + 1; child < MIN(first + HEAP_CHILDREN, heap->count); child++)
             if (precedes(&heap->items[child], &heap->items[lowest]))
                 lowest = child;
         if (!precedes(&heap->items[lowest], &item))

@@ -4,6 +4,8 @@
 
 #include "policies/policy.h"
 
+enum { HEAP_CHILDREN = 4 }; /* half the depth of a binary heap, and siblings share cache lines */
+
 struct heap_item {
     double rank;
     uint64_t tick;

@@ -1,4 +1,5 @@
 libpolicies_a_SOURCES += \
+	policies/eviction/auto.c \
 	policies/eviction/belady.c \
 	policies/eviction/both.c \
 	policies/eviction/demoted.c policies/eviction/demoted.h \
@@ -8,6 +9,8 @@ libpolicies_a_SOURCES += \
 	policies/eviction/greedy_dual.c policies/eviction/greedy_dual.h \
 	policies/eviction/guesses.c policies/eviction/guesses.h \
 	policies/eviction/heap.c policies/eviction/heap.h \
+	policies/eviction/heat.c policies/eviction/heat.h \
+	policies/eviction/history.c policies/eviction/history.h \
 	policies/eviction/infinite.c \
 	policies/eviction/inter.c \
 	policies/eviction/intra.c \
@@ -29,4 +32,5 @@ libpolicies_a_SOURCES += \
 	policies/eviction/sieve.c \
 	policies/eviction/size_tree.c policies/eviction/size_tree.h \
 	policies/eviction/sized.c policies/eviction/sized.h \
-	policies/eviction/static.c
+	policies/eviction/static.c \
+	policies/eviction/tuner.c policies/eviction/tuner.h

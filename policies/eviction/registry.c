@@ -4,15 +4,15 @@
 #include "base/suggest.h"
 #include "policies/eviction/ops.h"
 
-extern const struct policy_ops lru_ops, lru_size_ops, lru_threshold_ops, lfu_ops, lfu_size_ops,
-    lfu_threshold_ops, gdsf_ops, largest_size_ops, static_ops, inter_ops, intra_ops, both_ops,
-    fifo_ops, gds_ops, sieve_ops, s3_fifo_ops, belady_ops, infinite_ops;
+extern const struct policy_ops auto_ops, lru_ops, lru_size_ops, lru_threshold_ops, lfu_ops,
+    lfu_size_ops, lfu_threshold_ops, gdsf_ops, largest_size_ops, static_ops, inter_ops, intra_ops,
+    both_ops, fifo_ops, gds_ops, sieve_ops, s3_fifo_ops, belady_ops, infinite_ops;
 
 static const struct policy_ops *const registry[] = {
-    &lru_ops,           &lru_size_ops, &lru_threshold_ops, &lfu_ops,    &lfu_size_ops,
-    &lfu_threshold_ops, &gdsf_ops,     &largest_size_ops,  &static_ops, &inter_ops,
-    &intra_ops,         &both_ops,     &fifo_ops,          &gds_ops,    &sieve_ops,
-    &s3_fifo_ops,       &belady_ops,   &infinite_ops,
+    &auto_ops,     &lru_ops,           &lru_size_ops, &lru_threshold_ops, &lfu_ops,
+    &lfu_size_ops, &lfu_threshold_ops, &gdsf_ops,     &largest_size_ops,  &static_ops,
+    &inter_ops,    &intra_ops,         &both_ops,     &fifo_ops,          &gds_ops,
+    &sieve_ops,    &s3_fifo_ops,       &belady_ops,   &infinite_ops,
 };
 
 const struct policy_kind *policy_kind_at(size_t index)
@@ -24,8 +24,6 @@ static const struct policy_ops *find(const char *name, bool in_simulator, struct
 {
     struct suggestion suggestion = {.typed = name};
 
-    if (strcasecmp(name, "auto") == 0)
-        return &lru_ops;
     for (size_t i = 0; i < ARRAY_LENGTH(registry); i++) {
         const struct policy_kind *kind = &registry[i]->kind;
         bool usable = in_simulator || !kind->simulator_only;

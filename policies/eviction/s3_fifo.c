@@ -1,8 +1,7 @@
 /* S3-FIFO (Yang, Zhang, Qiu, Yue and Rashmi, 2023). Newcomers pass through a small queue. Those
  * that are requested there move to the main queue; the others leave a ghost, and go straight to the
  * main queue if they return while it lasts. */
-#include "base/slab.h"
-#include "base/table.h"
+#include "policies/eviction/history.h"
 #include "policies/eviction/ops.h"
 #include "policies/eviction/queue.h"
 
@@ -16,18 +15,15 @@ enum {
 enum part { SMALL, MAIN, PARTS };
 
 struct ghost {
-    struct table_link by_key;
-    struct list link;
-    uint64_t key, size;
+    struct memory memory;
+    uint64_t size;
 };
 
 struct s3_fifo_policy {
     struct policy policy;
     struct list queues[PARTS];
     uint64_t bytes[PARTS];
-    struct table ghosts_by_key;
-    struct list ghosts;
-    struct slab ghost_slab;
+    struct history ghosts;
     uint64_t ghost_bytes;
     bool newcomer_had_ghost;
 };
@@ -56,22 +52,18 @@ static uint64_t share_bytes(const struct s3_fifo_policy *self, enum part part)
 static void drop_ghost(struct s3_fifo_policy *self, struct ghost *ghost)
 {
     self->ghost_bytes -= ghost->size;
-    table_remove(&self->ghosts_by_key, &ghost->by_key);
-    list_remove(&ghost->link);
-    slab_return(&self->ghost_slab, ghost);
+    history_forget(&self->ghosts, &ghost->memory);
 }
 
 static void add_ghost(struct s3_fifo_policy *self, const struct policy_entry *entry)
 {
-    struct ghost *ghost = slab_take(&self->ghost_slab);
+    struct ghost *ghost = history_add(&self->ghosts, entry->key);
 
-    ghost->key = entry->key;
     ghost->size = entry->size;
     self->ghost_bytes += ghost->size;
-    table_insert(&self->ghosts_by_key, &ghost->by_key, table_hash(&ghost->key, sizeof ghost->key));
-    list_push_back(&self->ghosts, &ghost->link);
-    while (self->ghost_bytes > share_bytes(self, MAIN) || self->ghosts_by_key.count > GHOST_LIMIT)
-        drop_ghost(self, list_first(&self->ghosts, struct ghost, link));
+    while (self->ghost_bytes > share_bytes(self, MAIN) ||
+           history_count(&self->ghosts) > GHOST_LIMIT)
+        drop_ghost(self, history_oldest(&self->ghosts));
 }
 
 static void init(struct policy *policy)
@@ -80,14 +72,12 @@ static void init(struct policy *policy)
 
     list_init(&self->queues[SMALL]);
     list_init(&self->queues[MAIN]);
-    list_init(&self->ghosts);
-    self->ghost_slab.item_bytes = sizeof(struct ghost);
+    history_init(&self->ghosts, sizeof(struct ghost));
 }
 
 static void destroy(struct policy *policy)
 {
-    table_free(&self_of(policy)->ghosts_by_key);
-    slab_free(&self_of(policy)->ghost_slab);
+    history_free(&self_of(policy)->ghosts);
 }
 
 /* Looks before room is made, which could push the ghost out. */
@@ -95,13 +85,11 @@ static void miss(struct policy *policy, uint64_t key, UNUSED uint64_t size,
                  UNUSED const struct policy_access *access)
 {
     struct s3_fifo_policy *self = self_of(policy);
-    struct table_link *link = table_find(&self->ghosts_by_key, table_hash(&key, sizeof key));
+    struct ghost *ghost = history_find(&self->ghosts, key);
 
-    while (link && container_of(link, struct ghost, by_key)->key != key)
-        link = table_find_next(link);
-    self->newcomer_had_ghost = link != NULL;
-    if (link)
-        drop_ghost(self, container_of(link, struct ghost, by_key));
+    self->newcomer_had_ghost = ghost != NULL;
+    if (ghost)
+        drop_ghost(self, ghost);
 }
 
 static void enqueue(struct s3_fifo_policy *self, struct policy_entry *entry, enum part part,

@@ -1,0 +1,228 @@
+/* The default, which aims at the byte hit ratio. It evicts the coldest file (see heat.h), remembers
+ * the heat of files that it does not hold, and refuses a newcomer that is colder than the files it
+ * would displace. The tuner sets the half-life; as that only changes how fast `now` advances,
+ * nothing is ever ranked again. */
+#include "policies/eviction/ranked.h"
+#include "policies/eviction/tuner.h"
+
+enum {
+    GHOSTS_PER_RESIDENT = 4,
+    FEWEST_GHOSTS = 1 << 14,
+    MOST_GHOSTS = 1 << 20,
+    /* A standing is a rank in steps, plus a fraction that tells how much of the rank was heat. */
+    STEPS_PER_RANK = 1 << 20,
+    LOG_HEAT_LIMIT = 32,
+};
+
+struct auto_policy {
+    struct ranked_policy ranked;
+    struct tuner tuner;
+    struct history ghosts;
+    size_t resident_count;
+    double turnovers;
+    double now; /* in half-lives */
+    double bid; /* the rank with which the file that last missed competes for room */
+};
+
+struct warmth {
+    struct usage usage;
+    double rank;
+    double requested_at; /* in half-lives */
+};
+
+struct ghost {
+    struct memory memory;
+    double rank;
+    struct streak streak;
+};
+
+POLICY_ENTRY_STATE(warmth_of, struct warmth)
+
+static struct auto_policy *self_of(struct policy *policy)
+{
+    return container_of(policy, struct auto_policy, ranked.policy);
+}
+
+static void init(struct policy *policy)
+{
+    struct auto_policy *self = self_of(policy);
+
+    tuner_init(&self->tuner);
+    history_init(&self->ghosts, sizeof(struct ghost));
+    self->now = 2 * LOG_HEAT_LIMIT; /* keeps standings above 0 */
+}
+
+static void destroy(struct policy *policy)
+{
+    tuner_free(&self_of(policy)->tuner);
+    history_free(&self_of(policy)->ghosts);
+    ranked_destroy(policy);
+}
+
+static double rank(UNUSED const struct policy *policy, const struct policy_entry *entry)
+{
+    return warmth_of(entry)->rank;
+}
+
+static struct sighting sighting_of(const struct auto_policy *self, uint64_t key, uint64_t size,
+                                   double share)
+{
+    return (struct sighting){key, size, share, self->turnovers,
+                             self->ranked.policy.settings.capacity_bytes};
+}
+
+/* Lets the time of one request pass. A file that could never fit displaces nothing, and takes
+ * none. */
+static void note_request(struct auto_policy *self, uint64_t key, uint64_t size, double share)
+{
+    uint64_t capacity = self->ranked.policy.settings.capacity_bytes;
+
+    if (size == 0 || size > capacity)
+        return;
+
+    double turnovers = share * (double)size / (double)capacity;
+
+    self->turnovers += turnovers;
+    self->now += turnovers / tuner_choice(&self->tuner)->half_life;
+
+    struct sighting sighting = sighting_of(self, key, size, share);
+
+    tuner_note_request(&self->tuner, &sighting);
+}
+
+/* Makes the file's ghost the newest, or gives it one. */
+static struct ghost *summon(struct auto_policy *self, uint64_t key)
+{
+    struct ghost *ghost = history_find(&self->ghosts, key);
+    size_t limit = MIN(MAX(self->resident_count * GHOSTS_PER_RESIDENT, FEWEST_GHOSTS), MOST_GHOSTS);
+
+    if (ghost) {
+        history_touch(&self->ghosts, &ghost->memory);
+        return ghost;
+    }
+    if (history_count(&self->ghosts) >= limit)
+        history_forget(&self->ghosts, history_oldest(&self->ghosts));
+    ghost = history_add(&self->ghosts, key);
+    ghost->rank = HEAT_NONE;
+    return ghost;
+}
+
+static void miss(struct policy *policy, uint64_t key, uint64_t size,
+                 UNUSED const struct policy_access *access)
+{
+    struct auto_policy *self = self_of(policy);
+    struct ghost *ghost = summon(self, key);
+
+    note_request(self, key, size, 1);
+    self->bid = streak_extend(&ghost->streak, self->turnovers)
+                    ? INFINITY
+                    : heat_add(ghost->rank, self->now, tuner_choice(&self->tuner)->trust);
+    ghost->rank = heat_add(ghost->rank, self->now, 1);
+}
+
+static bool wins_room(const struct auto_policy *self, const struct claim *claim, double bid)
+{
+    uint64_t bytes = claim->missing_bytes;
+
+    bytes -= MIN(bytes, guesses_excess_bytes(&self->ranked.policy));
+    return heat_displaces(&self->ranked.idle, bid, MIN(bytes, self->ranked.unprotected_idle_bytes));
+}
+
+/* A download that was let in may finish. A further range must earn its room, and leaves the file
+ * no hotter for having been asked in pieces. The entry is held, so its rank may change. */
+static bool accepts_growth(struct auto_policy *self, const struct claim *claim)
+{
+    const struct policy_entry *entry = claim->entry;
+    uint64_t asked = claim->access->bytes;
+
+    if (asked == 0 || asked >= claim->size || entry->speculative || entry->demoted)
+        return true;
+
+    double spread = heat_spread(warmth_of(entry)->rank, entry->size, claim->extra_bytes);
+    struct sighting sighting = sighting_of(self, entry->key, claim->size, 0);
+
+    if (!wins_room(self, claim, spread))
+        return false;
+    warmth_of(entry)->rank = spread;
+    tuner_note_growth(&self->tuner, &sighting);
+    return true;
+}
+
+static bool accepts(struct policy *policy, const struct claim *claim)
+{
+    struct auto_policy *self = self_of(policy);
+
+    if (claim->entry->resident)
+        return accepts_growth(self, claim);
+    return claim->access->speculative || claim->access->refill || wins_room(self, claim, self->bid);
+}
+
+static double standing(UNUSED const struct policy *policy, const struct policy_entry *entry)
+{
+    const struct warmth *warmth = warmth_of(entry);
+    double log_heat = MIN(MAX(warmth->rank - warmth->requested_at, 0), LOG_HEAT_LIMIT - 1);
+
+    return round(MAX(warmth->rank, 1) * STEPS_PER_RANK) + log_heat / LOG_HEAT_LIMIT;
+}
+
+static void insert(struct policy *policy, struct policy_entry *entry,
+                   const struct policy_access *access, double saved)
+{
+    struct auto_policy *self = self_of(policy);
+    struct warmth *warmth = warmth_of(entry);
+    struct ghost *ghost = history_find(&self->ghosts, entry->key);
+
+    if (saved > 0) { /* time resumes from the latest request that was saved */
+        warmth->rank = floor(saved) / STEPS_PER_RANK;
+        warmth->requested_at = warmth->rank - (saved - floor(saved)) * LOG_HEAT_LIMIT;
+        self->now = MAX(self->now, warmth->requested_at);
+    } else {
+        warmth->rank = ghost ? MAX(ghost->rank, self->now) : self->now;
+        warmth->requested_at = self->now;
+    }
+    if (ghost)
+        history_forget(&self->ghosts, &ghost->memory);
+    self->resident_count++;
+    ranked_insert(policy, entry, access, 0);
+}
+
+static void take_out(struct policy *policy, struct policy_entry *entry)
+{
+    struct auto_policy *self = self_of(policy);
+
+    summon(self, entry->key)->rank = warmth_of(entry)->rank;
+    self->resident_count--;
+    ranked_hold(policy, entry);
+}
+
+static void hit(struct policy *policy, struct policy_entry *entry,
+                const struct policy_access *access)
+{
+    struct auto_policy *self = self_of(policy);
+    struct warmth *warmth = warmth_of(entry);
+    bool is_part = access->bytes > 0 && access->bytes < entry->size;
+    double share = is_part ? (double)access->bytes / (double)entry->size : 1;
+
+    note_request(self, entry->key, entry->size, share);
+    warmth->rank = heat_add(warmth->rank, self->now, share);
+    warmth->requested_at = self->now;
+    ranked_hit(policy, entry, access);
+}
+
+const struct policy_ops auto_ops = {
+    .kind = {.name = "auto",
+             .help = "Keeps the most requested files, and learns how fast popularity fades."},
+    .bytes = sizeof(struct auto_policy),
+    .init = init,
+    .destroy = destroy,
+    .miss = miss,
+    .accepts = accepts,
+    .insert = insert,
+    .remove = take_out,
+    .hit = hit,
+    .hold = ranked_hold,
+    .release = ranked_release,
+    .victim = ranked_victim,
+    .rank = rank,
+    .standing = standing,
+};
