@@ -27,3 +27,8 @@ CLEANFILES += state_redis.inc
 state_redis.inc: src/peer/state_redis.lua
 	$(AM_V_GEN)sed -e 's/[\\"]/\\&/g' -e 's/.*/"&\\n"/' $(srcdir)/src/peer/state_redis.lua >$@
 src/peer/state_redis.$(OBJEXT): state_redis.inc
+
+check_PROGRAMS += tests/unit/directory_test tests/unit/peer_auth_test
+tests_unit_directory_test_LDADD = $(PEER_LIBS) $(BASE_LIBS) $(CMOCKA_LIBS)
+tests_unit_peer_auth_test_LDADD = $(PEER_LIBS) $(BASE_LIBS) $(CMOCKA_LIBS)
+TESTS += tests/scenario/test_cluster_redis.py
