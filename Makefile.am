@@ -33,6 +33,7 @@ include src/admin/local.mk
 include src/proxy/local.mk
 include src/sim/local.mk
 include sniffer/local.mk
+include etc/local.mk
 include tests/local.mk
 include tests/fuzz/local.mk
 include tests/bench/local.mk

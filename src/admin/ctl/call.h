@@ -1,0 +1,30 @@
+/* Calls to lfcd's admin socket. A call is an HTTP request with one optional query argument, and its
+ * answer is a series of JSON objects, one a line. An object with an "error" is a failure. */
+#pragma once
+
+#include <curl/curl.h>
+
+#include "admin/member.h"
+#include "base/buffer.h"
+#include "base/error.h"
+
+struct call {
+    const char *socket;
+    const char *method, *path;
+    const char *name, *value; /* of the argument, if any */
+    void (*receive)(void *context, json_t *object);
+    void *context;
+
+    CURL *easy;
+    struct buffer pending; /* the start of a line */
+    struct error failure;  /* no text until there is one */
+};
+
+/* Fails, with advice, unless lfcd listens on `socket` and lets this user in. */
+int call_check_socket(const char *socket, struct error *err);
+
+int call_run(struct call *call, struct error *err);
+
+/* The two halves of call_run(), for a caller that drives `call->easy` itself. */
+void call_begin(struct call *call);
+int call_end(struct call *call, CURLcode result, struct error *err);

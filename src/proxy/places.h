@@ -1,0 +1,11 @@
+/* Where lfcd keeps things unless it is told otherwise, which lfcctl must know too. The caller frees
+ * each path. */
+#pragma once
+
+#include <stdbool.h>
+
+#define SYSTEM_CONFIG SYSCONFDIR "/lfcache/lfcd.conf"
+
+/* That of an lfcd with a `user` of its own, or else that of whoever runs the program. */
+char *places_cache_dir(bool is_system);
+char *places_admin_socket(const char *cache_dir);
