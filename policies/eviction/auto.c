@@ -9,9 +9,9 @@ enum {
     GHOSTS_PER_RESIDENT = 4,
     FEWEST_GHOSTS = 1 << 14,
     MOST_GHOSTS = 1 << 20,
-    /* A standing is a rank in steps, plus a fraction that tells how much of the rank was heat. */
+    /* A standing is a rank in steps, plus a fraction that tells how much of the rank is count. */
     STEPS_PER_RANK = 1 << 20,
-    LOG_HEAT_LIMIT = 32,
+    LOG_COUNT_LIMIT = 32,
 };
 
 struct auto_policy {
@@ -26,13 +26,12 @@ struct auto_policy {
 
 struct warmth {
     struct usage usage;
-    double rank;
-    double requested_at; /* in half-lives */
+    struct heat heat;
 };
 
 struct ghost {
     struct memory memory;
-    double rank;
+    struct heat heat;
     struct streak streak;
 };
 
@@ -49,7 +48,7 @@ static void init(struct policy *policy)
 
     tuner_init(&self->tuner);
     history_init(&self->ghosts, sizeof(struct ghost));
-    self->now = 2 * LOG_HEAT_LIMIT; /* keeps standings above 0 */
+    self->now = 2 * LOG_COUNT_LIMIT; /* keeps standings above 0 */
 }
 
 static void destroy(struct policy *policy)
@@ -61,7 +60,7 @@ static void destroy(struct policy *policy)
 
 static double rank(UNUSED const struct policy *policy, const struct policy_entry *entry)
 {
-    return warmth_of(entry)->rank;
+    return heat_rank(warmth_of(entry)->heat);
 }
 
 static struct sighting sighting_of(const struct auto_policy *self, uint64_t key, uint64_t size,
@@ -103,7 +102,7 @@ static struct ghost *summon(struct auto_policy *self, uint64_t key)
     if (history_count(&self->ghosts) >= limit)
         history_forget(&self->ghosts, history_oldest(&self->ghosts));
     ghost = history_add(&self->ghosts, key);
-    ghost->rank = HEAT_NONE;
+    ghost->heat = HEAT_NONE;
     return ghost;
 }
 
@@ -114,10 +113,11 @@ static void miss(struct policy *policy, uint64_t key, uint64_t size,
     struct ghost *ghost = summon(self, key);
 
     note_request(self, key, size, 1);
-    self->bid = streak_extend(&ghost->streak, self->turnovers)
-                    ? INFINITY
-                    : heat_add(ghost->rank, self->now, tuner_choice(&self->tuner)->trust);
-    ghost->rank = heat_add(ghost->rank, self->now, 1);
+    self->bid =
+        streak_extend(&ghost->streak, self->turnovers)
+            ? INFINITY
+            : heat_rank(heat_add(ghost->heat, self->now, tuner_choice(&self->tuner)->trust));
+    ghost->heat = heat_add(ghost->heat, self->now, 1);
 }
 
 static bool wins_room(const struct auto_policy *self, const struct claim *claim, double bid)
@@ -138,12 +138,12 @@ static bool accepts_growth(struct auto_policy *self, const struct claim *claim)
     if (asked == 0 || asked >= claim->size || entry->speculative || entry->demoted)
         return true;
 
-    double spread = heat_spread(warmth_of(entry)->rank, entry->size, claim->extra_bytes);
+    struct heat spread = heat_spread(warmth_of(entry)->heat, entry->size, claim->extra_bytes);
     struct sighting sighting = sighting_of(self, entry->key, claim->size, 0);
 
-    if (!wins_room(self, claim, spread))
+    if (!wins_room(self, claim, heat_rank(spread)))
         return false;
-    warmth_of(entry)->rank = spread;
+    warmth_of(entry)->heat = spread;
     tuner_note_growth(&self->tuner, &sighting);
     return true;
 }
@@ -159,10 +159,17 @@ static bool accepts(struct policy *policy, const struct claim *claim)
 
 static double standing(UNUSED const struct policy *policy, const struct policy_entry *entry)
 {
-    const struct warmth *warmth = warmth_of(entry);
-    double log_heat = MIN(MAX(warmth->rank - warmth->requested_at, 0), LOG_HEAT_LIMIT - 1);
+    struct heat heat = warmth_of(entry)->heat;
+    double log_count = MIN(MAX(heat.log_count, 0), LOG_COUNT_LIMIT - 1);
 
-    return round(MAX(warmth->rank, 1) * STEPS_PER_RANK) + log_heat / LOG_HEAT_LIMIT;
+    return round(MAX(heat_rank(heat), 1) * STEPS_PER_RANK) + log_count / LOG_COUNT_LIMIT;
+}
+
+static struct heat heat_in(double standing)
+{
+    double log_count = (standing - floor(standing)) * LOG_COUNT_LIMIT;
+
+    return (struct heat){log_count, floor(standing) / STEPS_PER_RANK - log_count};
 }
 
 static void insert(struct policy *policy, struct policy_entry *entry,
@@ -173,12 +180,12 @@ static void insert(struct policy *policy, struct policy_entry *entry,
     struct ghost *ghost = history_find(&self->ghosts, entry->key);
 
     if (saved > 0) { /* time resumes from the latest request that was saved */
-        warmth->rank = floor(saved) / STEPS_PER_RANK;
-        warmth->requested_at = warmth->rank - (saved - floor(saved)) * LOG_HEAT_LIMIT;
-        self->now = MAX(self->now, warmth->requested_at);
+        warmth->heat = heat_in(saved);
+        self->now = MAX(self->now, warmth->heat.time);
     } else {
-        warmth->rank = ghost ? MAX(ghost->rank, self->now) : self->now;
-        warmth->requested_at = self->now;
+        bool has_just_missed = ghost && ghost->heat.time == self->now;
+
+        warmth->heat = has_just_missed ? ghost->heat : heat_add(HEAT_NONE, self->now, 1);
     }
     if (ghost)
         history_forget(&self->ghosts, &ghost->memory);
@@ -190,7 +197,7 @@ static void take_out(struct policy *policy, struct policy_entry *entry)
 {
     struct auto_policy *self = self_of(policy);
 
-    summon(self, entry->key)->rank = warmth_of(entry)->rank;
+    summon(self, entry->key)->heat = warmth_of(entry)->heat;
     self->resident_count--;
     ranked_hold(policy, entry);
 }
@@ -204,8 +211,7 @@ static void hit(struct policy *policy, struct policy_entry *entry,
     double share = is_part ? (double)access->bytes / (double)entry->size : 1;
 
     note_request(self, entry->key, entry->size, share);
-    warmth->rank = heat_add(warmth->rank, self->now, share);
-    warmth->requested_at = self->now;
+    warmth->heat = heat_add(warmth->heat, self->now, share);
     ranked_hit(policy, entry, access);
 }
 

@@ -1,16 +1,23 @@
 /* The measure by which `auto` and its shadow caches judge a file.
  *
- * A file's heat is the number of times that its bytes were requested, with each request fading by
- * half in every half-life (as in LRFU: Lee et al., 2001). Time is measured in turnovers: one passes
- * for each cache-size of requested bytes. All heat fades alike, so what is stored is a rank,
- * log2(heat) + the half-lives so far, which stands still between requests. */
+ * Time is measured in turnovers: one passes for each cache-size of requested bytes. A file's heat
+ * is its count of requests, halved for each half-life since the last one (after LRFU: Lee et al.,
+ * 2001). The count itself fades more slowly, so a file that returns regains most of its past.
+ * All files cool alike, so their order stands still between requests. */
 #pragma once
 
 #include <math.h>
 
 #include "policies/eviction/heap.h"
 
-#define HEAT_NONE (-INFINITY) /* the rank of a file never seen */
+enum { HEAT_MEMORY = 4 }; /* half-lives in which a count halves */
+
+struct heat {
+    double log_count; /* to base 2, just after the last request */
+    double time;      /* of that request, in half-lives */
+};
+
+#define HEAT_NONE ((struct heat){.log_count = -INFINITY})
 
 struct temperament {
     double half_life; /* in turnovers */
@@ -25,16 +32,25 @@ struct streak {
     unsigned misses;
 };
 
-/* The rank after `requests` more, at `now` half-lives. */
-static inline double heat_add(double rank, double now, double requests)
+/* The logarithm of the heat, but for a term that all files share. */
+static inline double heat_rank(struct heat heat)
 {
-    return now + log2(exp2(rank - now) + requests);
+    return heat.time + heat.log_count;
 }
 
-/* The rank once the same requests are spread over more bytes. */
-static inline double heat_spread(double rank, uint64_t bytes, uint64_t more_bytes)
+/* After `requests` more; a range is a fraction of one. */
+static inline struct heat heat_add(struct heat heat, double now, double requests)
 {
-    return bytes ? rank - log2(1 + (double)more_bytes / (double)bytes) : rank;
+    return (struct heat){log2(exp2(heat.log_count - (now - heat.time) / HEAT_MEMORY) + requests),
+                         now};
+}
+
+/* Once the same requests are spread over more bytes. */
+static inline struct heat heat_spread(struct heat heat, uint64_t bytes, uint64_t more_bytes)
+{
+    if (bytes > 0)
+        heat.log_count -= log2(1 + (double)more_bytes / (double)bytes);
+    return heat;
 }
 
 /* Whether entries of at most this rank can give up `bytes`. Takes constant time: a file that is

@@ -11,12 +11,12 @@ enum {
     GRAINS = 2048, /* in the cache */
     SAMPLES_LIMIT = GRAINS * (TUNER_SHADOWS + 1),
     FIRST_LEADER = 3,
-    SAVINGS_HALF_LIFE = 8, /* turnovers */
+    SAVINGS_HALF_LIFE = 4, /* turnovers */
 };
 
 /* From all but LRU to all but LFU. */
 static const struct temperament candidates[TUNER_SHADOWS] = {
-    {0.05, 1}, {1, 1}, {2, 1}, {4, 1}, {8, 1}, {16, 0.5}, {64, 0.5},
+    {0.02, 1}, {0.5, 1}, {1, 1}, {2, 1}, {4, 1}, {8, 0.5}, {32, 0.5},
 };
 
 struct sample {
@@ -26,7 +26,7 @@ struct sample {
     struct policy_entry entries[TUNER_SHADOWS];
 };
 
-POLICY_ENTRY_STATE(rank_of, double)
+POLICY_ENTRY_STATE(heat_of, struct heat)
 
 void tuner_init(struct tuner *tuner)
 {
@@ -64,7 +64,7 @@ static uint64_t missing_bytes(const struct shadow *shadow, uint64_t size, uint64
 static void seat(struct shadow *shadow, struct policy_entry *entry, uint64_t size,
                  uint64_t capacity_bytes)
 {
-    struct heap_item item = {.rank = *rank_of(entry), .entry = entry};
+    struct heap_item item = {.rank = heat_rank(*heat_of(entry)), .entry = entry};
 
     if (entry->resident && entry->size == size) {
         heap_update(&shadow->residents, item);
@@ -119,7 +119,7 @@ static struct sample *sample_of(struct tuner *tuner, const struct sighting *sigh
             forget_a_sample(tuner);
         sample = history_add(&tuner->samples, sighting->key);
         for (size_t i = 0; i < TUNER_SHADOWS; i++)
-            *rank_of(&sample->entries[i]) = HEAT_NONE;
+            *heat_of(&sample->entries[i]) = HEAT_NONE;
     }
     sample->size = MIN(MAX(sample->size, grain), sighting->capacity_bytes);
     return sample;
@@ -150,13 +150,15 @@ void tuner_note_request(struct tuner *tuner, const struct sighting *sighting)
     for (size_t i = 0; i < TUNER_SHADOWS; i++) {
         struct shadow *shadow = &tuner->shadows[i];
         struct policy_entry *entry = &sample->entries[i];
-        double now = sighting->turnovers / candidates[i].half_life, before = *rank_of(entry);
+        double now = sighting->turnovers / candidates[i].half_life;
+        struct heat before = *heat_of(entry);
 
-        *rank_of(entry) = heat_add(before, now, sighting->share);
+        *heat_of(entry) = heat_add(before, now, sighting->share);
         if (entry->resident)
             shadow->saved_bytes += sighting->share * (double)entry->size;
         if (entry->resident || is_rushed ||
-            heat_displaces(&shadow->residents, heat_add(before, now, candidates[i].trust),
+            heat_displaces(&shadow->residents,
+                           heat_rank(heat_add(before, now, candidates[i].trust)),
                            missing_bytes(shadow, sample->size, sighting->capacity_bytes)))
             seat(shadow, entry, sample->size, sighting->capacity_bytes);
     }
@@ -175,7 +177,7 @@ void tuner_note_growth(struct tuner *tuner, const struct sighting *sighting)
     for (size_t i = 0; i < TUNER_SHADOWS; i++) {
         struct policy_entry *entry = &sample->entries[i];
 
-        *rank_of(entry) = heat_spread(*rank_of(entry), sample->size, more_bytes);
+        *heat_of(entry) = heat_spread(*heat_of(entry), sample->size, more_bytes);
         if (entry->resident) {
             tuner->shadows[i].saved_bytes -= (double)more_bytes;
             seat(&tuner->shadows[i], entry, sighting->size, sighting->capacity_bytes);

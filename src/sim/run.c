@@ -147,8 +147,8 @@ static struct outcome fill_gaps(struct cache *cache, struct resident *resident,
                                       : extents_count(&resident->parts, request->offset,
                                                       request->offset + request->bytes);
 
-    if (lacking > 0 &&
-        policy_resize_entry(cache->policy, &resident->entry, resident->entry.size + lacking, access))
+    if (lacking > 0 && policy_resize_entry(cache->policy, &resident->entry,
+                                           resident->entry.size + lacking, access))
         note_part(resident, request, span);
     return (struct outcome){present, request->whole ? request->bytes - present : lacking};
 }
@@ -171,8 +171,10 @@ static bool is_known_by_key(struct cache *cache, const struct request *request, 
 static struct outcome serve(struct cache *cache, const struct request *request, uint64_t next_use)
 {
     struct resident *resident = cache->by_file[request->file];
-    struct policy_access access = {
-        .time = cache->now, .client = request->client, .next_use = next_use};
+    struct policy_access access = {.time = cache->now,
+                                   .client = request->client,
+                                   .bytes = request->whole ? 0 : request->bytes,
+                                   .next_use = next_use};
     struct outcome miss = {.origin_bytes = request->bytes}, outcome = {.hit_bytes = request->bytes};
 
     if (request->uncacheable || (!resident && request->unplaced))
