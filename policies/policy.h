@@ -7,6 +7,9 @@
 
 #include "base/error.h"
 
+/* The default of both programs, as an option's text. */
+#define POLICY_DEFAULT_THRESHOLD "64M"
+
 /* One file. The owner embeds it, zeroed, and keeps it in place while it is resident. */
 struct policy_entry {
     uint64_t key;          /* names the file across evictions and restarts; set by the owner */

@@ -3,6 +3,7 @@
 #pragma once
 
 #include "base/option.h"
+#include "policies/policy.h"
 
 typedef int command(int argc, char **argv, struct error *err);
 
@@ -25,7 +26,7 @@ int command_parse(const struct option_table *table, void *settings, int argc, ch
 #define THRESHOLD_OPTION(settings)                                                                 \
     {                                                                                              \
         .name = "threshold", .argument = "SIZE", .type = &option_size,                             \
-        .offset = offsetof(settings, threshold), .initial = "64M",                                 \
+        .offset = offsetof(settings, threshold), .initial = POLICY_DEFAULT_THRESHOLD,              \
         .help = "The size from which lru-threshold and lfu-threshold keep a file."                 \
     }
 #define FORMAT_OPTION(settings)                                                                    \
