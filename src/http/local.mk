@@ -1,9 +1,11 @@
 noinst_LIBRARIES += libhttp.a
 libhttp_a_SOURCES = \
+	src/http/advice.c src/http/advice.h \
 	src/http/date.c src/http/date.h \
 	src/http/directives.c src/http/directives.h \
 	src/http/fields.c src/http/fields.h \
 	src/http/freshness.c src/http/freshness.h \
+	src/http/kinship.c src/http/kinship.h \
 	src/http/location.c src/http/location.h \
 	src/http/path.c src/http/path.h \
 	src/http/pattern.c src/http/pattern.h \
@@ -16,6 +18,9 @@ libhttp_a_SOURCES = \
 	src/http/vary.c src/http/vary.h
 nodist_libhttp_a_SOURCES = shipped_rules.c
 HTTP_LIBS = libhttp.a $(CURL_LIBS)
+
+check_PROGRAMS += tests/unit/advice_test
+tests_unit_advice_test_LDADD = $(HTTP_LIBS) $(BASE_LIBS) $(CMOCKA_LIBS)
 
 # The shipped rules are built in, so that lfcd needs no file to run.
 dist_pkgdata_DATA = etc/shipped.rules
