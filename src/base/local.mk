@@ -33,3 +33,9 @@ tests_unit_lines_test_LDADD = $(BASE_LIBS) $(CMOCKA_LIBS)
 
 check_PROGRAMS += tests/unit/ini_test
 tests_unit_ini_test_LDADD = $(BASE_LIBS) $(CMOCKA_LIBS)
+
+check_PROGRAMS += tests/unit/loop_test
+tests_unit_loop_test_LDADD = $(BASE_LIBS) $(CMOCKA_LIBS)
+
+check_PROGRAMS += tests/unit/json_test
+tests_unit_json_test_LDADD = $(BASE_LIBS) $(CMOCKA_LIBS)

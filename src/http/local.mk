@@ -24,8 +24,21 @@ tests_unit_advice_test_LDADD = $(HTTP_LIBS) $(BASE_LIBS) $(CMOCKA_LIBS)
 
 # The shipped rules are built in, so that lfcd needs no file to run.
 dist_pkgdata_DATA = etc/shipped.rules
+dist_man_MANS += man/lfcd.rules.5
 CLEANFILES += shipped_rules.c
 shipped_rules.c: etc/shipped.rules
 	$(AM_V_GEN){ echo 'const unsigned char shipped_rules[] = {' && \
 	    od -An -v -tu1 $(srcdir)/etc/shipped.rules | sed 's/[0-9][0-9]*/&,/g' && \
 	    echo '0};'; } >$@.new && mv $@.new $@
+
+check_PROGRAMS += tests/unit/http_test
+tests_unit_http_test_LDADD = $(HTTP_LIBS) $(BASE_LIBS) $(CMOCKA_LIBS)
+
+check_PROGRAMS += tests/unit/url_test
+tests_unit_url_test_LDADD = $(HTTP_LIBS) $(BASE_LIBS) $(CMOCKA_LIBS)
+
+check_PROGRAMS += tests/unit/rules_test
+tests_unit_rules_test_LDADD = $(HTTP_LIBS) $(BASE_LIBS) $(CMOCKA_LIBS)
+
+check_PROGRAMS += tests/unit/shipped_rules_test
+tests_unit_shipped_rules_test_LDADD = $(HTTP_LIBS) $(BASE_LIBS) $(CMOCKA_LIBS)

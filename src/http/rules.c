@@ -97,7 +97,7 @@ void rules_index_finish(struct rules *rules)
     const char **hosts = NULL;
     size_t count = 0, capacity = 0;
 
-    table_for_each (link, &rules->domains) {
+    table_for_each(link, &rules->domains) {
         const struct domain *domain = container_of(link, struct domain, link);
 
         hosts = xgrow(hosts, &capacity, count + domain->count, sizeof *hosts);
@@ -114,7 +114,7 @@ void rules_index_finish(struct rules *rules)
 
 void rules_index_free(struct rules *rules)
 {
-    table_for_each (link, &rules->domains) {
+    table_for_each(link, &rules->domains) {
         struct domain *domain = container_of(link, struct domain, link);
 
         free(domain->listings);

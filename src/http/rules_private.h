@@ -10,12 +10,12 @@
 /* A [rule] or a [group]. A group has only a name and hosts. */
 struct section {
     struct rule rule;
-    struct pattern *match;        /* or NULL */
+    struct pattern *match; /* or NULL */
     struct location *locations;
     size_t location_count, location_capacity;
     struct buffer groups; /* the names of those that `hosts` mentions, each ended by NUL */
-    char *place;                  /* FILE:LINE */
-    size_t rank;                  /* the lower of two rules wins */
+    char *place;          /* FILE:LINE */
+    size_t rank;          /* the lower of two rules wins */
     struct list in_order;
     struct table_link by_name;
 };

@@ -56,8 +56,8 @@ static struct section *sections_add(struct sections *sections, const char *name,
 {
     struct section *section = xcalloc(1, sizeof *section);
 
-    section->rule = (struct rule){
-        .name = xstrdup(name), .min_file_bytes = RULE_MIN_SIZE_UNSET, .shares = true};
+    section->rule =
+        (struct rule){.name = xstrdup(name), .min_file_bytes = RULE_MIN_SIZE_UNSET, .shares = true};
     section->place = xasprintf("%s:%" PRIu64, heading->file, heading->line);
     section->rank = sections->by_name.count;
     list_push_back(&sections->in_order, &section->in_order);
@@ -67,7 +67,7 @@ static struct section *sections_add(struct sections *sections, const char *name,
 
 static void sections_free(struct sections *sections)
 {
-    list_for_each (section, &sections->in_order, struct section, in_order) {
+    list_for_each(section, &sections->in_order, struct section, in_order) {
         for (size_t i = 0; i < section->location_count; i++)
             location_free(&section->locations[i]);
         free(section->locations);
@@ -240,7 +240,7 @@ static int refuse_group(const struct rules *rules, const char *name, struct erro
 {
     struct suggestion suggestion = {.typed = name};
 
-    list_for_each (group, &rules->groups.in_order, struct section, in_order)
+    list_for_each(group, &rules->groups.in_order, struct section, in_order)
         suggestion_offer(&suggestion, group->rule.name);
     return error_set(err, "there is no group \"%.80s\"; the nearest is \"%s\"", name,
                      suggestion.nearest);
@@ -278,7 +278,7 @@ static int complete(struct rules *rules, struct error *err)
 
     if (ini_read_text("shipped.rules", (const char *)shipped_rules, read_entry, &reader, err) < 0)
         return -1;
-    list_for_each (rule, &rules->rules.in_order, struct section, in_order)
+    list_for_each(rule, &rules->rules.in_order, struct section, in_order)
         if (index_rule(rules, rule, err) < 0)
             return error_wrap(err, "%s: rule %s", rule->place, rule->rule.name);
     rules_index_finish(rules);
