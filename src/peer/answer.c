@@ -49,7 +49,8 @@ static int heartbeat(struct inquiry *inquiry, struct directory_request *request,
     struct directory_member *member = &request->member;
     bool known;
 
-    reply->generation = member->node.generation = inquiry->asker ? inquiry->asker : peer_random();
+    reply->generation = member->node.generation =
+        inquiry->asker ? inquiry->asker : ((peer_random() | 2) & ~DIRECTORY_PART);
     if ((!inquiry->asker && state->ops->join(state, member, inquiry->err) < 0) ||
         state->ops->beat(state, member, seen->epoch, &known, inquiry->err) < 0 ||
         refresh(inquiry, &reply->progress) < 0)
@@ -66,8 +67,8 @@ static int heartbeat(struct inquiry *inquiry, struct directory_request *request,
 static int announce(struct inquiry *inquiry, struct directory_request *request)
 {
     for (size_t i = 0; i < request->change_count; i++)
-        if (!request->changes[i].holder)
-            request->changes[i].holder = inquiry->asker;
+        if (request->changes[i].holder <= DIRECTORY_PART)
+            request->changes[i].holder |= inquiry->asker;
     return inquiry->state->ops->change(inquiry->state, request->changes, request->change_count,
                                        DIRECTORY_FILL_LEASE_MS, inquiry->err);
 }
@@ -86,13 +87,15 @@ static void sample_holder(struct directory_answer *answer, const struct director
         answer->holders[place] = *node;
 }
 
-/* `obstructed` tells that nodes which have gone are all that stood in the way of a claim. */
+/* `obstructed` tells that parts, and nodes which have gone, are all that stood in the way of a
+ * claim. */
 static int read_entry(struct inquiry *inquiry, uint64_t unit, enum directory_intent intent,
                       struct directory_answer *answer, bool *obstructed)
 {
     struct state_query query = {unit, inquiry->asker, intent, DIRECTORY_FILL_LEASE_MS};
     struct state_entry entry = {0};
     int rc = inquiry->state->ops->look_up(inquiry->state, &query, &entry, inquiry->err);
+    struct directory_answer parts = {0};
 
     *answer = (struct directory_answer){0};
     for (size_t i = 0; i < entry.holders.count && rc == 0; i++) {
@@ -100,12 +103,16 @@ static int read_entry(struct inquiry *inquiry, uint64_t unit, enum directory_int
 
         rc = find_node(inquiry, entry.holders.items[i], &node);
         if (node.generation && node.generation != inquiry->asker)
-            sample_holder(answer, &node);
+            sample_holder(entry.holders.items[i] & DIRECTORY_PART ? &parts : answer, &node);
     }
     free(entry.holders.items);
-    answer->size = answer->total_holders ? entry.size : 0;
+    if (!answer->total_holders) {
+        *answer = parts;
+        answer->total_holders = 0;
+    }
+    answer->size = answer->holder_count ? entry.size : 0;
     bool claims =
-        intent == DIRECTORY_INSIST || (intent == DIRECTORY_CLAIM && !answer->holder_count);
+        intent == DIRECTORY_INSIST || (intent == DIRECTORY_CLAIM && !answer->total_holders);
     answer->claimed = claims && entry.filler == inquiry->asker;
     if (rc == 0 && entry.filler != inquiry->asker)
         rc = find_node(inquiry, entry.filler, &answer->filler);
@@ -145,7 +152,8 @@ static int take_copy(struct inquiry *inquiry, uint64_t unit, struct directory_vi
         struck |= !node.generation;
         if (!node.generation)
             rc = change_one(inquiry, DIRECTORY_DROPPED, unit, entry.holders.items[i]);
-        else if (!earliest.generation && node.generation != inquiry->asker)
+        else if (!earliest.generation && node.generation != inquiry->asker &&
+                 !(entry.holders.items[i] & DIRECTORY_PART))
             earliest = node;
     }
     free(entry.holders.items);

@@ -16,6 +16,10 @@ enum {
     DIRECTORY_FILL_LEASE_MS = 30000,
 };
 
+/* Generations are even. With this bit, one names its node as the holder of only part of a unit. A
+ * part is worth asking for, but is no copy: it neither saves a singlet nor is a victim. */
+#define DIRECTORY_PART UINT64_C(1)
+
 struct directory_node {
     uint64_t generation; /* 0 for no node */
     struct address address;
@@ -43,7 +47,7 @@ enum directory_change_kind {
 struct directory_change {
     enum directory_change_kind kind;
     uint64_t unit, size;
-    uint64_t holder; /* a generation; in a message, 0 is the sender */
+    uint64_t holder; /* a generation; in a message, 0 is the sender. Perhaps with DIRECTORY_PART */
 };
 
 enum directory_intent {
@@ -56,7 +60,7 @@ enum directory_intent {
 /* The node that asked is never among those named or counted. */
 struct directory_answer {
     uint64_t size;          /* as last announced; 0 without holders */
-    uint64_t total_holders; /* may exceed holder_count */
+    uint64_t total_holders; /* of the whole unit; with none, `holders` have parts of it */
     size_t holder_count;
     struct directory_node holders[DIRECTORY_MOST_HOLDERS]; /* shuffled */
     struct directory_node filler;

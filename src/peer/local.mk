@@ -32,3 +32,7 @@ check_PROGRAMS += tests/unit/directory_test tests/unit/peer_auth_test
 tests_unit_directory_test_LDADD = $(PEER_LIBS) $(BASE_LIBS) $(CMOCKA_LIBS)
 tests_unit_peer_auth_test_LDADD = $(PEER_LIBS) $(BASE_LIBS) $(CMOCKA_LIBS)
 TESTS += tests/scenario/test_cluster_redis.py
+
+EXTRA_PROGRAMS += tests/bench/directory_load
+tests_bench_directory_load_LDADD = $(PEER_LIBS) $(BASE_LIBS)
+bench: tests/bench/directory_load

@@ -57,8 +57,8 @@ bool roster_find(struct roster *roster, uint64_t generation, struct directory_no
 {
     pthread_mutex_lock(&roster->lock);
     const struct directory_node *found =
-        bsearch(&(struct directory_node){.generation = generation}, roster->nodes, roster->count,
-                sizeof *found, by_generation);
+        bsearch(&(struct directory_node){.generation = generation & ~DIRECTORY_PART}, roster->nodes,
+                roster->count, sizeof *found, by_generation);
     if (found && node)
         *node = *found;
     pthread_mutex_unlock(&roster->lock);

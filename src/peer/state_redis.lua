@@ -130,14 +130,21 @@ local function read(unit)
   return entry:sub(1, 8), entry:sub(9)
 end
 
+-- An odd holder has only a part.
+local function copies(holders)
+  local count = 0
+  for i = 8, #holders, 8 do count = count + 1 - holders:byte(i) % 2 end
+  return count
+end
+
 local function write(unit, size, holders)
   if #holders > 0 then
     redis.call('HSET', units, unit, size .. holders)
   else
     redis.call('HDEL', units, unit)
   end
-  if #holders > 8 then
-    redis.call('ZADD', rich, #holders / 8, unit)
+  if copies(holders) > 1 then
+    redis.call('ZADD', rich, copies(holders), unit)
   else
     redis.call('ZREM', rich, unit)
   end
@@ -216,7 +223,7 @@ end
 function steps.take()
   local unit, holder = word(), word()
   local _, holders = read(unit)
-  return pack(#holders > 8 and drop(unit, holder) and 1 or 0)
+  return pack(copies(holders) > 1 and drop(unit, holder) and 1 or 0)
 end
 
 function steps.holders()

@@ -49,7 +49,7 @@ static const char *const statements[] = {
     [RESIZE] = "UPDATE holding SET size = ?2 WHERE unit = ?1 AND size != ?2",
     [DROP] = "DELETE FROM holding WHERE unit = ?1 AND holder = ?2",
     [HOLDINGS] = "SELECT holder, size FROM holding WHERE unit = ?1 ORDER BY rank",
-    [COUNT] = "SELECT count(*), max(rank) FROM holding WHERE unit = ?1",
+    [COUNT] = "SELECT total(~holder & 1), max(rank) FROM holding WHERE unit = ?1",
     [SET_RICH] = "REPLACE INTO rich VALUES (?1, ?2)",
     [UNSET_RICH] = "DELETE FROM rich WHERE unit = ?1",
     [RICHEST] = "SELECT unit FROM rich ORDER BY holders DESC LIMIT 1",
@@ -202,7 +202,8 @@ static int sqlite_notices(struct state *state, uint64_t after, struct directory_
 }
 
 struct tally {
-    uint64_t holders, last_rank;
+    uint64_t holders; /* of the whole unit */
+    uint64_t last_rank;
 };
 
 static struct tally count_holders(struct database *db, uint64_t unit)
@@ -220,10 +221,10 @@ static void gain(struct database *db, const struct directory_change *change)
     struct tally before = count_holders(db, change->unit);
     bool added = RUN(db, GAIN, change->unit, change->holder, before.last_rank + 1, change->size);
 
-    if (!before.holders)
+    if (!before.last_rank)
         return;
     RUN(db, RESIZE, change->unit, change->size);
-    if (added)
+    if (added && before.holders && !(change->holder & DIRECTORY_PART))
         RUN(db, SET_RICH, change->unit, before.holders + 1);
 }
 

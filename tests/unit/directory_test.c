@@ -243,6 +243,24 @@ TEST(the_victim_is_the_earliest_copy_of_the_richest_unit)
     assert_int_equal(look_up(0, 12, DIRECTORY_PEEK).holder_count, 1);
 }
 
+TEST(a_part_is_named_only_for_want_of_a_copy)
+{
+    struct directory_change part = {DIRECTORY_GAINED, 15, 1, nodes[1] | DIRECTORY_PART};
+
+    assert_int_equal(store->ops->change(store, &part, 1, 0, &err), 0);
+    sweep();
+    struct directory_answer answer = look_up(0, 15, DIRECTORY_CLAIM);
+    assert_true(answer.claimed);
+    assert_int_equal(answer.total_holders, 0);
+    assert_int_equal(answer.holders[0].generation, nodes[1]);
+    announce(2, DIRECTORY_GAINED, 15);
+    assert_int_equal(look_up(0, 15, DIRECTORY_PEEK).holder_count, 1);
+    assert_int_equal(look_up(0, 15, DIRECTORY_PEEK).holders[0].generation, nodes[2]);
+    assert_int_equal(take_victim(0).holder.generation, 0);
+    announce(3, DIRECTORY_GAINED, 15);
+    assert_int_equal(take_victim(0).holder.generation, nodes[2]);
+}
+
 TEST(notices_come_in_order_and_in_batches)
 {
     struct directory_reply reply = ask(heartbeat_of(1), DIRECTORY_STATUS_OK);
@@ -378,6 +396,7 @@ int main(void)
         CASE(silent_nodes_expire_with_their_holdings),
         CASE(of_two_that_release_a_unit_one_has_the_singlet),
         CASE(the_victim_is_the_earliest_copy_of_the_richest_unit),
+        CASE(a_part_is_named_only_for_want_of_a_copy),
         CASE(notices_come_in_order_and_in_batches),
         CASE(a_heartbeat_spreads_standings_and_the_highest_epoch),
         CASE(random_histories_agree_with_a_model),
