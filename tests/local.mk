@@ -4,7 +4,9 @@
 TEST_EXTENSIONS = .py
 LOG_DRIVER = env AM_TAP_AWK='$(AWK)' $(SHELL) $(top_srcdir)/build-aux/tap-driver.sh
 PY_LOG_DRIVER = $(LOG_DRIVER)
-PY_LOG_COMPILER = $(PYTHON) -B $(top_srcdir)/tests/tap.py
+# A test that hangs fails, instead of holding up the rest.
+LOG_COMPILER = timeout --foreground --kill-after=10 600
+PY_LOG_COMPILER = $(LOG_COMPILER) $(PYTHON) -B $(top_srcdir)/tests/tap.py
 AM_TESTS_ENVIRONMENT = export CMOCKA_MESSAGE_OUTPUT=TAP LFCACHE_BUILD='$(abs_top_builddir)' \
 	LFCACHE_SOURCE='$(abs_top_srcdir)';
 
