@@ -39,8 +39,10 @@ void blob_note_blocks(struct blob *blob)
 {
     if (blob_is_complete(blob))
         blob->is_one_shot = false;
-    if (blob->entry)
+    if (blob->entry && blob->entry->is_complete != blob_is_complete(blob)) {
         blob->entry->is_complete = blob_is_complete(blob);
+        events_review(blob->store, blob->entry);
+    }
     commit_note_blob(blob);
 }
 
@@ -57,6 +59,25 @@ bool blob_has(struct blob *blob, uint64_t start, uint64_t end)
                map_next_absent(&blob->map, block_at(start), limit) == limit;
     pthread_mutex_unlock(&blob->lock);
     return has;
+}
+
+bool blob_next_run(struct blob *blob, uint64_t *start, uint64_t *end)
+{
+    pthread_mutex_lock(&blob->lock);
+    uint64_t limit = blocks_in(blob->length);
+    uint64_t first = map_next_present(&blob->map, block_at(*start), limit);
+    *start = MAX(*start, block_start(first));
+    *end = MIN(block_start(map_next_absent(&blob->map, first, limit)), blob->length);
+    pthread_mutex_unlock(&blob->lock);
+    return *start < *end;
+}
+
+void blob_block_sums(struct blob *blob, uint64_t first_block, size_t count, uint64_t sums[])
+{
+    pthread_mutex_lock(&blob->lock);
+    for (size_t i = 0; i < count; i++)
+        sums[i] = map_sum(&blob->map, first_block + i);
+    pthread_mutex_unlock(&blob->lock);
 }
 
 enum blob_fate blob_fate(struct blob *blob)
@@ -111,7 +132,8 @@ void blob_free(struct blob *blob)
 {
     list_for_each(record, &blob->records, struct stored_record, link)
         record_put(record);
-    buffer_for_each(fd, &blob->old_fds, int) close(*fd);
+    buffer_for_each(fd, &blob->old_fds, int)
+        close(*fd);
     if (blob->fd >= 0)
         close(blob->fd);
     buffer_free(&blob->old_fds);
@@ -243,6 +265,7 @@ static int read_blob(struct blob *blob, struct error *err)
     if (index_read_blob(blob->disk->index, blob->id, &row, &blob->map, &visitor, err) < 0)
         return -1;
     blob->length = row.length;
+    blob->hits = row.usage.hits;
     blob->is_public = row.is_public;
     blob->is_shared = row.is_shared;
     blob->has_digest = row.has_digest;
@@ -283,6 +306,7 @@ static struct blob *install(struct blob *blob)
     struct entry *entry = catalog_entry(store, blob->id);
     if (entry) {
         attach(blob, entry);
+        blob->hits += entry->unsaved_hits;
         if (entry->stamp && entry->stamp == blob->stamp) {
             map_verify_all(&blob->map, true);
             blob->checked_at = entry->checked_at;

@@ -14,6 +14,10 @@ uint64_t blob_length(struct blob *blob);
 /* Whether every byte from `start` up to `end` is present, or was when it was last checked. */
 bool blob_has(struct blob *blob, uint64_t start, uint64_t end);
 
+/* The checksums of `count` blocks from `first_block` on, as checksum_block() in checksum.h gives
+ * them: 0 for one that is absent. */
+void blob_block_sums(struct blob *blob, uint64_t first_block, size_t count, uint64_t sums[]);
+
 enum blob_fate {
     BLOB_KEPT, /* or will be, if its length is unknown and it turns out to qualify */
     BLOB_TOO_LARGE,

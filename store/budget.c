@@ -37,6 +37,7 @@ static void account_passing(struct blob *blob, uint64_t bytes)
 static void start_keeping(struct store *store, struct entry *entry)
 {
     entry->is_kept = true;
+    entry->is_victim = false;
     entry->generation = store->generation;
     store->stats.objects++;
     account(store, entry, 0, entry->policy.size);
@@ -77,22 +78,22 @@ static void set_held(struct store *store, struct entry *entry, bool is_held)
     (is_held ? policy_hold : policy_release)(store->policy, resident(store, entry));
 }
 
-static void update_hold(struct store *store, struct entry *entry)
+void budget_update_hold(struct store *store, struct entry *entry)
 {
     if (entry && entry->is_kept)
-        set_held(store, entry, entry->blob && entry->blob->users);
+        set_held(store, entry, (entry->blob && entry->blob->users) || pins_cover(store, entry));
 }
 
 void budget_add_user(struct blob *blob)
 {
     blob->users++;
-    update_hold(blob->store, blob->entry);
+    budget_update_hold(blob->store, blob->entry);
 }
 
 void budget_remove_user(struct blob *blob)
 {
     blob->users--;
-    update_hold(blob->store, blob->entry);
+    budget_update_hold(blob->store, blob->entry);
 }
 
 /* Part of a file that could never be kept whole is not worth any other file. */
@@ -104,6 +105,27 @@ static bool may_take(const struct blob *blob, uint64_t more_bytes)
     return more_bytes <= (is_giant ? free_bytes(store) : store->capacity_bytes);
 }
 
+/* A pinned file comes in as one that the policy has asked for. */
+static bool ask_policy(struct blob *blob, uint64_t bytes)
+{
+    struct store *store = blob->store;
+    struct policy_entry *entry = &blob->entry->policy;
+    struct policy_access access = blob->access;
+    bool is_granted;
+
+    access.refill |= pins_cover(store, blob->entry);
+    store->claimant = access.client;
+    if (blob->entry->is_kept) {
+        access.time = clock_unix_seconds();
+        is_granted = policy_resize_entry(store->policy, entry, bytes, &access);
+    } else {
+        daily_note_request(blob, bytes);
+        is_granted = policy_admit(store->policy, entry, bytes, &access);
+    }
+    store->claimant = 0;
+    return is_granted;
+}
+
 bool budget_admit(struct blob *blob, uint64_t bytes)
 {
     struct store *store = blob->store;
@@ -113,34 +135,32 @@ bool budget_admit(struct blob *blob, uint64_t bytes)
     bytes = MAX(bytes, LEAST_CHARGE_BYTES);
     blob->fate = length > store->tuning.capacity_bytes ? BLOB_TOO_LARGE : BLOB_NOT_ADMITTED;
     if (!blob->disk || !disk_takes_writes(blob->disk) || !may_take(blob, bytes) ||
-        !policy_admit(store->policy, &entry->policy, bytes, &blob->access))
+        !ask_policy(blob, bytes))
         return false;
     blob->fate = BLOB_KEPT;
     account_passing(blob, 0);
     start_keeping(store, entry);
-    update_hold(store, entry);
+    budget_update_hold(store, entry);
     commit_note_blob(blob);
+    events_review(store, entry);
     return true;
 }
 
 static bool resize(struct blob *blob, uint64_t bytes)
 {
     struct store *store = blob->store;
-    struct policy_access access = blob->access;
-    uint64_t before = blob->entry->policy.size;
+    uint64_t before = resident(store, blob->entry)->size;
 
-    access.time = clock_unix_seconds();
-    if (!policy_resize_entry(store->policy, resident(store, blob->entry), bytes, &access))
+    if (!ask_policy(blob, bytes))
         return false;
     account(store, blob->entry, before, bytes);
     return true;
 }
 
 /* They may borrow the budget that is not in use, and half of a disk's reserve. */
-static bool may_pass(const struct blob *blob, uint64_t more_bytes)
+static bool may_pass(const struct disk *disk, uint64_t more_bytes)
 {
-    const struct store *store = blob->store;
-    const struct disk *disk = blob->disk;
+    const struct store *store = disk->store;
     uint64_t allowance = MAX(store->tuning.capacity_bytes / 8, MiB(64));
 
     return store->passing_bytes + more_bytes <= allowance + free_bytes(store) &&
@@ -158,7 +178,7 @@ bool budget_grow(struct blob *blob, uint64_t bytes)
         return true;
     if (is_kept(blob))
         return may_take(blob, bytes - before) && resize(blob, bytes);
-    if (!may_pass(blob, bytes - before))
+    if (!may_pass(blob->disk, bytes - before))
         return false;
     account_passing(blob, bytes);
     return true;
@@ -172,18 +192,34 @@ void budget_shrink(struct blob *blob, uint64_t bytes)
         resize(blob, MAX(bytes, LEAST_CHARGE_BYTES));
 }
 
+static void redeem(struct store *store, struct entry *entry, uint64_t client)
+{
+    struct store_event event = {STORE_REDEEMED, entry->names->by_key.hash, entry_bytes(entry),
+                                client, NULL};
+
+    entry->is_speculative = false;
+    store->stats.bytes_ahead_used += event.bytes;
+    events_post(store, event);
+}
+
 void budget_hit(struct blob *blob, const struct policy_access *access)
 {
     struct store *store = blob->store;
     struct entry *entry = blob->entry;
 
+    if (access->speculative || access->refill)
+        return;
     blob->access = *access;
+    blob->hits++;
     if (!entry)
         return;
     entry->last_used = access->time;
+    if (entry->is_speculative)
+        redeem(store, entry, access->client);
     if (!entry->is_kept)
         return;
     policy_hit(store->policy, resident(store, entry), access);
+    daily_note_request(blob, entry->policy.size);
     entry->unsaved_hits++;
     commit_note_usage(store, entry);
 }
@@ -200,6 +236,7 @@ void budget_restore(struct store *store, struct entry *entry, const struct usage
     entry->last_used = row->last_used;
     policy_restore(store->policy, &entry->policy, MAX(row->bytes, LEAST_CHARGE_BYTES),
                    row->last_used, row->policy == store->policy_tag ? row->standing : 0);
+    entry->is_speculative = entry->policy.speculative;
     start_keeping(store, entry);
 }
 
@@ -230,9 +267,12 @@ static void evict(void *owner, struct policy_entry *victim)
     struct entry *entry = container_of(victim, struct entry, policy);
 
     store->stats.evictions++;
-    disks_doom(store, &store->disks[entry->disk], entry_id(entry), NULL);
     stop_keeping(store, entry);
-    catalog_drop(store, entry);
+    entry->is_victim = true;
+    /* Twice, for the newcomer is about to take as much. */
+    bool may_spare = may_pass(&store->disks[entry->disk], store->spared_bytes + 2 * victim->size);
+    if (!events_note_victim(store, entry, may_spare))
+        catalog_drop(store, entry);
 }
 
 void budget_apply(struct store *store)
@@ -265,7 +305,9 @@ int budget_set_policy(struct store *store, const char *name, struct error *err)
     store->policy = policy;
     store->stats.policy = store->tuning.policy = policy_name(policy);
     store->policy_tag = (uint16_t)checksum_text(policy_name(policy));
+    store->policy_kind = policy_kind_find(name, err);
     store->generation++;
+    daily_start(store);
     return 0;
 }
 
@@ -306,5 +348,15 @@ void budget_refill(struct store *store, struct buffer *usage_rows,
     double since = nextafter(rows[count - 1].last_used, INFINITY);
     repeat_requests(store, &store->idle_blobs, since);
     repeat_requests(store, &store->busy_blobs, since);
+    pthread_mutex_unlock(&store->lock);
+}
+
+void store_demote(struct store *store, uint64_t key_hash, enum policy_demotion demotion)
+{
+    pthread_mutex_lock(&store->lock);
+    for (const struct name *name = catalog_first_name(store, key_hash); name;
+         name = catalog_next_name(name))
+        if (name->entry->is_kept)
+            policy_demote(store->policy, resident(store, name->entry), demotion);
     pthread_mutex_unlock(&store->lock);
 }

@@ -1,6 +1,17 @@
 /* The entries and names in memory. */
 #include "base/clock.h"
+#include "store/checksum.h"
 #include "store/private.h"
+
+struct name_id name_id_of(const char *key, const char *variant)
+{
+    return (struct name_id){checksum_text(key), *variant ? (uint32_t)checksum_text(variant) : 0};
+}
+
+uint64_t entry_bytes(const struct entry *entry)
+{
+    return entry->blob ? blob_present_bytes(entry->blob) : entry->policy.size;
+}
 
 /* From the clock, so that an id is not used again even if the index is lost. */
 uint64_t catalog_next_id(struct store *store)
@@ -59,7 +70,7 @@ struct stored_record *catalog_record(const struct name *name)
     return NULL;
 }
 
-void catalog_link(struct store *store, struct entry *entry, struct name_id id)
+static struct name *add_name(struct store *store, struct entry *entry, struct name_id id)
 {
     struct name *name = slab_take(&store->name_slab);
 
@@ -68,6 +79,13 @@ void catalog_link(struct store *store, struct entry *entry, struct name_id id)
     name->sibling = entry->names;
     entry->names = name;
     table_insert(&store->names, &name->by_key, id.key_hash);
+    budget_update_hold(store, entry);
+    return name;
+}
+
+void catalog_link(struct store *store, struct entry *entry, struct name_id id)
+{
+    add_name(store, entry, id)->is_announced = entry_is_whole(entry);
 }
 
 static void drop_record(const struct name *name)
@@ -84,6 +102,7 @@ static void free_name(struct store *store, struct name *name)
 {
     struct name **at = &name->entry->names;
 
+    events_retract(store, name);
     while (*at != name)
         at = &(*at)->sibling;
     *at = name->sibling;
@@ -95,7 +114,9 @@ void catalog_drop(struct store *store, struct entry *entry)
 {
     struct disk *disk = &store->disks[entry->disk];
 
-    if (entry->is_kept)
+    if (entry->is_speculative)
+        store->stats.bytes_ahead_wasted += entry_bytes(entry);
+    if (entry->is_kept || entry->is_victim)
         disks_doom(store, disk, entry_id(entry), NULL);
     if (entry->is_in_index)
         commit_note_removal(disk, (struct removal){.blob = entry_id(entry)});
@@ -122,6 +143,7 @@ void catalog_unlink(struct store *store, struct name *name)
                             (struct removal){entry_id(entry), name_id(name), true});
     drop_record(name);
     free_name(store, name);
+    budget_update_hold(store, entry);
 }
 
 /* Names are not charged, so that there must be a bound on them. */
@@ -160,7 +182,8 @@ struct stored_record *catalog_bind(struct blob *blob, const struct name_row *row
         if (name)
             catalog_unlink(store, name);
         make_room_for_name(store, blob->entry, record->row.id.key_hash);
-        catalog_link(store, blob->entry, record->row.id);
+        add_name(store, blob->entry, record->row.id);
+        events_review(store, blob->entry);
     }
     record->is_unsaved = true;
     list_push_back(&blob->records, &record->link);

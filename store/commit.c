@@ -17,6 +17,8 @@ struct batch {
     struct buffer removals; /* struct removal */
     struct buffer blobs;    /* struct blob_change */
     struct buffer usage;    /* struct usage_row */
+    struct buffer pins;     /* all of them, as pins_list() gives them */
+    bool has_pins;
 };
 
 /* A blob is listed once it has something that could be used after a restart. */
@@ -98,17 +100,19 @@ static struct blob_change take_changes(struct blob *blob)
 
 static struct batch take_batch(struct disk *disk)
 {
-    struct batch batch = {.removals = disk->removals};
+    struct batch batch = {.removals = disk->removals, .has_pins = disk->are_pins_unsaved};
 
     disk->removals = (struct buffer){0};
+    disk->are_pins_unsaved = false;
+    if (batch.has_pins)
+        pins_list(disk->store, &batch.pins);
     list_for_each(blob, &disk->unsaved_blobs, struct blob, unsaved_link) {
         struct blob_change change = take_changes(blob);
 
         list_remove(&blob->unsaved_link);
         buffer_add(&batch.blobs, &change, sizeof change);
     }
-    buffer_for_each(id, &disk->used_ids, uint64_t)
-    {
+    buffer_for_each(id, &disk->used_ids, uint64_t) {
         struct entry *entry = catalog_entry(disk->store, *id);
 
         if (!entry)
@@ -127,38 +131,43 @@ static struct batch take_batch(struct disk *disk)
 static int write_batch(struct index *index, const struct batch *batch, struct error *err)
 {
     index_begin(index);
-    buffer_for_each(removal, &batch->removals, struct removal)
-    {
+    buffer_for_each(removal, &batch->removals, struct removal) {
         if (removal->is_name)
             index_delete_name(index, removal->blob, removal->name);
         else
             index_delete_blob(index, removal->blob);
     }
-    buffer_for_each(change, &batch->blobs, struct blob_change)
-    {
+    buffer_for_each(change, &batch->blobs, struct blob_change) {
         index_put_blob(index, &change->row);
         buffer_for_each(record, &change->records, struct stored_record *)
             index_put_name(index, &change->row, &(*record)->row);
         buffer_for_each(page, &change->pages, struct map_page)
             index_put_page(index, change->row.usage.id, page);
     }
-    buffer_for_each(row, &batch->usage, struct usage_row) index_put_usage(index, row);
+    buffer_for_each(row, &batch->usage, struct usage_row)
+        index_put_usage(index, row);
+    if (batch->has_pins)
+        index_delete_pins(index);
+    for (size_t at = 0; at < batch->pins.length; at += strlen(batch->pins.data + at) + 1)
+        index_put_pin(index, batch->pins.data + at);
     return index_commit(index, err);
 }
 
 /* Usage is not worth a second try. */
 static void put_back(struct disk *disk, const struct batch *batch)
 {
+    disk->are_pins_unsaved |= batch->has_pins;
     if (batch->removals.length)
         buffer_add(&disk->removals, batch->removals.data, batch->removals.length);
-    buffer_for_each(change, &batch->blobs, struct blob_change) commit_note_everything(change->blob);
+    buffer_for_each(change, &batch->blobs, struct blob_change)
+        commit_note_everything(change->blob);
 }
 
 static void free_batch(struct batch *batch)
 {
-    buffer_for_each(change, &batch->blobs, struct blob_change)
-    {
-        buffer_for_each(record, &change->records, struct stored_record *) record_put(*record);
+    buffer_for_each(change, &batch->blobs, struct blob_change) {
+        buffer_for_each(record, &change->records, struct stored_record *)
+            record_put(*record);
         buffer_free(&change->records);
         buffer_free(&change->pages);
         blob_release(&change->blob);
@@ -166,6 +175,7 @@ static void free_batch(struct batch *batch)
     buffer_free(&batch->removals);
     buffer_free(&batch->blobs);
     buffer_free(&batch->usage);
+    buffer_free(&batch->pins);
 }
 
 void commit_disk(struct disk *disk)
@@ -177,7 +187,8 @@ void commit_disk(struct disk *disk)
     struct batch batch = take_batch(disk);
     pthread_mutex_unlock(&store->lock);
 
-    bool is_empty = !batch.removals.length && !batch.blobs.length && !batch.usage.length;
+    bool is_empty =
+        !batch.removals.length && !batch.blobs.length && !batch.usage.length && !batch.has_pins;
     bool has_failed = !is_empty && write_batch(disk->index, &batch, &err) < 0;
     if (has_failed)
         disk_report(disk, &err, false);

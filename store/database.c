@@ -24,6 +24,8 @@ static const char schema[] =
     "CREATE INDEX names_by_key ON names (key_hash);"
     "CREATE TABLE pages (blob INTEGER, number INTEGER, sums BLOB, UNIQUE (blob, number));"
     "CREATE TABLE pins (key TEXT);"
+    "CREATE TABLE tallies (policy_key INTEGER, day INTEGER, bytes INTEGER, requests INTEGER,"
+    " is_public INTEGER, key TEXT, variant TEXT, meta BLOB, UNIQUE (policy_key, day));"
     "PRAGMA application_id = %d; PRAGMA user_version = %d;"
     "COMMIT";
 
@@ -68,8 +70,7 @@ bool connection_step(struct connection *connection, sqlite3_stmt *statement)
     return false;
 }
 
-/* The integer that a statement yields, if any. */
-static int64_t ask(struct connection *connection, const char *sql)
+int64_t connection_ask(struct connection *connection, const char *sql)
 {
     sqlite3_stmt *statement = connection_prepare(connection, sql, 0, NULL);
     int64_t answer = 0;
@@ -77,11 +78,6 @@ static int64_t ask(struct connection *connection, const char *sql)
     while (connection_step(connection, statement))
         answer = sqlite3_column_int64(statement, 0);
     return answer;
-}
-
-void connection_run(struct connection *connection, const char *sql)
-{
-    ask(connection, sql);
 }
 
 static void run_once(struct connection *connection, const char *sql)
@@ -103,6 +99,21 @@ int connection_finish(struct index *index, struct connection *connection, struct
         sqlite3_exec(connection->database, "ROLLBACK", NULL, NULL, NULL);
     connection->failure = 0;
     return error_set(err, "cannot use %s: %s", index->path, sqlite3_errstr(failure));
+}
+
+struct connection *start_reading(struct index *index)
+{
+    pthread_mutex_lock(&index->reader_lock);
+    connection_ask(&index->reader, "BEGIN");
+    return &index->reader;
+}
+
+int finish_reading(struct index *index, struct error *err)
+{
+    connection_ask(&index->reader, "COMMIT");
+    int rc = connection_finish(index, &index->reader, err);
+    pthread_mutex_unlock(&index->reader_lock);
+    return rc;
 }
 
 static void disconnect(struct connection *connection)
@@ -134,9 +145,9 @@ static void connect_to(struct connection *connection, const char *path, const ch
 static int prepare_writer(struct index *index, bool for_writing, struct error *err)
 {
     struct connection *writer = &index->writer;
-    int64_t application = ask(writer, "PRAGMA application_id");
-    int64_t format = ask(writer, "PRAGMA user_version");
-    bool is_empty = !ask(writer, "SELECT count(*) FROM sqlite_master");
+    int64_t application = connection_ask(writer, "PRAGMA application_id");
+    int64_t format = connection_ask(writer, "PRAGMA user_version");
+    bool is_empty = !connection_ask(writer, "SELECT count(*) FROM sqlite_master");
 
     if (application == APPLICATION_ID && format > FORMAT) {
         sqlite3_db_config(writer->database, SQLITE_DBCONFIG_NO_CKPT_ON_CLOSE, 1, NULL);
@@ -271,7 +282,7 @@ void index_retry_writing(struct index *index)
 
 int index_sync(struct index *index, struct error *err)
 {
-    if (ask(&index->writer, "PRAGMA wal_checkpoint(FULL)") < 0)
+    if (connection_ask(&index->writer, "PRAGMA wal_checkpoint(FULL)") < 0)
         note_result(&index->writer, SQLITE_BUSY);
     return connection_finish(index, &index->writer, err);
 }

@@ -7,7 +7,7 @@
 
 #include "store/index.h"
 
-enum { MOST_STATEMENTS = 24 };
+enum { MOST_STATEMENTS = 32 };
 
 struct connection {
     sqlite3 *database;
@@ -30,11 +30,30 @@ struct index {
 sqlite3_stmt *connection_prepare(struct connection *connection, const char *sql, size_t count,
                                  const uint64_t numbers[]);
 
+/* connection_prepare(), with the integers to bind as further arguments. */
+#define PREPARE(connection, sql, ...)                                                              \
+    connection_prepare(connection, sql, ARRAY_LENGTH(((const uint64_t[]){__VA_ARGS__})),           \
+                       (const uint64_t[]){__VA_ARGS__})
+
+static inline uint64_t number_at(sqlite3_stmt *row, int column)
+{
+    return (uint64_t)sqlite3_column_int64(row, column);
+}
+
+static inline const char *text_at(sqlite3_stmt *row, int column)
+{
+    return (const char *)sqlite3_column_text(row, column);
+}
+
 /* Whether there is another row. Call it until there is not. */
 bool connection_step(struct connection *connection, sqlite3_stmt *statement);
 
-/* Runs a constant statement that has no parameters. */
-void connection_run(struct connection *connection, const char *sql);
+/* Runs a constant statement that has no parameters, and returns the integer that it yields. */
+int64_t connection_ask(struct connection *connection, const char *sql);
 
 /* Reports and forgets the first failure, and rolls back a transaction that it left open. */
 int connection_finish(struct index *index, struct connection *connection, struct error *err);
+
+/* One transaction on the connection that all threads share for reading. */
+struct connection *start_reading(struct index *index);
+int finish_reading(struct index *index, struct error *err);

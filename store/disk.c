@@ -154,6 +154,19 @@ static int64_t room_bytes(const struct disk *disk)
     return disk->limit_bytes - (int64_t)disk->charged_bytes;
 }
 
+bool store_disk_at(struct store *store, size_t index, struct store_disk *disk)
+{
+    if (index >= store->disk_count)
+        return false;
+    const struct disk *ours = &store->disks[index];
+    pthread_mutex_lock(&store->lock);
+    *disk = (struct store_disk){ours->path, ours->charged_bytes,
+                                store->stats.index_commits ? MAX(room_bytes(ours), 0) : 0,
+                                disk_takes_writes(ours)};
+    pthread_mutex_unlock(&store->lock);
+    return true;
+}
+
 /* Those with room take turns, each as often as its size warrants. */
 struct disk *disks_choose(struct store *store, uint64_t bytes)
 {
@@ -245,8 +258,7 @@ void disks_reap(struct store *store)
     store->doomed = (struct buffer){0};
     pthread_mutex_unlock(&store->lock);
 
-    buffer_for_each(file, &doomed, struct doomed)
-    {
+    buffer_for_each(file, &doomed, struct doomed) {
         if (file->disk)
             delete_file(file->disk, file->id);
         if (file->blob)

@@ -108,13 +108,19 @@ static bool is_repairable(const struct blob *blob)
     return false;
 }
 
+static void count_damage(struct blob *blob, uint64_t blocks)
+{
+    blob->blocks_damaged += blocks;
+    blob->store->stats.blocks_damaged += blocks;
+}
+
 /* Both locks: blocks have just been taken out of the map. */
 static void note_damage(struct blob *blob, uint64_t blocks)
 {
     if (!blocks)
         return;
     blob->epoch++;
-    blob->store->stats.blocks_damaged += blocks;
+    count_damage(blob, blocks);
     blob->has_digest = false;
     for (struct name *name = blob->entry ? blob->entry->names : NULL, *next; name; name = next) {
         next = name->sibling;
@@ -169,7 +175,7 @@ static void inspect(struct blob *blob)
     if (!is_gone && !status.st_nlink && blob->is_linked && blob->entry) {
         is_gone = is_repairable(blob);
         if (!is_gone) { /* its readers had better have what the descriptor still holds */
-            blob->store->stats.blocks_damaged += blob->map.block_count;
+            count_damage(blob, blob->map.block_count);
             catalog_drop(blob->store, blob->entry);
         }
     }
@@ -325,7 +331,7 @@ static size_t read_fully(struct blob *blob, char *data, size_t bytes, uint64_t o
 
 size_t file_read_block(struct blob *blob, uint64_t block, char data[STORE_BLOCK_BYTES])
 {
-    size_t bytes = MIN(STORE_BLOCK_BYTES, blob->length - block_start(block));
+    size_t bytes = block_bytes(block, blob->length);
     uint64_t sum = map_sum(&blob->map, block);
 
     if (!sum)
@@ -357,7 +363,7 @@ uint64_t file_check(struct blob *blob, uint64_t start, uint64_t end, enum check_
         if (depth != CHECK_ALL && map_next_unverified(&blob->map, block, block + 1) != block)
             continue;
         lost += !file_read_block(blob, block, data);
-        bytes += STORE_BLOCK_BYTES;
+        bytes += block_bytes(block, blob->length);
     }
     tell_of_damage(blob, lost);
     free(data);

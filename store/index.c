@@ -9,11 +9,6 @@
 #define NAME_COLUMNS "key_hash, variant_hash, serial, checksum, key, variant, version, meta"
 enum { USAGE_COLUMN_COUNT = 8, BLOB_COLUMN_COUNT = 11 };
 
-/* connection_prepare(), with the integers to bind as further arguments. */
-#define PREPARE(connection, sql, ...)                                                              \
-    connection_prepare(connection, sql, ARRAY_LENGTH(((const uint64_t[]){__VA_ARGS__})),           \
-                       (const uint64_t[]){__VA_ARGS__})
-
 /* Binds a name to its blob and that blob's length, so that no damage can pass one file for another.
  */
 static uint64_t name_checksum(const struct blob_row *blob, const struct name_row *row)
@@ -25,16 +20,6 @@ static uint64_t name_checksum(const struct blob_row *blob, const struct name_row
     for (size_t i = 0; i < ARRAY_LENGTH(texts); i++)
         sum = XXH3_64bits_withSeed(texts[i], strlen(texts[i]), sum);
     return XXH3_64bits_withSeed(row->meta, row->meta_bytes, sum);
-}
-
-static uint64_t number_at(sqlite3_stmt *row, int column)
-{
-    return (uint64_t)sqlite3_column_int64(row, column);
-}
-
-static const char *text_at(sqlite3_stmt *row, int column)
-{
-    return (const char *)sqlite3_column_text(row, column);
 }
 
 static struct name_id name_id_at(sqlite3_stmt *row, int column)
@@ -117,21 +102,6 @@ int index_scan_links(struct index *index, const struct index_visitor *visitor, s
     while (connection_step(db, row))
         visitor->link(visitor->context, number_at(row, 0), name_id_at(row, 1));
     return connection_finish(index, db, err);
-}
-
-static struct connection *start_reading(struct index *index)
-{
-    pthread_mutex_lock(&index->reader_lock);
-    connection_run(&index->reader, "BEGIN");
-    return &index->reader;
-}
-
-static int finish_reading(struct index *index, struct error *err)
-{
-    connection_run(&index->reader, "COMMIT");
-    int rc = connection_finish(index, &index->reader, err);
-    pthread_mutex_unlock(&index->reader_lock);
-    return rc;
 }
 
 int index_scan_pins(struct index *index, const struct index_visitor *visitor, struct error *err)
@@ -244,12 +214,12 @@ int index_read_alike(struct index *index, uint64_t length, const unsigned char *
 
 void index_begin(struct index *index)
 {
-    connection_run(&index->writer, "BEGIN IMMEDIATE");
+    connection_ask(&index->writer, "BEGIN IMMEDIATE");
 }
 
 int index_commit(struct index *index, struct error *err)
 {
-    connection_run(&index->writer, "COMMIT");
+    connection_ask(&index->writer, "COMMIT");
     return connection_finish(index, &index->writer, err);
 }
 
@@ -350,5 +320,5 @@ void index_delete_name(struct index *index, uint64_t blob, struct name_id name)
 
 void index_delete_pins(struct index *index)
 {
-    connection_run(&index->writer, "DELETE FROM pins");
+    connection_ask(&index->writer, "DELETE FROM pins");
 }

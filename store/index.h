@@ -36,12 +36,21 @@ struct name_row {
     uint64_t serial; /* higher for a name that was published later */
 };
 
+/* One day's requests for a file, under `static`. */
+struct tally_row {
+    int64_t day;
+    struct policy_tally tally;
+    bool is_public;
+    struct name_row name; /* only its key, variant and metadata */
+};
+
 /* A query calls those of these that it says. Rows last only for the call. */
 struct index_visitor {
     void (*usage)(void *context, const struct usage_row *row);
     void (*link)(void *context, uint64_t blob, struct name_id name);
     void (*name)(void *context, const struct blob_row *blob, const struct name_row *row);
     void (*pin)(void *context, const char *key);
+    void (*tally)(void *context, const struct tally_row *row);
     void *context;
 };
 
@@ -79,6 +88,13 @@ int index_read_onward(struct index *index, uint64_t *id, const struct index_visi
 int index_read_alike(struct index *index, uint64_t length, const unsigned char *digest,
                      const struct index_visitor *visitor, struct error *err);
 
+/* The last day that has tallies, or 0; that day's tallies; and a file's latest. */
+int64_t index_latest_day(struct index *index);
+int index_scan_tallies(struct index *index, int64_t day, const struct index_visitor *visitor,
+                       struct error *err);
+int index_read_tally(struct index *index, uint64_t policy_key, const struct index_visitor *visitor,
+                     struct error *err);
+
 /* One transaction, whose first failure index_commit() reports. */
 void index_begin(struct index *index);
 void index_put_blob(struct index *index, const struct blob_row *row);
@@ -86,6 +102,8 @@ void index_put_usage(struct index *index, const struct usage_row *row);
 void index_put_name(struct index *index, const struct blob_row *blob, const struct name_row *row);
 void index_put_page(struct index *index, uint64_t blob, const struct map_page *page);
 void index_put_pin(struct index *index, const char *key);
+void index_add_tally(struct index *index, const struct tally_row *row);
+void index_delete_tallies(struct index *index, int64_t before_day);
 void index_delete_blob(struct index *index, uint64_t id);
 void index_delete_name(struct index *index, uint64_t blob, struct name_id name);
 void index_delete_pins(struct index *index);

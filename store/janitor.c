@@ -102,6 +102,7 @@ void *janitor_run(void *argument)
         for (size_t i = 0; i < store->disk_count; i++)
             has_more |= tend(&store->disks[i], last_ms);
         disks_measure(store);
+        daily_tend(store);
 
         pthread_mutex_lock(&store->lock);
         budget_apply(store);

@@ -2,6 +2,7 @@
  * its turn but reads its own key, which is then "settled": the loader leaves it alone. Nothing is
  * committed meanwhile, so that both see the same rows. */
 #include <malloc.h>
+#include <string.h>
 
 #include "base/alloc.h"
 #include "store/private.h"
@@ -39,6 +40,12 @@ void load_note_dropped(struct store *store, uint64_t id)
 {
     if (store->is_loading)
         remember(&store->dropped_ids, id);
+}
+
+void load_await(struct store *store)
+{
+    while (store->is_loading)
+        pthread_cond_wait(&store->changed, &store->lock);
 }
 
 static void restore_entry(struct store *store, const struct usage_row *row)
@@ -154,12 +161,27 @@ static void drop_nameless(struct store *store)
     }
 }
 
+/* First of all, so that no newcomer can evict one whose name is yet to come. */
+static void load_pinned(struct store *store)
+{
+    struct buffer keys = {0};
+
+    pthread_mutex_lock(&store->lock);
+    pins_list(store, &keys);
+    pthread_mutex_unlock(&store->lock);
+    for (size_t at = 0; at < keys.length; at += strlen(keys.data + at) + 1)
+        load_key(store, store_key_hash(keys.data + at));
+    buffer_free(&keys);
+}
+
 void load_index(struct store *store)
 {
     struct loader loader = {0};
     struct index_visitor visitor = {.usage = collect_row, .link = load_name, .context = &loader};
 
+    load_pinned(store);
     pthread_mutex_lock(&store->tuning_lock);
+    daily_load(store);
     scan_disks(store, &visitor, index_scan_usage);
     budget_refill(store, &loader.rows, restore_entry);
     pthread_mutex_unlock(&store->tuning_lock);
@@ -169,6 +191,8 @@ void load_index(struct store *store)
     pthread_mutex_lock(&store->lock);
     drop_nameless(store);
     store->is_loading = false;
+    pthread_cond_broadcast(&store->changed);
+    pthread_cond_signal(&store->herald_bell);
     forget_all(&store->settled_keys);
     forget_all(&store->dropped_ids);
     for (size_t i = 0; i < store->disk_count; i++)

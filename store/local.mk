@@ -7,21 +7,28 @@ libstore_a_SOURCES = \
 	store/chunk.c store/chunk.h \
 	store/claim.c store/claim.h \
 	store/commit.c \
+	store/daily.c \
 	store/database.c store/database.h \
 	store/disk.c \
+	store/events.c store/events.h \
 	store/file.c \
 	store/index.c store/index.h \
+	store/index_tallies.c \
 	store/io.c store/io.h \
 	store/janitor.c \
 	store/load.c \
+	store/manage.h \
 	store/map.c store/map.h \
 	store/names.c \
+	store/pins.c \
 	store/private.h \
 	store/reader.c \
 	store/record.c \
 	store/save.c \
 	store/scrub.c \
 	store/store.c store/store.h \
+	store/verify.c \
+	store/walk.c \
 	store/writer.c
 STORE_LIBS = libstore.a libpolicies.a $(BASE_LIBS) $(SQLITE_LIBS) $(CRYPTO_LIBS)
 
@@ -30,3 +37,7 @@ STORE_KIT = tests/unit/store_kit.c tests/unit/store_kit.h
 check_PROGRAMS += tests/unit/store_test
 tests_unit_store_test_SOURCES = tests/unit/store_test.c $(STORE_KIT)
 tests_unit_store_test_LDADD = $(STORE_LIBS) $(CMOCKA_LIBS)
+
+check_PROGRAMS += tests/unit/store_manage_test
+tests_unit_store_manage_test_SOURCES = tests/unit/store_manage_test.c $(STORE_KIT)
+tests_unit_store_manage_test_LDADD = $(STORE_LIBS) $(CMOCKA_LIBS)

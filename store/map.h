@@ -48,6 +48,12 @@ static inline uint64_t block_ceiling(uint64_t offset)
     return block_start(blocks_in(offset));
 }
 
+/* The size of one block of a file of `length` bytes. */
+static inline size_t block_bytes(uint64_t block, uint64_t length)
+{
+    return MIN(STORE_BLOCK_BYTES, length - block_start(block));
+}
+
 uint64_t map_sum(const struct map *map, uint64_t block);
 
 /* The block is then unverified, or with a sum of 0 absent. */

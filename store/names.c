@@ -94,7 +94,7 @@ static struct name_row row_of(struct store *store, const struct store_offer *off
     const char *variant = offer->variant ? offer->variant : "";
 
     return (struct name_row){
-        .id = {checksum_text(offer->key), *variant ? (uint32_t)checksum_text(variant) : 0},
+        .id = name_id_of(offer->key, variant),
         .key = offer->key,
         .variant = variant,
         .version = offer->version,
@@ -123,18 +123,26 @@ static struct blob *blob_to_join(struct store *store, const struct store_offer *
     return blob_acquire(blob);
 }
 
+/* The room that the offered part needs; 0 if there is no telling. */
+static uint64_t offered_bytes(const struct store_offer *offer)
+{
+    uint64_t end = MIN(block_ceiling(offer->end), offer->length);
+
+    if (offer->length == STORE_LENGTH_UNKNOWN)
+        return 0;
+    return offer->version ? end - MIN(end, block_floor(offer->start)) : offer->length;
+}
+
 static struct blob *begin_blob(struct store *store, const struct store_offer *offer,
                                const struct name_row *row)
 {
     bool is_known = offer->length != STORE_LENGTH_UNKNOWN;
-    uint64_t end = MIN(block_ceiling(offer->end), offer->length);
-    uint64_t bytes = offer->version ? end - MIN(end, block_floor(offer->start)) : offer->length;
     struct name *predecessor = catalog_name(store, row->id);
 
     if (predecessor)
         catalog_unlink(store, predecessor); /* first, since that makes room */
     struct blob *blob =
-        blob_create(store, disks_choose(store, is_known ? bytes : 0), offer->length);
+        blob_create(store, disks_choose(store, offered_bytes(offer)), offer->length);
     blob->is_one_shot = !is_known || (!offer->version && offer->length);
     blob->is_public = offer->is_public;
     blob->min_length = offer->min_length;
@@ -143,10 +151,17 @@ static struct blob *begin_blob(struct store *store, const struct store_offer *of
     blob->entry->policy.key = row->id.key_hash ^ row->id.variant_hash;
     blob->entry->last_used = offer->access.time;
     blob->entry->is_complete = !offer->length;
-    if (is_known)
-        budget_admit(blob,
-                     bytes > store->capacity_bytes ? bytes : MIN(bytes, budget_step_bytes(store)));
+    blob->entry->is_speculative = offer->access.speculative;
     return blob;
+}
+
+/* A large file is charged step by step, unless it is sure not to fit. */
+static void admit(struct blob *blob, uint64_t bytes)
+{
+    const struct store *store = blob->store;
+
+    budget_admit(blob,
+                 bytes > store->capacity_bytes ? bytes : MIN(bytes, budget_step_bytes(store)));
 }
 
 const struct record *blob_publish(struct store *store, const struct store_offer *offer,
@@ -155,11 +170,14 @@ const struct record *blob_publish(struct store *store, const struct store_offer 
     pthread_mutex_lock(&store->lock);
     struct name_row row = row_of(store, offer);
     struct blob *blob = blob_to_join(store, offer, &row);
+    bool is_new = !blob;
 
     load_settle(store, row.id.key_hash);
-    if (!blob)
+    if (is_new)
         blob = begin_blob(store, offer, &row);
     const struct record *record = hand_out(catalog_bind(blob, &row));
+    if (is_new && offer->length != STORE_LENGTH_UNKNOWN)
+        admit(blob, offered_bytes(offer));
     if (writer) {
         pthread_mutex_lock(&blob->lock);
         *writer = writer_create(record, offer->start, offer->end, loop, wake);
@@ -211,15 +229,28 @@ void store_forget(const struct record *record)
     pthread_mutex_unlock(&store->lock);
 }
 
-size_t store_remove(struct store *store, const char *key)
+static size_t remove_key(struct store *store, uint64_t key_hash)
 {
-    uint64_t key_hash = checksum_text(key);
     size_t count = 0;
 
-    pthread_mutex_lock(&store->lock);
     load_settle(store, key_hash);
     for (struct name *name; (name = catalog_first_name(store, key_hash)); count++)
         catalog_unlink(store, name);
+    return count;
+}
+
+size_t store_remove(struct store *store, const char *key)
+{
+    pthread_mutex_lock(&store->lock);
+    size_t count = remove_key(store, checksum_text(key));
+    pthread_mutex_unlock(&store->lock);
+    return count;
+}
+
+size_t store_cede(struct store *store, uint64_t key_hash)
+{
+    pthread_mutex_lock(&store->lock);
+    size_t count = pins_have(store, key_hash) ? 0 : remove_key(store, key_hash);
     pthread_mutex_unlock(&store->lock);
     return count;
 }

@@ -19,7 +19,9 @@
 #include "base/table.h"
 #include "store/blob.h"
 #include "store/chunk.h"
+#include "store/events.h"
 #include "store/index.h"
+#include "store/manage.h"
 
 enum { MOST_VARIANTS = 32, MOST_NAMES = 64, MOST_DISKS = 255, OPENING_LOCKS = 16 };
 
@@ -36,6 +38,7 @@ struct entry {
     uint8_t generation; /* that of the policy which has it */
     bool is_kept : 1, is_held : 1, is_in_index : 1, is_usage_unsaved : 1, is_complete : 1;
     bool is_speculative : 1; /* fetched ahead, and not yet asked for */
+    bool is_victim : 1;      /* evicted, but spared until the observers have been offered it */
 };
 
 struct name {
@@ -43,6 +46,7 @@ struct name {
     struct entry *entry;
     struct name *sibling;
     uint32_t variant_hash;
+    bool is_announced; /* as held, in the sense of events.h */
 };
 
 /* A row that the index is to lose: a name, or else a whole blob. */
@@ -73,6 +77,14 @@ struct disk {
     struct buffer used_ids;    /* uint64_t: entries whose usage is unsaved */
 };
 
+/* See daily.c. */
+struct daily {
+    int64_t day;
+    struct buffer requests; /* that the index has yet to count */
+    struct buffer wanted;   /* struct policy_tally, the best first */
+    size_t taken_bytes;     /* of that buffer */
+};
+
 struct store {
     pthread_mutex_t lock;
     pthread_cond_t changed; /* for all who wait, except the janitor */
@@ -82,7 +94,7 @@ struct store {
     size_t disk_count;
     bool is_closing;
 
-    struct table entries, names;
+    struct table entries, names, pins;
     struct slab entry_slab, name_slab;
     uint64_t last_id;
 
@@ -93,11 +105,21 @@ struct store {
     struct store_tuning tuning;
     pthread_mutex_t tuning_lock; /* comes before the others */
     struct policy *policy;
+    const struct policy_kind *policy_kind;
     uint16_t policy_tag;
     uint8_t generation;
     uint64_t capacity_bytes; /* the budget, or less if the disks have less */
-    uint64_t passing_bytes;
+    uint64_t passing_bytes, spared_bytes;
+    uint64_t claimant; /* the client for whom the policy is making room */
     struct store_stats stats;
+    struct daily daily;
+
+    pthread_mutex_t observers_lock; /* comes before all others; guards only the list */
+    struct list observers;
+    unsigned observer_count, victim_watchers;
+    struct buffer notices; /* see events.c */
+    pthread_cond_t herald_bell;
+    bool is_recount_wanted;
 
     struct list busy_blobs, idle_blobs;
     size_t idle_count, idle_bytes, most_idle;
@@ -109,7 +131,7 @@ struct store {
     struct job reaper;
     bool is_reaper_due;
 
-    pthread_t janitor, scrubber;
+    pthread_t janitor, scrubber, herald;
     pthread_cond_t janitor_bell;
     bool is_commit_urgent;
     uint64_t rounds_begun; /* stats.index_commits counts those that have ended */
@@ -127,7 +149,8 @@ struct blob {
     struct list link, unsaved_link;
     struct list records; /* one for each of the entry's names */
     unsigned users;      /* readers and writers, for whom the entry is held */
-    uint64_t passing_bytes;
+    uint64_t passing_bytes, hits;
+    _Atomic uint64_t blocks_damaged;
     enum blob_fate fate;
     struct policy_access access; /* of the latest request */
     bool is_public, is_shared, has_digest;
@@ -181,6 +204,11 @@ static inline uint64_t entry_id(const struct entry *entry)
     return entry->by_id.hash;
 }
 
+static inline bool entry_is_whole(const struct entry *entry)
+{
+    return entry->is_kept && entry->is_complete;
+}
+
 static inline struct name_id name_id(const struct name *name)
 {
     return (struct name_id){name->by_key.hash, name->variant_hash};
@@ -199,6 +227,8 @@ void record_put(struct stored_record *record);
 
 /* catalog.c: entries and names, under the store lock. */
 
+struct name_id name_id_of(const char *key, const char *variant);
+uint64_t entry_bytes(const struct entry *entry); /* those present */
 uint64_t catalog_next_id(struct store *store);
 struct entry *catalog_entry(const struct store *store, uint64_t id);
 struct entry *catalog_add_entry(struct store *store, uint64_t id, const struct disk *disk);
@@ -209,6 +239,8 @@ void catalog_drop(struct store *store, struct entry *entry);
 struct name *catalog_first_name(const struct store *store, uint64_t key_hash);
 struct name *catalog_next_name(const struct name *name);
 struct name *catalog_name(const struct store *store, struct name_id id);
+
+/* For a name from the index, which is no news to the observers. */
 void catalog_link(struct store *store, struct entry *entry, struct name_id id);
 
 /* Drops an entry that this leaves without a name. */
@@ -236,6 +268,7 @@ void budget_shrink(struct blob *blob, uint64_t bytes);
 
 void budget_hit(struct blob *blob, const struct policy_access *access);
 void budget_end_download(struct blob *blob, const struct policy_access *access);
+void budget_update_hold(struct store *store, struct entry *entry); /* after a change in its pins */
 void budget_add_user(struct blob *blob);
 void budget_remove_user(struct blob *blob);
 void budget_restore(struct store *store, struct entry *entry, const struct usage_row *row);
@@ -348,8 +381,38 @@ void load_key(struct store *store, uint64_t key_hash); /* likewise */
 bool load_is_settled(const struct store *store, uint64_t key_hash);
 void load_settle(struct store *store, uint64_t key_hash); /* its unloaded names are void */
 void load_note_dropped(struct store *store, uint64_t id);
+void load_await(struct store *store); /* lets go of the lock until all is loaded */
 
-/* janitor.c and scrub.c: the two threads. */
+/* pins.c: under the store lock, or before and after the threads. */
+
+void pins_load(struct store *store);
+void pins_free(struct store *store);
+bool pins_have(const struct store *store, uint64_t key_hash);
+bool pins_cover(const struct store *store, const struct entry *entry);
+void pins_list(const struct store *store, struct buffer *keys); /* each with its NUL */
+
+/* events.c: under the store lock, but for the thread. */
+
+void events_post(struct store *store, struct store_event event);
+void events_review(struct store *store, struct entry *entry); /* it may be whole now, or not */
+void events_retract(struct store *store, struct name *name);
+
+/* Returns whether the entry is spared for now, and will be dropped by the thread. */
+bool events_note_victim(struct store *store, struct entry *entry, bool may_spare);
+void *events_run(void *store);
+
+/* daily.c */
+
+/* The store lock. */
+void daily_start(struct store *store); /* for a new policy */
+void daily_note_request(struct blob *blob, uint64_t bytes);
+
+/* No lock; for the thread that writes the index. */
+void daily_load(struct store *store);
+void daily_commit(struct store *store);
+void daily_tend(struct store *store);
+
+/* janitor.c and scrub.c: two more threads. */
 
 void *janitor_run(void *store);
 void janitor_hurry(struct store *store); /* under the store lock */

@@ -79,9 +79,13 @@ static void hash(struct blob_writer *writer, struct batch *batch)
 
 static void add_block(struct blob_writer *writer, uint64_t block, uint64_t sum)
 {
-    map_set(&writer->blob->map, block, sum);
+    struct blob *blob = writer->blob;
+
+    if (blob->entry && blob->entry->is_speculative)
+        blob->store->stats.bytes_ahead += block_bytes(block, blob->length);
+    map_set(&blob->map, block, sum);
     if (!writer->is_tail_suspect)
-        map_verify(&writer->blob->map, block);
+        map_verify(&blob->map, block);
     writer->is_tail_suspect = false;
 }
 

@@ -91,7 +91,8 @@ static bool scrub_everything(struct scrub *scrub)
         for (size_t i = 0; i < store->disk_count; i++)
             if (is_first || cursors[i])
                 has_more |= !index_read_onward(store->disks[i].index, &cursors[i], &visitor, &err);
-        buffer_for_each(id, &ids, uint64_t) goes_on = goes_on && scrub_blob(scrub, *id);
+        buffer_for_each(id, &ids, uint64_t)
+            goes_on = goes_on && scrub_blob(scrub, *id);
         goes_on = goes_on && pay(scrub, FILE_COST_BYTES);
         buffer_free(&ids);
     }

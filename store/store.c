@@ -19,10 +19,13 @@ static struct store *allocate(size_t disk_count)
     pthread_mutex_init(&store->lock, NULL);
     pthread_mutex_init(&store->tuning_lock, NULL);
     pthread_mutex_init(&store->reaping_lock, NULL);
+    pthread_mutex_init(&store->observers_lock, NULL);
     for (size_t i = 0; i < OPENING_LOCKS; i++)
         pthread_mutex_init(&store->opening_locks[i], NULL);
     pthread_cond_init(&store->changed, NULL);
     pthread_cond_init(&store->janitor_bell, NULL);
+    pthread_cond_init(&store->herald_bell, NULL);
+    list_init(&store->observers);
     list_init(&store->busy_blobs);
     list_init(&store->idle_blobs);
     chunk_supply_init(&store->chunks);
@@ -44,6 +47,8 @@ static void destroy(struct store *store)
         disk_close(&store->disks[i]);
     if (store->policy)
         policy_destroy(store->policy);
+    pins_free(store);
+    buffer_free(&store->daily.wanted);
     table_free(&store->entries);
     table_free(&store->names);
     slab_free(&store->entry_slab);
@@ -86,6 +91,8 @@ struct store *store_open(const char *const directories[], size_t count,
         destroy(store);
         return NULL;
     }
+    pins_load(store);
+    store->herald = thread_start("herald", events_run, store);
     store->janitor = thread_start("janitor", janitor_run, store);
     store->scrubber = thread_start("scrub", scrub_run, store);
 
@@ -106,14 +113,14 @@ static void enrol(struct store *store, const struct usage_row *row)
         budget_enrol(store, entry);
 }
 
-void store_tune(struct store *store, const struct store_tuning *tuning)
+/* Under the tuning lock, without which the store's tuning does not change. */
+static void retune(struct store *store, const struct store_tuning *tuning)
 {
     struct buffer rows = {0};
     struct error err;
 
-    pthread_mutex_lock(&store->tuning_lock);
     pthread_mutex_lock(&store->lock);
-    bool is_new_policy = strcmp(tuning->policy, store->tuning.policy) != 0 ||
+    bool is_new_policy = strcasecmp(tuning->policy, store->tuning.policy) != 0 ||
                          tuning->threshold_bytes != store->tuning.threshold_bytes;
     store->tuning = *tuning;
     store->tuning.policy = store->stats.policy;
@@ -136,8 +143,35 @@ void store_tune(struct store *store, const struct store_tuning *tuning)
     budget_apply(store);
     pthread_cond_broadcast(&store->changed);
     pthread_mutex_unlock(&store->lock);
-    pthread_mutex_unlock(&store->tuning_lock);
     disks_reap(store);
+}
+
+void store_tune(struct store *store, const struct store_tuning *tuning)
+{
+    pthread_mutex_lock(&store->tuning_lock);
+    retune(store, tuning);
+    pthread_mutex_unlock(&store->tuning_lock);
+}
+
+int store_set_policy(struct store *store, const char *name, struct error *err)
+{
+    if (policy_check_name(name, err) < 0)
+        return -1;
+    pthread_mutex_lock(&store->tuning_lock);
+    struct store_tuning tuning = store->tuning;
+    tuning.policy = name;
+    retune(store, &tuning);
+    pthread_mutex_unlock(&store->tuning_lock);
+    return 0;
+}
+
+void store_resize(struct store *store, uint64_t capacity_bytes)
+{
+    pthread_mutex_lock(&store->tuning_lock);
+    struct store_tuning tuning = store->tuning;
+    tuning.capacity_bytes = capacity_bytes;
+    retune(store, &tuning);
+    pthread_mutex_unlock(&store->tuning_lock);
 }
 
 /* Whether a helper still holds a blob. The commit that is to come holds one reference. */
@@ -157,7 +191,9 @@ void store_close(struct store *store)
     store->is_closing = true;
     pthread_cond_broadcast(&store->changed);
     pthread_cond_signal(&store->janitor_bell);
+    pthread_cond_signal(&store->herald_bell);
     pthread_mutex_unlock(&store->lock);
+    pthread_join(store->herald, NULL);
     pthread_join(store->scrubber, NULL);
     pthread_join(store->janitor, NULL);
 
@@ -167,6 +203,7 @@ void store_close(struct store *store)
     pthread_mutex_unlock(&store->lock);
     for (size_t i = 0; i < store->disk_count; i++)
         commit_disk(&store->disks[i]);
+    daily_commit(store);
 
     pthread_mutex_lock(&store->lock);
     list_for_each(blob, &store->busy_blobs, struct blob, link)
@@ -181,6 +218,8 @@ struct store_stats store_stats(struct store *store)
     pthread_mutex_lock(&store->lock);
     struct store_stats stats = store->stats;
     stats.capacity_bytes = store->tuning.capacity_bytes;
+    stats.pins = store->pins.count;
+    stats.is_loading = store->is_loading;
     pthread_mutex_unlock(&store->lock);
     return stats;
 }

@@ -20,6 +20,7 @@ struct store_tuning {
     uint64_t capacity_bytes, threshold_bytes;
     uint64_t min_free_bytes; /* on each disk; STORE_LENGTH_UNKNOWN for 1% of it, at most 1 GiB */
     uint64_t scrub_bytes_per_second; /* 0 for no scrub */
+    unsigned day_start_hour;         /* local time, for `static` */
 };
 
 /* Creates the directories if need be. Waits only briefly for a large index, which goes on loading
@@ -103,6 +104,10 @@ struct store_stats {
     uint64_t capacity_bytes;
     uint64_t objects, bytes_stored; /* blobs that are kept, and what they are charged */
     uint64_t evictions, blocks_damaged, disk_errors;
+    uint64_t pins;
+    /* Fetched with access.speculative; of those, asked for since, and gone before anyone did. */
+    uint64_t bytes_ahead, bytes_ahead_used, bytes_ahead_wasted;
+    bool is_loading;        /* the index, so that the totals are still rising */
     uint64_t index_commits; /* rises about once a second, even with nothing to write */
 };
 

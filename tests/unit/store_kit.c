@@ -258,7 +258,8 @@ void client_start(struct kit *kit, struct client *client)
     if (!client->end)
         client->end = client->file->is_chunked ? STORE_LENGTH_UNKNOWN : client->file->length;
     list_push_back(&kit->clients, &client->link);
-    client->record = kit_find(kit, client->file);
+    if (!client->record)
+        client->record = kit_find(kit, client->file);
     bool is_found = is_current(client->record, client->file);
     if (!is_found)
         publish(client, &access);

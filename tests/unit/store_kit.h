@@ -36,9 +36,10 @@ struct client {
     bool is_speculative;
     bool is_done, is_cut_off;
 
+    const struct record *record; /* found or published, unless the caller gives one */
+
     struct kit *kit;
     struct list link;
-    const struct record *record;
     struct blob_reader *reader;
     struct blob_writer *writer;
     struct task read, write;
