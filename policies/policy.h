@@ -133,7 +133,8 @@ typedef void policy_tally_visitor(void *context, const struct policy_tally *tall
 /* Says which day it is, by any numbering that rises; call it before looking a request up. The first
  * call only names the day. On a later day `static` chooses its files, evicts the others, starts
  * counting afresh and returns true. Before it returns, `wanted` is told of each chosen file that is
- * absent, best first. It may admit that file, then or later, with access->refill set. */
+ * absent, or only held as a guess, best first. It may admit an absent one, then or later, with
+ * access->refill set. */
 bool policy_set_day(struct policy *policy, int64_t day, double now, policy_tally_visitor *wanted,
                     void *context);
 

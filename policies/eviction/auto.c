@@ -111,12 +111,12 @@ static void miss(struct policy *policy, uint64_t key, uint64_t size,
 {
     struct auto_policy *self = self_of(policy);
     struct ghost *ghost = summon(self, key);
+    double start = self->turnovers;
 
     note_request(self, key, size, 1);
-    self->bid =
-        streak_extend(&ghost->streak, self->turnovers)
-            ? INFINITY
-            : heat_rank(heat_add(ghost->heat, self->now, tuner_choice(&self->tuner)->trust));
+    self->bid = streak_extend(&ghost->streak, start, self->turnovers)
+                    ? INFINITY
+                    : heat_bid(ghost->heat, self->now, tuner_choice(&self->tuner));
     ghost->heat = heat_add(ghost->heat, self->now, 1);
 }
 

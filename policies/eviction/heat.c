@@ -1,10 +1,6 @@
 #include "policies/eviction/heat.h"
 
-#include "base/macros.h"
-
-enum { RIVALS_LIMIT = 256, STREAK_TO_ENTER = 3 };
-
-static const double STREAK_GAP_TURNOVERS = 0.5;
+enum { RIVALS_LIMIT = 256, STREAK_TO_ENTER = 3, STREAK_GAP_TURNOVERS = 1 };
 
 bool heat_displaces(const struct heap *idle, double rank, uint64_t bytes)
 {
@@ -28,11 +24,11 @@ bool heat_displaces(const struct heap *idle, double rank, uint64_t bytes)
     return true;
 }
 
-bool streak_extend(struct streak *streak, double turnovers)
+bool streak_extend(struct streak *streak, double start, double end)
 {
-    bool is_unbroken = turnovers - streak->turnovers <= STREAK_GAP_TURNOVERS;
+    bool is_unbroken = start - streak->turnovers <= STREAK_GAP_TURNOVERS;
 
     streak->misses = is_unbroken ? MIN(streak->misses + 1, STREAK_TO_ENTER) : 1;
-    streak->turnovers = turnovers;
+    streak->turnovers = end;
     return streak->misses == STREAK_TO_ENTER;
 }

@@ -8,6 +8,7 @@
 
 #include <math.h>
 
+#include "base/macros.h"
 #include "policies/eviction/heap.h"
 
 enum { HEAT_MEMORY = 4 }; /* half-lives in which a count halves */
@@ -21,14 +22,14 @@ struct heat {
 
 struct temperament {
     double half_life; /* in turnovers */
-    /* What the request that missed counts for when its file competes for room. Below 1, a resident
-     * keeps its place against an equal, which is what wins on a loop. */
-    double trust;
+    /* Judges a newcomer by the heat that it had before it missed. A resident then keeps its place
+     * against an equal, which is what wins on a loop. */
+    bool is_wary;
 };
 
 /* A file's latest misses in a row. */
 struct streak {
-    double turnovers; /* at the last one */
+    double turnovers; /* at the end of the last one */
     unsigned misses;
 };
 
@@ -53,9 +54,17 @@ static inline struct heat heat_spread(struct heat heat, uint64_t bytes, uint64_t
     return heat;
 }
 
+/* The rank with which a file that misses now competes for room; `heat` is from before that. To the
+ * wary, a stranger is worth half a request. */
+static inline double heat_bid(struct heat heat, double now, const struct temperament *temperament)
+{
+    return temperament->is_wary ? MAX(heat_rank(heat), now - 1) : heat_rank(heat_add(heat, now, 1));
+}
+
 /* Whether entries of at most this rank can give up `bytes`. Takes constant time: a file that is
  * hotter than a few hundred others has the benefit of the doubt. */
 bool heat_displaces(const struct heap *idle, double rank, uint64_t bytes);
 
-/* Notes a miss. True if the file is in such demand that it gets in however hot the others are. */
-bool streak_extend(struct streak *streak, double turnovers);
+/* Notes a miss whose bytes took from `start` to `end`, in turnovers. True if the file is in such
+ * demand that it gets in however hot the others are. */
+bool streak_extend(struct streak *streak, double start, double end);

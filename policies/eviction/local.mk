@@ -34,3 +34,16 @@ libpolicies_a_SOURCES += \
 	policies/eviction/sized.c policies/eviction/sized.h \
 	policies/eviction/static.c \
 	policies/eviction/tuner.c policies/eviction/tuner.h
+
+POLICY_KIT = tests/unit/policy_kit.c tests/unit/policy_kit.h
+POLICY_TEST_LIBS = libpolicies.a $(BASE_LIBS) $(CMOCKA_LIBS)
+
+check_PROGRAMS += tests/unit/auto_test tests/unit/eviction_test tests/unit/policy_property_test
+tests_unit_auto_test_SOURCES = tests/unit/auto_test.c $(POLICY_KIT)
+tests_unit_auto_test_LDADD = $(POLICY_TEST_LIBS)
+tests_unit_eviction_test_SOURCES = tests/unit/eviction_test.c $(POLICY_KIT)
+tests_unit_eviction_test_LDADD = $(POLICY_TEST_LIBS)
+tests_unit_policy_property_test_SOURCES = tests/unit/policy_property_test.c $(POLICY_KIT)
+tests_unit_policy_property_test_LDADD = $(POLICY_TEST_LIBS)
+
+TESTS += tests/scenario/test_policy_traces.py

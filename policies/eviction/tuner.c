@@ -16,7 +16,7 @@ enum {
 
 /* From all but LRU to all but LFU. */
 static const struct temperament candidates[TUNER_SHADOWS] = {
-    {0.02, 1}, {0.5, 1}, {1, 1}, {2, 1}, {4, 1}, {8, 0.5}, {32, 0.5},
+    {0.02, false}, {0.5, false}, {1, false}, {2, false}, {4, false}, {8, false}, {32, true},
 };
 
 struct sample {
@@ -145,7 +145,8 @@ void tuner_note_request(struct tuner *tuner, const struct sighting *sighting)
         return;
     sample->size = MAX(sample->size, sighting->size);
 
-    bool is_rushed = streak_extend(&sample->streak, sighting->turnovers);
+    bool is_rushed = streak_extend(
+        &sample->streak, sighting->turnovers - sighting_turnovers(sighting), sighting->turnovers);
 
     for (size_t i = 0; i < TUNER_SHADOWS; i++) {
         struct shadow *shadow = &tuner->shadows[i];
@@ -157,8 +158,7 @@ void tuner_note_request(struct tuner *tuner, const struct sighting *sighting)
         if (entry->resident)
             shadow->saved_bytes += sighting->share * (double)entry->size;
         if (entry->resident || is_rushed ||
-            heat_displaces(&shadow->residents,
-                           heat_rank(heat_add(before, now, candidates[i].trust)),
+            heat_displaces(&shadow->residents, heat_bid(before, now, &candidates[i]),
                            missing_bytes(shadow, sample->size, sighting->capacity_bytes)))
             seat(shadow, entry, sample->size, sighting->capacity_bytes);
     }

@@ -24,10 +24,15 @@ struct tuner {
 /* What the real cache knows of a request. */
 struct sighting {
     uint64_t key, size;
-    double share; /* of `size` that is requested */
-    double turnovers;
+    double share;     /* of `size` that is requested */
+    double turnovers; /* so far, this request included */
     uint64_t capacity_bytes;
 };
+
+static inline double sighting_turnovers(const struct sighting *sighting)
+{
+    return sighting->share * (double)sighting->size / (double)sighting->capacity_bytes;
+}
 
 void tuner_init(struct tuner *tuner);
 void tuner_free(struct tuner *tuner);
