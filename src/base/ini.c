@@ -68,6 +68,22 @@ static bool next_text_line(struct reader *reader)
     return true;
 }
 
+/* Text copied from a web page has no-break spaces. Only quotes can mean one. */
+static void mend_spaces(struct buffer *line)
+{
+    size_t kept = 0;
+    bool is_quoted = false;
+
+    for (const char *c = buffer_text(line); *c; c++) {
+        bool is_space = !is_quoted && c[0] == '\xc2' && c[1] == '\xa0';
+
+        is_quoted |= *c == '"' || *c == '\'';
+        c += is_space;
+        line->data[kept++] = is_space ? ' ' : *c;
+    }
+    buffer_truncate(line, kept);
+}
+
 /* Moves to the next line that says something. */
 static bool next_line(struct reader *reader)
 {
@@ -76,6 +92,7 @@ static bool next_line(struct reader *reader)
         reader->entry.line++;
         if (!(reader->lines ? next_file_line(reader) : next_text_line(reader)))
             return false;
+        mend_spaces(&reader->line);
     } while (is_spent(buffer_text(&reader->line)));
     buffer_consume(&reader->line, strspn(reader->line.data, blanks));
     return true;

@@ -40,6 +40,11 @@ TEST(indentation_means_nothing)
     expect("a = 1\n\t b\t=\t2 \r\n  [x]\n  # c = 3\n", ".a=<1>.b=<2>[x]");
 }
 
+TEST(no_break_space_is_a_blank_outside_quotes)
+{
+    expect("\u00a0a\u00a0=\u00a01\u00a02\nb = '\u00a0'", ".a=<1 2>.b=<\u00a0>");
+}
+
 TEST(a_comment_follows_a_blank)
 {
     expect("a = 1 2 # x\nb = 1\t; x\nc = x#y;z\nd = # x\ne =",
@@ -99,6 +104,7 @@ int main(void)
     const struct CMUnitTest tests[] = {
         cmocka_unit_test(keys_belong_to_the_last_heading),
         cmocka_unit_test(indentation_means_nothing),
+        cmocka_unit_test(no_break_space_is_a_blank_outside_quotes),
         cmocka_unit_test(a_comment_follows_a_blank),
         cmocka_unit_test(quotes_protect_a_value),
         cmocka_unit_test(a_long_value_stays_whole),
