@@ -1,5 +1,6 @@
 noinst_LIBRARIES += libprediction.a
 libprediction_a_SOURCES = \
+	policies/prediction/aggregator.c policies/prediction/aggregator.h \
 	policies/prediction/allowance.c policies/prediction/allowance.h \
 	policies/prediction/graph.c policies/prediction/graph.h \
 	policies/prediction/graph_image.c \

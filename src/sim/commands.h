@@ -8,6 +8,7 @@
 typedef int command(int argc, char **argv, struct error *err);
 
 command generate_command;
+command predict_command;
 command replay_command;
 command report_command;
 

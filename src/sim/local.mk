@@ -4,6 +4,7 @@ libsim_a_SOURCES = \
 	src/sim/catalogue.c src/sim/catalogue.h \
 	src/sim/commands.c src/sim/commands.h \
 	src/sim/extents.c src/sim/extents.h \
+	src/sim/generate/blast.c \
 	src/sim/generate/campus.c \
 	src/sim/generate/generate.c src/sim/generate/generate.h \
 	src/sim/generate/zipf.c \
@@ -24,7 +25,9 @@ libsim_a_SOURCES = \
 	src/sim/run.c src/sim/run.h \
 	src/sim/spool.c src/sim/spool.h \
 	src/sim/trace.c src/sim/trace.h
-SIM_LIBS = libsim.a libpolicies.a $(HTTP_LIBS) $(LOG_READER_LIBS) $(LOG_LIBS) $(BASE_LIBS)
+include src/sim/cluster/local.mk
+include src/sim/groups/local.mk
+SIM_LIBS = libsim.a libplacement.a libprediction.a libpolicies.a $(HTTP_LIBS) $(LOG_READER_LIBS) $(LOG_LIBS) $(BASE_LIBS)
 
 bin_PROGRAMS += lfcsim
 lfcsim_SOURCES = src/sim/main.c

@@ -12,6 +12,7 @@ static const struct {
     const char *help;
 } commands[] = {
     {"replay", replay_command, "Replay logs through caches of several policies and sizes."},
+    {"predict", predict_command, "Measure how well a client's next file can be guessed."},
     {"report", report_command,
      "Write a page that says what a cache would save, and how to set it up."},
     {"generate", generate_command, "Print a synthetic trace."},

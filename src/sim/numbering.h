@@ -5,6 +5,8 @@
 #include <stddef.h>
 #include <stdint.h>
 
+#include "base/random.h"
+
 #define UNNUMBERED UINT32_MAX
 
 struct numbering {
@@ -18,3 +20,9 @@ void numbering_free(struct numbering *numbering);
 
 /* Starts to fetch what numbering_get() will read. */
 void numbering_expect(const struct numbering *numbering, uint64_t hash);
+
+/* A hash of two numbers that no other pair has. */
+static inline uint64_t numbering_pair(uint32_t first, uint32_t second)
+{
+    return random_next(&(struct random){(uint64_t)first << 32 | second});
+}

@@ -6,7 +6,10 @@
 #include "base/alloc.h"
 #include "base/message.h"
 #include "base/size.h"
+#include "policies/prediction/graph.h"
+#include "sim/cluster/replay.h"
 #include "sim/commands.h"
+#include "sim/groups/replay.h"
 
 enum { SHARE_UNITS_PER_PERCENT = 1000000, LARGEST_PERCENTAGE = 100000 };
 
@@ -15,6 +18,8 @@ struct settings {
     struct option_list cache_sizes; /* struct cache_size */
     uint64_t min_size, threshold, block_size;
     enum rows_format format;
+    struct cluster_settings cluster;
+    struct group_settings groups;
 };
 
 static int parse_policy(const char *text, void *value, struct error *err)
@@ -54,8 +59,8 @@ static const struct option_spec specs[] = {
      .offset = offsetof(struct settings, policies),
      .repeats = true,
      .splits = true,
-     .initial = "default",
-     .help = "Eviction policies, as in lfcsim(1); \"default\" is that of lfcd."},
+     .help = "Eviction policies, as in lfcsim(1); \"default\" is that of lfcd. Without this: that "
+             "one, or lru for --nodes."},
     {.name = "cache-size",
      .argument = "SIZE,N%",
      .type = &option_cache_size,
@@ -73,6 +78,53 @@ static const struct option_spec specs[] = {
      .initial = "0",
      .help = "Round ranges outwards to blocks, as lfcd does to 64K."},
     FORMAT_OPTION(struct settings),
+    {.name = "nodes",
+     .argument = "N",
+     .type = &option_nodes,
+     .offset = offsetof(struct settings, cluster.nodes),
+     .help = "Simulate a cluster, with --cache-size at each node."},
+    {.name = "placement",
+     .argument = "A,B|all",
+     .type = &option_placement,
+     .offset = offsetof(struct settings, cluster.placements),
+     .repeats = true,
+     .splits = true,
+     .help = "How the nodes cooperate, as in lfcsim(1). Without this: all."},
+    {.name = "chunk",
+     .argument = "SIZE",
+     .type = &option_size,
+     .offset = offsetof(struct settings, cluster.chunk_bytes),
+     .help = "Let the nodes keep and exchange chunks instead of files."},
+    {.name = "seed",
+     .argument = "N",
+     .type = &option_number,
+     .offset = offsetof(struct settings, cluster.seed),
+     .initial = "1",
+     .help = "For the nodes' random choices."},
+    {.name = "commonality",
+     .argument = "K",
+     .type = &option_number,
+     .offset = offsetof(struct settings, cluster.commonality),
+     .initial = "2",
+     .help = "A file counts as common if this many clients use it."},
+    {.name = "group-size",
+     .argument = "N,M",
+     .type = &option_number,
+     .offset = offsetof(struct settings, groups.sizes),
+     .repeats = true,
+     .splits = true,
+     .help = "On a miss, fetch groups of this many files; 1 is off."},
+    {.name = "group-probability",
+     .argument = "P",
+     .type = &option_real,
+     .offset = offsetof(struct settings, groups.min_probability),
+     .initial = GROUP_MIN_PROBABILITY,
+     .help = "How likely a file must be to join a group."},
+    {.name = "filter-size",
+     .argument = "SIZE",
+     .type = &option_size,
+     .offset = offsetof(struct settings, groups.filter_bytes),
+     .help = "Put an LRU cache of this size at each client."},
 };
 
 static const struct option_table options = {
@@ -143,16 +195,26 @@ void replay_add_columns(struct rows *rows, const struct run *run)
     rows_add_count(rows, "replace_attempts", run->counts.replace_attempts);
 }
 
+size_t replay_run_count(const struct replay *replay)
+{
+    return replay->size_count * replay->policy_count;
+}
+
+struct run replay_run(const struct replay *replay, size_t index)
+{
+    return (struct run){.workload = replay->workload,
+                        .policy = replay->policies[index % replay->policy_count],
+                        .cache_bytes = replay->cache_sizes[index / replay->policy_count],
+                        .threshold_bytes = replay->threshold_bytes};
+}
+
 static void replay_single_caches(const struct replay *replay, struct rows *rows)
 {
-    size_t count = replay->size_count * replay->policy_count;
+    size_t count = replay_run_count(replay);
     struct run *runs = xcalloc(count, sizeof *runs);
 
     for (size_t i = 0; i < count; i++)
-        runs[i] = (struct run){.workload = replay->workload,
-                               .policy = replay->policies[i % replay->policy_count],
-                               .cache_bytes = replay->cache_sizes[i / replay->policy_count],
-                               .threshold_bytes = replay->threshold_bytes};
+        runs[i] = replay_run(replay, i);
     run_simulate_all(runs, count);
     for (size_t i = 0; i < count; i++) {
         replay_add_columns(rows, &runs[i]);
@@ -184,27 +246,46 @@ static int replay_logs(const struct settings *settings, const struct option_list
     struct replay replay = {.workload = trace_workload(trace, settings->min_size),
                             .threshold_bytes = settings->threshold};
     struct rows rows = {0};
+    int rc = 0;
 
     replay.workload.block_bytes = MIN(settings->block_size, LOG_LARGEST_BYTES);
     replay_warn_if_empty(&replay.workload);
     replay_choose_policies(&replay, &settings->policies);
     replay_choose_sizes(&replay, &settings->cache_sizes);
-    replay_single_caches(&replay, &rows);
-    rows_print(&rows, settings->format, stdout);
+    if (replay.policy_count == 0)
+        add_policy(&replay, settings->cluster.nodes ? policy_named("lru") : policy_kind_at(0));
+    if (settings->cluster.nodes)
+        rc = cluster_replay(&replay, &settings->cluster, &rows, err);
+    else if (groups_are_wanted(&settings->groups))
+        rc = groups_replay(&replay, &settings->groups, &rows, err);
+    else
+        replay_single_caches(&replay, &rows);
+    if (rc == 0)
+        rows_print(&rows, settings->format, stdout);
     rows_free(&rows);
     free(replay.policies);
     free(replay.cache_sizes);
     trace_free(trace);
-    return EXIT_SUCCESS;
+    return rc < 0 ? EXIT_FAILURE : EXIT_SUCCESS;
+}
+
+static int check(const struct settings *settings, struct error *err)
+{
+    if (settings->cluster.nodes && groups_are_wanted(&settings->groups))
+        return error_set(err, "--group-size and --filter-size are for one cache, not for --nodes");
+    if (cluster_check(&settings->cluster, &settings->policies, err) < 0)
+        return -1;
+    return groups_check(&settings->groups, err);
 }
 
 int replay_command(int argc, char **argv, struct error *err)
 {
     struct settings settings = {0};
     struct option_list logs = {0};
-    int status = command_parse(&options, &settings, argc, argv, &logs, err) < 0
-                     ? EXIT_USAGE
-                     : replay_logs(&settings, &logs, err);
+    int status =
+        command_parse(&options, &settings, argc, argv, &logs, err) < 0 || check(&settings, err) < 0
+            ? EXIT_USAGE
+            : replay_logs(&settings, &logs, err);
 
     options_free(&options, &settings);
     free(logs.items);

@@ -21,6 +21,10 @@ void replay_choose_sizes(struct replay *replay, const struct option_list *named)
 /* Tells the user why, if the workload has no request. */
 void replay_warn_if_empty(const struct workload *workload);
 
+/* The runs of each size and policy, yet to be simulated. */
+size_t replay_run_count(const struct replay *replay);
+struct run replay_run(const struct replay *replay, size_t index);
+
 /* Begins a row with the columns that every replay has. */
 void replay_add_columns(struct rows *rows, const struct run *run);
 
@@ -31,6 +35,6 @@ struct cache_size {
 };
 
 extern const struct option_type option_cache_size; /* struct cache_size */
-extern const struct option_type option_policy; /* const struct policy_kind *; NULL for "all" */
+extern const struct option_type option_policy;     /* const struct policy_kind *; NULL for "all" */
 
 uint64_t cache_size_bytes(struct cache_size size, uint64_t distinct_bytes);

@@ -69,17 +69,32 @@ static struct resident *admit(struct cache *cache, uint32_t file, uint64_t bytes
     return resident;
 }
 
-static void refill(void *context, const struct policy_tally *tally)
+static bool fetch_unasked(struct cache *cache, uint32_t file, struct policy_access access)
 {
-    struct cache *cache = context;
-    uint32_t file = (uint32_t)(tally->key - 1);
     uint64_t size = cache->run->workload.trace->sizes[file];
 
-    if (!admit(cache, file, size, &(struct policy_access){.time = cache->now, .refill = true}))
-        return;
+    access.time = cache->now;
+    if (!admit(cache, file, size, &access))
+        return false;
     cache->run->origin_bytes += size;
     if (cache->stay_by_key)
         cache->stay_by_key[cache->run->workload.keys[file]] = cache->stays;
+    return true;
+}
+
+static void refill(void *context, const struct policy_tally *tally)
+{
+    fetch_unasked(context, (uint32_t)(tally->key - 1), (struct policy_access){.refill = true});
+}
+
+bool cache_fetch_ahead(struct cache *cache, uint32_t file)
+{
+    return fetch_unasked(cache, file, (struct policy_access){.speculative = true});
+}
+
+const struct policy_entry *cache_find(const struct cache *cache, uint32_t file)
+{
+    return cache->by_file[file] ? &cache->by_file[file]->entry : NULL;
 }
 
 static void end_downloads(struct cache *cache, int64_t now_us)
@@ -255,6 +270,8 @@ static void serve_all(struct cache *cache)
         if (run->policy->needs_day)
             policy_set_day(cache->policy, request->time_us / MICROSECONDS / SECONDS_PER_DAY,
                            cache->now, refill, cache);
+        if (run->arriving)
+            run->arriving(run->context, cache, request);
 
         struct outcome outcome =
             serve(cache, request, gaps && gaps[number] ? number + gaps[number] : 0);

@@ -13,6 +13,7 @@ static const struct {
     bool takes_dimensions;
 } generators[] = {
     {"campus", generate_campus, false},
+    {"blast", generate_blast, false},
     {"zipf", generate_zipf, true},
 };
 
@@ -31,10 +32,11 @@ static const struct option_spec specs[] = {
 };
 
 static const struct option_table options = {
-    .usage = "lfcsim generate campus|zipf [OPTION]...",
+    .usage = "lfcsim generate campus|blast|zipf [OPTION]...",
     .summary =
         "Prints a synthetic trace as CSV.\n\n"
         "  campus  Ten days of a campus's large downloads, with a paper's published totals.\n"
+        "  blast   A hundred clients that read the same 382 files at random, for --nodes.\n"
         "  zipf    Independent requests, for files whose popularity follows Zipf's law.",
     .specs = specs,
     .count = ARRAY_LENGTH(specs),

@@ -17,6 +17,7 @@ struct recipe {
 
 typedef void generator(const struct recipe *recipe);
 
+generator generate_blast;
 generator generate_campus;
 generator generate_zipf;
 

@@ -306,6 +306,54 @@ static void draw_legend(const struct canvas *canvas, size_t columns)
     }
 }
 
+/* From white to dark blue. */
+static void draw_shade(const struct canvas *canvas, double depth, double x, double y, double width,
+                       double height)
+{
+    char colour[sizeof "#rrggbb"];
+
+    snprintf(colour, sizeof colour, "#%02x%02x%02x", (uint8_t)(255 - 247 * depth),
+             (uint8_t)(255 - 190 * depth), (uint8_t)(255 - 130 * depth));
+    draw_box(canvas, &(struct pen){.colour = colour}, x, y, width, height);
+}
+
+static void draw_heat(const struct canvas *canvas)
+{
+    const struct chart *chart = canvas->chart;
+    double height = PLOT_HEIGHT / (double)chart->series_count;
+    long ticks = lround(canvas->top / canvas->step);
+
+    for (size_t row = 0; row < chart->series_count; row++) {
+        double y = PLOT_TOP + (double)row * height;
+
+        draw_text(canvas, PLOT_LEFT - 6, y + height / 2 + 4, "text-anchor=\"end\"",
+                  chart->series[row].name);
+        for (size_t i = 0; i < chart->label_count; i++)
+            draw_shade(canvas, MAX(chart->series[row].values[i], 0) / canvas->top,
+                       x_of(canvas, i) - canvas->slot / 2, y, canvas->slot - 1, height - 1);
+    }
+    draw_text(canvas, -(PLOT_TOP + PLOT_BOTTOM) / 2.0, 18,
+              "text-anchor=\"middle\" transform=\"rotate(-90)\"", chart->y_title);
+    draw_x_axis(canvas);
+    for (long tick = 0; tick <= ticks; tick++) {
+        double x = PLOT_LEFT + (double)tick * (canvas->width - PLOT_LEFT) / (MOST_TICKS + 1);
+
+        draw_shade(canvas, (double)tick / (double)ticks, x, LEGEND_TOP - 11, SWATCH, 14);
+        draw_text(canvas, x + SWATCH + 6, LEGEND_TOP, "",
+                  quantity_format((double)tick * canvas->step, chart->unit).text);
+    }
+}
+
+static void draw_series(const struct canvas *canvas, size_t legend_columns)
+{
+    draw_y_axis(canvas);
+    draw_x_axis(canvas);
+    /* Backwards, so that the first series lies on top. */
+    for (size_t i = canvas->chart->series_count; i-- > 0;)
+        (canvas->chart->style == CHART_BARS ? draw_bars : draw_line)(canvas, i);
+    draw_legend(canvas, legend_columns);
+}
+
 void chart_draw(const struct chart *chart, struct buffer *out)
 {
     struct canvas canvas = {.chart = chart, .out = out, .width = chart->narrow ? NARROW : WIDE};
@@ -323,11 +371,9 @@ void chart_draw(const struct chart *chart, struct buffer *out)
     markup_add_text(out, chart->title);
     buffer_add_text(out, "</title>\n<rect width=\"100%\" height=\"100%\" fill=\"#fff\"/>\n");
     draw_text(&canvas, PLOT_LEFT, 22, "font-size=\"15\" font-weight=\"bold\"", chart->title);
-    draw_y_axis(&canvas);
-    draw_x_axis(&canvas);
-    /* Backwards, so that the first series lies on top. */
-    for (size_t i = chart->series_count; i-- > 0;)
-        (chart->style == CHART_BARS ? draw_bars : draw_line)(&canvas, i);
-    draw_legend(&canvas, columns);
+    if (chart->style == CHART_HEAT)
+        draw_heat(&canvas);
+    else
+        draw_series(&canvas, columns);
     buffer_add_text(out, "</svg>\n");
 }

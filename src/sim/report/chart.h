@@ -8,7 +8,11 @@
 /* So many lines can be told apart, besides a leading one and a limit. */
 enum { CHART_MOST_SERIES = 8 };
 
-enum chart_style { CHART_LINES, CHART_BARS };
+enum chart_style {
+    CHART_LINES,
+    CHART_BARS,
+    CHART_HEAT, /* a row of shaded cells for each series; `y_title` says what the rows are */
+};
 enum chart_unit { CHART_COUNT, CHART_BYTES, CHART_RATIO, CHART_BITS_PER_SECOND };
 
 enum series_role {

@@ -1,6 +1,7 @@
 #include <sys/stat.h>
 
 #include "base/alloc.h"
+#include "sim/cluster/replay.h"
 #include "sim/commands.h"
 #include "sim/report/sections.h"
 
@@ -11,13 +12,15 @@ static const struct {
 } sections[] = {
     {NULL, answer_section, false},
     {"Cache size and policy", curves_section, true},
+    {"Several nodes", cluster_section, true},
+    {"Fetching ahead", groups_section, true},
     {"How this was worked out", method_section, false},
 };
 
 struct settings {
     char *output, *charts;
     struct option_list policies, cache_sizes;
-    uint64_t min_size, threshold;
+    uint64_t nodes, min_size, threshold;
 };
 
 static const struct option_spec specs[] = {
@@ -47,6 +50,12 @@ static const struct option_spec specs[] = {
      .repeats = true,
      .splits = true,
      .help = "The sizes to choose among, instead of doublings up to the distinct bytes."},
+    {.name = "nodes",
+     .argument = "N",
+     .type = &option_nodes,
+     .offset = offsetof(struct settings, nodes),
+     .initial = "4",
+     .help = "The size of the cluster to consider; 1 for none."},
     MIN_SIZE_OPTION(struct settings),
     THRESHOLD_OPTION(struct settings),
 };
@@ -93,6 +102,7 @@ static int report_logs(const struct settings *settings, const struct option_list
             .paths = logs->items,
             .path_count = logs->count,
             .trace = trace,
+            .nodes = (uint32_t)settings->nodes,
             .census = &census,
             .replay = {.workload = trace_workload(trace, settings->min_size),
                        .threshold_bytes = settings->threshold},

@@ -8,7 +8,9 @@
 typedef void section(struct page *page, const struct study *study);
 
 section answer_section;
+section cluster_section;
 section curves_section;
+section groups_section;
 section method_section;
 
 /* As strftime() would, in UTC. Use within one expression. */

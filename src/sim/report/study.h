@@ -14,6 +14,7 @@ struct study {
     char *const *paths;
     size_t path_count;
     const struct trace *trace;
+    uint32_t nodes; /* of the cluster to consider */
     const struct census *census;
 
     /* Its workload is the large files as lfcd would meet them. Sizes rise. */

@@ -1,0 +1,120 @@
+/* The report's section on whether to fetch ahead. */
+#include "base/alloc.h"
+#include "policies/prediction/graph.h"
+#include "sim/groups/groups.h"
+#include "sim/groups/predictability.h"
+#include "sim/report/sections.h"
+
+static const uint64_t group_sizes[] = {1, 2, 3, 5, 10};
+static const char *const group_labels[] = {"1 (off)", "2", "3", "5", "10"};
+
+enum { SIZES = ARRAY_LENGTH(group_sizes), CACHES = 3, CACHE_STEP = 4 };
+
+/* Groups are advised if they spare this share of the demand misses, and add a smaller share to the
+ * origin's bytes than they spare. A larger group must spare WORTH_GROWING more. */
+#define WORTH_TURNING_ON 0.05
+#define WORTH_GROWING 0.01
+
+static double spared(const struct group_run *run, const struct group_run *off)
+{
+    return share_of((double)group_demand_misses(off) - (double)group_demand_misses(run),
+                    group_demand_misses(off));
+}
+
+static double added(const struct group_run *run, const struct group_run *off)
+{
+    return share_of((double)run->run.origin_bytes - (double)off->run.origin_bytes,
+                    off->run.origin_bytes);
+}
+
+static void give_verdict(struct page *page, const struct group_run runs[SIZES])
+{
+    const struct group_run *best = &runs[1];
+
+    for (size_t i = 2; i < SIZES; i++)
+        if (spared(&runs[i], runs) > spared(best, runs) + WORTH_GROWING &&
+            spared(&runs[i], runs) > added(&runs[i], runs))
+            best = &runs[i];
+
+    bool pays = spared(best, runs) >= WORTH_TURNING_ON && spared(best, runs) > added(best, runs);
+
+    page_paragraph(page,
+                   "%s for these logs. On a miss, lfcd can also fetch the files that usually come "
+                   "next, which buys shorter waits with bandwidth. With the chosen cache, groups "
+                   "of %ju change the downloads that wait for the origin by %+.1f%%, and the bytes "
+                   "on the uplink by %+.1f%%.",
+                   pays ? "Turn groups on" : "Leave groups off", (uintmax_t)best->group_size,
+                   0 - 100 * spared(best, runs), 100 * added(best, runs));
+    if (!pays)
+        return;
+
+    char *line = xasprintf("group-size = %ju\n", (uintmax_t)best->group_size);
+
+    page_code(page, line);
+    free(line);
+}
+
+static void plot_misses(struct page *page, const struct group_run runs[CACHES * SIZES])
+{
+    struct series series[CACHES];
+    struct quantity_text names[CACHES];
+    double values[CACHES * SIZES];
+
+    for (size_t i = 0; i < ARRAY_LENGTH(values); i++)
+        values[i] = (double)group_demand_misses(&runs[i]);
+    for (size_t i = 0; i < CACHES; i++) {
+        names[i] = quantity_format((double)runs[i * SIZES].run.cache_bytes, CHART_BYTES);
+        series[i] = (struct series){names[i].text, &values[i * SIZES],
+                                    i == 0 ? SERIES_LEADING : SERIES_PLAIN};
+    }
+    page_figure(page, &(struct chart){.name = "demand-misses",
+                                      .title = "Demand misses by group size, for three caches",
+                                      .x_title = "Group size",
+                                      .y_title = "Demand misses",
+                                      .labels = group_labels,
+                                      .label_count = SIZES,
+                                      .series = series,
+                                      .series_count = CACHES});
+}
+
+static void tabulate_costs(struct page *page, const struct group_run runs[CACHES * SIZES])
+{
+    page_table(page, "Cache|Group size|Demand misses spared|Origin bytes added|From the origin|"
+                     "Fetched ahead|Never used");
+    for (size_t i = 0; i < (size_t)CACHES * SIZES; i++) {
+        const struct group_run *run = &runs[i], *off = &runs[i - i % SIZES];
+
+        page_cell(page, BYTES_TEXT(run->run.cache_bytes));
+        page_cell(page, group_labels[i % SIZES]);
+        page_cell_quantity(page, spared(run, off), CHART_RATIO);
+        page_cell_quantity(page, added(run, off), CHART_RATIO);
+        page_cell(page, BYTES_TEXT(run->run.origin_bytes));
+        page_cell(page, BYTES_TEXT(run->ahead_bytes));
+        page_cell(page, BYTES_TEXT(group_unused_bytes(run)));
+    }
+    page_table_end(page);
+}
+
+void groups_section(struct page *page, const struct study *study)
+{
+    struct group_run runs[CACHES * SIZES];
+    uint64_t cache_bytes = study->choice.cache_bytes;
+
+    for (size_t cache = 0; cache < CACHES; cache++, cache_bytes /= CACHE_STEP) {
+        for (size_t i = 0; i < SIZES; i++) {
+            struct group_run *run = &runs[cache * SIZES + i];
+
+            *run = (struct group_run){.run = study_chosen_cache(study),
+                                      .group_size = group_sizes[i],
+                                      .min_probability = strtod(GROUP_MIN_PROBABILITY, NULL)};
+            run->run.cache_bytes = cache_bytes;
+        }
+    }
+    group_simulate_all(runs, ARRAY_LENGTH(runs));
+    give_verdict(page, runs);
+    plot_misses(page, runs);
+    tabulate_costs(page, runs);
+    predictability_figures(page, &study->replay.workload);
+    page_paragraph(page, "The predictors, groups and these figures follow Long, Amer and Burns, "
+                         "\"Group-Based Management of Distributed File Caches\".");
+}
