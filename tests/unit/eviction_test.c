@@ -68,7 +68,7 @@ TEST(each_semantic_policy_spares_the_relations_that_it_knows)
     assert_int_equal(victim_after_a_sequence("intra"), B);
     assert_int_equal(victim_after_a_sequence("both"), C);
     assert_int_equal(victim_after_an_overlap("inter"), B);
-    assert_int_equal(victim_after_an_overlap("intra"), C);
+    assert_int_equal(victim_after_an_overlap("intra"), A); /* T + B is 1 + 8; for B, 9 - 8 */
     assert_int_equal(victim_after_an_overlap("both"), C);
 }
 
