@@ -80,6 +80,25 @@ void blob_block_sums(struct blob *blob, uint64_t first_block, size_t count, uint
     pthread_mutex_unlock(&blob->lock);
 }
 
+bool blob_is_filling(struct blob *blob)
+{
+    bool is_filling = false;
+
+    pthread_mutex_lock(&blob->lock);
+    list_for_each(writer, &blob->writers, struct blob_writer, link)
+        is_filling |= writer->record != NULL;
+    pthread_mutex_unlock(&blob->lock);
+    return is_filling;
+}
+
+bool blob_is_public(struct blob *blob)
+{
+    pthread_mutex_lock(&blob->store->lock);
+    bool is_public = blob->is_public;
+    pthread_mutex_unlock(&blob->store->lock);
+    return is_public;
+}
+
 enum blob_fate blob_fate(struct blob *blob)
 {
     pthread_mutex_lock(&blob->store->lock);

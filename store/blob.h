@@ -18,6 +18,12 @@ bool blob_has(struct blob *blob, uint64_t start, uint64_t end);
  * them: 0 for one that is absent. */
 void blob_block_sums(struct blob *blob, uint64_t first_block, size_t count, uint64_t sums[]);
 
+/* Whether a writer is open, or still saving. */
+bool blob_is_filling(struct blob *blob);
+
+/* As offered. */
+bool blob_is_public(struct blob *blob);
+
 enum blob_fate {
     BLOB_KEPT, /* or will be, if its length is unknown and it turns out to qualify */
     BLOB_TOO_LARGE,

@@ -134,8 +134,8 @@ bool budget_admit(struct blob *blob, uint64_t bytes)
 
     bytes = MAX(bytes, LEAST_CHARGE_BYTES);
     blob->fate = length > store->tuning.capacity_bytes ? BLOB_TOO_LARGE : BLOB_NOT_ADMITTED;
-    if (!blob->disk || !disk_takes_writes(blob->disk) || !may_take(blob, bytes) ||
-        !ask_policy(blob, bytes))
+    if (blob->is_unwanted || !blob->disk || !disk_takes_writes(blob->disk) ||
+        !may_take(blob, bytes) || !ask_policy(blob, bytes))
         return false;
     blob->fate = BLOB_KEPT;
     account_passing(blob, 0);
@@ -143,6 +143,7 @@ bool budget_admit(struct blob *blob, uint64_t bytes)
     budget_update_hold(store, entry);
     commit_note_blob(blob);
     events_review(store, entry);
+    events_note_request(blob);
     return true;
 }
 
@@ -220,6 +221,7 @@ void budget_hit(struct blob *blob, const struct policy_access *access)
         return;
     policy_hit(store->policy, resident(store, entry), access);
     daily_note_request(blob, entry->policy.size);
+    events_note_request(blob);
     entry->unsaved_hits++;
     commit_note_usage(store, entry);
 }

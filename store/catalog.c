@@ -85,7 +85,10 @@ static struct name *add_name(struct store *store, struct entry *entry, struct na
 
 void catalog_link(struct store *store, struct entry *entry, struct name_id id)
 {
-    add_name(store, entry, id)->is_announced = entry_is_whole(entry);
+    struct name *name = add_name(store, entry, id);
+
+    name->is_announced = entry_is_whole(entry);
+    name->is_part = entry->is_kept && !entry->is_complete;
 }
 
 static void drop_record(const struct name *name)

@@ -8,6 +8,7 @@ struct notice {
     struct store_event event;
     double last_used;
     uint32_t variant_hash;
+    bool is_recount;
 
     /* A victim that has been spared until now: its id, and its blob if that was open. */
     uint64_t spared_id;
@@ -21,7 +22,7 @@ uint64_t store_key_hash(const char *key)
 
 static void queue(struct store *store, const struct notice *notice)
 {
-    if (!store->observer_count)
+    if (!(notice->event.kind >= STORE_REQUESTED ? store->detail_watchers : store->observer_count))
         return;
     buffer_add(&store->notices, notice, sizeof *notice);
     pthread_cond_signal(&store->herald_bell);
@@ -59,8 +60,31 @@ static bool retract(struct store *store, struct name *name)
     return was_announced && !is_held(store, name->by_key.hash);
 }
 
+static void mark_part(struct store *store, struct name *name, bool is_part)
+{
+    if (name->is_part == is_part)
+        return;
+    name->is_part = is_part;
+    for (const struct name *other = catalog_first_name(store, name->by_key.hash); other;
+         other = catalog_next_name(other))
+        if (other != name && other->is_part)
+            return;
+    events_post(store, notice_of(is_part ? STORE_PART_KEPT : STORE_PART_GONE, name).event);
+}
+
+void events_note_request(struct blob *blob)
+{
+    const struct entry *entry = blob->entry;
+
+    if (entry->names && !blob->access.speculative && !blob->access.refill)
+        events_post(blob->store,
+                    (struct store_event){STORE_REQUESTED, entry->names->by_key.hash,
+                                         entry->policy.size, blob->access.client, NULL});
+}
+
 void events_retract(struct store *store, struct name *name)
 {
+    mark_part(store, name, false);
     if (retract(store, name))
         events_post(store, notice_of(STORE_DROPPED, name).event);
 }
@@ -69,11 +93,13 @@ void events_review(struct store *store, struct entry *entry)
 {
     for (struct name *name = entry->names; name; name = name->sibling) {
         if (!entry_is_whole(entry)) {
-            events_retract(store, name);
+            if (retract(store, name))
+                events_post(store, notice_of(STORE_DROPPED, name).event);
         } else if (!name->is_announced) {
             name->is_announced = true;
             events_post(store, notice_of(STORE_GAINED, name).event);
         }
+        mark_part(store, name, entry->is_kept && !entry->is_complete);
     }
 }
 
@@ -127,7 +153,8 @@ static void deliver(struct store *store, struct buffer *notices)
         if (notice->spared_id)
             event->victim = take_victim(store, notice);
         list_for_each(observer, &store->observers, struct store_observer, link)
-            if (event->kind != STORE_HELD || observer->is_recounting)
+            if ((!notice->is_recount || observer->is_recounting) &&
+                (event->kind < STORE_REQUESTED || observer->wants_details))
                 observer->notify(observer, event);
         record_release(&event->victim);
         blob_release(&notice->blob);
@@ -151,9 +178,10 @@ static struct buffer take_census(struct store *store)
     }
     table_for_each(link, &store->names) {
         const struct name *name = container_of(link, struct name, by_key);
-        struct notice notice = notice_of(STORE_HELD, name);
+        struct notice notice = notice_of(name->is_part ? STORE_PART_KEPT : STORE_HELD, name);
 
-        if (name->is_announced)
+        notice.is_recount = true;
+        if (name->is_announced || name->is_part)
             buffer_add(&notices, &notice, sizeof notice);
     }
     return notices;
@@ -202,6 +230,7 @@ static void count_observer(struct store *store, const struct store_observer *obs
 {
     pthread_mutex_lock(&store->lock);
     store->observer_count += change;
+    store->detail_watchers += observer->wants_details ? change : 0;
     store->victim_watchers += observer->wants_victims ? change : 0;
     pthread_mutex_unlock(&store->lock);
 }

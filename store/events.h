@@ -17,14 +17,19 @@ enum store_event_kind {
     STORE_HELD,     /* in answer to store_recount() */
     STORE_REDEEMED, /* the first request for a file that was fetched with access.speculative */
     STORE_NEW_DAY,  /* of `static`, with no key: see store_take_refill() */
+
+    /* Only for an observer that wants details. */
+    STORE_REQUESTED, /* a file that is kept, from the request that brought it on */
+    STORE_PART_KEPT, /* the key has a file that is kept but incomplete; also in a recount */
+    STORE_PART_GONE,
 };
 
 struct store_event {
     enum store_event_kind kind;
     uint64_t key_hash, bytes;
 
-    /* access.client of the request that redeemed the file, or that it was evicted for. 0 if it gave
-     * way to a smaller budget. */
+    /* access.client of the request that asked for the file, or that it was evicted for. 0 if it
+     * gave way to a smaller budget. */
     uint64_t client;
 
     /* With STORE_EVICTED, if an observer wants victims and the disk can bear it. The name is gone,
@@ -37,7 +42,7 @@ struct store_event {
  * call any function but the next two. It should not wait for the network. */
 struct store_observer {
     void (*notify)(struct store_observer *observer, const struct store_event *event);
-    bool wants_victims;
+    bool wants_victims, wants_details;
 
     /* The store's own; zero at first. */
     struct list link;

@@ -145,6 +145,7 @@ static struct blob *begin_blob(struct store *store, const struct store_offer *of
         blob_create(store, disks_choose(store, offered_bytes(offer)), offer->length);
     blob->is_one_shot = !is_known || (!offer->version && offer->length);
     blob->is_public = offer->is_public;
+    blob->is_unwanted = offer->is_unwanted && !pins_have(store, row->id.key_hash);
     blob->min_length = offer->min_length;
     blob->access = offer->access;
     blob->fate = blob->disk ? BLOB_KEPT : BLOB_NOT_ADMITTED;

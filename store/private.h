@@ -46,6 +46,7 @@ struct name {
     struct entry *entry;
     struct name *sibling;
     uint32_t variant_hash;
+    bool is_part;
     bool is_announced; /* as held, in the sense of events.h */
 };
 
@@ -116,7 +117,7 @@ struct store {
 
     pthread_mutex_t observers_lock; /* comes before all others; guards only the list */
     struct list observers;
-    unsigned observer_count, victim_watchers;
+    unsigned observer_count, victim_watchers, detail_watchers;
     struct buffer notices; /* see events.c */
     pthread_cond_t herald_bell;
     bool is_recount_wanted;
@@ -152,6 +153,7 @@ struct blob {
     uint64_t passing_bytes, hits;
     _Atomic uint64_t blocks_damaged;
     enum blob_fate fate;
+    bool is_unwanted;            /* as offered */
     struct policy_access access; /* of the latest request */
     bool is_public, is_shared, has_digest;
     unsigned char digest[STORE_DIGEST_BYTES];
@@ -395,6 +397,7 @@ void pins_list(const struct store *store, struct buffer *keys); /* each with its
 
 void events_post(struct store *store, struct store_event event);
 void events_review(struct store *store, struct entry *entry); /* it may be whole now, or not */
+void events_note_request(struct blob *blob);
 void events_retract(struct store *store, struct name *name);
 
 /* Returns whether the entry is spared for now, and will be dropped by the thread. */

@@ -77,7 +77,8 @@ struct store_offer {
     uint64_t start, end; /* the part that is about to be written */
     uint64_t min_length; /* a file of unknown length is kept only if it turns out this long */
 
-    bool is_public; /* anyone could have fetched these bytes: no credentials, cookies or query */
+    bool is_public;   /* anyone could have fetched these bytes: no credentials, cookies or query */
+    bool is_unwanted; /* only to pass through, unless it is pinned */
     struct policy_access access;
 };
 

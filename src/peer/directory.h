@@ -86,6 +86,3 @@ struct directory_notice {
     enum directory_notice_kind kind;
     char text[DIRECTORY_NOTICE_BYTES];
 };
-
-/* Keys can collide, so a request to a holder names the whole key. */
-uint64_t directory_unit(const char *key);

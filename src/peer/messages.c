@@ -1,14 +1,6 @@
 #include "peer/messages.h"
 
-#include <string.h>
-#include <xxhash.h>
-
 #include "base/alloc.h"
-
-uint64_t directory_unit(const char *key)
-{
-    return XXH3_64bits(key, strlen(key));
-}
 
 static void wire_node(struct wire *wire, struct directory_node *node)
 {
