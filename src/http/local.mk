@@ -6,6 +6,7 @@ libhttp_a_SOURCES = \
 	src/http/fields.c src/http/fields.h \
 	src/http/freshness.c src/http/freshness.h \
 	src/http/kinship.c src/http/kinship.h \
+	src/http/ftp.c src/http/ftp.h \
 	src/http/location.c src/http/location.h \
 	src/http/path.c src/http/path.h \
 	src/http/pattern.c src/http/pattern.h \
@@ -42,3 +43,6 @@ tests_unit_rules_test_LDADD = $(HTTP_LIBS) $(BASE_LIBS) $(CMOCKA_LIBS)
 
 check_PROGRAMS += tests/unit/shipped_rules_test
 tests_unit_shipped_rules_test_LDADD = $(HTTP_LIBS) $(BASE_LIBS) $(CMOCKA_LIBS)
+
+check_PROGRAMS += tests/unit/ftp_gateway_test
+tests_unit_ftp_gateway_test_LDADD = $(HTTP_LIBS) $(BASE_LIBS) $(CMOCKA_LIBS)
