@@ -12,14 +12,20 @@ libsim_a_SOURCES = \
 	src/sim/parallel.c src/sim/parallel.h \
 	src/sim/replay.c src/sim/replay.h \
 	src/sim/report/answer.c \
+	src/sim/report/bandwidth.c \
 	src/sim/report/census.c src/sim/report/census.h \
 	src/sim/report/chart.c src/sim/report/chart.h \
 	src/sim/report/curves.c \
 	src/sim/report/markup.c src/sim/report/markup.h \
+	src/sim/report/min_size.c \
 	src/sim/report/page.c src/sim/report/page.h \
+	src/sim/report/repeats.c \
 	src/sim/report/report.c \
 	src/sim/report/sections.h \
+	src/sim/report/sharing.c src/sim/report/sharing.h \
 	src/sim/report/study.c src/sim/report/study.h \
+	src/sim/report/tops.c \
+	src/sim/report/traffic.c \
 	src/sim/request.h \
 	src/sim/rows.c src/sim/rows.h \
 	src/sim/run.c src/sim/run.h \

@@ -341,7 +341,7 @@ uint64_t workload_distinct_bytes(const struct workload *workload)
     const struct trace *trace = workload->trace;
     uint64_t bytes = 0;
 
-    if (trace->has_ranges) {
+    if (trace->has_ranges || workload->min_sizes) {
         struct run run = {
             .workload = *workload, .policy = policy_named("lru"), .cache_bytes = INT64_MAX};
 

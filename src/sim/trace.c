@@ -160,6 +160,13 @@ struct cursor *cursor_open(const struct workload *workload)
     return cursor;
 }
 
+static uint64_t min_size_at(const struct workload *workload, uint32_t location)
+{
+    if (workload->min_sizes && workload->min_sizes[location] != MIN_SIZE_USUAL)
+        return workload->min_sizes[location];
+    return workload->min_size;
+}
+
 /* Sizes are looked up a batch at a time, so that the waits for memory overlap. */
 static bool refill(struct cursor *cursor)
 {
@@ -172,7 +179,7 @@ static bool refill(struct cursor *cursor)
     cursor->next = cursor->count = 0;
     for (struct request *request = cursor->batch; request < cursor->batch + read; request++) {
         request->size = sizes[request->location];
-        if (request->size < workload->min_size)
+        if (request->size < min_size_at(workload, request->location))
             continue;
         request->file =
             workload->aliases ? workload->aliases[request->location] : request->location;

@@ -35,11 +35,14 @@ struct trace *trace_load(char *const paths[], size_t count, const struct trace_o
                          struct error *err);
 void trace_free(struct trace *trace);
 
+#define MIN_SIZE_USUAL UINT64_MAX
+
 /* The requests for files of at least `min_size`. */
 struct workload {
     const struct trace *trace;
     uint64_t min_size;
-    const uint32_t *aliases; /* by location, the file that it counts as; NULL for itself */
+    const uint64_t *min_sizes; /* optional, by location: a rule's own, or MIN_SIZE_USUAL */
+    const uint32_t *aliases;   /* by location, the file that it counts as; NULL for itself */
     /* Optional, by location: the cache key. A file then counts once against the budget, but is
      * fetched once under each of its keys, as lfcd must do to learn that they are equal. */
     const uint32_t *keys;

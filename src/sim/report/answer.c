@@ -53,6 +53,15 @@ static void describe_period(struct page *page, const struct study *study)
                        "a longer time expect it to save a larger share and to need more room.");
 }
 
+static void point_to_advice(struct page *page, const struct study *study)
+{
+    if (study->sharing.advice_count > 0)
+        page_paragraph(page,
+                       "Some files came from several locations. The rules under \"Repeated bytes\" "
+                       "could save up to %s more.",
+                       BYTES_TEXT(study->sharing.advised_bytes));
+}
+
 void answer_section(struct page *page, const struct study *study)
 {
     const struct run *choice = &study->choice;
@@ -70,6 +79,7 @@ void answer_section(struct page *page, const struct study *study)
                        "Nothing, on these logs: of %s in large files, too little was fetched twice "
                        "from one URL for the caches that were tried. Longer logs may show more.",
                        BYTES_TEXT(choice->bytes));
+        point_to_advice(page, study);
         return;
     }
 
@@ -96,7 +106,9 @@ void answer_section(struct page *page, const struct study *study)
                    SHARE_TEXT(saved, census_all_bytes(study->census)), BYTES_TEXT(most),
                    SHARE_TEXT(most, choice->bytes), BYTES_TEXT(study->distinct_bytes));
     describe_period(page, study);
+    point_to_advice(page, study);
     show_configuration(page, choice);
+    show_savings(page, study);
 }
 
 void method_section(struct page *page, const struct study *study)
@@ -110,6 +122,11 @@ void method_section(struct page *page, const struct study *study)
                    PACKAGE_VERSION, buffer_text(&paths), COUNT_TEXT(study->trace->request_count),
                    COUNT_TEXT(study->trace->client_count), COUNT_TEXT(study->trace->bad_lines));
     buffer_free(&paths);
+    if (study->sharing.ruled_locations > 0)
+        page_paragraph(page,
+                       "lfcd's rules apply to %s of the URLs. Their shared keys are followed here, "
+                       "and a file that meets its rule's own min-size counts as large.",
+                       COUNT_TEXT(study->sharing.ruled_locations));
     if (totals->dropped_packets > 0 || totals->shed_flows > 0)
         page_paragraph(page,
                        "The capture missed some traffic. Packets dropped: %s. Connections given "

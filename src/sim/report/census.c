@@ -55,7 +55,12 @@ static void see_download(struct census *census, const struct log_entry *entry, u
         url_add_masked(&census->texts, entry->url, false);
         buffer_add_char(&census->texts, '\0');
     }
-    census->locations[location].has_digest |= entry->has_digest;
+    census->locations[location].uncacheable |= entry->uncacheable;
+    if (entry->has_digest && !census->locations[location].digest) {
+        census->has_digests = true;
+        census->locations[location].digest = census->texts.length;
+        buffer_add(&census->texts, entry->digest, sizeof entry->digest);
+    }
 }
 
 static void add_totals(struct totals_record *sum, const struct totals_record *period)

@@ -15,18 +15,20 @@ struct census_host {
 struct census_location {
     size_t url;
     uint32_t host;
-    bool has_digest;
+    bool uncacheable;
+    size_t digest; /* 0 if unknown */
 };
 
 struct census {
     uint64_t bytes[LOG_OTHER + 1]; /* by kind of entry */
     struct totals_record totals;   /* the sum of the sniffer's; `min_size` is the largest */
+    bool has_digests;
 
     struct census_location *locations;
     struct census_host *hosts;
     size_t location_count, location_capacity, host_count, host_capacity;
     struct numbering host_numbers;
-    struct buffer texts; /* where `url` and `name` are offsets */
+    struct buffer texts; /* where `url`, `digest` and `name` are offsets */
 };
 
 /* For a trace_observer whose context is the census. */
@@ -39,6 +41,14 @@ uint64_t census_all_bytes(const struct census *census);
 static inline const char *census_url(const struct census *census, uint32_t location)
 {
     return census->texts.data + census->locations[location].url;
+}
+
+/* NULL if the logs give none. */
+static inline const uint8_t *census_digest(const struct census *census, uint32_t location)
+{
+    size_t offset = census->locations[location].digest;
+
+    return offset ? (const uint8_t *)census->texts.data + offset : NULL;
 }
 
 /* "" for the files that a log names without a host. */

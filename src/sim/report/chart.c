@@ -199,8 +199,10 @@ static void draw_x_axis(const struct canvas *canvas)
     for (size_t i = 0; i < chart->label_count; i++)
         longest = MAX(longest, strlen(chart->labels[i]));
 
-    double room = (double)(longest * LETTER);
+    double room = (double)((longest + 1) * LETTER);
     size_t stride = (size_t)MAX(ceil(room / canvas->slot), 1);
+    if (stride > 1 && chart->label_period)
+        stride = roundup(stride, chart->label_period);
     for (size_t i = 0; i < chart->label_count; i += stride) {
         if (x_of(canvas, i) + room / 2 > canvas->width)
             break;

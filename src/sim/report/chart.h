@@ -34,6 +34,7 @@ struct chart {
     enum chart_unit unit;
     const char *const *labels; /* evenly spaced along the x axis */
     size_t label_count;
+    size_t label_period; /* optional: where labels are thinned out, by a multiple of this */
     const struct series *series;
     size_t series_count;
     bool narrow; /* for half of the page's width */

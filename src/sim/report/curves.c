@@ -12,6 +12,11 @@ static double byte_hit_ratio(const struct run *run)
     return ratio(run->hit_bytes, run->bytes);
 }
 
+static double saved_share(const struct run *run)
+{
+    return share_of(run_saved_bytes(run), run->bytes);
+}
+
 static const struct measure {
     const char *name, *title, *y_title;
     enum chart_unit unit;
@@ -23,23 +28,36 @@ static const struct measure {
     {"hit-ratio", "Hit ratio by cache size", "Requests from the cache", CHART_RATIO, hit_ratio},
 };
 
-static void plot(struct page *page, const struct study *study, const struct measure *measure,
-                 const char *const labels[])
+static bool is_shown(const struct study *study, const struct policy_kind *policy, bool all)
 {
-    size_t policies = study->replay.policy_count, sizes = study->replay.size_count;
+    return all || policy == study->choice.policy || policy == policy_named("lru");
+}
+
+static void plot(struct page *page, const struct study *study, const struct measure *measure,
+                 bool all_policies)
+{
+    size_t policies = study->replay.policy_count, sizes = study->replay.size_count, shown = 0;
     struct series *series = xcalloc(policies + 1, sizeof *series);
     double *values = xcalloc((policies + 1) * sizes, sizeof *values);
+    struct quantity_text *texts = xcalloc(sizes, sizeof *texts);
+    const char **labels = xcalloc(sizes, sizeof *labels);
 
+    for (size_t i = 0; i < sizes; i++) {
+        texts[i] = quantity_format((double)study->replay.cache_sizes[i], CHART_BYTES);
+        labels[i] = texts[i].text;
+    }
     for (size_t i = 0; i < (policies + 1) * sizes; i++)
         values[i] = measure->of(i / sizes < policies ? study_run(study, i / sizes, i % sizes)
                                                      : &study->unbounded);
     for (size_t i = 0; i < policies; i++) {
         const struct policy_kind *policy = study->replay.policies[i];
 
-        series[i] = (struct series){policy->name, &values[i * sizes],
-                                    policy == study->choice.policy ? SERIES_LEADING : SERIES_PLAIN};
+        if (is_shown(study, policy, all_policies))
+            series[shown++] =
+                (struct series){policy->name, &values[i * sizes],
+                                policy == study->choice.policy ? SERIES_LEADING : SERIES_PLAIN};
     }
-    series[policies] = (struct series){"unlimited", &values[policies * sizes], SERIES_LIMIT};
+    series[shown++] = (struct series){"unlimited", &values[policies * sizes], SERIES_LIMIT};
     page_figure(page, &(struct chart){.name = measure->name,
                                       .title = measure->title,
                                       .x_title = "Cache size",
@@ -48,28 +66,28 @@ static void plot(struct page *page, const struct study *study, const struct meas
                                       .labels = labels,
                                       .label_count = sizes,
                                       .series = series,
-                                      .series_count = policies + 1});
+                                      .series_count = shown});
+    free(labels);
+    free(texts);
     free(values);
     free(series);
 }
 
+void show_savings(struct page *page, const struct study *study)
+{
+    static const struct measure savings = {"savings", "What a cache of each size would save",
+                                           "Bytes in large files saved", CHART_RATIO, saved_share};
+
+    plot(page, study, &savings, false);
+}
+
 void curves_section(struct page *page, const struct study *study)
 {
-    size_t count = study->replay.size_count;
-    struct quantity_text *texts = xcalloc(count, sizeof *texts);
-    const char **labels = xcalloc(count, sizeof *labels);
-
-    for (size_t i = 0; i < count; i++) {
-        texts[i] = quantity_format((double)study->replay.cache_sizes[i], CHART_BYTES);
-        labels[i] = texts[i].text;
-    }
     page_paragraph(page,
                    "A policy decides which file gives way when the cache is full. The bold line is "
                    "%s. Bytes saved are what the uplink is spared, net of anything that the cache "
                    "fetches unasked. The hit ratio counts downloads, whatever their size.",
                    study->choice.policy->name);
     for (size_t i = 0; i < ARRAY_LENGTH(measures); i++)
-        plot(page, study, &measures[i], labels);
-    free(labels);
-    free(texts);
+        plot(page, study, &measures[i], true);
 }

@@ -10,7 +10,7 @@
 #include "sim/report/markup.h"
 
 /* A figure's table is folded away if it has more rows. */
-enum { MOST_OPEN_ROWS = 10 };
+enum { MOST_OPEN_ROWS = 10, MOST_COLUMNS = 10 };
 
 struct page_chart {
     char *name;
@@ -23,25 +23,36 @@ static const char head[] =
     "<meta http-equiv=\"Content-Security-Policy\" "
     "content=\"default-src 'none'; style-src 'unsafe-inline'\">\n"
     "<style>\n"
-    "body { max-width: 960px; margin: 2em auto; padding: 0 1em; color: #222; background: #fff;\n"
-    "  font: 16px/1.5 Helvetica, Arial, sans-serif }\n"
-    "h2 { margin-top: 1.8em; border-bottom: 1px solid #ccc; break-after: avoid }\n"
-    "p { overflow-wrap: anywhere }\n"
-    "pre { padding: .8em 1em; background: #f4f5f7; overflow-x: auto }\n"
+    "body { max-width: 960px; margin: 3em auto; padding: 0 1em; color: #1f2933; background: #fff;\n"
+    "  font: 16px/1.55 Helvetica, Arial, sans-serif; print-color-adjust: exact }\n"
+    "h1 { margin: 0 0 .6em; font-size: 34px; line-height: 1.2; letter-spacing: -.01em }\n"
+    "h2 { margin: 2em 0 .5em; padding-top: .9em; border-top: 1px solid #d5dbe1; font-size: 23px;\n"
+    "  color: #00507d; break-after: avoid }\n"
+    "p { max-width: 52em; overflow-wrap: anywhere }\n"
+    "pre { padding: .8em 1em; border-left: 4px solid #0072b2; background: #f3f6f9; font-size: "
+    "14px;\n"
+    "  overflow-x: auto }\n"
     "figure { margin: 1.5em 0; break-inside: avoid }\n"
     "svg { max-width: 100%; height: auto; vertical-align: top }\n"
     "summary { color: #0060a0; cursor: pointer; font-size: 14px }\n"
     ".panels, .headlines { display: flex; flex-wrap: wrap }\n"
-    ".headlines { gap: 12px; margin: 1em 0 }\n"
-    ".headlines div { flex: 1 1 10em; padding: .8em 1em; background: #e9f2f9 }\n"
-    ".headlines b { display: block; font-size: 30px; color: #00507d }\n"
-    ".table { margin: .8em 0; overflow-x: auto }\n"
+    ".headlines { gap: 12px; margin: 1.2em 0 }\n"
+    ".headlines div { flex: 1 1 10em; padding: .9em 1.1em; border-radius: 8px; background: "
+    "#e9f2f9;\n"
+    "  font-size: 15px }\n"
+    ".headlines b { display: block; font-size: 32px; line-height: 1.3; color: #00507d }\n"
+    ".headlines div:first-child, .headlines div:first-child b { background: #00507d; color: #fff "
+    "}\n"
+    ".table { margin: .6em 0 1.4em; overflow-x: auto }\n"
     "table { width: 100%; border-collapse: collapse; font-size: 14px }\n"
-    "th, td { padding: .25em .6em; border-bottom: 1px solid #e3e3e3; text-align: right }\n"
-    "th { border-color: #555; vertical-align: bottom }\n"
+    "th, td { padding: .35em .6em; border-bottom: 1px solid #e6eaee; text-align: right }\n"
+    "th { border-color: #7b8794; vertical-align: bottom }\n"
     "td { white-space: nowrap }\n"
-    "tr > :first-child { text-align: left; white-space: normal }\n"
+    "tr > :first-child { padding-left: 0; text-align: left; white-space: normal }\n"
     "td:first-child { min-width: 7em; overflow-wrap: anywhere }\n"
+    "td:has(.bar) { width: 14em }\n"
+    ".bar { display: inline-block; width: 10em; margin-left: .6em; background: #e9f2f9 }\n"
+    ".bar i { display: block; height: .8em; background: #0072b2 }\n"
     "</style>\n";
 
 static void add_element(struct page *page, const char *tag, const char *text)
@@ -163,11 +174,33 @@ void page_table(struct page *page, const char *headings)
     free(copy);
 }
 
-void page_cell(struct page *page, const char *text)
+static void add_cell(struct page *page, const char *text, const char *markup)
 {
     buffer_add_text(&page->html, page->cells % page->columns ? "<td>" : "<tr><td>");
     markup_add_text(&page->html, text);
+    buffer_add_text(&page->html, markup);
     buffer_add_text(&page->html, ++page->cells % page->columns ? "</td>" : "</td></tr>\n");
+}
+
+void page_cell(struct page *page, const char *text)
+{
+    add_cell(page, text, "");
+}
+
+void page_cell_share(struct page *page, double part, uint64_t whole)
+{
+    char *bar = xasprintf("<span class=\"bar\"><i style=\"width:%.1f%%\"></i></span>",
+                          100 * MIN(share_of(part, whole), 1));
+
+    add_cell(page, SHARE_TEXT(part, whole), bar);
+    free(bar);
+}
+
+void page_row_of_bytes(struct page *page, const char *name, uint64_t bytes, uint64_t all_bytes)
+{
+    page_cell(page, name);
+    page_cell_quantity(page, (double)bytes, CHART_BYTES);
+    page_cell_share(page, (double)bytes, all_bytes);
 }
 
 void page_cell_quantity(struct page *page, double value, enum chart_unit unit)
@@ -180,12 +213,12 @@ void page_table_end(struct page *page)
     buffer_add_text(&page->html, "</table></div>\n");
 }
 
-/* The longer of the two dimensions runs down the page. */
+/* Labels run across the page, as in the chart, where they fit. */
 static void tabulate(struct page *page, const struct chart *chart)
 {
-    bool by_series = chart->series_count > chart->label_count;
-    size_t rows = MAX(chart->series_count, chart->label_count);
-    size_t columns = MIN(chart->series_count, chart->label_count);
+    bool by_series = chart->label_count <= MAX(chart->series_count, MOST_COLUMNS);
+    size_t rows = by_series ? chart->series_count : chart->label_count;
+    size_t columns = by_series ? chart->label_count : chart->series_count;
     struct buffer headings = {0};
 
     buffer_add_text(&headings, chart->x_title);

@@ -40,6 +40,10 @@ void page_figure(struct page *page, const struct chart *chart);
 void page_table(struct page *page, const char *headings);
 void page_cell(struct page *page, const char *text);
 void page_cell_quantity(struct page *page, double value, enum chart_unit unit);
+/* A percentage and a bar. */
+void page_cell_share(struct page *page, double part, uint64_t whole);
+/* Three cells: the name, the bytes, and their share. */
+void page_row_of_bytes(struct page *page, const char *name, uint64_t bytes, uint64_t all_bytes);
 void page_table_end(struct page *page);
 
 /* For messages' arguments. */

@@ -11,7 +11,13 @@ static const struct {
     bool needs_large_files;
 } sections[] = {
     {NULL, answer_section, false},
-    {"Cache size and policy", curves_section, true},
+    {"The uplink", bandwidth_section, true},
+    {"What the traffic is made of", traffic_section, false},
+    {"Top files and hosts", tops_section, true},
+    {"Repeated bytes", repeats_section, true},
+    {"Out of reach", out_of_reach_section, false},
+    {"The policies compared", curves_section, true},
+    {"The smallest file to store", min_size_section, false},
     {"Several nodes", cluster_section, true},
     {"Fetching ahead", groups_section, true},
     {"How this was worked out", method_section, false},
@@ -19,7 +25,7 @@ static const struct {
 
 struct settings {
     char *output, *charts;
-    struct option_list policies, cache_sizes;
+    struct option_list policies, cache_sizes, rules;
     uint64_t nodes, min_size, threshold;
 };
 
@@ -56,6 +62,12 @@ static const struct option_spec specs[] = {
      .offset = offsetof(struct settings, nodes),
      .initial = "4",
      .help = "The size of the cluster to consider; 1 for none."},
+    {.name = "rules",
+     .argument = "FILE",
+     .type = &option_text,
+     .offset = offsetof(struct settings, rules),
+     .repeats = true,
+     .help = "A rule file of lfcd's, to apply before the shipped rules."},
     MIN_SIZE_OPTION(struct settings),
     THRESHOLD_OPTION(struct settings),
 };
@@ -93,8 +105,9 @@ static int report_logs(const struct settings *settings, const struct option_list
                        struct error *err)
 {
     struct census census = {0};
-    struct trace *trace =
-        trace_load(logs->items, logs->count, &(struct trace_observer){census_see, &census}, err);
+    struct trace_observer observer = {census_see, &census};
+    struct rules *rules = rules_load(settings->rules.items, settings->rules.count, err);
+    struct trace *trace = rules ? trace_load(logs->items, logs->count, &observer, err) : NULL;
     int rc = -1;
 
     if (trace) {
@@ -104,16 +117,18 @@ static int report_logs(const struct settings *settings, const struct option_list
             .trace = trace,
             .nodes = (uint32_t)settings->nodes,
             .census = &census,
+            .rules = rules,
             .replay = {.workload = trace_workload(trace, settings->min_size),
                        .threshold_bytes = settings->threshold},
         };
 
-        replay_warn_if_empty(&study.replay.workload);
         study_conduct(&study, &settings->policies, &settings->cache_sizes);
+        replay_warn_if_empty(&study.replay.workload);
         rc = write_report(&study, settings, err);
         study_free(&study);
     }
     trace_free(trace);
+    rules_free(rules);
     census_free(&census);
     return rc < 0 ? EXIT_FAILURE : EXIT_SUCCESS;
 }

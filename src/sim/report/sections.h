@@ -9,9 +9,18 @@ typedef void section(struct page *page, const struct study *study);
 
 section answer_section;
 section cluster_section;
+section bandwidth_section;
 section curves_section;
+section min_size_section;
+section out_of_reach_section;
+section repeats_section;
+section tops_section;
+section traffic_section;
 section groups_section;
 section method_section;
+
+/* Of the chosen policy and lru, against the cache's size. */
+void show_savings(struct page *page, const struct study *study);
 
 /* As strftime() would, in UTC. Use within one expression. */
 struct quantity_text time_format(int64_t time_us, const char *format);

@@ -21,18 +21,15 @@ struct run study_chosen_cache(const struct study *study)
     return plan_run(study, study->choice.policy, study->choice.cache_bytes);
 }
 
-/* With no rule, each location is a key of its own. */
 static void imitate_lfcd(struct study *study)
 {
     struct workload *workload = &study->replay.workload;
 
+    study->sharing = sharing_work_out(study->trace, study->census, study->rules);
     workload->block_bytes = STUDY_BLOCK_BYTES;
-    if (!workload->aliases)
-        return;
-    study->keys = xcalloc(study->trace->file_count, sizeof *study->keys);
-    for (uint32_t location = 0; location < study->trace->file_count; location++)
-        study->keys[location] = location;
-    workload->keys = study->keys;
+    workload->keys = study->sharing.keys;
+    workload->aliases = study->sharing.aliases;
+    workload->min_sizes = study->sharing.min_sizes;
 }
 
 /* Leaves out the yardsticks, which lfcd cannot run. */
@@ -136,5 +133,5 @@ void study_free(struct study *study)
     free(study->replay.policies);
     free(study->replay.cache_sizes);
     free(study->runs);
-    free(study->keys);
+    sharing_free(&study->sharing);
 }

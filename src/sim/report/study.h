@@ -2,7 +2,7 @@
 #pragma once
 
 #include "sim/replay.h"
-#include "sim/report/census.h"
+#include "sim/report/sharing.h"
 
 /* The block size of lfcd's store. */
 #define STUDY_BLOCK_BYTES KiB(64)
@@ -16,16 +16,17 @@ struct study {
     const struct trace *trace;
     uint32_t nodes; /* of the cluster to consider */
     const struct census *census;
+    const struct rules *rules;
 
     /* Its workload is the large files as lfcd would meet them. Sizes rise. */
     struct replay replay;
     uint64_t distinct_bytes;
     struct run *runs; /* see study_run() */
     struct run unbounded, choice;
-    uint32_t *keys;
+    struct sharing sharing;
 };
 
-/* Needs the members down to `census`, and the workload and threshold of `replay`. The lists are of
+/* Needs the members down to `rules`, and the workload and threshold of `replay`. The lists are of
  * option_policy and option_cache_size; with no sizes it takes some that suit the logs. */
 void study_conduct(struct study *study, const struct option_list *policies,
                    const struct option_list *sizes);
