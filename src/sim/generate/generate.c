@@ -44,8 +44,9 @@ static const struct option_table options = {
 
 void generate_row(uint64_t seconds_from_start, uint64_t client, uint64_t file, uint64_t size)
 {
-    printf("%ju,%ju,synthetic-%ju,%ju\n", (uintmax_t)(SYNTHETIC_START + seconds_from_start),
-           (uintmax_t)client, (uintmax_t)file, (uintmax_t)size);
+    printf("%ju,%ju," SYNTHETIC_PREFIX "%ju,%ju\n",
+           (uintmax_t)(SYNTHETIC_START + seconds_from_start), (uintmax_t)client, (uintmax_t)file,
+           (uintmax_t)size);
 }
 
 /* By Box and Muller's transform. */

@@ -9,6 +9,9 @@
 /* Monday 1 January 2001, 00:00 UTC: no real log will be taken for one of these. */
 enum { SYNTHETIC_START = 978307200 };
 
+/* Every file's name begins so, which labels the trace whatever tools it passes through. */
+#define SYNTHETIC_PREFIX "synthetic-"
+
 struct recipe {
     uint64_t seed;
     uint64_t requests, files, clients; /* at least 1 */
@@ -21,7 +24,6 @@ generator generate_blast;
 generator generate_campus;
 generator generate_zipf;
 
-/* Prints one row. The file is named synthetic-N, so that the label survives any tool. */
 void generate_row(uint64_t seconds_from_start, uint64_t client, uint64_t file, uint64_t size);
 
 /* Log-normally distributed, with a median of 1. */

@@ -1,7 +1,9 @@
 /* How the report opens and closes: the answer, and what it rests on. */
+#include <string.h>
 #include <time.h>
 
 #include "base/clock.h"
+#include "sim/generate/generate.h"
 #include "sim/report/sections.h"
 
 struct quantity_text time_format(int64_t time_us, const char *format)
@@ -62,11 +64,20 @@ static void point_to_advice(struct page *page, const struct study *study)
                        BYTES_TEXT(study->sharing.advised_bytes));
 }
 
+static bool is_synthetic(const struct census *census)
+{
+    return census->location_count > 0 &&
+           strncmp(census_url(census, 0), SYNTHETIC_PREFIX, strlen(SYNTHETIC_PREFIX)) == 0;
+}
+
 void answer_section(struct page *page, const struct study *study)
 {
     const struct run *choice = &study->choice;
     double saved = run_saved_bytes(choice), most = run_saved_bytes(&study->unbounded);
 
+    if (is_synthetic(study->census))
+        page_paragraph(page, "This trace is synthetic: it was made by lfcsim generate, and says "
+                             "nothing about any real network.");
     if (choice->requests == 0) {
         page_paragraph(page,
                        "Nothing: the logs hold no download of a file of %s or more that a cache "

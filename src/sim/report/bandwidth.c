@@ -161,6 +161,7 @@ static void plot(struct page *page, const struct meter *meter, const struct peri
                                       .label_count = meter->count,
                                       .label_period = period->per_label,
                                       .series = series,
+                                      .filled_count = 2,
                                       .series_count = ARRAY_LENGTH(series)});
     free(y_title);
     free(labels);

@@ -4,7 +4,6 @@
 #include <stdio.h>
 #include <string.h>
 
-#include "base/size.h"
 #include "sim/report/markup.h"
 
 /* In pixels. */
@@ -90,8 +89,13 @@ struct quantity_text quantity_format(double value, enum chart_unit unit)
     } else if (unit == CHART_RATIO) {
         snprintf(result.text, sizeof result.text, "%.1f%%", 100 * value);
     } else if (unit == CHART_BYTES) {
-        snprintf(result.text, sizeof result.text, "%s%s", value <= -1 ? "-" : "",
-                 size_format((uint64_t)fabs(value)).text);
+        double scaled = scale_down(fabs(value), 1024, ARRAY_LENGTH(byte_units) - 1, &power);
+        int decimals = scaled == floor(scaled) || scaled >= 100 || !power ? 0
+                       : scaled >= 10                                     ? 1
+                                                                          : 2;
+
+        snprintf(result.text, sizeof result.text, "%.*f %s", decimals, copysign(scaled, value),
+                 byte_units[power]);
     } else {
         double scaled = scale_down(fabs(value), 1000, ARRAY_LENGTH(rate_units) - 1, &power);
 
@@ -209,7 +213,7 @@ static void draw_x_axis(const struct canvas *canvas)
         buffer_printf(canvas->out, "<path d=\"M%.1f,%dv5\" stroke=\"#555\"/>\n", x_of(canvas, i),
                       PLOT_BOTTOM);
         draw_text(canvas, x_of(canvas, i), PLOT_BOTTOM + 19,
-                  "text-anchor=\"middle\" font-size=\"11\"", chart->labels[i]);
+                  "text-anchor=\"middle\" font-size=\"12\"", chart->labels[i]);
     }
     draw_text(canvas, (PLOT_LEFT + canvas->width - RIGHT_MARGIN) / 2.0, PLOT_BOTTOM + 41,
               "text-anchor=\"middle\"", chart->x_title);
@@ -241,19 +245,43 @@ static void draw_marker(const struct canvas *canvas, const struct pen *pen, doub
                       pen->marker);
 }
 
+static void trace_values(const struct canvas *canvas, const double *values)
+{
+    for (size_t i = 0; i < canvas->chart->label_count; i++)
+        buffer_printf(canvas->out, "%c%.1f,%.1f", i ? 'L' : 'M', x_of(canvas, i),
+                      y_of(canvas, values[i]));
+}
+
 static void draw_line(const struct canvas *canvas, size_t index)
 {
     const struct chart *chart = canvas->chart;
     const struct pen *pen = pen_of(chart, index);
     const double *values = chart->series[index].values;
 
+    if (index < chart->filled_count) {
+        buffer_printf(canvas->out, "<path fill=\"%s\" fill-opacity=\".16\" d=\"", pen->colour);
+        trace_values(canvas, values);
+        buffer_printf(canvas->out, "V%dH%.1fz\"/>\n", PLOT_BOTTOM, x_of(canvas, 0));
+    }
     begin_stroke(canvas, pen);
-    for (size_t i = 0; i < chart->label_count; i++)
-        buffer_printf(canvas->out, "%c%.1f,%.1f", i ? 'L' : 'M', x_of(canvas, i),
-                      y_of(canvas, values[i]));
+    trace_values(canvas, values);
     buffer_add_text(canvas->out, chart->label_count == 1 ? "m-12,0h24\"/>\n" : "\"/>\n");
     for (size_t i = 0; i < chart->label_count; i++)
         draw_marker(canvas, pen, x_of(canvas, i), y_of(canvas, values[i]));
+}
+
+/* The caption goes on the side that has more room. */
+static void draw_mark(const struct canvas *canvas)
+{
+    double x = x_of(canvas, 0) + canvas->chart->mark_at * canvas->slot;
+    bool left = 2 * x > canvas->width;
+
+    buffer_printf(canvas->out,
+                  "<path d=\"M%.1f,%dV%d\" stroke=\"#b34700\" stroke-width=\"1.5\"/>\n", x,
+                  PLOT_TOP, PLOT_BOTTOM);
+    draw_text(canvas, x + (left ? -8 : 8), PLOT_BOTTOM - 12,
+              left ? "fill=\"#b34700\" text-anchor=\"end\"" : "fill=\"#b34700\"",
+              canvas->chart->mark);
 }
 
 static void draw_box(const struct canvas *canvas, const struct pen *pen, double x, double y,
@@ -350,6 +378,8 @@ static void draw_series(const struct canvas *canvas, size_t legend_columns)
 {
     draw_y_axis(canvas);
     draw_x_axis(canvas);
+    if (canvas->chart->mark)
+        draw_mark(canvas);
     /* Backwards, so that the first series lies on top. */
     for (size_t i = canvas->chart->series_count; i-- > 0;)
         (canvas->chart->style == CHART_BARS ? draw_bars : draw_line)(canvas, i);

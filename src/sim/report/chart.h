@@ -37,8 +37,12 @@ struct chart {
     size_t label_period; /* optional: where labels are thinned out, by a multiple of this */
     const struct series *series;
     size_t series_count;
-    bool narrow; /* for half of the page's width */
-    double top;  /* the y axis reaches at least this */
+    size_t filled_count; /* so many of the first lines have the area under them tinted */
+    bool narrow;         /* for half of the page's width */
+    double top;          /* the y axis reaches at least this */
+
+    const char *mark; /* optional: the caption of an upright line */
+    double mark_at;   /* counted in labels, from 0 */
 };
 
 void chart_draw(const struct chart *chart, struct buffer *out);
@@ -49,5 +53,5 @@ struct quantity_text {
     char text[32];
 };
 
-/* "1,234", "1.5 GiB", "45.6%" or "12.3 Mbit/s". Use within one expression. */
+/* "1,234", "1.53 GiB", "45.6%" or "12.3 Mbit/s". Use within one expression. */
 struct quantity_text quantity_format(double value, enum chart_unit unit);

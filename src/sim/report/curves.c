@@ -1,4 +1,6 @@
 /* Each policy's results against the cache's size. */
+#include <math.h>
+
 #include "base/alloc.h"
 #include "sim/report/sections.h"
 
@@ -33,6 +35,18 @@ static bool is_shown(const struct study *study, const struct policy_kind *policy
     return all || policy == study->choice.policy || policy == policy_named("lru");
 }
 
+/* Among the sizes on the axis; one between two doublings is placed as on a logarithmic scale. */
+static double position_of_choice(const struct study *study)
+{
+    size_t above = 0;
+
+    while (study->replay.cache_sizes[above] < study->choice.cache_bytes)
+        above++;
+    if (study->replay.cache_sizes[above] == study->choice.cache_bytes)
+        return (double)above;
+    return (double)above + log2(ratio(study->choice.cache_bytes, study->replay.cache_sizes[above]));
+}
+
 static void plot(struct page *page, const struct study *study, const struct measure *measure,
                  bool all_policies)
 {
@@ -41,6 +55,7 @@ static void plot(struct page *page, const struct study *study, const struct meas
     double *values = xcalloc((policies + 1) * sizes, sizeof *values);
     struct quantity_text *texts = xcalloc(sizes, sizeof *texts);
     const char **labels = xcalloc(sizes, sizeof *labels);
+    char *mark = xasprintf("recommended: %s", BYTES_TEXT(study->choice.cache_bytes));
 
     for (size_t i = 0; i < sizes; i++) {
         texts[i] = quantity_format((double)study->replay.cache_sizes[i], CHART_BYTES);
@@ -53,11 +68,13 @@ static void plot(struct page *page, const struct study *study, const struct meas
         const struct policy_kind *policy = study->replay.policies[i];
 
         if (is_shown(study, policy, all_policies))
-            series[shown++] =
-                (struct series){policy->name, &values[i * sizes],
-                                policy == study->choice.policy ? SERIES_LEADING : SERIES_PLAIN};
+            series[shown++] = (struct series){
+                .name = policy->name,
+                .values = &values[i * sizes],
+                .role = policy == study->choice.policy ? SERIES_LEADING : SERIES_PLAIN};
     }
-    series[shown++] = (struct series){"unlimited", &values[policies * sizes], SERIES_LIMIT};
+    series[shown++] = (struct series){
+        .name = "unlimited", .values = &values[policies * sizes], .role = SERIES_LIMIT};
     page_figure(page, &(struct chart){.name = measure->name,
                                       .title = measure->title,
                                       .x_title = "Cache size",
@@ -66,7 +83,10 @@ static void plot(struct page *page, const struct study *study, const struct meas
                                       .labels = labels,
                                       .label_count = sizes,
                                       .series = series,
-                                      .series_count = shown});
+                                      .series_count = shown,
+                                      .mark = all_policies ? NULL : mark,
+                                      .mark_at = position_of_choice(study)});
+    free(mark);
     free(labels);
     free(texts);
     free(values);
@@ -83,11 +103,12 @@ void show_savings(struct page *page, const struct study *study)
 
 void curves_section(struct page *page, const struct study *study)
 {
-    page_paragraph(page,
-                   "A policy decides which file gives way when the cache is full. The bold line is "
-                   "%s. Bytes saved are what the uplink is spared, net of anything that the cache "
-                   "fetches unasked. The hit ratio counts downloads, whatever their size.",
-                   study->choice.policy->name);
+    page_paragraph(
+        page,
+        "A policy decides which file gives way when the cache is full. The bold line is "
+        "\"%s\". Bytes saved are what the uplink is spared, net of anything that the cache "
+        "fetches unasked. The hit ratio counts downloads, whatever their size.",
+        study->choice.policy->name);
     for (size_t i = 0; i < ARRAY_LENGTH(measures); i++)
         plot(page, study, &measures[i], true);
 }
