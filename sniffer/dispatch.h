@@ -1,0 +1,14 @@
+/* Hands a flow's data to its protocol, finding that first. Until one is found, and for opaque ones,
+ * the bytes are merely counted. */
+#pragma once
+
+#include "sniffer/protocol.h"
+
+/* Whether some protocol would claim a UDP flow that begins with this payload. */
+bool dispatch_wants_datagram(const struct flow_key *key, const struct extent *payload);
+
+void dispatch_chunk(struct flow *flow, unsigned end, struct chunk chunk);
+void dispatch_end(struct flow *flow, unsigned end);
+
+/* Reports whatever is still open, and frees all but the flow itself. */
+void dispatch_close(struct flow *flow);

@@ -1,0 +1,61 @@
+#include "sniffer/transfer.h"
+
+#include "sniffer/protocol.h"
+#include "sniffer/tracker.h"
+
+struct transfer *transfer_begin(const struct flow *flow, const char *protocol, int64_t start_us)
+{
+    struct transfer *transfer = budget_alloc(flow_budget(flow), sizeof *transfer);
+
+    transfer->ledger = &flow->tracker->ledger;
+    transfer->record.protocol = protocol;
+    transfer->client = *flow_endpoint(flow, CLIENT);
+    transfer->server = *flow_endpoint(flow, SERVER);
+    transfer->start_us = transfer->end_us = start_us;
+    return transfer;
+}
+
+void transfer_set_text(struct transfer *transfer, const char **member, const char *text)
+{
+    budget_free(transfer->ledger->budget, (char *)*member);
+    *member = budget_strdup(transfer->ledger->budget, text);
+}
+
+void transfer_set_size(struct transfer *transfer, uint64_t size)
+{
+    transfer->record.has_size = true;
+    transfer->record.size = size;
+}
+
+void transfer_add(struct transfer *transfer, const struct chunk *chunk)
+{
+    struct transfer_record *record = &transfer->record;
+
+    if (!chunk->length)
+        return;
+    record->bytes += chunk->length;
+    transfer->end_us = MAX(transfer->end_us, chunk->time_us);
+    if (!chunk->data)
+        record->missing += chunk->length;
+    if (record->missing ||
+        (record->has_size && record->size < transfer->ledger->settings->min_size))
+        transfer->is_hashed = false;
+    if (transfer->is_hashed)
+        digest_add(transfer->ledger->hasher, &transfer->digest, chunk->data, chunk->length);
+}
+
+void transfer_finish(struct transfer *transfer, bool reached_end)
+{
+    transfer->record.complete = reached_end && !transfer->record.missing;
+    ledger_add(transfer->ledger, transfer);
+}
+
+void transfer_free(struct transfer *transfer)
+{
+    digest_end(transfer->ledger->hasher, &transfer->digest, NULL);
+    transfer_set_text(transfer, &transfer->record.method, NULL);
+    transfer_set_text(transfer, &transfer->record.url, NULL);
+    transfer_set_text(transfer, &transfer->record.validator, NULL);
+    transfer_set_text(transfer, &transfer->record.encoding, NULL);
+    budget_free(transfer->ledger->budget, transfer);
+}

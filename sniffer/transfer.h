@@ -1,0 +1,38 @@
+/* One body on its way: counted and hashed as it passes, and never stored. */
+#pragma once
+
+#include "log/transfer.h"
+#include "sniffer/flow.h"
+#include "sniffer/hasher.h"
+
+struct chunk;
+
+struct transfer {
+    /* The protocol fills in what it learns; its texts go through transfer_set_text(). Times,
+     * addresses and the hash are filled in when the transfer is logged. */
+    struct transfer_record record;
+    struct endpoint client, server;
+    bool is_between_peers; /* the server is somebody's own machine too */
+    bool is_hashed;        /* the protocol sets this before the first byte */
+    int64_t start_us, end_us;
+    struct digest digest;
+    struct ledger *ledger;
+    struct list link;
+};
+
+/* Begins a transfer between the flow's ends. It may outlive the flow. */
+struct transfer *transfer_begin(const struct flow *flow, const char *protocol, int64_t start_us);
+
+/* Sets the record's `method`, `url`, `validator` or `encoding` to a copy of `text`, or to NULL. */
+void transfer_set_text(struct transfer *transfer, const char **member, const char *text);
+
+/* Takes note that the whole file has `size` bytes. */
+void transfer_set_size(struct transfer *transfer, uint64_t size);
+
+/* Counts the next bytes of the body, or a hole in it. */
+void transfer_add(struct transfer *transfer, const struct chunk *chunk);
+
+/* Gives the transfer up to be logged. It is complete if it `reached_end` without a hole. */
+void transfer_finish(struct transfer *transfer, bool reached_end);
+
+void transfer_free(struct transfer *transfer);
