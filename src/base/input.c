@@ -184,6 +184,11 @@ const char *input_name(const struct input *input)
     return input->name;
 }
 
+int input_fd(const struct input *input)
+{
+    return input->fd;
+}
+
 ssize_t input_read(struct input *input, void *data, size_t capacity, struct error *err)
 {
     size_t count = 0;

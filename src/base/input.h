@@ -15,6 +15,9 @@ void input_close(struct input *input);
 /* The path, or "standard input". */
 const char *input_name(const struct input *input);
 
+/* The descriptor behind it, which stays the input's. */
+int input_fd(const struct input *input);
+
 /* Up to `capacity` bytes, 0 at the end, or -1. Everything that precedes a fault in a compressed
  * stream is delivered before the fault is. A stream that is merely cut short sets err->code to
  * ENODATA. */
