@@ -35,6 +35,11 @@ bool blob_is_complete(const struct blob *blob)
     return blob->map.block_count == blocks_in(blob->length);
 }
 
+uint64_t blob_fingerprint(const struct blob *blob)
+{
+    return blob->length && blob_is_complete(blob) ? map_fingerprint(&blob->map) : 0;
+}
+
 void blob_note_blocks(struct blob *blob)
 {
     if (blob_is_complete(blob))
@@ -125,6 +130,7 @@ static struct blob *allocate(struct store *store, struct disk *disk, uint64_t id
     blob->references = 1;
     pthread_mutex_init(&blob->lock, NULL);
     pthread_mutex_init(&blob->file_lock, NULL);
+    pthread_mutex_init(&blob->digest_lock, NULL);
     list_init(&blob->records);
     list_init(&blob->readers);
     list_init(&blob->writers);
@@ -159,6 +165,7 @@ void blob_free(struct blob *blob)
     map_free(&blob->map);
     pthread_mutex_destroy(&blob->lock);
     pthread_mutex_destroy(&blob->file_lock);
+    pthread_mutex_destroy(&blob->digest_lock);
     free(blob);
 }
 
@@ -286,7 +293,7 @@ static int read_blob(struct blob *blob, struct error *err)
     blob->length = row.length;
     blob->hits = row.usage.hits;
     blob->is_public = row.is_public;
-    blob->is_shared = row.is_shared;
+    blob->is_shared = row.is_shared || blob->records.next != blob->records.prev;
     blob->has_digest = row.has_digest;
     memcpy(blob->digest, row.digest, sizeof row.digest);
     return file_open(blob, err);

@@ -201,6 +201,8 @@ static void redeem(struct store *store, struct entry *entry, uint64_t client)
     entry->is_speculative = false;
     store->stats.bytes_ahead_used += event.bytes;
     events_post(store, event);
+    if (entry->is_in_index)
+        merge_consider(store, (struct likeness){entry_id(entry), blob_fingerprint(entry->blob)});
 }
 
 void budget_hit(struct blob *blob, const struct policy_access *access)

@@ -149,8 +149,23 @@ void catalog_unlink(struct store *store, struct name *name)
     budget_update_hold(store, entry);
 }
 
-/* Names are not charged, so that there must be a bound on them. */
-static void make_room_for_name(struct store *store, struct entry *entry, uint64_t key_hash)
+size_t catalog_name_count(const struct entry *entry)
+{
+    size_t count = 0;
+
+    for (const struct name *name = entry->names; name; name = name->sibling)
+        count++;
+    return count;
+}
+
+/* Names are not charged, so each must be backed by some bytes that are. */
+bool catalog_has_room(const struct blob *blob, size_t names)
+{
+    return blob->entry && entry_is_whole(blob->entry) &&
+           catalog_name_count(blob->entry) + names <= MIN(blob->length / KiB(4), MOST_NAMES);
+}
+
+static void make_room_for_variant(struct store *store, struct entry *entry, uint64_t key_hash)
 {
     struct name *oldest = NULL;
     size_t count = 0;
@@ -163,14 +178,13 @@ static void make_room_for_name(struct store *store, struct entry *entry, uint64_
     }
     if (count >= MOST_VARIANTS && oldest)
         catalog_unlink(store, oldest);
+}
 
-    count = 0;
-    for (struct name *name = entry->names; name; name = name->sibling) {
-        oldest = name;
-        count++;
-    }
-    if (count >= MOST_NAMES)
-        catalog_unlink(store, oldest);
+static void add_record(struct blob *blob, struct stored_record *record)
+{
+    record->is_unsaved = true;
+    list_push_back(&blob->records, &record->link);
+    commit_note_blob(blob);
 }
 
 struct stored_record *catalog_bind(struct blob *blob, const struct name_row *row)
@@ -184,12 +198,42 @@ struct stored_record *catalog_bind(struct blob *blob, const struct name_row *row
     } else {
         if (name)
             catalog_unlink(store, name);
-        make_room_for_name(store, blob->entry, record->row.id.key_hash);
+        make_room_for_variant(store, blob->entry, record->row.id.key_hash);
         add_name(store, blob->entry, record->row.id);
         events_review(store, blob->entry);
     }
-    record->is_unsaved = true;
-    list_push_back(&blob->records, &record->link);
-    commit_note_blob(blob);
+    add_record(blob, record);
     return record;
+}
+
+void catalog_move_names(struct blob *from, struct blob *to)
+{
+    for (struct name *name; (name = from->entry->names);) {
+        add_record(to, record_create(to, &catalog_record(name)->row));
+        from->entry->names = name->sibling;
+        name->sibling = to->entry->names;
+        name->entry = to->entry;
+        to->entry->names = name;
+    }
+    budget_update_hold(to->store, to->entry);
+}
+
+void catalog_take_over(const struct record *record)
+{
+    struct blob *blob = record->blob;
+
+    blob->heir = record_stored(record)->row.id;
+    blob->tenure++;
+    blob->is_shared = blob->is_public = false;
+    for (struct name *name = blob->entry ? blob->entry->names : NULL, *next; name; name = next) {
+        next = name->sibling;
+        if (!name_ids_equal(name_id(name), blob->heir)) {
+            catalog_unlink(blob->store, name);
+            continue;
+        }
+        /* So that it outlasts the next change of tenure. */
+        struct stored_record *renewed = record_create(blob, &catalog_record(name)->row);
+        drop_record(name);
+        add_record(blob, renewed);
+    }
 }

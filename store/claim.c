@@ -13,6 +13,8 @@ enum {
 
 bool claim_is_allowed(const struct record *record)
 {
+    if (record_is_void(record))
+        return false;
     return record->blob->is_one_shot ? !record->blob->has_had_writer : record->version != NULL;
 }
 

@@ -74,6 +74,7 @@ static struct blob_change take_changes(struct blob *blob)
         .blob = blob,
         .row = {.usage = budget_usage(blob->store, blob->entry),
                 .length = blob->length,
+                .fingerprint = blob_fingerprint(blob),
                 .is_public = blob->is_public,
                 .is_shared = blob->is_shared,
                 .has_digest = blob->has_digest},
@@ -197,6 +198,9 @@ void commit_disk(struct disk *disk)
     disk->is_index_failing = has_failed;
     if (has_failed)
         put_back(disk, &batch);
+    buffer_for_each(change, &batch.blobs, struct blob_change)
+        if (!has_failed && change->pages.length)
+            merge_consider(store, (struct likeness){change->blob->id, change->row.fingerprint});
     pthread_mutex_unlock(&store->lock);
     free_batch(&batch);
 }

@@ -329,7 +329,7 @@ static size_t read_fully(struct blob *blob, char *data, size_t bytes, uint64_t o
     return done;
 }
 
-size_t file_read_block(struct blob *blob, uint64_t block, char data[STORE_BLOCK_BYTES])
+static size_t read_block(struct blob *blob, uint64_t block, char data[STORE_BLOCK_BYTES])
 {
     size_t bytes = block_bytes(block, blob->length);
     uint64_t sum = map_sum(&blob->map, block);
@@ -350,6 +350,16 @@ size_t file_read_block(struct blob *blob, uint64_t block, char data[STORE_BLOCK_
     return 0;
 }
 
+size_t file_copy_block(struct blob *blob, uint64_t block, char data[STORE_BLOCK_BYTES])
+{
+    pthread_mutex_lock(&blob->file_lock);
+    bool was_present = map_sum(&blob->map, block);
+    size_t bytes = read_block(blob, block, data);
+    pthread_mutex_unlock(&blob->file_lock);
+    tell_of_damage(blob, was_present && !bytes);
+    return bytes;
+}
+
 uint64_t file_check(struct blob *blob, uint64_t start, uint64_t end, enum check_depth depth)
 {
     uint64_t limit = blocks_in(end), bytes = 0, lost = 0;
@@ -362,7 +372,7 @@ uint64_t file_check(struct blob *blob, uint64_t start, uint64_t end, enum check_
          (block = map_next_present(&blob->map, block, limit)) < limit; block++) {
         if (depth != CHECK_ALL && map_next_unverified(&blob->map, block, block + 1) != block)
             continue;
-        lost += !file_read_block(blob, block, data);
+        lost += !read_block(blob, block, data);
         bytes += block_bytes(block, blob->length);
     }
     tell_of_damage(blob, lost);

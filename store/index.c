@@ -191,24 +191,34 @@ int index_read_onward(struct index *index, uint64_t *id, const struct index_visi
     return finish_reading(index, err);
 }
 
-int index_read_alike(struct index *index, uint64_t length, const unsigned char *digest,
-                     const struct index_visitor *visitor, struct error *err)
+static void collect_ids(struct connection *db, sqlite3_stmt *row, struct buffer *ids)
 {
-    static const char by_digest[] = "SELECT " USAGE_COLUMNS " FROM blobs WHERE bytes = length AND"
-                                    " length = ? AND digest IS ? ORDER BY id DESC LIMIT 8";
-    static const char any[] = "SELECT " USAGE_COLUMNS " FROM blobs WHERE bytes = length AND"
-                              " length = ? LIMIT 8";
-    struct connection *db = start_reading(index);
-    sqlite3_stmt *row;
-
-    if (digest && (row = PREPARE(db, by_digest, length))) {
-        sqlite3_bind_blob(row, 2, digest, STORE_DIGEST_BYTES, SQLITE_STATIC);
-        while (connection_step(db, row))
-            visit_usage(row, visitor);
-    }
-    row = PREPARE(db, digest ? by_digest : any, length);
     while (connection_step(db, row))
-        visit_usage(row, visitor);
+        buffer_add(ids, &(uint64_t){number_at(row, 0)}, sizeof(uint64_t));
+}
+
+int index_find_by_digest(struct index *index, uint64_t length, const unsigned char *digest,
+                         struct buffer *ids, struct error *err)
+{
+    static const char sql[] = "SELECT id FROM blobs WHERE bytes = length AND is_public AND"
+                              " length = ? AND digest IS ? ORDER BY id DESC LIMIT 8";
+    struct connection *db = start_reading(index);
+    sqlite3_stmt *row = PREPARE(db, sql, length);
+
+    if (row)
+        sqlite3_bind_blob(row, 2, digest, STORE_DIGEST_BYTES, SQLITE_STATIC);
+    collect_ids(db, row, ids);
+    collect_ids(db, PREPARE(db, sql, length), ids);
+    return finish_reading(index, err);
+}
+
+int index_find_by_fingerprint(struct index *index, uint64_t fingerprint, struct buffer *ids,
+                              struct error *err)
+{
+    static const char sql[] = "SELECT id FROM blobs WHERE fingerprint = ? ORDER BY id DESC LIMIT 8";
+    struct connection *db = start_reading(index);
+
+    collect_ids(db, PREPARE(db, sql, fingerprint), ids);
     return finish_reading(index, err);
 }
 
@@ -228,18 +238,19 @@ void index_put_blob(struct index *index, const struct blob_row *row)
     const struct usage_row *usage = &row->usage;
     sqlite3_stmt *put = PREPARE(
         &index->writer,
-        "INSERT INTO blobs (id, policy_key, bytes, length, is_public, is_shared, policy, digest,"
-        " last_used, standing, hits) VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?, ?, 0) ON CONFLICT (id)"
-        " DO UPDATE SET bytes = ?3, is_public = ?5, is_shared = ?6, digest = ?8",
+        "INSERT INTO blobs (id, policy_key, bytes, length, is_public, is_shared, policy,"
+        " fingerprint, digest, last_used, standing, hits)"
+        " VALUES (?, ?, ?, ?, ?, ?, ?, nullif(?, 0), ?, ?, ?, 0) ON CONFLICT (id) DO UPDATE SET"
+        " bytes = ?3, is_public = ?5, is_shared = ?6, fingerprint = nullif(?8, 0), digest = ?9",
         usage->id, usage->policy_key, usage->bytes, row->length, row->is_public, row->is_shared,
-        usage->policy);
+        usage->policy, row->fingerprint);
 
     if (!put)
         return;
     if (row->has_digest)
-        sqlite3_bind_blob(put, 8, row->digest, sizeof row->digest, SQLITE_STATIC);
-    sqlite3_bind_double(put, 9, usage->last_used);
-    sqlite3_bind_double(put, 10, usage->standing);
+        sqlite3_bind_blob(put, 9, row->digest, sizeof row->digest, SQLITE_STATIC);
+    sqlite3_bind_double(put, 10, usage->last_used);
+    sqlite3_bind_double(put, 11, usage->standing);
     connection_step(&index->writer, put);
 }
 
@@ -279,14 +290,11 @@ void index_put_page(struct index *index, uint64_t blob, const struct map_page *p
     sqlite3_stmt *put =
         PREPARE(&index->writer, "REPLACE INTO pages VALUES (?, ?, ?)", blob, page->number);
     uint64_t sums[MAP_PAGE_BLOCKS];
-    size_t count = 0;
+    size_t bytes = map_page_encode(page, sums);
 
     if (!put)
         return;
-    for (size_t i = 0; i < MAP_PAGE_BLOCKS; i++)
-        if ((sums[i] = htole64(page->sums[i])))
-            count = i + 1;
-    sqlite3_bind_blob64(put, 3, sums, count * sizeof *sums, SQLITE_STATIC);
+    sqlite3_bind_blob64(put, 3, sums, bytes, SQLITE_STATIC);
     connection_step(&index->writer, put);
 }
 

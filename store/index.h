@@ -2,6 +2,7 @@
  * block. Any thread may read; only one opens, scans and writes. */
 #pragma once
 
+#include "base/buffer.h"
 #include "store/map.h"
 
 struct index;
@@ -19,6 +20,7 @@ struct usage_row {
 struct blob_row {
     struct usage_row usage;
     uint64_t length;
+    uint64_t fingerprint; /* only when writing */
     bool is_public, is_shared, has_digest;
     unsigned char digest[STORE_DIGEST_BYTES];
 };
@@ -83,10 +85,12 @@ int index_read_blob(struct index *index, uint64_t id, struct blob_row *row, stru
 int index_read_onward(struct index *index, uint64_t *id, const struct index_visitor *visitor,
                       struct error *err);
 
-/* The usage of a few complete blobs of this length: first those with this digest, then the latest
- * whose digest is not known. With no digest, the latest of any. */
-int index_read_alike(struct index *index, uint64_t length, const unsigned char *digest,
-                     const struct index_visitor *visitor, struct error *err);
+/* These add ids to a buffer of uint64_t: those of the latest few complete, public blobs with this
+ * length and digest, then of a few whose digest is not known; and those with this fingerprint. */
+int index_find_by_digest(struct index *index, uint64_t length, const unsigned char *digest,
+                         struct buffer *ids, struct error *err);
+int index_find_by_fingerprint(struct index *index, uint64_t fingerprint, struct buffer *ids,
+                              struct error *err);
 
 /* The last day that has tallies, or 0; that day's tallies; and a file's latest. */
 int64_t index_latest_day(struct index *index);

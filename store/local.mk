@@ -7,6 +7,7 @@ libstore_a_SOURCES = \
 	store/chunk.c store/chunk.h \
 	store/claim.c store/claim.h \
 	store/commit.c \
+	store/content.c store/content.h \
 	store/daily.c \
 	store/database.c store/database.h \
 	store/disk.c \
@@ -19,6 +20,7 @@ libstore_a_SOURCES = \
 	store/load.c \
 	store/manage.h \
 	store/map.c store/map.h \
+	store/merge.c \
 	store/names.c \
 	store/pins.c \
 	store/private.h \
@@ -41,3 +43,7 @@ tests_unit_store_test_LDADD = $(STORE_LIBS) $(CMOCKA_LIBS)
 check_PROGRAMS += tests/unit/store_manage_test
 tests_unit_store_manage_test_SOURCES = tests/unit/store_manage_test.c $(STORE_KIT)
 tests_unit_store_manage_test_LDADD = $(STORE_LIBS) $(CMOCKA_LIBS)
+
+check_PROGRAMS += tests/unit/store_content_test
+tests_unit_store_content_test_SOURCES = tests/unit/store_content_test.c $(STORE_KIT)
+tests_unit_store_content_test_LDADD = $(STORE_LIBS) $(CMOCKA_LIBS)

@@ -1,8 +1,10 @@
 #include "store/map.h"
 
+#include <endian.h>
 #include <string.h>
 
 #include "base/alloc.h"
+#include "store/checksum.h"
 
 /* Where the page that holds `block` is, or would go. */
 static size_t page_position(const struct map *map, uint64_t block)
@@ -148,6 +150,28 @@ uint64_t map_next_absent(const struct map *map, uint64_t block, uint64_t limit)
 uint64_t map_next_unverified(const struct map *map, uint64_t block, uint64_t limit)
 {
     return end_of_run(map, block, limit, true);
+}
+
+size_t map_page_encode(const struct map_page *page, uint64_t sums[MAP_PAGE_BLOCKS])
+{
+    size_t count = 0;
+
+    for (size_t i = 0; i < MAP_PAGE_BLOCKS; i++)
+        if ((sums[i] = htole64(page->sums[i])))
+            count = i + 1;
+    return count * sizeof *sums;
+}
+
+uint64_t map_fingerprint(const struct map *map)
+{
+    uint64_t sums[MAP_PAGE_BLOCKS], hash = 0;
+
+    for (size_t i = 0; i < map->page_count; i++) {
+        size_t bytes = map_page_encode(map->pages[i], sums);
+
+        hash = XXH3_64bits_withSeed(sums, bytes, hash);
+    }
+    return checksum_from_hash(hash);
 }
 
 void map_free(struct map *map)

@@ -73,4 +73,10 @@ uint64_t map_next_present(const struct map *map, uint64_t block, uint64_t limit)
 uint64_t map_next_absent(const struct map *map, uint64_t block, uint64_t limit);
 uint64_t map_next_unverified(const struct map *map, uint64_t block, uint64_t limit);
 
+/* A page as the index holds it. Returns how many bytes of `sums` that takes. */
+size_t map_page_encode(const struct map_page *page, uint64_t sums[MAP_PAGE_BLOCKS]);
+
+/* A hash of all the checksums, never 0. */
+uint64_t map_fingerprint(const struct map *map);
+
 void map_free(struct map *map);

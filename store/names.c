@@ -189,34 +189,50 @@ const struct record *blob_publish(struct store *store, const struct store_offer 
     return record;
 }
 
+const struct record *names_bind_offer(struct blob *blob, const struct store_offer *offer)
+{
+    struct name_row row = row_of(blob->store, offer);
+
+    load_settle(blob->store, row.id.key_hash);
+    return hand_out(catalog_bind(blob, &row));
+}
+
 const struct record *store_publish(struct store *store, const struct store_offer *offer)
 {
     return blob_publish(store, offer, NULL, NULL, NULL);
 }
 
-/* The record's name, if it still leads to the record's blob. */
+/* The record's name, if it still leads to the record's blob or to the one that this merged into. */
 static struct name *current_name(const struct record *record)
 {
     struct name *name = catalog_name(record->blob->store, record_stored(record)->row.id);
 
-    return name && name->entry == record->blob->entry ? name : NULL;
+    if (!name || record_is_void(record))
+        return NULL;
+    return name->entry == record->blob->entry || entry_id(name->entry) == record->blob->keeper_id
+               ? name
+               : NULL;
 }
 
 const struct record *store_amend(const struct record *record, const void *meta, size_t meta_bytes)
 {
     struct blob *blob = record->blob;
     struct name_row row = record_stored(record)->row;
-    const struct record *amended;
 
     row.meta = meta;
     row.meta_bytes = meta_bytes;
     pthread_mutex_lock(&blob->store->lock);
-    if (current_name(record))
-        amended = hand_out(catalog_bind(blob, &row));
-    else
-        amended = &record_create(blob_acquire(blob), &row)->record;
+    const struct name *name = current_name(record);
+    if (name && name->entry->blob) {
+        struct blob *current = blob_acquire(name->entry->blob);
+
+        catalog_bind(current, &row);
+        blob_release_locked(current);
+    }
+    struct stored_record *amended = record_create(blob_acquire(blob), &row);
+    amended->tenure = record_stored(record)->tenure;
     pthread_mutex_unlock(&blob->store->lock);
-    return amended;
+    return &amended->record;
 }
 
 void store_forget(const struct record *record)

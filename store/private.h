@@ -23,7 +23,7 @@
 #include "store/index.h"
 #include "store/manage.h"
 
-enum { MOST_VARIANTS = 32, MOST_NAMES = 64, MOST_DISKS = 255, OPENING_LOCKS = 16 };
+enum { MOST_VARIANTS = 32, MOST_NAMES = 256, MOST_DISKS = 255, OPENING_LOCKS = 16 };
 
 /* These two are all that a file costs while it is not open, so every byte of them counts. */
 struct entry {
@@ -93,7 +93,7 @@ struct store {
     struct chunk_supply chunks;
     struct disk *disks;
     size_t disk_count;
-    bool is_closing;
+    atomic_bool is_closing;
 
     struct table entries, names, pins;
     struct slab entry_slab, name_slab;
@@ -132,6 +132,10 @@ struct store {
     struct job reaper;
     bool is_reaper_due;
 
+    struct buffer merge_candidates; /* struct likeness */
+    struct job merger;
+    bool is_merger_due;
+
     pthread_t janitor, scrubber, herald;
     pthread_cond_t janitor_bell;
     bool is_commit_urgent;
@@ -155,13 +159,18 @@ struct blob {
     enum blob_fate fate;
     bool is_unwanted;            /* as offered */
     struct policy_access access; /* of the latest request */
-    bool is_public, is_shared, has_digest;
+    uint64_t keeper_id;          /* of the blob that it was merged into, or 0 */
+    bool is_public, has_digest;
+    bool is_shared; /* more than one name has led to it in this tenure */
     unsigned char digest[STORE_DIGEST_BYTES];
+    pthread_mutex_t digest_lock; /* comes before the others, while that is computed */
 
     /* Changed under both locks, so that either is enough for reading. */
     _Atomic uint64_t length;
     struct map map;   /* but its verified and unsaved marks belong to the blob's lock */
     bool is_one_shot; /* until complete: its first writer must supply all of it */
+    unsigned tenure;  /* see catalog_take_over() */
+    struct name_id heir;
 
     pthread_mutex_t lock;
     struct list readers, writers;
@@ -185,6 +194,7 @@ struct stored_record {
     struct name_row row;
     atomic_uint references;
     struct list link;
+    unsigned tenure; /* its blob's, when it was made */
     bool is_unsaved;
     _Alignas(max_align_t) char data[];
 };
@@ -227,6 +237,12 @@ static inline bool name_ids_equal(struct name_id a, struct name_id b)
 struct stored_record *record_create(struct blob *blob, const struct name_row *row);
 void record_put(struct stored_record *record);
 
+/* Under either lock. Whether its blob may have bytes that another name's origin chose. */
+bool record_is_void(const struct record *record);
+
+/* names.c: under the store lock. Returns a reference. */
+const struct record *names_bind_offer(struct blob *blob, const struct store_offer *offer);
+
 /* catalog.c: entries and names, under the store lock. */
 
 struct name_id name_id_of(const char *key, const char *variant);
@@ -251,6 +267,16 @@ void catalog_unlink(struct store *store, struct name *name);
 /* Makes the row a name of a busy blob, in place of any other of that id. The caller is given no
  * reference. */
 struct stored_record *catalog_bind(struct blob *blob, const struct name_row *row);
+
+size_t catalog_name_count(const struct entry *entry);
+
+/* Whether the blob is whole, and can take so many more names. */
+bool catalog_has_room(const struct blob *blob, size_t names);
+void catalog_move_names(struct blob *from, struct blob *to);
+
+/* Both locks. A shared blob is about to be repaired from this record's origin, which nothing binds
+ * to send the same bytes again. So it loses its other names, and their records become void. */
+void catalog_take_over(const struct record *record);
 
 /* NULL unless the name's blob is open. */
 struct stored_record *catalog_record(const struct name *name);
@@ -308,6 +334,7 @@ void blob_close_idle(struct store *store, size_t most_idle);
 /* Either lock. */
 uint64_t blob_present_bytes(const struct blob *blob);
 bool blob_is_complete(const struct blob *blob);
+uint64_t blob_fingerprint(const struct blob *blob); /* 0 unless it is complete, and not empty */
 
 /* Both locks: blocks have come or gone. */
 void blob_note_blocks(struct blob *blob);
@@ -321,8 +348,9 @@ int file_write(struct blob *blob, struct iovec *parts, int count, uint64_t offse
 /* Gives the file of a blob that has come to be kept its name, or else drops the entry. */
 void file_link(struct blob *blob);
 
-/* Returns the block's length, or 0 if it is absent or, having proved bad, now is. */
-size_t file_read_block(struct blob *blob, uint64_t block, char data[STORE_BLOCK_BYTES]);
+/* Takes the file lock itself. Returns the block's length, or 0 if it is absent or, having proved
+ * bad, now is. */
+size_t file_copy_block(struct blob *blob, uint64_t block, char data[STORE_BLOCK_BYTES]);
 
 /* Each includes those before it. */
 enum check_depth { CHECK_UNVERIFIED, CHECK_COLD, CHECK_ALL };
@@ -384,6 +412,15 @@ bool load_is_settled(const struct store *store, uint64_t key_hash);
 void load_settle(struct store *store, uint64_t key_hash); /* its unloaded names are void */
 void load_note_dropped(struct store *store, uint64_t id);
 void load_await(struct store *store); /* lets go of the lock until all is loaded */
+
+/* merge.c: under the store lock. */
+
+struct likeness {
+    uint64_t id, fingerprint;
+};
+
+/* Has a helper look for the equals of a blob that the index lists. */
+void merge_consider(struct store *store, struct likeness likeness);
 
 /* pins.c: under the store lock, or before and after the threads. */
 

@@ -213,6 +213,8 @@ static struct piece next_piece(struct blob_reader *reader)
 
     if (offset >= reader->end)
         return (struct piece){.kind = PIECE_END};
+    if (record_is_void(reader->record))
+        return (struct piece){.kind = PIECE_LOST};
     if (reader->is_checking)
         return (struct piece){.kind = PIECE_WAIT};
     if (offset >= reader->cleared.start && offset < reader->cleared.end &&

@@ -31,6 +31,7 @@ struct stored_record *record_create(struct blob *blob, const struct name_row *ro
     stored->record =
         (struct record){copy.key, copy.variant, copy.version, copy.meta, copy.meta_bytes, blob};
     stored->link = (struct list){0};
+    stored->tenure = blob ? blob->tenure : 0;
     stored->is_unsaved = false;
     atomic_init(&stored->references, 1);
     return stored;
@@ -40,6 +41,15 @@ void record_put(struct stored_record *record)
 {
     if (--record->references == 0)
         free(record);
+}
+
+bool record_is_void(const struct record *record)
+{
+    const struct stored_record *stored = record_stored(record);
+    const struct blob *blob = record->blob;
+
+    return stored->tenure != blob->tenure &&
+           !(stored->tenure + 1 == blob->tenure && name_ids_equal(stored->row.id, blob->heir));
 }
 
 const struct record *record_acquire(const struct record *record)

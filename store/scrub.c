@@ -67,6 +67,11 @@ static bool scrub_blob(struct scrub *scrub, uint64_t id)
 
         goes_on = pay(scrub, bytes);
     }
+    if (blob) { /* a restart may have cut a merge short */
+        pthread_mutex_lock(&scrub->store->lock);
+        merge_consider(scrub->store, (struct likeness){id, blob_fingerprint(blob)});
+        pthread_mutex_unlock(&scrub->store->lock);
+    }
     blob_release(&blob);
     return goes_on;
 }

@@ -180,7 +180,7 @@ static bool has_work_in_hand(const struct store *store)
     list_for_each(blob, &store->busy_blobs, struct blob, link)
         if (blob->references > list_is_linked(&blob->unsaved_link))
             return true;
-    return false;
+    return store->is_merger_due;
 }
 
 void store_close(struct store *store)

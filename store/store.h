@@ -106,6 +106,7 @@ struct store_stats {
     uint64_t objects, bytes_stored; /* blobs that are kept, and what they are charged */
     uint64_t evictions, blocks_damaged, disk_errors;
     uint64_t pins;
+    uint64_t merges, bytes_merged; /* blobs that proved equal to another, and so were dropped */
     /* Fetched with access.speculative; of those, asked for since, and gone before anyone did. */
     uint64_t bytes_ahead, bytes_ahead_used, bytes_ahead_wasted;
     bool is_loading;        /* the index, so that the totals are still rising */

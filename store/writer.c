@@ -30,6 +30,8 @@ struct blob_writer *writer_create(const struct record *record, uint64_t start, u
     } else if (!claim_take_gap(blob, &start, &end)) {
         return NULL;
     }
+    if (blob->is_shared)
+        catalog_take_over(record);
 
     struct blob_writer *writer = xcalloc(1, sizeof *writer);
     writer->blob = blob;

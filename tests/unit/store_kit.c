@@ -2,6 +2,7 @@
 
 #include <fcntl.h>
 #include <fts.h>
+#include <sqlite3.h>
 #include <stdio.h>
 #include <sys/sendfile.h>
 #include <sys/stat.h>
@@ -10,6 +11,7 @@
 
 #include "base/alloc.h"
 #include "base/clock.h"
+#include "store/checksum.h"
 #include "store/private.h"
 
 enum { PACKET_BYTES = 16001 };
@@ -81,9 +83,35 @@ void kit_resize(struct kit *kit, uint64_t capacity_bytes)
     store_tune(kit->store, &kit->tuning);
 }
 
+void kit_sql(const struct kit *kit, const char *sql)
+{
+    char *path = xasprintf("%s/index.db", kit->directories[0]);
+    sqlite3 *database;
+
+    assert_int_equal(sqlite3_open(path, &database), SQLITE_OK);
+    assert_int_equal(sqlite3_exec(database, sql, NULL, NULL, NULL), SQLITE_OK);
+    sqlite3_close(database);
+    free(path);
+}
+
 void kit_await_commit(struct kit *kit)
 {
     janitor_flush(kit->store);
+}
+
+static bool is_merging(struct store *store)
+{
+    pthread_mutex_lock(&store->lock);
+    bool is_due = store->is_merger_due;
+    pthread_mutex_unlock(&store->lock);
+    return is_due;
+}
+
+void kit_await_merges(struct kit *kit)
+{
+    kit_await_commit(kit);
+    kit_await(kit, !is_merging(kit->store));
+    disks_reap(kit->store);
 }
 
 struct alarm {
@@ -107,9 +135,13 @@ void kit_turn(struct kit *kit)
 
 void file_bytes(const struct file *file, uint64_t offset, void *data, size_t bytes)
 {
+    uint64_t seed = checksum_text(file->twin ? file->twin : file->key);
+    uint64_t odd = file->odd_offset - offset;
+    bool has_odd = file->odd_offset && odd < bytes;
+
     for (char *at = data; bytes;) {
         uint64_t word =
-            (offset / 8 + 1) * 0x9e3779b97f4a7c15U + file->edition * 0x0101010101010101U;
+            (offset / 8 + seed) * 0x9e3779b97f4a7c15U + file->edition * 0x0101010101010101U;
         size_t part = MIN(bytes, 8 - offset % 8);
 
         if (part == 8)
@@ -120,6 +152,8 @@ void file_bytes(const struct file *file, uint64_t offset, void *data, size_t byt
         offset += part;
         bytes -= part;
     }
+    if (has_odd)
+        ((char *)data)[odd] ^= 1;
 }
 
 static bool is_variant(const char *variant, const void *wanted)

@@ -22,7 +22,9 @@ struct kit {
 struct file {
     const char *key, *variant;
     uint64_t length;
-    unsigned edition; /* decides the bytes and the version */
+    unsigned edition;    /* decides the version, and with the key the bytes */
+    const char *twin;    /* if set, the key that decides the bytes */
+    uint64_t odd_offset; /* if not 0, the one byte that differs from the twin's */
     bool is_chunked, has_no_version, is_private;
     uint64_t sent_bytes; /* by the origin, so far */
 };
@@ -55,7 +57,9 @@ void kit_open(struct kit *kit);
 void kit_close(struct kit *kit);
 void kit_restart(struct kit *kit);
 void kit_resize(struct kit *kit, uint64_t capacity_bytes);
+void kit_sql(const struct kit *kit, const char *sql); /* on the first index, while closed */
 void kit_await_commit(struct kit *kit);
+void kit_await_merges(struct kit *kit);
 
 /* Runs the loop until the condition holds; fails after some seconds. */
 #define kit_await(kit, condition)                                                                  \

@@ -1,0 +1,143 @@
+#include "store/content.h"
+
+#include <openssl/evp.h>
+#include <string.h>
+
+#include "base/alloc.h"
+#include "store/private.h"
+
+static bool known_digest(struct blob *blob, unsigned char digest[STORE_DIGEST_BYTES])
+{
+    pthread_mutex_lock(&blob->store->lock);
+    bool is_known = blob->has_digest;
+    memcpy(digest, blob->digest, STORE_DIGEST_BYTES);
+    pthread_mutex_unlock(&blob->store->lock);
+    return is_known;
+}
+
+static bool compute_digest(struct blob *blob, unsigned char digest[STORE_DIGEST_BYTES])
+{
+    EVP_MD_CTX *hash = EVP_MD_CTX_new();
+    char *data = xmalloc(STORE_BLOCK_BYTES);
+    bool is_good = hash && EVP_DigestInit_ex(hash, EVP_sha256(), NULL);
+
+    for (uint64_t block = 0; is_good && block < blocks_in(blob->length); block++) {
+        size_t bytes = file_copy_block(blob, block, data);
+
+        is_good = bytes && !blob->store->is_closing && EVP_DigestUpdate(hash, data, bytes);
+    }
+    is_good = is_good && EVP_DigestFinal_ex(hash, digest, NULL);
+    EVP_MD_CTX_free(hash);
+    free(data);
+    return is_good;
+}
+
+static bool blob_digest(struct blob *blob, unsigned char digest[STORE_DIGEST_BYTES])
+{
+    uint64_t damage = blob->blocks_damaged;
+
+    pthread_mutex_lock(&blob->digest_lock);
+    bool is_known = known_digest(blob, digest);
+    if (!is_known && blob_has(blob, 0, blob->length) && compute_digest(blob, digest)) {
+        pthread_mutex_lock(&blob->store->lock);
+        is_known = blob->has_digest = blob->blocks_damaged == damage;
+        memcpy(blob->digest, digest, STORE_DIGEST_BYTES);
+        commit_note_blob(blob);
+        pthread_mutex_unlock(&blob->store->lock);
+    }
+    pthread_mutex_unlock(&blob->digest_lock);
+    return is_known;
+}
+
+bool record_digest(const struct record *record, unsigned char digest[STORE_DIGEST_BYTES])
+{
+    return blob_digest(record->blob, digest);
+}
+
+bool record_copy(const struct record *record, uint64_t offset, void *data, size_t bytes)
+{
+    char *block = xmalloc(STORE_BLOCK_BYTES), *at = data;
+
+    while (bytes && offset < record->blob->length) {
+        size_t got = file_copy_block(record->blob, block_at(offset), block);
+        size_t skip = offset % STORE_BLOCK_BYTES, part = MIN(bytes, got - MIN(got, skip));
+
+        if (!part)
+            break;
+        at = mempcpy(at, block + skip, part);
+        offset += part;
+        bytes -= part;
+    }
+    free(block);
+    return !bytes;
+}
+
+/* Under the store lock. */
+static bool may_lend(const struct blob *blob)
+{
+    return blob->is_public && catalog_has_room(blob, 1);
+}
+
+static const struct record *try_candidate(struct store *store, uint64_t id,
+                                          const unsigned char digest[STORE_DIGEST_BYTES])
+{
+    struct blob *blob = blob_open(store, id);
+    unsigned char found[STORE_DIGEST_BYTES];
+    const struct record *twin = NULL;
+
+    if (blob && blob_digest(blob, found) && memcmp(found, digest, sizeof found) == 0) {
+        pthread_mutex_lock(&store->lock);
+        if (may_lend(blob))
+            twin = record_acquire(&list_first(&blob->records, struct stored_record, link)->record);
+        pthread_mutex_unlock(&store->lock);
+    }
+    blob_release(&blob);
+    return twin;
+}
+
+const struct record *store_find_twin(struct store *store, uint64_t length,
+                                     const unsigned char digest[STORE_DIGEST_BYTES])
+{
+    enum { MOST_UNSAVED = 8 };
+    struct buffer unsaved = {0}, ids = {0};
+    const struct record *twin = NULL;
+    struct error err;
+
+    /* The index may not know yet of a blob that is busy, or of its digest. */
+    pthread_mutex_lock(&store->lock);
+    list_for_each(blob, &store->busy_blobs, struct blob, link)
+        if (blob->length == length && may_lend(blob) &&
+            (blob->has_digest ? memcmp(blob->digest, digest, STORE_DIGEST_BYTES) == 0
+                              : unsaved.length < MOST_UNSAVED * sizeof blob->id))
+            buffer_add(blob->has_digest ? &ids : &unsaved, &blob->id, sizeof blob->id);
+    pthread_mutex_unlock(&store->lock);
+    for (size_t i = 0; i < store->disk_count; i++)
+        if (index_find_by_digest(store->disks[i].index, length, digest, &ids, &err) < 0)
+            disk_report(&store->disks[i], &err, false);
+    if (unsaved.length)
+        buffer_add(&ids, unsaved.data, unsaved.length);
+    buffer_for_each(id, &ids, uint64_t)
+        if ((twin = try_candidate(store, *id, digest)))
+            break;
+    buffer_free(&unsaved);
+    buffer_free(&ids);
+    return twin;
+}
+
+const struct record *store_adopt(const struct record *twin,
+                                 const unsigned char digest[STORE_DIGEST_BYTES],
+                                 const struct store_offer *offer)
+{
+    struct blob *blob = twin->blob;
+    const struct record *record = NULL;
+
+    pthread_mutex_lock(&blob->store->lock);
+    if (may_lend(blob) && blob->length == offer->length && blob->has_digest &&
+        memcmp(blob->digest, digest, STORE_DIGEST_BYTES) == 0) {
+        blob->is_shared = true;
+        record = names_bind_offer(blob, offer);
+        budget_hit(blob, &offer->access);
+    }
+    pthread_mutex_unlock(&blob->store->lock);
+    return record;
+}
