@@ -17,6 +17,8 @@ void aggregator_request(struct aggregator *aggregator, uint64_t client,
     for (size_t i = 0; i < group.count && ahead_bytes <= share_bytes; i++) {
         const struct graph_file *member = &group.members[i].file;
 
+        if (i > 0 && !allowance_is_ample(&aggregator->allowance))
+            break;
         if (member->size == 0)
             continue;
 

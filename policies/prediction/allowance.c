@@ -7,6 +7,20 @@
 #define MAX_BALANCE 0.5
 #define MAX_FILE 0.25
 
+/* The opening credit: a share of the cache, up to a limit. */
+#define OPENING_SHARE 0.1
+#define MAX_OPENING_BYTES GiB(1)
+
+double allowance_opening_bytes(const struct allowance *allowance)
+{
+    return MIN(OPENING_SHARE * (double)allowance->capacity_bytes, (double)MAX_OPENING_BYTES);
+}
+
+bool allowance_is_ample(const struct allowance *allowance)
+{
+    return allowance->balance_bytes >= -allowance_opening_bytes(allowance) / 2;
+}
+
 static void earn(struct allowance *allowance, double bytes)
 {
     allowance->balance_bytes =
@@ -20,7 +34,7 @@ void allowance_missed(struct allowance *allowance, uint64_t bytes)
 
 bool allowance_spend(struct allowance *allowance, uint64_t bytes)
 {
-    if (allowance->balance_bytes < 0 ||
+    if (allowance->balance_bytes < -allowance_opening_bytes(allowance) ||
         (double)bytes > MAX_FILE * (double)allowance->capacity_bytes)
         return false;
     allowance->balance_bytes -= (double)bytes;

@@ -3,7 +3,7 @@
  * Fetching ahead spends bytes from an allowance. A file that is then used pays its bytes back with
  * a bonus, and demand misses add a trickle, so that fetching resumes when requests turn predictable
  * again. However wrong the guesses, the unused bytes stay below ALLOWANCE_TRICKLE of the demand
- * misses' bytes, plus ALLOWANCE_BONUS of the used ones, plus one file. Nothing waits for an unused
+ * misses' bytes, plus ALLOWANCE_BONUS of the used ones, plus the opening credit and one file. Nothing waits for an unused
  * file to be evicted, which in a large cache can take weeks.
  *
  * Start from {.capacity_bytes = the cache's size}. Callers serialize access. */
@@ -13,12 +13,18 @@
 #include <stdint.h>
 
 #define ALLOWANCE_TRICKLE 0.02
-#define ALLOWANCE_BONUS 0.5
+#define ALLOWANCE_BONUS 1.0
 
 struct allowance {
     uint64_t capacity_bytes;
-    double balance_bytes; /* below zero while backing off */
+    double balance_bytes; /* earned less spent */
 };
+
+/* What may be risked before anything has been earned. */
+double allowance_opening_bytes(const struct allowance *allowance);
+
+/* Whether there is enough for more than the likeliest guesses. */
+bool allowance_is_ample(const struct allowance *allowance);
 
 /* A client had to wait for a file that was not fetched ahead. */
 void allowance_missed(struct allowance *allowance, uint64_t bytes);

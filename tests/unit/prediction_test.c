@@ -166,10 +166,10 @@ TEST(fetching_ahead_backs_off_while_it_is_wasted_and_then_resumes)
 {
     struct allowance allowance = {.capacity_bytes = MiB(20)};
 
-    assert_in_range(fetches_in_1000(&allowance, 0), 1, 1000 * ALLOWANCE_TRICKLE + 1);
+    assert_in_range(fetches_in_1000(&allowance, 0), 1, 1000 * ALLOWANCE_TRICKLE + 3);
     assert_in_range(fetches_in_1000(&allowance, 1), 900, 1000);
     assert_false(allowance_spend(&allowance, MiB(6)));
-    assert_in_range(fetches_in_1000(&allowance, 0), 1, 1000 * ALLOWANCE_TRICKLE + 11);
+    assert_in_range(fetches_in_1000(&allowance, 0), 1, 1000 * ALLOWANCE_TRICKLE + 13);
 }
 
 int main(void)

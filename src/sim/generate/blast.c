@@ -8,6 +8,9 @@ enum { CLIENTS = 100, READS_PER_CLIENT = 100, FILES = 382, SMALLEST_BYTES = 259 
 #define LARGEST_BYTES MiB(187)
 #define ALL_BYTES MiB(7714)
 
+#define SIGMA 1.4
+#define MOST_WEIGHT 16 /* about eight times the mean, as the largest file is nine */
+
 /* The first two files are the extremes. The others share what is left, each in its turn. */
 static void draw_sizes(struct random *random, uint64_t sizes[FILES])
 {
@@ -18,12 +21,13 @@ static void draw_sizes(struct random *random, uint64_t sizes[FILES])
     sizes[1] = LARGEST_BYTES;
     for (size_t i = 2; i < FILES; i++) {
         do
-            weights[i] = draw_log_normal(random, 1);
-        while (weights[i] > 10); /* about seven times the mean, so below the largest file */
+            weights[i] = draw_log_normal(random, SIGMA);
+        while (weights[i] > MOST_WEIGHT);
         weight_left += weights[i];
     }
     for (size_t i = 2; i < FILES; i++) {
         sizes[i] = i + 1 < FILES ? (uint64_t)((double)left * weights[i] / weight_left) : left;
+        sizes[i] = MIN(sizes[i], LARGEST_BYTES);
         left -= sizes[i];
         weight_left -= weights[i];
     }
