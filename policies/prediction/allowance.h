@@ -3,8 +3,8 @@
  * Fetching ahead spends bytes from an allowance. A file that is then used pays its bytes back with
  * a bonus, and demand misses add a trickle, so that fetching resumes when requests turn predictable
  * again. However wrong the guesses, the unused bytes stay below ALLOWANCE_TRICKLE of the demand
- * misses' bytes, plus ALLOWANCE_BONUS of the used ones, plus the opening credit and one file. Nothing waits for an unused
- * file to be evicted, which in a large cache can take weeks.
+ * misses' bytes, plus ALLOWANCE_BONUS of the used ones, plus the opening credit and one file.
+ * Nothing waits for an unused file to be evicted, which in a large cache can take weeks.
  *
  * Start from {.capacity_bytes = the cache's size}. Callers serialize access. */
 #pragma once

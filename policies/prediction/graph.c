@@ -37,6 +37,7 @@ static struct recent_item *recent_touch(struct recent_set *set, uint64_t key, si
     if (!item) {
         if (set->table.count == set->limit) {
             *displaced = list_first(&set->order, struct recent_item, order);
+            assert(*displaced);
             recent_remove(set, *displaced);
         }
         item = xcalloc(1, bytes);

@@ -6,3 +6,5 @@ libsim_a_SOURCES += \
 	src/sim/cluster/replay.c src/sim/cluster/replay.h \
 	src/sim/cluster/section.c \
 	src/sim/cluster/units.c src/sim/cluster/units.h
+
+TESTS += tests/scenario/test_sim_cluster.py

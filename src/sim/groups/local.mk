@@ -6,3 +6,5 @@ libsim_a_SOURCES += \
 	src/sim/groups/replay.c src/sim/groups/replay.h \
 	src/sim/groups/section.c \
 	src/sim/groups/successors.c src/sim/groups/successors.h
+
+TESTS += tests/scenario/test_sim_groups.py

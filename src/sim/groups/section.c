@@ -10,8 +10,8 @@ static const char *const group_labels[] = {"1 (off)", "2", "3", "5", "10"};
 
 enum { SIZES = ARRAY_LENGTH(group_sizes), CACHES = 3, CACHE_STEP = 4 };
 
-/* Groups are advised if they spare this share of the demand misses, and add a smaller share to the
- * origin's bytes than they spare. A larger group must spare WORTH_GROWING more. */
+/* Groups are advised if they spare this share of the demand misses, and at least twice the share
+ * that they add to the origin's bytes. A larger group must spare WORTH_GROWING more. */
 #define WORTH_TURNING_ON 0.05
 #define WORTH_GROWING 0.01
 
@@ -27,16 +27,21 @@ static double added(const struct group_run *run, const struct group_run *off)
                     off->run.origin_bytes);
 }
 
+static bool is_advisable(const struct group_run *run, const struct group_run *off)
+{
+    return spared(run, off) >= WORTH_TURNING_ON && spared(run, off) > 2 * added(run, off);
+}
+
 static void give_verdict(struct page *page, const struct group_run runs[SIZES])
 {
     const struct group_run *best = &runs[1];
 
     for (size_t i = 2; i < SIZES; i++)
         if (spared(&runs[i], runs) > spared(best, runs) + WORTH_GROWING &&
-            spared(&runs[i], runs) > added(&runs[i], runs))
+            is_advisable(&runs[i], runs))
             best = &runs[i];
 
-    bool pays = spared(best, runs) >= WORTH_TURNING_ON && spared(best, runs) > added(best, runs);
+    bool pays = is_advisable(best, runs);
 
     page_paragraph(page,
                    "%s for these logs. On a miss, lfcd can also fetch the files that usually come "
