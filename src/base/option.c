@@ -127,7 +127,7 @@ static int store_value(const struct option_spec *spec, void *field, const char *
 static int apply(struct option_reader *reader, const struct option_spec *spec, const char *text,
                  struct error *err)
 {
-    static const char separators[] = " \t,";
+    const char *separators = spec->keeps_blanks ? "," : " \t,";
     void *field = (char *)reader->settings + spec->offset;
     bool *mentioned = &reader->mentioned[spec - reader->table->specs];
 

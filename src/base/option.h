@@ -35,6 +35,7 @@ struct option_spec {
     size_t offset;
     bool repeats;        /* the field is a struct option_list */
     bool splits;         /* with `repeats`: blanks and commas separate several values */
+    bool keeps_blanks;   /* with `splits`: only commas do, as in "1 GiB, 2 GiB" */
     const char *initial; /* the default, parsed like any other value */
     const char *help;
 };

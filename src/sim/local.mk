@@ -38,3 +38,10 @@ SIM_LIBS = libsim.a libplacement.a libprediction.a libpolicies.a $(HTTP_LIBS) $(
 bin_PROGRAMS += lfcsim
 lfcsim_SOURCES = src/sim/main.c
 lfcsim_LDADD = $(SIM_LIBS)
+dist_man_MANS += man/lfcsim.1
+
+TESTS += \
+	tests/scenario/test_sim_generate.py \
+	tests/scenario/test_sim_logs.py \
+	tests/scenario/test_sim_replay.py \
+	tests/scenario/test_sim_report.py

@@ -67,6 +67,7 @@ static const struct option_spec specs[] = {
      .offset = offsetof(struct settings, cache_sizes),
      .repeats = true,
      .splits = true,
+     .keeps_blanks = true,
      .initial = "1%,5%,20%",
      .help = "Sizes such as 500G, or percentages of the distinct bytes."},
     MIN_SIZE_OPTION(struct settings),

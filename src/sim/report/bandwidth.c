@@ -41,11 +41,11 @@ struct meters {
     struct meter chart, billing;
 };
 
-static struct meter meter_create(const struct trace *trace, int64_t step_seconds, size_t alignment)
+static struct meter meter_create(const struct trace *trace, int64_t step_seconds)
 {
     struct meter meter = {.step_us = step_seconds * MICROSECONDS};
 
-    meter.start_us = trace->first_us - trace->first_us % (meter.step_us * (int64_t)alignment);
+    meter.start_us = trace->first_us - trace->first_us % meter.step_us;
     meter.count = (size_t)((trace->last_us - meter.start_us) / meter.step_us) + 1;
     for (size_t line = 0; line < LINES; line++)
         meter.rates[line] = xcalloc(meter.count + 2, sizeof(double));
@@ -140,6 +140,7 @@ static void plot(struct page *page, const struct meter *meter, const struct peri
 {
     struct quantity_text *texts = xcalloc(meter->count, sizeof *texts);
     const char **labels = xcalloc(meter->count, sizeof *labels);
+    size_t past_round = (size_t)(meter->start_us / meter->step_us) % period->per_label;
     char *y_title = xasprintf("Mean over %s", period->name);
     const struct series series[] = {
         {.name = "without the cache", .values = meter->rates[WITHOUT]},
@@ -152,17 +153,19 @@ static void plot(struct page *page, const struct meter *meter, const struct peri
         texts[i] = time_format(meter->start_us + (int64_t)i * meter->step_us, period->format);
         labels[i] = texts[i].text;
     }
-    page_figure(page, &(struct chart){.name = "bandwidth",
-                                      .title = "Uplink bandwidth taken by large files",
-                                      .x_title = "Time (UTC)",
-                                      .y_title = y_title,
-                                      .unit = CHART_BITS_PER_SECOND,
-                                      .labels = labels,
-                                      .label_count = meter->count,
-                                      .label_period = period->per_label,
-                                      .series = series,
-                                      .filled_count = 2,
-                                      .series_count = ARRAY_LENGTH(series)});
+    page_figure(page,
+                &(struct chart){.name = "bandwidth",
+                                .title = "Uplink bandwidth taken by large files",
+                                .x_title = "Time (UTC)",
+                                .y_title = y_title,
+                                .unit = CHART_BITS_PER_SECOND,
+                                .labels = labels,
+                                .label_count = meter->count,
+                                .label_period = period->per_label,
+                                .label_phase = (period->per_label - past_round) % period->per_label,
+                                .series = series,
+                                .filled_count = 2,
+                                .series_count = ARRAY_LENGTH(series)});
     free(y_title);
     free(labels);
     free(texts);
@@ -177,11 +180,11 @@ void bandwidth_section(struct page *page, const struct study *study)
     while (seconds / period->seconds > MOST_POINTS && period + 1 < periods + ARRAY_LENGTH(periods))
         period++;
 
-    struct meters meters = {.chart = meter_create(trace, period->seconds, period->per_label)};
+    struct meters meters = {.chart = meter_create(trace, period->seconds)};
     struct run run = study_chosen_cache(study);
 
     if (seconds >= DAY && seconds / BILLING_STEP < MOST_BILLING_STEPS)
-        meters.billing = meter_create(trace, BILLING_STEP, 1);
+        meters.billing = meter_create(trace, BILLING_STEP);
     run.served = served;
     run.context = &meters;
     run_simulate(&run);

@@ -207,7 +207,7 @@ static void draw_x_axis(const struct canvas *canvas)
     size_t stride = (size_t)MAX(ceil(room / canvas->slot), 1);
     if (stride > 1 && chart->label_period)
         stride = roundup(stride, chart->label_period);
-    for (size_t i = 0; i < chart->label_count; i += stride) {
+    for (size_t i = chart->label_phase % stride; i < chart->label_count; i += stride) {
         if (x_of(canvas, i) + room / 2 > canvas->width)
             break;
         buffer_printf(canvas->out, "<path d=\"M%.1f,%dv5\" stroke=\"#555\"/>\n", x_of(canvas, i),
@@ -252,17 +252,23 @@ static void trace_values(const struct canvas *canvas, const double *values)
                       y_of(canvas, values[i]));
 }
 
+/* On white, so that the tints of areas that overlap do not mix. */
+static void draw_area(const struct canvas *canvas, size_t index)
+{
+    for (int coat = 0; coat < 2; coat++) {
+        buffer_printf(canvas->out, "<path fill=\"%s\" fill-opacity=\"%s\" d=\"",
+                      coat ? pen_of(canvas->chart, index)->colour : "#fff", coat ? ".18" : ".85");
+        trace_values(canvas, canvas->chart->series[index].values);
+        buffer_printf(canvas->out, "V%dH%.1fz\"/>\n", PLOT_BOTTOM, x_of(canvas, 0));
+    }
+}
+
 static void draw_line(const struct canvas *canvas, size_t index)
 {
     const struct chart *chart = canvas->chart;
     const struct pen *pen = pen_of(chart, index);
     const double *values = chart->series[index].values;
 
-    if (index < chart->filled_count) {
-        buffer_printf(canvas->out, "<path fill=\"%s\" fill-opacity=\".16\" d=\"", pen->colour);
-        trace_values(canvas, values);
-        buffer_printf(canvas->out, "V%dH%.1fz\"/>\n", PLOT_BOTTOM, x_of(canvas, 0));
-    }
     begin_stroke(canvas, pen);
     trace_values(canvas, values);
     buffer_add_text(canvas->out, chart->label_count == 1 ? "m-12,0h24\"/>\n" : "\"/>\n");
@@ -378,6 +384,8 @@ static void draw_series(const struct canvas *canvas, size_t legend_columns)
 {
     draw_y_axis(canvas);
     draw_x_axis(canvas);
+    for (size_t i = 0; i < canvas->chart->filled_count; i++)
+        draw_area(canvas, i);
     if (canvas->chart->mark)
         draw_mark(canvas);
     /* Backwards, so that the first series lies on top. */

@@ -34,7 +34,8 @@ struct chart {
     enum chart_unit unit;
     const char *const *labels; /* evenly spaced along the x axis */
     size_t label_count;
-    size_t label_period; /* optional: where labels are thinned out, by a multiple of this */
+    /* Optional: where labels are thinned out, those kept are at the phase plus whole periods. */
+    size_t label_period, label_phase;
     const struct series *series;
     size_t series_count;
     size_t filled_count; /* so many of the first lines have the area under them tinted */

@@ -4,10 +4,11 @@
 static void show_advice(struct page *page, const struct sharing *sharing)
 {
     page_paragraph(
-        page, "These locations kept serving the same files. With the rules below, lfcd would "
-              "fetch each from only one of them. A rule lets any host in it answer for the "
-              "others, so keep only those that you trust. Put them in a file, and name it as "
-              "\"rules\" in lfcd.conf; give it to lfcsim report as --rules to see the effect.");
+        page,
+        "These locations kept serving the same files. With the rules below, lfcd would fetch each "
+        "file from only one of them. A rule lets any of its hosts answer for the others, so keep "
+        "only hosts that you trust. Save the rules in a file, and add \"rules = FILE\" to "
+        "lfcd.conf. lfcsim report takes the same option, to show the effect.");
     for (size_t i = 0; i < sharing->advice_count; i++)
         page_code(page, sharing->advice[i].text);
 }

@@ -55,6 +55,7 @@ static const struct option_spec specs[] = {
      .offset = offsetof(struct settings, cache_sizes),
      .repeats = true,
      .splits = true,
+     .keeps_blanks = true,
      .help = "The sizes to choose among, instead of doublings up to the distinct bytes."},
     {.name = "nodes",
      .argument = "N",

@@ -74,7 +74,7 @@ static uint32_t number_key(struct numbering *firsts, const char *key, const stru
 }
 
 struct sharing sharing_work_out(const struct trace *trace, const struct census *census,
-                                const struct rules *rules)
+                                const struct rules *rules, uint64_t min_size)
 {
     struct sharing sharing = {.keys = each_by_itself(trace->file_count)};
     struct advisor *advisor = advisor_create(SIZE_MAX);
@@ -94,7 +94,11 @@ struct sharing sharing_work_out(const struct trace *trace, const struct census *
             sharing.keys[location] = number_key(&firsts, key, trace, census, location);
             apply_min_size(&sharing, trace->file_count, location, rule);
         } else if (trace->by_content && !census->locations[location].uncacheable) {
-            advisor_note(advisor, &url, trace->sizes[location], census_digest(census, location));
+            uint64_t size = trace->sizes[location];
+
+            /* A small file can count against a rule, but lfcd would not save it. */
+            advisor_note(advisor, &url, size,
+                         size >= min_size ? census_digest(census, location) : NULL);
         }
         free(key);
         url_free(&url);

@@ -16,5 +16,5 @@ struct sharing {
 };
 
 struct sharing sharing_work_out(const struct trace *trace, const struct census *census,
-                                const struct rules *rules);
+                                const struct rules *rules, uint64_t min_size);
 void sharing_free(struct sharing *sharing);

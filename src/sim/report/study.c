@@ -25,7 +25,8 @@ static void imitate_lfcd(struct study *study)
 {
     struct workload *workload = &study->replay.workload;
 
-    study->sharing = sharing_work_out(study->trace, study->census, study->rules);
+    study->sharing =
+        sharing_work_out(study->trace, study->census, study->rules, workload->min_size);
     workload->block_bytes = STUDY_BLOCK_BYTES;
     workload->keys = study->sharing.keys;
     workload->aliases = study->sharing.aliases;

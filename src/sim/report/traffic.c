@@ -19,11 +19,16 @@ static void show_kinds(struct page *page, const struct study *study)
     uint64_t encrypted = census->bytes[LOG_ENCRYPTED];
     uint64_t small = census->bytes[LOG_DOWNLOAD] - MIN(large, census->bytes[LOG_DOWNLOAD]);
 
-    page_paragraph(page, "Large files are %s of the %s in the logs. %s", SHARE_TEXT(large, all),
-                   BYTES_TEXT(all),
-                   encrypted ? "Encrypted traffic is out of a cache's reach: lfcd decrypts nothing."
-                             : "The logs record no encrypted traffic, which is out of a cache's "
-                               "reach; your link will carry some.");
+    if (encrypted)
+        page_paragraph(page,
+                       "Large files are %s of the %s in the logs. Another %s is encrypted, and so "
+                       "out of a cache's reach: lfcd decrypts nothing.",
+                       SHARE_TEXT(large, all), BYTES_TEXT(all), SHARE_TEXT(encrypted, all));
+    else
+        page_paragraph(page,
+                       "Large files are %s of the %s in the logs. They record no encrypted "
+                       "traffic; what your link carries of that is out of a cache's reach.",
+                       SHARE_TEXT(large, all), BYTES_TEXT(all));
     page_table(page, "Kind of traffic|Bytes|Share");
     page_row_of_bytes(page, "Downloads of large files", large, all);
     page_row_of_bytes(page, "Small files and transfers", small + census->totals.small_bytes, all);

@@ -1,0 +1,52 @@
+"""Runs lfcsim on logs that a test writes."""
+
+import hashlib
+import json
+import subprocess
+import tempfile
+import unittest
+from pathlib import Path
+
+from paths import program
+
+MIB = 1 << 20
+NOON = 1706788800  # 2024-02-01 12:00:00 UTC
+
+
+def csv_of(*rows, header="time,client,object,size"):
+    return "".join(line + "\n" for line in [header, *(",".join(map(str, row)) for row in rows)])
+
+
+def transfer(second, url, size, content=None, **members):
+    """A line of filestats's log. Files with equal `content` have equal hashes."""
+    record = {"time": NOON + second, "protocol": "http", "client": "192.0.2.1:5000", "url": url,
+              "status": 200, "bytes": size, "size": size, "complete": True, **members}
+    if content:
+        record["sha256"] = hashlib.sha256(content.encode()).hexdigest()
+    return json.dumps(record) + "\n"
+
+
+class SimulatorCase(unittest.TestCase):
+    def setUp(self):
+        scratch = tempfile.TemporaryDirectory()
+        self.addCleanup(scratch.cleanup)
+        self.folder = Path(scratch.name)
+
+    def lfcsim(self, *arguments, logs=(), status=0, stdin=b""):
+        """Saves the logs as log0, log1... and names them after the arguments."""
+        for i, log in enumerate(logs):
+            (self.folder / f"log{i}").write_bytes(log.encode() if isinstance(log, str) else log)
+        done = subprocess.run(
+            [program("lfcsim"), *arguments, *(f"log{i}" for i in range(len(logs)))],
+            cwd=self.folder, input=stdin, capture_output=True, timeout=120)
+        self.messages = done.stderr.decode(errors="replace")
+        self.assertEqual(done.returncode, status, self.messages)
+        return done.stdout.decode()
+
+    def replay(self, *logs, policy="infinite", size="1G", options=(), stdin=b""):
+        row, = json.loads(self.lfcsim("replay", "--format=json", "--policy", policy,
+                                      "--cache-size", size, *options, logs=logs, stdin=stdin))
+        return row
+
+    def assert_row(self, row, **expected):
+        self.assertEqual({name: row[name] for name in expected}, expected)

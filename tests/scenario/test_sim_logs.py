@@ -1,0 +1,147 @@
+"""The logs that lfcsim reads, clean and as people save them."""
+
+import gzip
+import unittest
+
+from paths import SHARED
+from simulator import MIB, NOON, SimulatorCase, csv_of, transfer
+
+SAMPLES = SHARED / "traces" / "logs"
+# Out of order in time. In order, a cache of one file has two hits; as written, none.
+ROWS = [(NOON, 1, "a", 2000000), (NOON + 120, 2, "b", 2000001), (NOON + 60, 3, "a", 2000000),
+        (NOON + 180, 1, "b", 2000001)]
+CLEAN = csv_of(*ROWS)
+
+
+def with_times(pattern):
+    return csv_of(*((pattern.format((time - NOON) // 60), *rest) for time, *rest in ROWS))
+
+
+def with_sizes(mark):
+    return csv_of(*((*rest, '"' + f"{size:,}".replace(",", mark) + '"') for *rest, size in ROWS))
+
+
+SAVED = {
+    "clean": CLEAN,
+    "BOM": "\ufeff" + CLEAN,
+    "UTF-16": CLEAN.encode("utf-16"),
+    "UTF-16 without a BOM": CLEAN.encode("utf-16-be"),
+    "CRLF": CLEAN.replace("\n", "\r\n"),
+    "CR": CLEAN.replace("\n", "\r"),
+    "no last newline": CLEAN.strip(),
+    "gzip": gzip.compress(CLEAN.encode()),
+    "semicolons": CLEAN.replace(",", ";"),
+    "tabs": CLEAN.replace(",", "\t"),
+    "Excel's separator line": "sep=;\n" + CLEAN.replace(",", ";"),
+    "blanks": CLEAN.replace(",", " , "),
+    "quotes": "".join('"' + line.replace(",", '","') + '"\n' for line in CLEAN.split()),
+    "upper case": CLEAN.upper(),
+    "reordered": csv_of(*(row[::-1] for row in ROWS), header="size,object,client,time"),
+    "another column": csv_of(*((*row, '"x, y"') for row in ROWS),
+                             header="time,client,object,size,note"),
+    "blank rows": CLEAN.replace("\n", "\n\n,,,\n"),
+    "title": "Downloads, February\n\n" + CLEAN,
+    "no header": CLEAN.split("\n", 1)[1],
+    "ISO dates": with_times("2024-02-01T12:0{}:00Z"),
+    "ISO dates with a zone": with_times("2024-02-01 14:0{}:00+02:00"),
+    "grouped digits": with_sizes(","),
+    "digits grouped by points": with_sizes(".").replace(",", ";"),
+}
+
+
+def squid(second, result, size, url, method="GET"):
+    return f"{NOON + second}.000     0 192.0.2.1 {result} {size} {method} {url} - DIRECT/- -\n"
+
+
+def common(second, request, status, size, client="192.0.2.1 - -", tail=""):
+    return f'{client} [01/Feb/2024:12:00:0{second} +0000] "{request} HTTP/1.1" {status} {size}' \
+           f"{tail}\n"
+
+
+def lancache(second, host, first, last):
+    return common(second, "GET /game.bin", 206, last + 1 - first, "[steam] 192.0.2.1 / - - -",
+                  f' "-" "agent" "MISS" "{host}" "bytes={first}-{last}"')
+
+
+class Formats(SimulatorCase):
+    def test_csv_as_people_save_it(self):
+        for name, log in SAVED.items():
+            with self.subTest(name):
+                self.assert_row(self.replay(log, policy="lru", size="3000000"),
+                                requests=4, hits=2, bytes=8000002, hit_bytes=4000001)
+                self.assertEqual(self.messages, "")
+
+    def test_squid_counts_only_successful_downloads(self):
+        url = "http://example.org/a"
+        log = (squid(0, "TCP_MISS/200", 2000300, url) + squid(1, "TCP_HIT/200", 2000310, url) +
+               squid(2, "TCP_MISS/404", 2000300, url) + squid(3, "TCP_DENIED/200", 2000300, url) +
+               squid(4, "TCP_MISS/200", 2000300, url, "POST") +
+               squid(5, "TCP_TUNNEL/200", 9000000, "example.org:443", "CONNECT"))
+        self.assert_row(self.replay(log), requests=2, hits=1, hit_bytes=2000310)
+
+    def test_common_and_combined(self):
+        log = (common(0, "GET /a", 200, MIB) + common(1, "GET /a", 304, "-") +
+               common(2, "HEAD /a", 200, MIB) + common(3, "GET /a", 200, MIB, tail=' "-" "a \\" b"'))
+        self.assert_row(self.replay(log), requests=2, hits=1, hit_bytes=MIB)
+
+    def test_lancache_ranges_of_one_service_join_across_hosts(self):
+        log = lancache(0, "a.example", 0, 2 * MIB - 1) + lancache(1, "b.example", MIB, 4 * MIB - 1)
+        self.assert_row(self.replay(log), requests=2, hits=0, bytes=5 * MIB, hit_bytes=MIB)
+
+    def test_the_sniffer_logs_more_than_downloads(self):
+        url = "http://example.org/a"
+        log = (transfer(0, url, MIB) + transfer(1, url, MIB, status=500) +
+               transfer(2, url, MIB, method="PUT", upload=True) +
+               transfer(3, "example.org", MIB, protocol="tls") + '{"record":"future"}\n' +
+               transfer(4, url, MIB))
+        self.assert_row(self.replay(log), requests=2, hits=1)
+        self.assertEqual(self.messages, "")
+
+    @unittest.skipUnless(SAMPLES.is_dir(), f"the public samples are not in {SAMPLES}")
+    def test_public_samples_against_a_plain_reading(self):
+        for name, method, status, size in [("squid-native", 5, 3, 4), ("apache-common", 5, 8, 9),
+                                           ("apache-combined", 5, 8, 9),
+                                           ("lancache-blizzard", 8, 11, 12),
+                                           ("lancache-steam-wsus", 8, 11, 12)]:
+            log = (SAMPLES / f"{name}.log.gz").read_bytes()
+            sizes = [int(words[size]) for words in map(bytes.split, gzip.decompress(log).splitlines())
+                     if words[method].endswith(b"GET") and words[status].endswith((b"200", b"206"))
+                     and words[size] not in (b"-", b"0")]
+            with self.subTest(name):
+                self.assert_row(self.replay(log, options=["--min-size=0"]),
+                                requests=len(sizes), bytes=sum(sizes))
+                self.assertNotIn("bad line", self.messages)
+
+
+class Faults(SimulatorCase):
+    def test_bad_lines_are_counted_and_the_first_few_named(self):
+        log = CLEAN + "1,1,a,big\n01/02/2024,1,a,5\n1,1,a,2.00E+06\n1,1,a,-5\n" + "junk\n" * 20
+        self.assert_row(self.replay(log), requests=4)
+        for part in ['log0:6: the size "big"', 'log0:7: the time "01/02/2024"', "log0:8: the size",
+                     "log0:9: the size", "log0:10:", "skipped 24 bad lines"]:
+            self.assertIn(part, self.messages)
+        self.assertNotIn("log0:11", self.messages)
+
+    def test_a_file_without_a_usable_line_fails_among_good_ones(self):
+        for log in "", "time,client,object,size\n", "a poem\nof two lines\n", bytes(range(256)):
+            self.assertEqual(self.lfcsim("replay", logs=[CLEAN, log], status=1), "")
+            self.assertIn("log1 has no usable line", self.messages)
+
+    def test_a_missing_column_or_file_is_named(self):
+        self.lfcsim("replay", logs=["time,client,object\n1,2,3\n"], status=1)
+        self.assertIn('no column "size"', self.messages)
+        self.lfcsim("replay", "absent.log", status=1)
+        self.assertIn("absent.log: No such file", self.messages)
+
+    def test_an_endless_line_costs_only_itself(self):
+        self.assert_row(self.replay(CLEAN + "x" * MIB + f"\n{NOON},1,c,{MIB}\n"), requests=5)
+        self.assertIn("log0:6:", self.messages)
+
+    def test_an_archive_cut_short_gives_what_it_has(self):
+        self.assert_row(self.replay(gzip.compress(CLEAN.encode())[:-4]), requests=4)
+        self.assertIn("1 bad line", self.messages)
+
+    def test_a_log_cannot_steer_the_terminal(self):
+        self.replay(CLEAN + "1,1,a,\x1b[2J\n")
+        self.assertIn("[2J", self.messages)
+        self.assertNotIn("\x1b", self.messages)

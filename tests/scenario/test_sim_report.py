@@ -1,0 +1,145 @@
+"""lfcsim report: its figures against ones worked out by hand, and its page as a page."""
+
+import json
+from html.parser import HTMLParser
+from xml.etree import ElementTree
+
+from simulator import MIB, NOON, SimulatorCase, csv_of, transfer
+
+
+class Page(HTMLParser):
+    def __init__(self, html):
+        super().__init__()
+        self.tags, self.attributes, self.rows, self.code, self.text = set(), set(), [], [], ""
+        self.open_tag = None
+        self.feed(html)
+
+    def handle_starttag(self, tag, attrs):
+        self.tags.add(tag)
+        self.attributes.update(name for name, _ in attrs)
+        self.open_tag = tag
+        if tag == "tr":
+            self.rows.append([])
+
+    def handle_endtag(self, tag):
+        self.open_tag = None
+
+    def handle_data(self, data):
+        self.text += data
+        if self.open_tag in ("td", "th"):
+            self.rows[-1].append(data)
+        elif self.open_tag == "pre":
+            self.code.append(data)
+
+    def row(self, name):
+        return next(row[1:] for row in self.rows if row[0] == name)
+
+
+def mirrored_log():
+    """48 MiB in large files: three on two mirrors, and one of those again. 100 MiB in all."""
+    lines = [transfer(file, f"http://{root}/pool/{file}.deb", size * MIB, str(file))
+             for root in ("a.example/linux", "b.example/pub")
+             for file, size in enumerate((2, 6, 12))]
+    lines += [transfer(9, "http://a.example/linux/pool/0.deb", 2 * MIB, "0"),
+              transfer(9, "http://a.example/linux/pool/1.deb", 6 * MIB, "1"),
+              transfer(9, "video.example", 40 * MIB, protocol="tls"),
+              json.dumps({"record": "totals", "time": NOON, "small_transfers": 99,
+                          "small_bytes": 12 * MIB, "min_size": 512000}) + "\n"]
+    return "".join(lines)
+
+
+class Report(SimulatorCase):
+    def report(self, log, *options):
+        return Page(self.lfcsim("report", "-o", "-", *options, logs=[log]))
+
+    def test_it_opens_with_the_answer(self):
+        # Ten files of 1 MiB in a loop, among 150 that are never repeated.
+        rows = [(NOON + i, 1, i % 10, MIB) for i in range(100)]
+        rows += [(NOON + 100 + i, 1, f"once-{i}", MIB) for i in range(150)]
+        page = self.report(csv_of(*rows), "--policy=lru")
+        self.assertIn("would save\n\n90 MiB\ncould be saved\n36.0%", page.text)
+        self.assertEqual(page.code[0], "cache-size = 10M\npolicy = lru\nmin-size = 1M\n")
+
+    def test_the_traffic_adds_up(self):
+        page = self.report(mirrored_log())
+        self.assertEqual(page.row("Downloads of large files"), ["48 MiB", "48.0%"])
+        self.assertEqual(page.row("Small files and transfers"), ["12 MiB", "12.0%"])
+        self.assertEqual(page.row("Encrypted (HTTPS, QUIC, tunnels)"), ["40 MiB", "40.0%"])
+        self.assertEqual(page.row("video.example"), ["40 MiB", "40.0%"])
+        self.assertEqual(page.row("Repeated under the same URL"), ["8 MiB", "16.7%"])
+        self.assertEqual(page.row("Repeated under a different URL"), ["20 MiB", "41.7%"])
+        self.assertEqual(page.row("Downloads"), ["0", "0", "3", "3", "2", "0", "0", "0"])
+        self.assertEqual(page.row("a.example"), ["5", "28 MiB", "8 MiB", "58.3%"])
+        self.assertEqual(page.row("http://a.example/linux/pool/1.deb"),
+                         ["6 MiB", "3", "18 MiB", "6 MiB", "37.5%"])
+        self.assertEqual(page.row("bytes saved")[-4:], ["16.7%", "12.5%", "0.0%", "0.0%"])
+
+    def test_a_suggested_rule_saves_what_it_says(self):
+        page = self.report(mirrored_log())
+        rule, = (text for text in page.code if "[rule" in text)
+        self.assertIn("8 MiB\ncould be saved", page.text)
+        self.assertIn("would have saved 20.0 MiB", rule)
+        self.assertIn("hosts = a.example/linux/pool\nhosts = b.example/pub/pool\n", rule)
+
+        (self.folder / "rules").write_text(rule)
+        page = self.report(mirrored_log(), "--rules=rules")
+        self.assertIn("28 MiB\ncould be saved", page.text)
+        self.assertNotIn("[rule", page.text)
+
+    def test_rules_set_their_own_min_size_and_may_forbid_storing(self):
+        (self.folder / "rules").write_text("[rule chunks]\nhosts = *.a.example\nmin-size = 0\n"
+                                           "[rule no]\nhosts = b.example\ncontent = never\n")
+        log = "".join(transfer(i, f"http://cdn{i}.a.example/chunk", 1024) +
+                      transfer(i, "http://b.example/file", MIB) for i in range(4))
+        self.assertIn("3 KiB\ncould be saved", self.report(log, "--rules=rules").text)
+
+    def test_bandwidth_spreads_a_download_over_its_duration(self):
+        url = "http://a.example/file"
+        page = self.report(transfer(0.5, url, 2000000, duration=2) +
+                           transfer(11, url, 2000000, duration=1))
+        self.assertEqual(page.row("12:00:00"), ["4.0 Mbit/s", "4.0 Mbit/s", "0.0 bit/s"])
+        self.assertEqual(page.row("12:00:01"), ["8.0 Mbit/s", "8.0 Mbit/s", "0.0 bit/s"])
+        self.assertEqual(page.row("12:00:03"), ["0.0 bit/s"] * 3)
+        self.assertEqual(page.row("12:00:11"), ["16.0 Mbit/s", "0.0 bit/s", "16.0 Mbit/s"])
+
+    def test_it_has_the_papers_six_figures_as_valid_svg(self):
+        self.report(mirrored_log(), "--policy=lru,lfu", "--charts=charts")
+        charts = {path.stem: ElementTree.parse(path) for path in self.folder.glob("charts/*.svg")}
+        for name in ("downloads-by-size", "bytes-by-size", "hit-ratio", "byte-hit-ratio",
+                     "bytes-saved", "bandwidth"):
+            self.assertIn(name, charts)
+        self.assertLessEqual({"Cache size", "Bytes saved (MiB)", "lru", "lfu", "unlimited"},
+                             set(charts["bytes-saved"].getroot().itertext()))
+
+    def test_names_from_logs_stay_text_and_nothing_is_loaded(self):
+        name = "/\"'><script>alert(1)</script><img/src=x>&amp;"
+        page = self.report(transfer(0, f"http://ann:secret@<b>{name}", MIB) * 2 +
+                           transfer(0, "<iframe>\x07", MIB, protocol="tls"))
+        self.assertIn(f"http://<b>{name}", page.text)
+        self.assertIn("<iframe>%07", page.text)
+        self.assertNotIn("secret", page.text)
+        self.assertFalse(page.tags & {"script", "img", "iframe", "link"})
+        self.assertFalse(page.attributes & {"src", "href"})
+
+    def test_logs_with_little_in_them_get_a_plain_answer(self):
+        for log, answer in [(transfer(0, "x.example", MIB, protocol="tls"), "Nothing: the logs"),
+                            (csv_of((0, 1, "a", 5), (0, 1, "a", 5)), "Nothing: the logs"),
+                            (csv_of((0, 1, "a", MIB)), "Nothing, on these logs"),
+                            (csv_of((0, 1, "a", 1 << 48), (9e10, 1, "a", 1 << 48)), "256 TiB\nc")]:
+            text = self.report(log).text
+            self.assertIn(answer, text)
+            self.assertNotRegex(text, r"\b(nan|inf)\b")
+
+    def test_a_synthetic_trace_is_labelled(self):
+        label = "This trace is synthetic"
+        self.assertIn(label, self.report(self.lfcsim("generate", "zipf", "--requests=9")).text)
+        self.assertNotIn(label, self.report(mirrored_log()).text)
+
+    def test_a_failure_overwrites_nothing(self):
+        self.lfcsim("report", "-o", "log0", logs=[mirrored_log()], status=2)
+        self.assertEqual((self.folder / "log0").read_text(), mirrored_log())
+        (self.folder / "page").write_text("last week's")
+        self.lfcsim("report", "-o", "page", logs=["junk\n"], status=1)
+        self.assertEqual((self.folder / "page").read_text(), "last week's")
+        self.lfcsim("report", "-o", "absent/page", logs=[mirrored_log()], status=1)
+        self.assertIn("cannot create absent/page", self.messages)
