@@ -31,9 +31,9 @@ void budget_free(struct budget *budget, void *memory)
     free(memory);
 }
 
-char *budget_strdup(struct budget *budget, const char *text)
+char *budget_strndup(struct budget *budget, const char *text, size_t most)
 {
-    char *copy = text ? xstrdup(text) : NULL;
+    char *copy = text ? xstrndup(text, most) : NULL;
 
     budget->used_bytes += cost(copy);
     return copy;

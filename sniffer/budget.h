@@ -16,7 +16,7 @@ NEVER_NULL void *budget_resize(struct budget *budget, void *memory, size_t bytes
 void budget_free(struct budget *budget, void *memory);
 
 /* NULL for NULL. */
-char *budget_strdup(struct budget *budget, const char *text);
+char *budget_strndup(struct budget *budget, const char *text, size_t most);
 
 /* A few bytes kept until the next packet, followed by a NUL. NULL is the empty scrap, so that an
  * idle flow pays only for a pointer. */

@@ -45,7 +45,7 @@ void flow_set_name(struct flow *flow, const char *name)
     struct tally *tally = tally_of(flow, flow->last_us);
 
     budget_free(flow_budget(flow), tally->name);
-    tally->name = budget_strdup(flow_budget(flow), name);
+    tally->name = budget_strndup(flow_budget(flow), name, LONGEST_TEXT);
 }
 
 static void count(struct flow *flow, unsigned end, const struct chunk *chunk)
@@ -140,10 +140,12 @@ void appointment_make(const struct flow *announcer, struct appointment *appointm
     appointment->is_pending = true;
 }
 
-static void keep_appointment(struct flow *flow)
+void dispatch_open(struct flow *flow)
 {
     const struct endpoint *ends = flow->key.ends;
 
+    if (flow->key.transport != IPPROTO_TCP || !flow->tracker->appointments.count)
+        return;
     for (unsigned end = 0; end < 2 && !flow->protocol; end++) {
         struct appointment *found =
             find_appointment(flow, appointment_hash(&ends[end], &ends[!end]));
@@ -241,8 +243,8 @@ static void recognize(struct flow *flow, unsigned end, struct chunk *chunk)
 void dispatch_chunk(struct flow *flow, unsigned end, struct chunk chunk)
 {
     flow->last_us = MAX(flow->last_us, chunk.time_us);
-    if (!flow->protocol && !flow->tally && flow->key.transport == IPPROTO_TCP)
-        keep_appointment(flow);
+    if (!flow->protocol && !flow->tally)
+        dispatch_open(flow); /* the announcement may have been captured after the SYN */
     while (chunk.length) {
         if (flow->protocol) {
             feed(flow, end, &chunk);

@@ -7,6 +7,9 @@
 /* Whether some protocol would claim a UDP flow that begins with this payload. */
 bool dispatch_wants_datagram(const struct flow_key *key, const struct extent *payload);
 
+/* Gives a new flow to the protocol that has an appointment with it, if any. */
+void dispatch_open(struct flow *flow);
+
 void dispatch_chunk(struct flow *flow, unsigned end, struct chunk chunk);
 void dispatch_end(struct flow *flow, unsigned end);
 

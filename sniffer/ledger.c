@@ -42,25 +42,12 @@ static char *public_url(struct ledger *ledger, const char *url, bool mask_query)
     return ledger->url.length ? ledger->url.data : NULL;
 }
 
-/* Cuts a URL or a server name down to its host. */
-static const char *host_in(char *url)
-{
-    char *scheme_end = strstr(url, "://");
-    char *host = scheme_end ? scheme_end + 3 : url;
-
-    bool is_bracketed = *host == '[';
-
-    host += is_bracketed;
-    host[strcspn(host, is_bracketed ? "]/?#" : ":/?#")] = '\0';
-    return host;
-}
-
 static void count_small(struct ledger *ledger, const struct transfer *transfer)
 {
     char *url = transfer->is_between_peers ? NULL : public_url(ledger, transfer->record.url, false);
 
     if (url) {
-        totals_add_small(&ledger->totals, host_in(url), transfer->record.bytes);
+        totals_add_small(&ledger->totals, url_cut_to_host(url), transfer->record.bytes);
     } else {
         struct address server = server_of(ledger->settings, transfer);
 

@@ -2,22 +2,42 @@ noinst_LIBRARIES += libsniffer.a
 libsniffer_a_SOURCES = \
 	sniffer/backlog.c sniffer/backlog.h \
 	sniffer/budget.c sniffer/budget.h \
+	sniffer/capture.c sniffer/capture.h \
 	sniffer/cursor.h \
 	sniffer/dispatch.c sniffer/dispatch.h \
+	sniffer/fanout.c sniffer/fanout.h \
+	sniffer/files.c sniffer/files.h \
 	sniffer/flow.h \
 	sniffer/fragments.c sniffer/fragments.h \
 	sniffer/hasher.c sniffer/hasher.h \
 	sniffer/jigsaw.c sniffer/jigsaw.h \
 	sniffer/ledger.c sniffer/ledger.h \
+	sniffer/live.c sniffer/live.h \
 	sniffer/logfile.c sniffer/logfile.h \
 	sniffer/opener.c sniffer/opener.h \
 	sniffer/packet.c sniffer/packet.h \
 	sniffer/protocol.h \
+	sniffer/protocols/bittorrent.c \
+	sniffer/protocols/ftp.c \
+	sniffer/protocols/ftp_data.c sniffer/protocols/ftp_data.h \
+	sniffer/protocols/hello.c sniffer/protocols/hello.h \
+	sniffer/protocols/http.c \
+	sniffer/protocols/http_body.c sniffer/protocols/http_body.h \
+	sniffer/protocols/http_head.c sniffer/protocols/http_head.h \
+	sniffer/protocols/http_queue.c sniffer/protocols/http_queue.h \
 	sniffer/protocols/list.h \
+	sniffer/protocols/quic.c \
+	sniffer/protocols/quic_initial.c sniffer/protocols/quic_initial.h \
+	sniffer/protocols/tls.c \
 	sniffer/settings.c sniffer/settings.h \
+	sniffer/signals.c sniffer/signals.h \
 	sniffer/summary.c sniffer/summary.h \
 	sniffer/tcp.c sniffer/tcp.h \
 	sniffer/totals.c sniffer/totals.h \
 	sniffer/tracker.c sniffer/tracker.h \
 	sniffer/transfer.c sniffer/transfer.h
 SNIFFER_LIBS = libsniffer.a libhttp.a $(LOG_LIBS) $(BASE_LIBS) $(PCAP_LIBS)
+
+sbin_PROGRAMS += filestats
+filestats_SOURCES = sniffer/main.c
+filestats_LDADD = $(SNIFFER_LIBS)

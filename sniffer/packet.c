@@ -7,7 +7,13 @@
 #include "sniffer/fragments.h"
 
 enum { MOST_LAYERS = 48 };
-enum { PORT_GTP = 2152, PORT_VXLAN = 4789, PORT_GENEVE = 6081, PORT_LINUX_VXLAN = 8472 };
+enum {
+    PORT_GTP = 2152,
+    PORT_VXLAN = 4789,
+    PORT_VXLAN_GPE = 4790,
+    PORT_GENEVE = 6081,
+    PORT_LINUX_VXLAN = 8472
+};
 
 /* What comes next in a frame. */
 enum layer {
@@ -148,6 +154,13 @@ static enum layer by_ip_protocol(unsigned protocol)
     default:
         return UNKNOWN;
     }
+}
+
+static enum layer by_gpe_protocol(unsigned protocol)
+{
+    static const enum layer layers[] = {[1] = IP, [2] = IP, [3] = ETHERNET, [5] = MPLS};
+
+    return protocol < ARRAY_LENGTH(layers) ? layers[protocol] : UNKNOWN;
 }
 
 /* A header of fixed size with an EtherType in it. */
@@ -343,6 +356,8 @@ static enum layer peel_udp(struct decoder *decoder)
         return PAYLOAD;
     if ((port == PORT_VXLAN || port == PORT_LINUX_VXLAN) && (tunnel[0] & 0x48) == 0x08)
         return skip(decoder, 8, ETHERNET);
+    if (port == PORT_VXLAN_GPE && (tunnel[0] & 0x38) == 0x08)
+        return skip(decoder, 8, tunnel[0] & 4 ? by_gpe_protocol(tunnel[3]) : ETHERNET);
     if (port == PORT_GENEVE && tunnel[0] >> 6 == 0)
         return skip(decoder, 8 + tunnel[0] * 4U, by_ethertype(load16(tunnel + 2)));
     if (port == PORT_GTP && tunnel[0] >> 4 == 3 && tunnel[1] == 0xff)

@@ -6,6 +6,7 @@
 #include <sched.h>
 #include <string.h>
 #include <sys/stat.h>
+#include <unistd.h>
 
 #include "base/alloc.h"
 #include "base/buffer.h"
@@ -85,10 +86,28 @@ static uint64_t default_workers(const struct settings *settings)
     return MAX(MIN(MIN(count, MOST_DEFAULT_WORKERS), settings->memory_limit / MiB(8)), 1);
 }
 
+static bool writes_over_capture(const struct settings *settings)
+{
+    struct stat log, capture;
+
+    if (strcmp(settings->output, "-") == 0 || stat(settings->output, &log) < 0)
+        return false;
+    for (size_t i = 0; i < settings->files.count; i++) {
+        const char *path = ((char **)settings->files.items)[i];
+
+        if ((strcmp(path, "-") == 0 ? fstat(STDIN_FILENO, &capture) : stat(path, &capture)) == 0 &&
+            S_ISREG(log.st_mode) && capture.st_dev == log.st_dev && capture.st_ino == log.st_ino)
+            return true;
+    }
+    return false;
+}
+
 static int check(const struct settings *settings, struct error *err)
 {
     if (!settings->interface == !settings->files.count)
         return error_set(err, "give either -i INTERFACE or -r FILE; --help lists the options");
+    if (writes_over_capture(settings))
+        return error_set(err, "%s is one of the captures: give -o another name", settings->output);
     if (settings->workers > MOST_WORKERS)
         return error_set(err, "--workers can be at most %d", MOST_WORKERS);
     if (settings->memory_limit < settings->workers * MiB(8))

@@ -45,6 +45,7 @@ static struct flow *add_flow(struct tracker *tracker, const struct flow_key *key
     flow->client_end = key->ends[1].port > key->ends[0].port;
     table_insert(&tracker->flows, &flow->link, hash);
     tracker->budget.used_bytes += BUCKET_BYTES;
+    dispatch_open(flow);
     return flow;
 }
 
@@ -176,6 +177,11 @@ void tracker_add_frame(struct tracker *tracker, const struct frame *frame)
     tracker->ledger.summary.cut_packets += packet.payload.captured < packet.payload.length;
     route(tracker, &packet);
     shed(tracker);
+}
+
+void tracker_add_drops(struct tracker *tracker, uint64_t packets)
+{
+    tracker->ledger.totals.period.dropped_packets += packets;
 }
 
 struct tracker *tracker_create(const struct settings *settings, struct logfile *log,

@@ -30,5 +30,7 @@ void tracker_add_frame(struct tracker *tracker, const struct frame *frame);
 /* Lets time pass without a frame. */
 void tracker_set_time(struct tracker *tracker, int64_t time_us);
 
+void tracker_add_drops(struct tracker *tracker, uint64_t packets);
+
 /* Logs the transfers that are still open and the last totals, and adds to `summary`. */
 void tracker_destroy(struct tracker *tracker, struct summary *summary);

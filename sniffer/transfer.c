@@ -1,5 +1,7 @@
 #include "sniffer/transfer.h"
 
+#include <string.h>
+
 #include "sniffer/protocol.h"
 #include "sniffer/tracker.h"
 
@@ -18,12 +20,13 @@ struct transfer *transfer_begin(const struct flow *flow, const char *protocol, i
 void transfer_set_text(struct transfer *transfer, const char **member, const char *text)
 {
     budget_free(transfer->ledger->budget, (char *)*member);
-    *member = budget_strdup(transfer->ledger->budget, text);
+    *member = budget_strndup(transfer->ledger->budget, text,
+                             member == &transfer->record.url ? LONGEST_URL : LONGEST_TEXT);
 }
 
 void transfer_set_size(struct transfer *transfer, uint64_t size)
 {
-    transfer->record.has_size = true;
+    transfer->record.has_size = size <= LARGEST_FILE_BYTES;
     transfer->record.size = size;
 }
 
@@ -44,6 +47,14 @@ void transfer_add(struct transfer *transfer, const struct chunk *chunk)
         digest_add(transfer->ledger->hasher, &transfer->digest, chunk->data, chunk->length);
 }
 
+void transfer_discount(struct transfer *transfer, uint64_t bytes)
+{
+    struct transfer_record *record = &transfer->record;
+
+    record->bytes -= MIN(bytes, record->bytes);
+    record->missing -= MIN(bytes, record->missing);
+}
+
 void transfer_finish(struct transfer *transfer, bool reached_end)
 {
     transfer->record.complete = reached_end && !transfer->record.missing;
@@ -58,4 +69,15 @@ void transfer_free(struct transfer *transfer)
     transfer_set_text(transfer, &transfer->record.validator, NULL);
     transfer_set_text(transfer, &transfer->record.encoding, NULL);
     budget_free(transfer->ledger->budget, transfer);
+}
+
+const char *url_cut_to_host(char *url)
+{
+    char *scheme_end = strstr(url, "://");
+    char *host = scheme_end ? scheme_end + 3 : url;
+    bool is_bracketed = *host == '[';
+
+    host += is_bracketed;
+    host[strcspn(host, is_bracketed ? "]/?#" : ":/?#")] = '\0';
+    return host;
 }

@@ -5,6 +5,12 @@
 #include "sniffer/flow.h"
 #include "sniffer/hasher.h"
 
+/* A stated size beyond this is taken for damage. */
+#define LARGEST_FILE_BYTES ((uint64_t)1 << 48)
+
+/* Texts are cut here, so that a line of the log stays within what its readers take. */
+enum { LONGEST_URL = 8192, LONGEST_TEXT = 256 };
+
 struct chunk;
 
 struct transfer {
@@ -32,7 +38,13 @@ void transfer_set_size(struct transfer *transfer, uint64_t size);
 /* Counts the next bytes of the body, or a hole in it. */
 void transfer_add(struct transfer *transfer, const struct chunk *chunk);
 
+/* Takes back bytes that have turned out to be framing. */
+void transfer_discount(struct transfer *transfer, uint64_t bytes);
+
 /* Gives the transfer up to be logged. It is complete if it `reached_end` without a hole. */
 void transfer_finish(struct transfer *transfer, bool reached_end);
 
 void transfer_free(struct transfer *transfer);
+
+/* Cuts a URL without userinfo, or a server name, down to its host. */
+const char *url_cut_to_host(char *url);
