@@ -1,0 +1,162 @@
+#include "proxy/access_log.h"
+
+#include <errno.h>
+#include <fcntl.h>
+#include <string.h>
+#include <unistd.h>
+
+#include "base/alloc.h"
+#include "base/clock.h"
+#include "base/message.h"
+#include "base/thread.h"
+
+enum { MOST_WAITING_BYTES = 8 << 20, GATHER_MS = 20 };
+
+struct access_log {
+    pthread_t thread;
+    bool is_started;
+
+    pthread_mutex_t lock; /* guards the next three */
+    pthread_cond_t changed;
+    struct buffer waiting;
+    bool is_stopping;
+
+    pthread_mutex_t file_lock; /* guards the rest; taken before `lock` */
+    int fd;
+    struct buffer batch;
+    bool is_failing, ends_in_mid_line;
+};
+
+struct access_log *access_log_create(void)
+{
+    struct access_log *log = xcalloc(1, sizeof *log);
+
+    pthread_mutex_init(&log->lock, NULL);
+    pthread_mutex_init(&log->file_lock, NULL);
+    pthread_cond_init(&log->changed, NULL);
+    log->fd = -1;
+    return log;
+}
+
+static bool write_text(struct access_log *log, const char *text, size_t bytes)
+{
+    while (bytes) {
+        ssize_t written = write(log->fd, text, bytes);
+
+        if (written < 0 && errno == EINTR)
+            continue;
+        if (written <= 0)
+            return false;
+        log->ends_in_mid_line = text[written - 1] != '\n';
+        text += written;
+        bytes -= (size_t)written;
+    }
+    return true;
+}
+
+/* The caller holds `file_lock`. */
+static void write_waiting(struct access_log *log)
+{
+    pthread_mutex_lock(&log->lock);
+    struct buffer batch = log->waiting;
+    log->waiting = log->batch;
+    pthread_mutex_unlock(&log->lock);
+
+    if (log->fd >= 0 && batch.length) {
+        bool is_written = write_text(log, "\n", log->ends_in_mid_line) &&
+                          write_text(log, batch.data, batch.length);
+
+        if (!is_written && !log->is_failing)
+            message("cannot write the access log: %s", strerror(errno));
+        log->is_failing = !is_written;
+    }
+    buffer_truncate(&batch, 0);
+    log->batch = batch;
+}
+
+static void *write_lines(void *argument)
+{
+    struct access_log *log = argument;
+
+    for (bool is_last = false; !is_last;) {
+        pthread_mutex_lock(&log->lock);
+        while (!log->waiting.length && !log->is_stopping)
+            pthread_cond_wait(&log->changed, &log->lock);
+        if (!log->is_stopping)
+            thread_wait_until(&log->changed, &log->lock, clock_monotonic_ms() + GATHER_MS);
+        is_last = log->is_stopping;
+        pthread_mutex_unlock(&log->lock);
+
+        pthread_mutex_lock(&log->file_lock);
+        write_waiting(log);
+        pthread_mutex_unlock(&log->file_lock);
+    }
+    return NULL;
+}
+
+void access_log_start(struct access_log *log)
+{
+    log->thread = thread_start("access-log", write_lines, log);
+    log->is_started = true;
+}
+
+void access_log_destroy(struct access_log *log)
+{
+    pthread_mutex_lock(&log->lock);
+    log->is_stopping = true;
+    pthread_cond_signal(&log->changed);
+    pthread_mutex_unlock(&log->lock);
+    if (log->is_started)
+        pthread_join(log->thread, NULL);
+    if (log->fd >= 0)
+        close(log->fd);
+    buffer_free(&log->waiting);
+    buffer_free(&log->batch);
+    free(log);
+}
+
+/* As a crash or a full disk may leave it. */
+static bool ends_in_mid_line(const char *path)
+{
+    int fd = open(path, O_RDONLY | O_NONBLOCK | O_CLOEXEC);
+    char last = '\n';
+
+    if (fd < 0)
+        return false;
+    bool is_cut = lseek(fd, -1, SEEK_END) >= 0 && read(fd, &last, 1) == 1 && last != '\n';
+    close(fd);
+    return is_cut;
+}
+
+int access_log_open(struct access_log *log, const char *path, struct error *err)
+{
+    bool is_file = path && strcmp(path, "-") != 0;
+    int fd = -1;
+
+    if (path) {
+        fd = is_file ? open(path, O_WRONLY | O_APPEND | O_CREAT | O_CLOEXEC, 0640)
+                     : fcntl(STDOUT_FILENO, F_DUPFD_CLOEXEC, 0);
+        if (fd < 0)
+            return error_sys(err, errno, "cannot open the access log %s", path);
+    }
+    pthread_mutex_lock(&log->file_lock);
+    write_waiting(log);
+    if (log->fd >= 0)
+        close(log->fd);
+    log->fd = fd;
+    log->ends_in_mid_line = is_file && ends_in_mid_line(path);
+    pthread_mutex_unlock(&log->file_lock);
+    return 0;
+}
+
+bool access_log_add(struct access_log *log, const struct buffer *line)
+{
+    pthread_mutex_lock(&log->lock);
+    bool has_room = log->waiting.length < MOST_WAITING_BYTES;
+    if (!log->waiting.length)
+        pthread_cond_signal(&log->changed);
+    if (has_room)
+        buffer_add(&log->waiting, line->data, line->length);
+    pthread_mutex_unlock(&log->lock);
+    return has_room;
+}
