@@ -1,0 +1,67 @@
+/* A connection from a client: its socket, its timeouts and its end. It is freed from a callback of
+ * its own, never inside one of these calls. */
+#pragma once
+
+#include "proxy/census.h"
+#include "proxy/worker.h"
+
+enum client_state {
+    CLIENT_IDLE,      /* until a request's head is complete */
+    CLIENT_SENDING,   /* the request's body */
+    CLIENT_WAITING,   /* for the reply, or for the rest of it */
+    CLIENT_ANSWERED,  /* libmicrohttpd has yet to learn that */
+    CLIENT_TUNNELLED, /* the tunnel reads, writes and keeps the time */
+    CLIENT_LINGERING, /* input is discarded, so that it does not turn the close into a reset */
+    CLIENT_CLOSING,
+};
+
+struct client {
+    struct worker *worker;
+    const struct listener *listener;
+    struct address address;
+    enum admission admission;
+    enum client_state state;
+    struct list link, idle_link;
+    struct exchange *exchange; /* or NULL */
+
+    struct watch watch;
+    struct task destroy;
+    struct timer clock;
+    int64_t active_ms;
+    int unsent_bytes; /* in the kernel, when the clock last looked */
+    bool is_blocked;  /* the socket took less than it was offered */
+    bool has_hung_up; /* it sends no more, and may or may not still listen */
+
+    /* For frontend.c. */
+    struct MHD_Connection *connection; /* NULL if no HTTP is read from this client */
+    bool is_suspended;
+    char *target;
+    int parked_fd; /* the socket, while libmicrohttpd writes to the sink; or -1 */
+};
+
+struct client *client_create(struct worker *worker, const struct listener *listener, int fd,
+                             const struct address *address);
+
+/* For whoever owns the socket: the frontend, or else client_close() and the stopping worker. */
+void client_destroy(struct client *client);
+
+/* Also starts the state's timeout afresh. */
+void client_set_state(struct client *client, enum client_state state);
+
+static inline void client_note_progress(struct client *client)
+{
+    client->active_ms = loop_now_ms(client->worker->loop);
+}
+
+/* Whether the socket is lfcd's to read, rather than libmicrohttpd's. */
+static inline bool client_is_readable(const struct client *client)
+{
+    return !client->connection || client->is_suspended;
+}
+
+/* Three ways to end: at once; once the client has had time to read; and so that it sees an error. */
+void client_close(struct client *client);
+void client_linger(struct client *client);
+void client_reset(struct client *client);
+
+void clients_close_idle(struct worker *worker, size_t most);

@@ -1,0 +1,93 @@
+/* lfcd: the life of the process. */
+#include <curl/curl.h>
+#include <signal.h>
+#include <stdio.h>
+#include <stdlib.h>
+#include <sys/resource.h>
+
+#include "admin/admin.h"
+#include "base/message.h"
+#include "base/privilege.h"
+#include "proxy/listener.h"
+#include "proxy/server.h"
+
+static void raise_descriptor_limit(void)
+{
+    struct rlimit limit;
+
+    if (getrlimit(RLIMIT_NOFILE, &limit) == 0) {
+        limit.rlim_cur = limit.rlim_max;
+        setrlimit(RLIMIT_NOFILE, &limit);
+    }
+}
+
+/* Every thread inherits the mask, so these reach sigwait() alone. */
+static sigset_t take_over_signals(void)
+{
+    sigset_t signals;
+
+    signal(SIGPIPE, SIG_IGN);
+    signal(SIGXFSZ, SIG_IGN);
+    sigemptyset(&signals);
+    sigaddset(&signals, SIGHUP);
+    sigaddset(&signals, SIGINT);
+    sigaddset(&signals, SIGTERM);
+    pthread_sigmask(SIG_BLOCK, &signals, NULL);
+    return signals;
+}
+
+static void serve_until_stopped(struct server *server, const sigset_t *signals)
+{
+    struct error err;
+    int received;
+
+    for (size_t i = 0; i < server->listener_count; i++)
+        message("listening on %s", address_format(&server->listeners[i].address).text);
+    while (sigwait(signals, &received) == 0 && received == SIGHUP) {
+        if (server_reload(server, &err) < 0)
+            message("the configuration stays as it was: %s", err.text);
+        else
+            message("reloaded the configuration");
+    }
+}
+
+static int run(struct config *config, int argc, char **argv, struct error *err)
+{
+    sigset_t signals = take_over_signals();
+    struct server *server = server_open(config, argc, argv, err);
+
+    if (!server)
+        return -1;
+    struct admin *admin = admin_open(server, err);
+    bool has_started = admin && (!config->user || privilege_drop(config->user, err) == 0) &&
+                       server_start(server, err) == 0 && admin_start(admin, err) == 0;
+    if (has_started)
+        serve_until_stopped(server, &signals);
+    admin_close(admin);
+    server_drain(server);
+    server_close(server);
+    return has_started ? 0 : -1;
+}
+
+int main(int argc, char **argv)
+{
+    struct error err;
+    struct config *config = config_load(argc, argv, &err);
+
+    if (!config) {
+        message("%s", err.text);
+        return EXIT_USAGE;
+    }
+    if (config->check) {
+        config_release(&config);
+        puts("The configuration is valid.");
+        return EXIT_SUCCESS;
+    }
+    raise_descriptor_limit();
+    curl_global_init(CURL_GLOBAL_DEFAULT);
+    int rc = run(config, argc, argv, &err);
+    if (rc < 0)
+        message("%s", err.text);
+    curl_global_cleanup();
+    return rc < 0 ? EXIT_FAILURE : EXIT_SUCCESS;
+}
