@@ -8,6 +8,10 @@
 /* Little-endian; the fields follow. */
 struct stored_head {
     uint64_t status, requested_us, received_us;
+    uint8_t server[16];
+    uint16_t server_bytes; /* 0, 4 or 16 */
+    uint16_t server_port;
+    uint32_t reserved;
 };
 
 bool response_content(const struct response *response, uint64_t body_bytes, struct content *content)
@@ -58,10 +62,20 @@ void response_update(struct response *stored, const struct response *not_modifie
 
 void response_encode(const struct response *response, struct buffer *out)
 {
-    struct stored_head head = {htole64(response->status),
-                               htole64((uint64_t)(response->requested_at * 1e6)),
-                               htole64((uint64_t)(response->received_at * 1e6))};
+    struct stored_head head = {
+        .status = htole64(response->status),
+        .requested_us = htole64((uint64_t)(response->requested_at * 1e6)),
+        .received_us = htole64((uint64_t)(response->received_at * 1e6)),
+    };
 
+    if (response->server.any.sa_family != AF_UNSPEC) {
+        size_t count;
+        const uint8_t *bytes = address_bytes(&response->server, &count);
+
+        memcpy(head.server, bytes, count);
+        head.server_bytes = htole16((uint16_t)count);
+        head.server_port = htole16(address_port(&response->server));
+    }
     buffer_add(out, &head, sizeof head);
     buffer_add(out, response->fields.text.data, response->fields.text.length);
 }
@@ -89,6 +103,9 @@ bool response_decode(const void *data, size_t bytes, struct response *response)
     response->status = (unsigned)le64toh(head.status);
     response->requested_at = (double)le64toh(head.requested_us) / 1e6;
     response->received_at = (double)le64toh(head.received_us) / 1e6;
+    if (head.server_bytes)
+        response->server = address_from_bytes(le16toh(head.server_bytes) == 4 ? AF_INET : AF_INET6,
+                                              head.server, le16toh(head.server_port));
     buffer_add(&response->fields.text, text, bytes - sizeof head);
     return true;
 }

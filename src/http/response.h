@@ -1,6 +1,7 @@
 /* The head of a response, as it is received and as it is stored. */
 #pragma once
 
+#include "base/address.h"
 #include "http/fields.h"
 #include "http/range.h"
 
@@ -8,6 +9,7 @@ struct response {
     unsigned status;
     struct fields fields;             /* end to end; never Content-Length */
     double requested_at, received_at; /* Unix seconds */
+    struct address server;            /* where it came from; all zeros if that is unknown */
 };
 
 /* What a response's body is of its file. */
