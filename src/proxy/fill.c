@@ -1,0 +1,328 @@
+#include "proxy/fill.h"
+
+#include <string.h>
+
+#include "base/alloc.h"
+#include "http/validator.h"
+#include "proxy/fetch.h"
+#include "proxy/forward.h"
+
+/* Attempts in a row that bring nothing. The second follows at once; then the pause doubles. */
+enum { MOST_FAILURES = 4, FIRST_PAUSE_MS = 100, LOOKS_PER_GRACE = 4 };
+
+struct fill {
+    struct activity activity;
+    struct worker *worker;
+    struct config *config;
+    const struct record *record;
+    struct blob_writer *writer; /* NULL once there is nothing left to write */
+
+    struct url url;
+    struct fields fields;
+    struct address client;
+
+    struct fetch *fetch; /* NULL between attempts */
+    bool is_joined;      /* its head was accepted, and its body flows into the writer */
+    bool is_whole_file;  /* its body, whatever was asked for */
+    uint64_t offset;     /* of its next byte */
+    unsigned failures;
+
+    struct task wake;
+    struct timer retry, grace;
+    unsigned looks_unwanted;
+};
+
+static void end(struct fill *fill, enum writer_outcome outcome)
+{
+    struct loop *loop = fill->worker->loop;
+
+    fetch_close(&fill->fetch);
+    if (fill->writer)
+        blob_writer_close(&fill->writer, outcome);
+    loop_cancel_task(loop, &fill->wake);
+    loop_cancel_timer(loop, &fill->retry);
+    loop_cancel_timer(loop, &fill->grace);
+    list_remove(&fill->activity.link);
+    record_release(&fill->record);
+    config_release(&fill->config);
+    url_free(&fill->url);
+    fields_free(&fill->fields);
+    free(fill);
+}
+
+static void cancel(struct activity *activity)
+{
+    end(container_of(activity, struct fill, activity), WRITER_LEFT);
+}
+
+/* An origin that only sends from the first byte passes every later gap on its way. */
+static void finish_claim(struct fill *fill)
+{
+    uint64_t position = blob_writer_position(fill->writer), length = blob_length(fill->record->blob);
+    struct blob_writer *next = NULL;
+
+    if (fill->is_whole_file && position < length)
+        next = blob_writer_open(fill->record, position, length, fill->worker->loop, &fill->wake);
+    blob_writer_close(&fill->writer, WRITER_LEFT);
+    fill->writer = next;
+    loop_post(fill->worker->loop, &fill->wake);
+}
+
+static bool take_bytes(void *context, const char *data, size_t bytes)
+{
+    struct fill *fill = context;
+    enum writer_appetite appetite = WRITER_HUNGRY;
+    uint64_t start = fill->offset;
+
+    fill->offset += bytes;
+    while (fill->writer && blob_writer_position(fill->writer) < fill->offset) {
+        size_t skipped = blob_writer_position(fill->writer) - start;
+
+        fill->failures = 0;
+        appetite = blob_write(fill->writer, data + skipped, bytes - skipped);
+        if (appetite != WRITER_DONE)
+            break;
+        finish_claim(fill);
+    }
+    return appetite != WRITER_FULL;
+}
+
+static void join(struct fill *fill, const struct content *content)
+{
+    fill->is_joined = true;
+    fill->is_whole_file = fill->fetch->response.status != 206;
+    fill->offset = content->span.start;
+    if (fill->is_whole_file && fields_get(fill->fetch->plan.fields, "Range"))
+        blob_set_sequential(fill->record->blob);
+    if (fill->record->version) /* it can be resumed, so a stall need not be sat out */
+        fill->fetch->patience_ms = MIN(fill->fetch->patience_ms, fill->config->stall_timeout_ms);
+    fetch_divert(fill->fetch, take_bytes, fill, &fill->wake);
+}
+
+static void ask(struct fill *fill)
+{
+    struct range range = {.span = {blob_writer_position(fill->writer), blob_writer_end(fill->writer)}};
+    struct fetch_plan plan = {
+        .method = "GET", .url = &fill->url, .fields = &fill->fields, .client = fill->client};
+
+    fields_set(&fill->fields, "Range", range_format(range).text);
+    fill->is_joined = false;
+    fill->fetch = fetch_start(fill->worker, fill->config, &plan, &fill->wake);
+}
+
+static void retry_now(struct timer *timer)
+{
+    struct fill *fill = container_of(timer, struct fill, retry);
+
+    if (blob_writer_appetite(fill->writer) == WRITER_DONE)
+        end(fill, WRITER_LEFT);
+    else
+        ask(fill);
+}
+
+static void retry_later(struct fill *fill)
+{
+    fetch_close(&fill->fetch);
+    if (!fill->record->version || ++fill->failures > MOST_FAILURES) {
+        end(fill, WRITER_FAILED);
+        return;
+    }
+    if (fill->is_joined)
+        worker_count(fill->worker, COUNTER_FILLS_RESUMED, 1);
+    loop_set_timer(fill->worker->loop, &fill->retry,
+                   fill->failures > 1 ? FIRST_PAUSE_MS << (fill->failures - 2) : 0);
+}
+
+enum verdict {
+    SAME_FILE,
+    OTHER_FILE,
+    NOT_FOR_THIS_CLIENT, /* another's request may fare better */
+    TRY_AGAIN,
+};
+
+static bool is_same_version(const struct fill *fill, const struct response *response)
+{
+    char *version = validator_version(&response->fields);
+    bool is_same = version && strcmp(version, fill->record->version) == 0;
+
+    free(version);
+    return is_same;
+}
+
+static enum verdict judge(const struct fill *fill, struct content *content)
+{
+    const struct response *response = &fill->fetch->response;
+    uint64_t length = blob_length(fill->record->blob), position = blob_writer_position(fill->writer);
+    unsigned status = response->status;
+
+    if (status >= 500 || status == 429 || status == 408)
+        return TRY_AGAIN;
+    if (status == 404 || status == 410 || status == 416)
+        return OTHER_FILE;
+    if (status != 200 && status != 206)
+        return NOT_FOR_THIS_CLIENT;
+    enum refusal refusal = freshness_refusal(response);
+    if (refusal == REFUSAL_PRIVATE || refusal == REFUSAL_NO_STORE)
+        return NOT_FOR_THIS_CLIENT;
+    if (!is_same_version(fill, response))
+        return OTHER_FILE;
+    if (!response_content(response, fill->fetch->body_bytes, content))
+        return TRY_AGAIN;
+
+    /* A body of unknown length could be a fragment, unless it was asked for from the start. */
+    if (content->length == LENGTH_UNKNOWN)
+        return position == 0 || length == LENGTH_UNKNOWN ? SAME_FILE : OTHER_FILE;
+    if (length != LENGTH_UNKNOWN && content->length != length)
+        return OTHER_FILE;
+    return content->span.start <= position && position < content->span.end ? SAME_FILE : TRY_AGAIN;
+}
+
+static void take_head(struct fill *fill)
+{
+    struct content content;
+
+    switch (judge(fill, &content)) {
+    case SAME_FILE:
+        join(fill, &content);
+        break;
+    case OTHER_FILE:
+        store_forget(fill->record);
+        end(fill, WRITER_FAILED);
+        break;
+    case NOT_FOR_THIS_CLIENT:
+        end(fill, WRITER_LEFT);
+        break;
+    case TRY_AGAIN:
+        retry_later(fill);
+        break;
+    }
+}
+
+/* Whether the response that has just ended was the end of a file of unknown length. */
+static bool has_reached_the_end(const struct fill *fill)
+{
+    const struct fetch *fetch = fill->fetch;
+    struct content content;
+
+    if (fetch->state != FETCH_COMPLETE || blob_length(fill->record->blob) != LENGTH_UNKNOWN ||
+        fill->offset != blob_writer_position(fill->writer) ||
+        !response_content(&fetch->response, fetch->body_bytes, &content))
+        return false;
+    return content.length == LENGTH_UNKNOWN ? !fetch->is_close_delimited
+                                            : content.length == fill->offset;
+}
+
+static void advance(struct task *task)
+{
+    struct fill *fill = container_of(task, struct fill, wake);
+    struct fetch *fetch = fill->fetch;
+
+    if (!fetch)
+        return;
+    if (fill->writer && blob_writer_appetite(fill->writer) == WRITER_DONE)
+        finish_claim(fill);
+
+    if (!fill->writer || (fetch->state == FETCH_FAILED && fetch->failure_status == 403))
+        end(fill, WRITER_LEFT);
+    else if (fetch->has_head && !fill->is_joined)
+        take_head(fill);
+    else if (has_reached_the_end(fill))
+        end(fill, WRITER_FINISHED);
+    else if (fetch->state != FETCH_RUNNING)
+        retry_later(fill);
+    else if (blob_writer_appetite(fill->writer) == WRITER_HUNGRY)
+        fetch_resume(fetch);
+}
+
+static void wind_grace(struct fill *fill)
+{
+    loop_set_timer(fill->worker->loop, &fill->grace,
+                   fill->config->fill_grace_ms / LOOKS_PER_GRACE + 10);
+}
+
+static void check_readers(struct timer *timer)
+{
+    struct fill *fill = container_of(timer, struct fill, grace);
+
+    if (fill->writer && blob_writer_is_awaited(fill->writer))
+        fill->looks_unwanted = 0;
+    if (fill->looks_unwanted++ > LOOKS_PER_GRACE)
+        end(fill, WRITER_LEFT);
+    else
+        wind_grace(fill);
+}
+
+static struct fill *create(struct exchange *exchange)
+{
+    static const char *const of_the_client[] = {
+        "If-Match", "If-Modified-Since", "If-None-Match", "If-Range", "If-Unmodified-Since",
+        "Range",    "Cache-Control",     "Pragma",        NULL};
+    const char *validator = validator_strong(&exchange->stored.response.fields);
+    struct fill *fill = xmalloc(sizeof *fill);
+
+    *fill = (struct fill){
+        .activity.cancel = cancel,
+        .worker = exchange->worker,
+        .config = config_acquire(exchange->config),
+        .url = url_copy(&exchange->request.url),
+        .fields = forward_fields(exchange),
+        .client = exchange->from,
+        .wake.run = advance,
+        .retry.expired = retry_now,
+        .grace.expired = check_readers,
+    };
+    fields_remove_each(&fill->fields, of_the_client);
+    if (validator)
+        fields_add(&fill->fields, "If-Range", validator);
+    list_push_back(&fill->worker->activities, &fill->activity.link);
+    wind_grace(fill);
+    return fill;
+}
+
+static struct span claim_of(struct fill *fill)
+{
+    return (struct span){blob_writer_position(fill->writer), blob_writer_end(fill->writer)};
+}
+
+const struct record *fill_publish(struct exchange *exchange, const struct store_offer *offer,
+                                  const struct content *content, struct span *claim)
+{
+    struct fill *fill = create(exchange);
+    const struct record *record = blob_publish(fill->worker->server->store, offer,
+                                               fill->worker->loop, &fill->wake, &fill->writer);
+
+    fill->record = record_acquire(record);
+    fill->fetch = exchange->fetch;
+    exchange->fetch = NULL;
+    *claim = (struct span){0};
+    if (!fill->writer) {
+        end(fill, WRITER_LEFT);
+        return record;
+    }
+    *claim = claim_of(fill);
+    if (claim->start < content->span.start) { /* the origin did not begin at a block */
+        fetch_close(&fill->fetch);
+        ask(fill);
+    } else {
+        join(fill, content);
+    }
+    return record;
+}
+
+bool fill_gap(struct exchange *exchange, struct span wanted, struct span *claim)
+{
+    if (!exchange->stored.record->version)
+        return false;
+    struct fill *fill = create(exchange);
+
+    fill->record = record_acquire(exchange->stored.record);
+    fill->writer =
+        blob_writer_open(fill->record, wanted.start, wanted.end, fill->worker->loop, &fill->wake);
+    if (!fill->writer) {
+        end(fill, WRITER_LEFT);
+        return false;
+    }
+    *claim = claim_of(fill);
+    ask(fill);
+    return true;
+}
