@@ -35,6 +35,7 @@ include src/sim/local.mk
 include sniffer/local.mk
 include etc/local.mk
 include tests/local.mk
+include tests/scenario/local.mk
 include tests/fuzz/local.mk
 include tests/bench/local.mk
 include tests/conformance/local.mk

@@ -2,6 +2,8 @@
  * delays no client. Any thread may call. */
 #pragma once
 
+#include <stdbool.h>
+
 #include "base/buffer.h"
 #include "base/error.h"
 

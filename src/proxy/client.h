@@ -59,7 +59,8 @@ static inline bool client_is_readable(const struct client *client)
     return !client->connection || client->is_suspended;
 }
 
-/* Three ways to end: at once; once the client has had time to read; and so that it sees an error. */
+/* Three ways to end: at once; once the client has had time to read; and so that it sees an error.
+ */
 void client_close(struct client *client);
 void client_linger(struct client *client);
 void client_reset(struct client *client);

@@ -74,7 +74,8 @@ static void give_up(struct exchange *exchange)
     exchange_release_sources(exchange);
     outcome->is_from_store = outcome->is_stored = outcome->is_collapsed = outcome->is_stale = false;
     outcome->is_multipart = false;
-    outcome->refusal = is_second_time || exchange->directives.no_store ? REFUSAL_BYPASS : REFUSAL_NONE;
+    outcome->refusal =
+        is_second_time || exchange->directives.no_store ? REFUSAL_BYPASS : REFUSAL_NONE;
     outcome->forwarded = "miss";
     exchange_enter(exchange, forward_begin);
 }

@@ -10,7 +10,8 @@
 static bool has_been_here(const struct exchange *exchange)
 {
     for (struct field field = {0}; fields_next(&exchange->request.fields, &field);)
-        if (strcasecmp(field.name, "Via") == 0 && strstr(field.value, exchange->worker->server->name))
+        if (strcasecmp(field.name, "Via") == 0 &&
+            strstr(field.value, exchange->worker->server->name))
             return true;
     return false;
 }

@@ -42,7 +42,6 @@ static void socket_ready(struct watch *watch, uint32_t events)
             (events & EPOLLOUT ? CURL_CSELECT_OUT : 0));
 }
 
-
 /* If the kernel refuses a watch, the transfer ends by its timeout. */
 static int watch_socket(UNUSED CURL *handle, curl_socket_t fd, int wish, void *context, void *known)
 {

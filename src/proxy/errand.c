@@ -44,7 +44,7 @@ static void free_errand(struct errand *errand, UNUSED const struct exchange *exc
 
 void errand_revalidate(const struct exchange *exchange)
 {
-    static const char *const conditions[] = {"If-Match", "If-Modified-Since", "If-None-Match",
+    static const char *const conditions[] = {"If-Match", "If-Modified-Since",   "If-None-Match",
                                              "If-Range", "If-Unmodified-Since", NULL};
     struct errand *errand = xcalloc(1, sizeof *errand);
 

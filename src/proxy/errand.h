@@ -7,7 +7,7 @@
 
 /* Its owner sets what precedes `task`, and keeps it until `ended` is called. */
 struct errand {
-    struct url url;       /* the errand takes these two over */
+    struct url url; /* the errand takes these two over */
     struct fields fields;
     struct address from; /* whom the destination guard takes it to be for */
     bool is_speculative, is_refill;

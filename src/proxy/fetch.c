@@ -135,8 +135,9 @@ static void resolved(struct task *task)
     const char *host = fetch->plan.url->host, *objection = choose_addresses(fetch);
 
     if (objection) {
-        error_set(&fetch->failure, "the destination %s is %s; see allow-destination in lfcd.conf(5)",
-                  host, objection);
+        error_set(&fetch->failure,
+                  "the destination %s is %s; see allow-destination in lfcd.conf(5)", host,
+                  objection);
         fail(fetch, 403);
     } else if (fetch->config->parent.text) {
         fetch->resolution.addresses.count = 0;
@@ -153,7 +154,8 @@ static void resolved(struct task *task)
 static void wind_clock(struct fetch *fetch)
 {
     loop_set_timer(fetch->worker->loop, &fetch->clock,
-                   MIN(fetch->patience_ms, fetch->config->stall_timeout_ms) / LOOKS_PER_TIMEOUT + 1);
+                   MIN(fetch->patience_ms, fetch->config->stall_timeout_ms) / LOOKS_PER_TIMEOUT +
+                       1);
 }
 
 static void check_clock(struct timer *timer)

@@ -8,7 +8,8 @@
 /* While other addresses wait, one that does not answer gets no longer than this. */
 enum { HASTY_CONNECT_MS = 2000 };
 
-static void add_line(struct fetch *fetch, const char *name, const char *separator, const char *value)
+static void add_line(struct fetch *fetch, const char *name, const char *separator,
+                     const char *value)
 {
     struct buffer *line = &fetch->worker->scratch;
 

@@ -58,7 +58,8 @@ static void cancel(struct activity *activity)
 /* An origin that only sends from the first byte passes every later gap on its way. */
 static void finish_claim(struct fill *fill)
 {
-    uint64_t position = blob_writer_position(fill->writer), length = blob_length(fill->record->blob);
+    uint64_t position = blob_writer_position(fill->writer),
+             length = blob_length(fill->record->blob);
     struct blob_writer *next = NULL;
 
     if (fill->is_whole_file && position < length)
@@ -101,7 +102,8 @@ static void join(struct fill *fill, const struct content *content)
 
 static void ask(struct fill *fill)
 {
-    struct range range = {.span = {blob_writer_position(fill->writer), blob_writer_end(fill->writer)}};
+    struct range range = {
+        .span = {blob_writer_position(fill->writer), blob_writer_end(fill->writer)}};
     struct fetch_plan plan = {
         .method = "GET", .url = &fill->url, .fields = &fill->fields, .client = fill->client};
 
@@ -152,7 +154,8 @@ static bool is_same_version(const struct fill *fill, const struct response *resp
 static enum verdict judge(const struct fill *fill, struct content *content)
 {
     const struct response *response = &fill->fetch->response;
-    uint64_t length = blob_length(fill->record->blob), position = blob_writer_position(fill->writer);
+    uint64_t length = blob_length(fill->record->blob),
+             position = blob_writer_position(fill->writer);
     unsigned status = response->status;
 
     if (status >= 500 || status == 429 || status == 408)

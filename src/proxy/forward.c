@@ -24,9 +24,9 @@ static struct range first_range(const struct ranges *ranges)
     for (size_t i = 1; i < ranges->count; i++) {
         struct range range = ranges->items[i];
 
-        if (range.is_suffix ? range.span.end > 0
-                            : (first.is_suffix ? !first.span.end
-                                               : range.span.start < first.span.start))
+        if (range.is_suffix
+                ? range.span.end > 0
+                : (first.is_suffix ? !first.span.end : range.span.start < first.span.start))
             first = range;
     }
     return first;
@@ -161,7 +161,8 @@ static void take_storable(struct exchange *exchange)
         if (asks_for_ranges(exchange))
             ask_again(exchange, ASK_FOR_THE_WHOLE);
         else
-            exchange_fail(exchange, 502, "bad response from %s: a part, where the whole was asked for",
+            exchange_fail(exchange, 502,
+                          "bad response from %s: a part, where the whole was asked for",
                           exchange->request.url.host);
         return;
     }

@@ -126,7 +126,8 @@ static void body_read(struct client *client, const char *data, size_t bytes)
         upload->has_ended = true;
         client_set_state(client, CLIENT_WAITING);
     }
-    if (!bytes || upload->data.length >= UPLOAD_BUFFER_BYTES || client->exchange->request.is_connect)
+    if (!bytes || upload->data.length >= UPLOAD_BUFFER_BYTES ||
+        client->exchange->request.is_connect)
         suspend(client);
     exchange_wake(client->exchange);
 }

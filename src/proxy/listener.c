@@ -33,9 +33,9 @@ static int bind_socket(struct listener *listener, bool shares_port, struct error
         set_option(fd, IPPROTO_IPV6, IPV6_V6ONLY, 0);
 
     int rc = listener->service->prepare ? listener->service->prepare(fd, family, err) : 0;
-    if (rc == 0 && (bind(fd, &address->any, length) < 0 ||
-                    getsockname(fd, &address->any, &length) < 0 ||
-                    (shares_port && listen(fd, BACKLOG) < 0)))
+    if (rc == 0 &&
+        (bind(fd, &address->any, length) < 0 || getsockname(fd, &address->any, &length) < 0 ||
+         (shares_port && listen(fd, BACKLOG) < 0)))
         rc = error_sys(err, errno, "cannot listen on %s", address_format(address).text);
     if (rc == 0)
         return fd;

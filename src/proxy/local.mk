@@ -1,6 +1,40 @@
 noinst_LIBRARIES += libproxy.a
 libproxy_a_SOURCES = \
+	src/proxy/access_log.c src/proxy/access_log.h \
+	src/proxy/census.c src/proxy/census.h \
+	src/proxy/client.c src/proxy/client.h \
 	src/proxy/config.c src/proxy/config.h \
 	src/proxy/counters.h \
+	src/proxy/crowd.c src/proxy/crowd.h \
+	src/proxy/deliver.c src/proxy/deliver.h \
+	src/proxy/dispatch.c \
+	src/proxy/engine.c src/proxy/engine.h \
+	src/proxy/errand.c src/proxy/errand.h \
+	src/proxy/exchange.c src/proxy/exchange.h \
+	src/proxy/fetch.c src/proxy/fetch.h \
+	src/proxy/fetch_private.h \
+	src/proxy/fetch_request.c \
+	src/proxy/fetch_response.c \
+	src/proxy/fill.c src/proxy/fill.h \
+	src/proxy/forward.c src/proxy/forward.h \
+	src/proxy/frontend.c src/proxy/frontend.h \
+	src/proxy/guard.c src/proxy/guard.h \
+	src/proxy/listener.c src/proxy/listener.h \
+	src/proxy/lookup.c src/proxy/lookup.h \
 	src/proxy/options.c src/proxy/options.h \
-	src/proxy/server.h
+	src/proxy/outcome.c src/proxy/outcome.h \
+	src/proxy/places.c src/proxy/places.h \
+	src/proxy/publish.c src/proxy/publish.h \
+	src/proxy/relay.c src/proxy/relay.h \
+	src/proxy/reply.c src/proxy/reply.h \
+	src/proxy/request.c src/proxy/request.h \
+	src/proxy/resolver.c src/proxy/resolver.h \
+	src/proxy/server.c src/proxy/server.h \
+	src/proxy/tunnel.c src/proxy/tunnel.h \
+	src/proxy/worker.c src/proxy/worker.h
+
+PROXY_LIBS = libproxy.a $(HTTP_LIBS) $(LOG_LIBS) $(STORE_LIBS) $(MHD_LIBS) $(CURL_LIBS)
+
+sbin_PROGRAMS += lfcd
+lfcd_SOURCES = src/proxy/main.c
+lfcd_LDADD = $(ADMIN_LIBS) $(PROXY_LIBS)

@@ -202,7 +202,8 @@ static void judge(struct exchange *exchange)
     }
 
     struct freshness freshness = freshness_of(stored, clock_unix_seconds());
-    bool is_newer_than_request = exchange->lookup.waits && stored->received_at >= exchange->started_at;
+    bool is_newer_than_request =
+        exchange->lookup.waits && stored->received_at >= exchange->started_at;
     if (is_newer_than_request || freshness_satisfies(&freshness, &exchange->directives)) {
         hit(exchange);
     } else if (exchange->client &&

@@ -1,5 +1,6 @@
 #include "proxy/publish.h"
 
+#include <stdlib.h>
 #include <string.h>
 
 #include "http/validator.h"
@@ -27,9 +28,10 @@ static enum refusal find_refusal(const struct exchange *exchange, const struct c
         return refusal;
     if (length == LENGTH_UNKNOWN && fetch->state == FETCH_COMPLETE)
         length = fetch_peek(fetch).length;
-    if (response->status >= 400 && ((length > LARGEST_STORED_ERROR_BYTES && length != LENGTH_UNKNOWN) ||
-                                    (length == LENGTH_UNKNOWN && exchange->config->min_file_bytes) ||
-                                    (exchange->stored.record && is_passing_trouble(response->status))))
+    if (response->status >= 400 &&
+        ((length > LARGEST_STORED_ERROR_BYTES && length != LENGTH_UNKNOWN) ||
+         (length == LENGTH_UNKNOWN && exchange->config->min_file_bytes) ||
+         (exchange->stored.record && is_passing_trouble(response->status))))
         return REFUSAL_STATUS;
     if (length < exchange->config->min_file_bytes)
         return REFUSAL_TOO_SMALL;

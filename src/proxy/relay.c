@@ -56,8 +56,8 @@ static void trim(struct exchange *exchange, const struct content *part)
     if (span.start != part->span.start || span.end != part->span.end)
         fields_remove_each(&response->fields, of_the_untrimmed);
     fields_set(&response->fields, "Content-Range", content_range_format(span, part->length).text);
-    exchange->relay = (struct relay){span.end ? span.start - part->span.start : 0,
-                                     span.end - span.start};
+    exchange->relay =
+        (struct relay){span.end ? span.start - part->span.start : 0, span.end - span.start};
 }
 
 static void note_content(struct exchange *exchange)

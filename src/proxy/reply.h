@@ -11,9 +11,9 @@ enum framing { FRAMING_NO_BODY, FRAMING_LENGTH, FRAMING_CHUNKS, FRAMING_CLOSE };
 struct reply {
     unsigned status; /* 0 until it has begun */
     enum framing framing;
-    bool closes;    /* the connection, afterwards */
-    bool has_left;  /* some of it, so it can no longer be replaced */
-    bool is_broken; /* the client is gone */
+    bool closes;                 /* the connection, afterwards */
+    bool has_left;               /* some of it, so it can no longer be replaced */
+    bool is_broken;              /* the client is gone */
     uint64_t length, body_bytes; /* as declared, and so far */
 
     struct buffer pending; /* what goes before the next piece of the body */

@@ -106,8 +106,8 @@ static int read_framing(struct request *request, struct MHD_Connection *connecti
         return error_set(err, "the request has both Content-Length and Transfer-Encoding");
     if (coding && (request->is_http_1_0 || request->is_connect))
         return error_set(err, "this kind of request cannot have a Transfer-Encoding");
-    if (coding && (strcasecmp(coding, "chunked") != 0 ||
-                   fields_count(fields, "Transfer-Encoding") > 1))
+    if (coding &&
+        (strcasecmp(coding, "chunked") != 0 || fields_count(fields, "Transfer-Encoding") > 1))
         return error_set(err, "the only Transfer-Encoding understood is one \"chunked\"");
     if (length && (fields_count(fields, "Content-Length") > 1 ||
                    !number_parse(length, &request->body_bytes) || request->body_bytes > INT64_MAX))

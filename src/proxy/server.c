@@ -54,8 +54,7 @@ static int make_directory(const char *path, const struct account *owner, struct 
     free(parent);
 
     if (mkdir(path, 0750) < 0)
-        return errno == EEXIST ? 0
-                               : error_sys(err, errno, "cannot create cache-dir %s", path);
+        return errno == EEXIST ? 0 : error_sys(err, errno, "cannot create cache-dir %s", path);
     if (owner && chown(path, owner->uid, owner->gid) < 0)
         return error_sys(err, errno, "cannot give cache-dir %s to its user", path);
     return 0;

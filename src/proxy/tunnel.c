@@ -242,8 +242,8 @@ void tunnel_connect(struct exchange *exchange)
         .method = "CONNECT", .url = url, .fields = &exchange->forwarded, .client = exchange->from};
 
     if (!is_allowed_port(exchange->config, url->port)) {
-        exchange_fail(exchange, 403, "CONNECT may not reach port %u; see connect-port in lfcd.conf(5)",
-                      url->port);
+        exchange_fail(exchange, 403,
+                      "CONNECT may not reach port %u; see connect-port in lfcd.conf(5)", url->port);
         return;
     }
     exchange->outcome.forwarded = "method";

@@ -59,7 +59,8 @@ struct worker *worker_start(struct server *server, size_t index, struct error *e
     list_init(&worker->idle_clients);
     list_init(&worker->exchanges);
     list_init(&worker->activities);
-    if (!(worker->loop = loop_create(err)) || !(worker->engine = engine_create(worker->loop, err)) ||
+    if (!(worker->loop = loop_create(err)) ||
+        !(worker->engine = engine_create(worker->loop, err)) ||
         !(worker->frontend = frontend_create(worker->loop, err))) {
         worker_destroy(worker);
         return NULL;
