@@ -17,7 +17,7 @@ const struct placement_kind placement_kinds[] = {
     {.name = "c-lru-lr", COPIES, .copy_is_weak = true, .supplier_demotes = true, .needs_lru = true},
     {.name = "one-copy", .cooperates = true},
     {.name = "n-chance", COPIES, .forwarder = &n_chance_forwarder},
-    {.name = "robinhood", COPIES, .forwarder = &robinhood_forwarder},
+    {.name = "robinhood", COPIES, .replaces_richest = true, .forwarder = &robinhood_forwarder},
     {.name = "lac", COPIES, .needs_lru = true, .forwarder = &lac_forwarder},
     {.name = "hint",
      COPIES,
@@ -34,6 +34,7 @@ const struct placement_kind placement_kinds[] = {
      COPIES,
      .supplier_demotes = true,
      .simulated_only = true,
+     .replaces_richest = true,
      .forwarder = &robinhood_forwarder},
 };
 

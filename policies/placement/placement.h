@@ -27,6 +27,7 @@ struct placement_kind {
     bool keeps_copy;   /* of what it reads from a peer */
     bool copy_is_weak; /* admit that copy with policy_access.midway */
     bool supplier_demotes;
+    bool replaces_richest; /* has a use for the richest unit in the directory's advice */
     bool needs_lru;
     bool simulated_only;
     const struct forwarder *forwarder; /* NULL if evictions are simply dropped */

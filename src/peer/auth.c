@@ -15,7 +15,7 @@
 #include "peer/secret.h"
 
 /* What a MAC is for, so that none can stand in for another. */
-enum purpose { FOR_REQUEST = 1, FOR_REPLY, FOR_PART };
+enum purpose { FOR_REQUEST = 1, FOR_REPLY, FOR_STREAM };
 
 /* A signature before base64, with big-endian numbers. Every protocol version keeps this layout and
  * its MAC, which lets two versions tell each other apart from strangers. */
@@ -45,8 +45,7 @@ struct peer_auth {
     struct window windows[PEER_TICKETS];
 };
 
-/* These calls fail only without memory, or in a broken installation. */
-static void require(bool succeeded)
+void peer_require(bool succeeded)
 {
     if (succeeded)
         return;
@@ -59,7 +58,7 @@ uint64_t peer_random(void)
     uint64_t number = 0;
 
     while (!number)
-        require(getentropy(&number, sizeof number) == 0);
+        peer_require(getentropy(&number, sizeof number) == 0);
     return number;
 }
 
@@ -71,11 +70,11 @@ struct peer_auth *peer_auth_create(const void *secret, size_t secret_bytes, uint
     OSSL_PARAM parameters[] = {OSSL_PARAM_construct_utf8_string(OSSL_MAC_PARAM_DIGEST, name, 0),
                                OSSL_PARAM_construct_end()};
 
-    require(hmac);
+    peer_require(hmac);
     auth->keyed = EVP_MAC_CTX_new(hmac);
     auth->sha256 = EVP_MD_fetch(NULL, name, NULL);
-    require(auth->keyed && auth->sha256 &&
-            EVP_MAC_init(auth->keyed, secret, secret_bytes, parameters));
+    peer_require(auth->keyed && auth->sha256 &&
+                 EVP_MAC_init(auth->keyed, secret, secret_bytes, parameters));
     EVP_MAC_free(hmac);
     auth->rules = rules;
     auth->issuer = peer_random();
@@ -116,10 +115,10 @@ static void compute_mac(const struct peer_auth *auth, enum purpose purpose, cons
     EVP_MAC_CTX *context = EVP_MAC_CTX_dup(auth->keyed);
     uint8_t label = (uint8_t)purpose;
 
-    require(context && EVP_MAC_update(context, &label, 1) &&
-            EVP_MAC_update(context, head, head_bytes) &&
-            EVP_MAC_update(context, tail, tail_bytes) &&
-            EVP_MAC_final(context, mac, &(size_t){0}, PEER_MAC_BYTES));
+    peer_require(context && EVP_MAC_update(context, &label, 1) &&
+                 EVP_MAC_update(context, head, head_bytes) &&
+                 EVP_MAC_update(context, tail, tail_bytes) &&
+                 EVP_MAC_final(context, mac, &(size_t){0}, PEER_MAC_BYTES));
     EVP_MAC_CTX_free(context);
 }
 
@@ -128,7 +127,7 @@ static bool digest_matches(const struct peer_auth *auth, const uint8_t *expected
 {
     uint8_t digest[PEER_MAC_BYTES];
 
-    require(EVP_Digest(body, bytes, digest, NULL, auth->sha256, NULL));
+    peer_require(EVP_Digest(body, bytes, digest, NULL, auth->sha256, NULL));
     return memcmp(digest, expected, sizeof digest) == 0;
 }
 
@@ -141,7 +140,7 @@ static struct seal seal_begin(struct peer_auth *auth, struct peer_ticket ticket,
                         .serial = htobe64(ticket.serial),
                         .number = htobe64(number)};
 
-    require(EVP_Digest(body, bytes, seal.body_digest, NULL, auth->sha256, NULL));
+    peer_require(EVP_Digest(body, bytes, seal.body_digest, NULL, auth->sha256, NULL));
     return seal;
 }
 
@@ -307,24 +306,8 @@ enum peer_verdict peer_check_reply(struct peer_auth *auth, struct peer_link *lin
     return PEER_NEEDS_TICKET;
 }
 
-void peer_sign_part(const struct peer_auth *auth, const struct peer_exchange *exchange,
-                    uint64_t position, const void *data, size_t bytes, uint8_t mac[PEER_MAC_BYTES])
+void peer_stream_key(const struct peer_auth *auth, const struct peer_exchange *exchange,
+                     uint8_t key[PEER_MAC_BYTES])
 {
-    struct {
-        uint8_t request[PEER_MAC_BYTES];
-        uint64_t position;
-    } head = {.position = htobe64(position)};
-
-    memcpy(head.request, exchange->mac, sizeof head.request);
-    compute_mac(auth, FOR_PART, &head, sizeof head, data, bytes, mac);
-}
-
-bool peer_check_part(const struct peer_auth *auth, const struct peer_exchange *exchange,
-                     uint64_t position, const void *data, size_t bytes,
-                     const uint8_t mac[PEER_MAC_BYTES])
-{
-    uint8_t expected[PEER_MAC_BYTES];
-
-    peer_sign_part(auth, exchange, position, data, bytes, expected);
-    return CRYPTO_memcmp(expected, mac, sizeof expected) == 0;
+    compute_mac(auth, FOR_STREAM, exchange->mac, sizeof exchange->mac, "", 0, key);
 }

@@ -51,6 +51,9 @@ struct peer_signature {
 
 struct peer_auth;
 
+/* For calls into libcrypto that fail only without memory, or in a broken installation. */
+void peer_require(bool succeeded);
+
 /* Unpredictable, and never 0. */
 uint64_t peer_random(void);
 
@@ -73,7 +76,7 @@ enum peer_verdict peer_check_request(struct peer_auth *auth, const char *signatu
 bool peer_check_body(const struct peer_auth *auth, const struct peer_exchange *exchange,
                      const void *body, size_t bytes);
 
-/* `body` is the whole body, or the head of a stream. Never sign a reply to a forged request. */
+/* Never sign a reply to a forged request. */
 struct peer_signature peer_sign_reply(struct peer_auth *auth, const struct peer_exchange *exchange,
                                       unsigned status, const void *body, size_t bytes);
 enum peer_verdict peer_check_reply(struct peer_auth *auth, struct peer_link *link,
@@ -81,10 +84,6 @@ enum peer_verdict peer_check_reply(struct peer_auth *auth, struct peer_link *lin
                                    unsigned status, const void *body, size_t bytes,
                                    struct error *err);
 
-/* Binds one part of a streamed reply, such as a block or its checksum, to its exchange and to its
- * position there. */
-void peer_sign_part(const struct peer_auth *auth, const struct peer_exchange *exchange,
-                    uint64_t position, const void *data, size_t bytes, uint8_t mac[PEER_MAC_BYTES]);
-bool peer_check_part(const struct peer_auth *auth, const struct peer_exchange *exchange,
-                     uint64_t position, const void *data, size_t bytes,
-                     const uint8_t mac[PEER_MAC_BYTES]);
+/* A key that only the two ends of this exchange know, for the frames of a streamed reply. */
+void peer_stream_key(const struct peer_auth *auth, const struct peer_exchange *exchange,
+                     uint8_t key[PEER_MAC_BYTES]);

@@ -34,7 +34,7 @@ struct peer_caller {
 };
 
 /* Two hosts whose names collide share a link, which only costs them tickets. */
-static struct peer_link *link_to(struct peer_caller *caller, const char *host)
+struct peer_link *peer_link_to(struct peer_caller *caller, const char *host)
 {
     uint64_t hash = table_hash(host, strlen(host));
 
@@ -49,12 +49,12 @@ static struct peer_link *link_to(struct peer_caller *caller, const char *host)
     return &container_of(found, struct known_host, by_name)->link;
 }
 
-struct curl_slist *peer_prepare_post(struct peer_caller *caller, CURL *easy, const char *host,
-                                     const char *path, const struct buffer *body,
-                                     struct peer_exchange *exchange)
+static struct curl_slist *prepare_post(struct peer_caller *caller, CURL *easy, const char *host,
+                                       const char *path, const struct buffer *body,
+                                       struct peer_exchange *exchange)
 {
-    struct peer_signature signature = peer_sign_request(caller->auth, link_to(caller, host), path,
-                                                        body->data, body->length, exchange);
+    struct peer_signature signature = peer_sign_request(caller->auth, peer_link_to(caller, host),
+                                                        path, body->data, body->length, exchange);
     char *field = xasprintf("%s: %s", PEER_SIGNATURE_FIELD, signature.text);
     char *url = xasprintf("http://%s%s", host, path);
     const char *lines[] = {field, "Accept:", "Expect:", "Content-Type:"};
@@ -76,17 +76,7 @@ struct curl_slist *peer_prepare_post(struct peer_caller *caller, CURL *easy, con
     return fields;
 }
 
-enum peer_verdict peer_judge_reply(struct peer_caller *caller, const char *host,
-                                   const struct peer_exchange *exchange,
-                                   const struct peer_signature *signature, unsigned status,
-                                   const struct buffer *body, struct error *err)
-{
-    return peer_check_reply(caller->auth, link_to(caller, host), exchange,
-                            *signature->text ? signature->text : NULL, status, body->data,
-                            body->length, err);
-}
-
-size_t peer_keep_signature(char *line, size_t size, size_t count, void *signature)
+static size_t keep_signature(char *line, size_t size, size_t count, void *signature)
 {
     static const char name[] = PEER_SIGNATURE_FIELD ": ";
     struct peer_signature *kept = signature;
@@ -116,10 +106,9 @@ static void attempt(struct peer_caller *caller, struct peer_call *call)
     call->attempts++;
     call->signature = (struct peer_signature){0};
     buffer_truncate(&call->reply, 0);
-    call->fields =
-        peer_prepare_post(caller, easy, call->host, call->path, &call->body, &call->exchange);
+    call->fields = prepare_post(caller, easy, call->host, call->path, &call->body, &call->exchange);
     curl_easy_setopt(easy, CURLOPT_PRIVATE, call);
-    curl_easy_setopt(easy, CURLOPT_HEADERFUNCTION, peer_keep_signature);
+    curl_easy_setopt(easy, CURLOPT_HEADERFUNCTION, keep_signature);
     curl_easy_setopt(easy, CURLOPT_HEADERDATA, &call->signature);
     curl_easy_setopt(easy, CURLOPT_WRITEFUNCTION, keep_body);
     curl_easy_setopt(easy, CURLOPT_WRITEDATA, &call->reply);
@@ -152,8 +141,10 @@ static void conclude(struct peer_caller *caller, struct peer_call *call)
     address_parse_host(remote ? remote : "", &call->remote);
     end_attempt(caller, call);
 
-    enum peer_verdict verdict = peer_judge_reply(
-        caller, call->host, &call->exchange, &call->signature, status, &call->reply, &call->err);
+    enum peer_verdict verdict =
+        peer_check_reply(caller->auth, peer_link_to(caller, call->host), &call->exchange,
+                         *call->signature.text ? call->signature.text : NULL, status,
+                         call->reply.data, call->reply.length, &call->err);
     if (verdict == PEER_NEEDS_TICKET && call->attempts < MOST_ATTEMPTS) {
         attempt(caller, call);
         return;

@@ -48,16 +48,5 @@ void peer_call_wait(struct peer_caller *caller, struct peer_call *call);
 /* Frees the body and the reply. */
 void peer_call_free(struct peer_call *call);
 
-/* For transfers that their owner runs itself. The first makes `easy` a signed POST of `body`, which
- * must outlive it, and returns header fields to free afterwards. The second is peer_check_reply().
- */
-struct curl_slist *peer_prepare_post(struct peer_caller *caller, CURL *easy, const char *host,
-                                     const char *path, const struct buffer *body,
-                                     struct peer_exchange *exchange);
-enum peer_verdict peer_judge_reply(struct peer_caller *caller, const char *host,
-                                   const struct peer_exchange *exchange,
-                                   const struct peer_signature *signature, unsigned status,
-                                   const struct buffer *body, struct error *err);
-
-/* A curl header function that keeps the signature field in a struct peer_signature. */
-size_t peer_keep_signature(char *line, size_t size, size_t count, void *signature);
+/* For those who make a request by other means. It lasts as long as the caller. */
+struct peer_link *peer_link_to(struct peer_caller *caller, const char *host);

@@ -1,6 +1,5 @@
 #include "peer/client.h"
 
-#include <semaphore.h>
 #include <stdio.h>
 #include <string.h>
 
@@ -39,7 +38,8 @@ struct directory_client {
     struct error reported; /* the last trouble that was logged, until it is over */
 
     pthread_mutex_t lock; /* for what follows */
-    pthread_cond_t wake;
+    pthread_cond_t wake, beat_over;
+    uint64_t beats_begun, beats_caught_up; /* the latter left no notice to send or to hear */
     uint64_t era; /* counts the failures that were acted on; picks the host */
     uint64_t generation;
     bool reachable, usable, stopping;
@@ -187,7 +187,8 @@ static void accept_heartbeat(struct directory_client *client, struct directory_r
     pthread_mutex_unlock(&client->lock);
 }
 
-static void beat(struct directory_client *client)
+/* True if it was answered, and no notice is left. */
+static bool beat(struct directory_client *client)
 {
     const struct directory_owner *owner = &client->settings.owner;
     struct directory_request request = {.verb = DIRECTORY_HEARTBEAT, .progress = client->seen};
@@ -198,10 +199,12 @@ static void beat(struct directory_client *client)
     int64_t start_ms = clock_monotonic_ms();
     if (start_ms >= client->next_list_ms)
         request.progress.roster = 0;
-    if (converse(client, &request, &reply))
+    bool answered = converse(client, &request, &reply);
+    if (answered)
         accept_heartbeat(client, &reply, !request.generation,
                          clock_monotonic_ms() - start_ms < client->settings.patience_ms);
     directory_reply_free(&reply);
+    return answered && reply.notice_count < DIRECTORY_MOST_NOTICES;
 }
 
 /* The next three are entered and left with the lock held. */
@@ -242,9 +245,14 @@ static void send_heartbeat(struct directory_client *client, int64_t now_ms)
     client->next_beat_ms =
         now_ms +
         MAX(LEAST_BEAT_MS, MIN((int64_t)client->member_count * BEAT_MS_PER_MEMBER, MOST_BEAT_MS));
+    bool has_sent_all = !client->notice_count;
+    client->beats_begun++;
     pthread_mutex_unlock(&client->lock);
-    beat(client);
+    bool has_heard_all = beat(client);
     pthread_mutex_lock(&client->lock);
+    if (has_sent_all && has_heard_all)
+        client->beats_caught_up = client->beats_begun;
+    pthread_cond_broadcast(&client->beat_over);
     if (!client->reachable && backlog_count(&client->backlog) > MOST_UNSENT_CHANGES)
         client->generation = 0;
     if (client->reachable && now_ms >= client->next_renewal_ms) {
@@ -312,6 +320,7 @@ struct directory_client *directory_client_start(const struct directory_client_se
     list_init(&client->notices);
     pthread_mutex_init(&client->lock, NULL);
     pthread_cond_init(&client->wake, NULL);
+    pthread_cond_init(&client->beat_over, NULL);
     client->thread = thread_start("directory-link", run, client);
     return client;
 }
@@ -320,6 +329,7 @@ void directory_client_stop(struct directory_client *client)
 {
     pthread_mutex_lock(&client->lock);
     client->stopping = true;
+    pthread_cond_broadcast(&client->beat_over);
     pthread_cond_signal(&client->wake);
     pthread_mutex_unlock(&client->lock);
     pthread_join(client->thread, NULL);
@@ -331,6 +341,7 @@ void directory_client_free(struct directory_client *client)
         free(unsent);
     backlog_free(&client->backlog);
     pthread_cond_destroy(&client->wake);
+    pthread_cond_destroy(&client->beat_over);
     pthread_mutex_destroy(&client->lock);
     free(client);
 }
@@ -366,6 +377,23 @@ bool directory_publish(struct directory_client *client, enum directory_notice_ki
     return fits;
 }
 
+bool directory_catch_up(struct directory_client *client, int64_t patience_ms)
+{
+    int64_t deadline_ms = clock_monotonic_ms() + patience_ms;
+
+    pthread_mutex_lock(&client->lock);
+    uint64_t begun = client->beats_begun;
+    while (client->beats_caught_up <= begun && client->reachable && !client->stopping) {
+        client->next_beat_ms = 0;
+        pthread_cond_signal(&client->wake);
+        if (!thread_wait_until(&client->beat_over, &client->lock, deadline_ms))
+            break;
+    }
+    bool caught_up = client->beats_caught_up > begun;
+    pthread_mutex_unlock(&client->lock);
+    return caught_up;
+}
+
 static void on_answer(struct peer_call *call)
 {
     struct directory_question *question = container_of(call, struct directory_question, call);
@@ -388,6 +416,14 @@ static void on_answer(struct peer_call *call)
     question->done(question);
 }
 
+bool directory_is_usable(struct directory_client *client)
+{
+    pthread_mutex_lock(&client->lock);
+    bool usable = client->usable;
+    pthread_mutex_unlock(&client->lock);
+    return usable;
+}
+
 bool directory_ask(struct directory_client *client, struct directory_question *question)
 {
     struct directory_request request = {
@@ -406,30 +442,6 @@ bool directory_ask(struct directory_client *client, struct directory_question *q
     if (usable)
         peer_call_start(client->settings.caller, &question->call);
     return usable;
-}
-
-struct awaited_question {
-    struct directory_question question;
-    sem_t over;
-};
-
-static void wake_asker(struct directory_question *question)
-{
-    sem_post(&container_of(question, struct awaited_question, question)->over);
-}
-
-bool directory_ask_and_wait(struct directory_client *client, struct directory_question *question)
-{
-    struct awaited_question awaited = {.question = *question};
-
-    awaited.question.done = wake_asker;
-    sem_init(&awaited.over, 0, 0);
-    if (directory_ask(client, &awaited.question))
-        while (sem_wait(&awaited.over) < 0)
-            continue;
-    sem_destroy(&awaited.over);
-    *question = awaited.question;
-    return question->answered;
 }
 
 void directory_client_health(struct directory_client *client, struct directory_health *health)

@@ -48,6 +48,10 @@ void directory_announce(struct directory_client *client, const struct directory_
 bool directory_publish(struct directory_client *client, enum directory_notice_kind kind,
                        const char *text);
 
+/* Waits until the node's notices have been delivered, and it has acted on all that the directory
+ * had when this was called. False if the directory cannot be reached, or time runs out. */
+bool directory_catch_up(struct directory_client *client, int64_t patience_ms);
+
 /* Zero it and fill in the first group; keep it until `done` runs. */
 struct directory_question {
     enum directory_verb verb; /* DIRECTORY_LOOK_UP or DIRECTORY_TAKE_VICTIM */
@@ -64,11 +68,10 @@ struct directory_question {
     uint64_t era;
 };
 
+bool directory_is_usable(struct directory_client *client);
+
 /* False, with no call of `done`, while no directory is usable. */
 bool directory_ask(struct directory_client *client, struct directory_question *question);
-
-/* Asks and waits. Returns `answered`. */
-bool directory_ask_and_wait(struct directory_client *client, struct directory_question *question);
 
 struct directory_health {
     const char *host;

@@ -74,7 +74,7 @@ struct directory_victim {
 };
 
 enum directory_notice_kind {
-    DIRECTORY_CHANGED, /* the text is the key of a file that changed at its origin */
+    DIRECTORY_CHANGED, /* the text is the new edition in 16 hex digits, and then the key */
     DIRECTORY_PURGE_KEY,
     DIRECTORY_PURGE_PREFIX,
     DIRECTORY_PURGE_RULE,

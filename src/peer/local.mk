@@ -7,7 +7,18 @@ libpeer_a_SOURCES = \
 	src/peer/client.c src/peer/client.h \
 	src/peer/database.c src/peer/database.h \
 	src/peer/directory.h \
+	src/peer/frame.c src/peer/frame.h \
 	src/peer/messages.c src/peer/messages.h \
+	src/peer/node/arrival.c \
+	src/peer/node/claims.c \
+	src/peer/node/departure.c \
+	src/peer/node/members.c \
+	src/peer/node/node.c src/peer/node/node.h src/peer/node/private.h \
+	src/peer/node/notices.c \
+	src/peer/node/parcel.c src/peer/node/parcel.h \
+	src/peer/node/pull.c src/peer/node/pull.h \
+	src/peer/node/search.c src/peer/node/search.h \
+	src/peer/node/supply.c \
 	src/peer/roster.c src/peer/roster.h \
 	src/peer/secret.c src/peer/secret.h \
 	src/peer/server.c src/peer/server.h \

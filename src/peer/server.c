@@ -1,7 +1,7 @@
 #include "peer/server.h"
 
-#include <assert.h>
 #include <errno.h>
+#include <fcntl.h>
 #include <pthread.h>
 #include <stdatomic.h>
 #include <string.h>
@@ -57,13 +57,36 @@ void peer_defer(struct peer_request *request)
     MHD_suspend_connection(request->connection);
 }
 
-void peer_reply_stream(struct peer_request *request, unsigned status, struct MHD_Response *response,
-                       const void *head, size_t head_bytes)
+int peer_detach(struct peer_request *request)
 {
+    return fcntl(
+        MHD_get_connection_info(request->connection, MHD_CONNECTION_INFO_CONNECTION_FD)->connect_fd,
+        F_DUPFD_CLOEXEC, 0);
+}
+
+void peer_complete_address(const struct peer_request *request, struct address *address)
+{
+    uint16_t port = address_port(address);
+
+    if (!address_is_unspecified(address))
+        return;
+    *address = request->sender;
+    address_set_port(address, port);
+}
+
+static struct MHD_Response *copy_response(const void *body, size_t bytes)
+{
+    return MHD_create_response_from_buffer(bytes, xmemdup(bytes ? body : "", MAX(bytes, 1)),
+                                           MHD_RESPMEM_MUST_FREE);
+}
+
+void peer_reply(struct peer_request *request, unsigned status, const void *body, size_t bytes)
+{
+    struct MHD_Response *response = copy_response(body, bytes);
     struct visit *visit = visit_of(request);
     struct peer_server *server = visit->server;
     struct peer_signature signature =
-        peer_sign_reply(server->auth, &request->exchange, status, head, head_bytes);
+        peer_sign_reply(server->auth, &request->exchange, status, body, bytes);
 
     MHD_add_response_header(response, PEER_SIGNATURE_FIELD, signature.text);
     pthread_mutex_lock(&server->lock);
@@ -76,17 +99,6 @@ void peer_reply_stream(struct peer_request *request, unsigned status, struct MHD
     pthread_mutex_unlock(&server->lock);
 }
 
-static struct MHD_Response *copy_response(const void *body, size_t bytes)
-{
-    return MHD_create_response_from_buffer(bytes, xmemdup(bytes ? body : "", MAX(bytes, 1)),
-                                           MHD_RESPMEM_MUST_FREE);
-}
-
-void peer_reply(struct peer_request *request, unsigned status, const void *body, size_t bytes)
-{
-    peer_reply_stream(request, status, copy_response(body, bytes), body, bytes);
-}
-
 void peer_reply_error(struct peer_request *request, unsigned status, const struct error *err)
 {
     peer_reply(request, status, err->text, strlen(err->text));
@@ -95,6 +107,13 @@ void peer_reply_error(struct peer_request *request, unsigned status, const struc
 static void reply_text(struct visit *visit, unsigned status, const char *text)
 {
     peer_reply(&visit->request, status, text, strlen(text));
+}
+
+bool peer_read_whole(struct peer_request *request, const struct wire *wire)
+{
+    if (!wire_ended(wire))
+        reply_text(visit_of(request), MHD_HTTP_BAD_REQUEST, "the message is malformed");
+    return wire_ended(wire);
 }
 
 static void complain(struct visit *visit, enum peer_verdict verdict, const char *reason)
@@ -187,7 +206,6 @@ static void dispatch(struct visit *visit)
         visit->route->handle(visit->route->context, request);
     if (visit->deferred)
         return;
-    assert(visit->response);
     pthread_mutex_lock(&server->lock);
     count_answer(server);
     pthread_mutex_unlock(&server->lock);
@@ -215,6 +233,8 @@ static enum MHD_Result on_request(void *context, struct MHD_Connection *connecti
         if (visit->deferred)
             return MHD_YES;
     }
+    if (!visit->response)
+        return MHD_NO; /* detached; under MHD_USE_TURBO this leaves the connection open */
     return MHD_queue_response(connection, visit->status, visit->response);
 }
 
@@ -268,7 +288,8 @@ struct peer_server *peer_server_start(const struct peer_server_settings *setting
     pthread_cond_init(&server->idle, NULL);
     /* clang-format off */
     server->daemon = MHD_start_daemon(
-        MHD_USE_EPOLL_INTERNAL_THREAD | MHD_ALLOW_SUSPEND_RESUME, 0, NULL, NULL, on_request, server,
+        MHD_USE_EPOLL_INTERNAL_THREAD | MHD_ALLOW_SUSPEND_RESUME | MHD_USE_TURBO,
+        0, NULL, NULL, on_request, server,
         MHD_OPTION_LISTEN_SOCKET, settings->listener,
         MHD_OPTION_THREAD_POOL_SIZE, settings->threads ? settings->threads : 2U,
         MHD_OPTION_CONNECTION_LIMIT, (unsigned)MOST_CONNECTIONS,

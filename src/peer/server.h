@@ -7,20 +7,21 @@
 #include "base/address.h"
 #include "base/buffer.h"
 #include "peer/auth.h"
+#include "peer/wire.h"
 
 /* Lives until it is answered. */
 struct peer_request {
     struct buffer body;
     struct address sender;
-    struct peer_exchange exchange;     /* copy it to sign the parts of a stream */
-    struct MHD_Connection *connection; /* for a stream's reader to suspend and resume */
+    struct peer_exchange exchange;
+    struct MHD_Connection *connection;
 };
 
 struct peer_route {
     const char *path;
     size_t most_body_bytes;
     /* Runs on one of the server's threads, whose other connections wait meanwhile. It either
-     * replies or defers. */
+     * replies, defers or detaches. */
     void (*handle)(void *context, struct peer_request *request);
     void *context;
 };
@@ -41,7 +42,7 @@ int peer_listen(struct address *address, struct error *err);
 struct peer_server *peer_server_start(const struct peer_server_settings *settings,
                                       struct error *err);
 
-/* Waits for deferred requests to be answered. No stream may be left suspended. */
+/* Waits for deferred requests to be answered. */
 void peer_server_stop(struct peer_server *server);
 
 /* How many requests were forged, replayed or from a mismatched node. */
@@ -53,7 +54,12 @@ void peer_defer(struct peer_request *request);
 void peer_reply(struct peer_request *request, unsigned status, const void *body, size_t bytes);
 void peer_reply_error(struct peer_request *request, unsigned status, const struct error *err);
 
-/* Sends `response`, and takes it over. The signature covers `head`, which the route carries as it
- * likes (in a header, or first in the body); see peer_sign_part() for the rest. */
-void peer_reply_stream(struct peer_request *request, unsigned status, struct MHD_Response *response,
-                       const void *head, size_t head_bytes);
+/* Whether the wire has read the body to its end. If not, the request has been refused. */
+bool peer_read_whole(struct peer_request *request, const struct wire *wire);
+
+/* Called by a handler in place of a reply: returns the connection's socket, which does not block
+ * and is the caller's to answer on and to close. -1 if there are too many files open. */
+int peer_detach(struct peer_request *request);
+
+/* A node that listens on every address is reached at the one that its request came from. */
+void peer_complete_address(const struct peer_request *request, struct address *address);

@@ -38,17 +38,6 @@ struct deferred {
     int64_t deadline_ms;
 };
 
-/* A node that listens on every address is reached at the one that it came from. */
-static void complete_address(struct address *address, const struct address *sender)
-{
-    uint16_t port = address_port(address);
-
-    if (!address_is_unspecified(address))
-        return;
-    *address = *sender;
-    address_set_port(address, port);
-}
-
 static void respond(struct directory_service *service, struct peer_request *visit)
 {
     struct wire wire = wire_reader(visit->body.data, visit->body.length);
@@ -60,7 +49,7 @@ static void respond(struct directory_service *service, struct peer_request *visi
 
     wire_request(&wire, &request);
     if (request.verb == DIRECTORY_HEARTBEAT)
-        complete_address(&request.member.node.address, &visit->sender);
+        peer_complete_address(visit, &request.member.node.address);
     if (wire_ended(&wire))
         status = directory_answer(&service->roster, &request, &reply, &err);
     else

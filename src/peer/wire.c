@@ -81,6 +81,20 @@ void wire_text(struct wire *wire, char *text, size_t capacity)
     wire->failed |= strlen(text) != length;
 }
 
+void wire_buffer(struct wire *wire, struct buffer *buffer, size_t most)
+{
+    uint64_t length = buffer->length;
+
+    wire_number(wire, &length);
+    if (wire->out) {
+        buffer_add(wire->out, buffer_text(buffer), length);
+    } else if (!(wire->failed |= length > MIN(most, wire->left))) {
+        buffer_add(buffer, wire->in, length);
+        wire->in += length;
+        wire->left -= length;
+    }
+}
+
 void *wire_array(struct wire *wire, void *items, size_t *count, size_t most, size_t item_bytes)
 {
     size_t length = wire_small(wire, *count, most);

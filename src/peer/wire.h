@@ -31,6 +31,9 @@ unsigned wire_small(struct wire *wire, size_t value, size_t most);
 /* A string that fits an array of `capacity` bytes with its NUL. */
 void wire_text(struct wire *wire, char *text, size_t capacity);
 
+/* Up to `most` bytes after their count. Reading appends them to the buffer. */
+void wire_buffer(struct wire *wire, struct buffer *buffer, size_t most);
+
 /* The length of an array of at most `most` items. Reading allocates it, zeroed, for the caller to
  * free. Returns the array. */
 void *wire_array(struct wire *wire, void *items, size_t *count, size_t most, size_t item_bytes);

@@ -3,6 +3,7 @@
 
 #include "base/alloc.h"
 #include "peer/auth.h"
+#include "peer/frame.h"
 #include "peer/messages.h"
 #include "peer/secret.h"
 #include "unit.h"
@@ -104,21 +105,47 @@ TEST(any_change_to_a_request_shows)
     assert_false(peer_check_body(receiver, &received, "bodz", 4));
 }
 
-TEST(a_reply_and_its_parts_belong_to_one_request)
+TEST(a_reply_and_its_stream_belong_to_one_request)
 {
-    uint8_t mac[PEER_MAC_BYTES];
+    uint8_t ours[PEER_MAC_BYTES], theirs[PEER_MAC_BYTES];
 
     check(sign().text);
     struct peer_signature reply = peer_sign_reply(receiver, &received, 200, "yes", 3);
-    peer_sign_part(receiver, &received, 5, "part", 4, mac);
+    peer_stream_key(receiver, &received, theirs);
     assert_int_equal(check_reply(reply.text, 200, "yes"), PEER_GENUINE);
     assert_int_equal(check_reply(reply.text, 404, "yes"), PEER_FORGED);
     assert_int_equal(check_reply(reply.text, 200, "no"), PEER_FORGED);
-    assert_true(peer_check_part(sender, &sent, 5, "part", 4, mac));
-    assert_false(peer_check_part(sender, &sent, 6, "part", 4, mac));
+    peer_stream_key(sender, &sent, ours);
+    assert_memory_equal(ours, theirs, sizeof ours);
     sign();
     assert_int_equal(check_reply(reply.text, 200, "yes"), PEER_FORGED);
-    assert_false(peer_check_part(sender, &sent, 5, "part", 4, mac));
+    peer_stream_key(sender, &sent, ours);
+    assert_memory_not_equal(ours, theirs, sizeof ours);
+}
+
+TEST(a_frame_counts_only_unaltered_and_in_its_place)
+{
+    struct framer writer, reader;
+    uint8_t first[FRAME_OVERHEAD_BYTES + 4] = {0}, second[sizeof first] = {0};
+    struct frame frame;
+
+    check(sign().text);
+    framer_init(&writer, receiver, &received);
+    framer_init(&reader, sender, &sent);
+    frame_seal(&writer, first, FRAME_DATA, 4);
+    frame_seal(&writer, second, FRAME_DATA, 4);
+    assert_int_equal(frame_open(&reader, second, sizeof second, &frame), FRAME_IS_FORGED);
+    for (size_t i = 0; i < sizeof first; i++) {
+        assert_int_equal(frame_open(&reader, first, i, &frame), FRAME_IS_SHORT);
+        first[i] ^= 1;
+        assert_int_not_equal(frame_open(&reader, first, sizeof first, &frame), FRAME_IS_GENUINE);
+        first[i] ^= 1;
+    }
+    assert_int_equal(frame_open(&reader, first, sizeof first, &frame), FRAME_IS_GENUINE);
+    assert_int_equal(frame_open(&reader, second, sizeof second, &frame), FRAME_IS_GENUINE);
+    assert_int_equal(frame.bytes, 4);
+    framer_free(&writer);
+    framer_free(&reader);
 }
 
 TEST(another_secret_and_other_rules_are_told_apart)
@@ -191,7 +218,8 @@ int main(void)
         CASE(a_recording_is_worthless_after_a_restart),
         CASE(a_recording_is_worthless_once_its_ticket_is_forgotten),
         CASE(any_change_to_a_request_shows),
-        CASE(a_reply_and_its_parts_belong_to_one_request),
+        CASE(a_reply_and_its_stream_belong_to_one_request),
+        CASE(a_frame_counts_only_unaltered_and_in_its_place),
         CASE(another_secret_and_other_rules_are_told_apart),
         CASE(a_secret_is_the_same_however_it_was_saved),
         CASE(a_message_is_read_whole_or_not_at_all),

@@ -1,0 +1,258 @@
+#include <unistd.h>
+
+#include "base/alloc.h"
+#include "base/thread.h"
+#include "peer/node/private.h"
+#include "peer/node/search.h"
+
+enum { TICK_MS = 100, MOST_FINDERS = 8 };
+
+static void announce_event(struct node *node, const struct store_event *event)
+{
+    enum store_event_kind kind = event->kind;
+    bool is_gain = kind == STORE_GAINED || kind == STORE_HELD || kind == STORE_PART_KEPT;
+    bool is_part = kind == STORE_PART_KEPT || kind == STORE_PART_GONE;
+
+    if (is_gain || is_part || kind == STORE_DROPPED || kind == STORE_EVICTED)
+        directory_announce(
+            node->client, &(struct directory_change){is_gain ? DIRECTORY_GAINED : DIRECTORY_DROPPED,
+                                                     event->key_hash, event->bytes,
+                                                     is_part ? DIRECTORY_PART : 0});
+}
+
+static void inform_placement(struct node *node, const struct store_event *event)
+{
+    bool is_read = event->kind == STORE_REQUESTED && event->client != FORWARDING_CLIENT;
+    bool is_gone =
+        event->kind == STORE_DROPPED ||
+        (event->kind == STORE_PART_GONE && !store_holds(node->settings.store, event->key_hash));
+
+    pthread_mutex_lock(&node->lock);
+    /* Only the first recount is news to the placement: it lists the files of an earlier run. */
+    if (is_read || (event->kind == STORE_HELD && !node->has_recounted))
+        placement_read(node->placement, event->key_hash, event->bytes, PLACEMENT_NOBODY);
+    else if (is_gone)
+        placement_dropped(node->placement, event->key_hash);
+    pthread_mutex_unlock(&node->lock);
+    if (event->kind == STORE_EVICTED)
+        departure_consider(node, event);
+}
+
+static void on_store_event(struct store_observer *observer, const struct store_event *event)
+{
+    struct node *node = container_of(observer, struct node, observer);
+
+    announce_event(node, event);
+    if (node->settings.placement->forwarder)
+        inform_placement(node, event);
+}
+
+static void demote(void *context, uint64_t unit, enum policy_demotion demotion)
+{
+    store_demote(((struct node *)context)->settings.store, unit, demotion);
+}
+
+static void describe(void *context, struct directory_standing *standing, uint64_t *epoch)
+{
+    struct node *node = context;
+    struct store_stats stats = store_stats(node->settings.store);
+
+    pthread_mutex_lock(&node->lock);
+    placement_set_capacity(node->placement, stats.capacity_bytes);
+    struct placement_status status = placement_status(node->placement);
+    pthread_mutex_unlock(&node->lock);
+    *standing = (struct directory_standing){stats.capacity_bytes, stats.bytes_stored, stats.objects,
+                                            status.weakest};
+    *epoch = status.epoch;
+}
+
+static void on_joined(void *context, UNUSED struct directory_client *client)
+{
+    struct node *node = context;
+
+    pthread_mutex_lock(&node->lock);
+    node->has_recounted = node->is_recounting;
+    node->is_recounting = true;
+    pthread_mutex_unlock(&node->lock);
+    if (node->settings.placement->cooperates)
+        store_recount(node->settings.store, &node->observer);
+}
+
+static void on_heard(void *context, const struct directory_reply *reply)
+{
+    struct node *node = context;
+
+    pthread_mutex_lock(&node->lock);
+    placement_join_epoch(node->placement, reply->progress.epoch);
+    if (reply->member_count)
+        members_adopt(node, reply);
+    pthread_mutex_unlock(&node->lock);
+    notices_bookmark(node, reply->progress.notice_serial);
+}
+
+static void on_tick(struct timer *timer)
+{
+    struct node *node = container_of(timer, struct node, tick);
+
+    claims_tidy(node, false);
+    loop_set_timer(node->loop, timer, TICK_MS);
+}
+
+static void on_stop(struct task *task)
+{
+    struct node *node = container_of(task, struct node, stop);
+
+    supply_end_all(node);
+    departure_end_all(node);
+    search_end_all(node, node->loop);
+    loop_cancel_timer(node->loop, &node->tick);
+    loop_stop(node->loop);
+}
+
+static void *run(void *context)
+{
+    struct node *node = context;
+
+    loop_set_timer(node->loop, &node->tick, TICK_MS);
+    loop_run(node->loop);
+    return NULL;
+}
+
+static struct node *create(const struct node_settings *settings, struct loop *loop)
+{
+    struct node *node = xcalloc(1, sizeof *node);
+    struct placement_settings placing = {.node_limit = DIRECTORY_MOST_MEMBERS,
+                                         .capacity_bytes =
+                                             store_stats(settings->store).capacity_bytes,
+                                         .seed = peer_random(),
+                                         .demote = demote,
+                                         .owner = node};
+
+    node->settings = *settings;
+    node->loop = loop;
+    node->tick.expired = on_tick;
+    node->stop.run = on_stop;
+    node->observer = (struct store_observer){.notify = on_store_event,
+                                             .wants_victims = settings->placement->forwarder,
+                                             .wants_details = true};
+    node->placement = placement_create(settings->placement, &placing);
+    node->members = xcalloc(DIRECTORY_MOST_MEMBERS, sizeof *node->members);
+    node->member_count = 1;
+    node->bookmark = notices_read_bookmark(settings->bookmark_path);
+    list_init(&node->supplies);
+    list_init(&node->searches);
+    list_init(&node->departures);
+    pthread_mutex_init(&node->lock, NULL);
+    return node;
+}
+
+static void join_cluster(struct node *node)
+{
+    const struct node_settings *settings = &node->settings;
+
+    node->caller = peer_caller_start(settings->auth);
+    /* The client's first callback waits here until the node knows of the client and observes. */
+    pthread_mutex_lock(&node->lock);
+    node->client = directory_client_start(&(struct directory_client_settings){
+        .caller = node->caller,
+        .hosts = settings->directories,
+        .host_count = settings->directory_count,
+        .name = settings->name,
+        .address = settings->address,
+        .patience_ms = settings->directory_patience_ms,
+        .notice_serial = node->bookmark,
+        .owner = {describe, on_joined, on_heard, notices_obey, node},
+    });
+    if (settings->placement->cooperates)
+        store_observe(settings->store, &node->observer);
+    pthread_mutex_unlock(&node->lock);
+}
+
+static int serve(struct node *node, struct error *err)
+{
+    struct peer_route routes[] = {supply_describe_route(node), supply_blocks_route(node),
+                                  arrival_route(node), notices_route(node),
+                                  directory_service_route(node->service)};
+
+    node->server = peer_server_start(
+        &(struct peer_server_settings){.listener = node->settings.listener,
+                                       .auth = node->settings.auth,
+                                       .routes = routes,
+                                       .route_count = ARRAY_LENGTH(routes) - !node->service},
+        err);
+    return node->server ? 0 : -1;
+}
+
+struct node *node_start(const struct node_settings *settings, struct error *err)
+{
+    struct directory_service *service = NULL;
+    struct loop *loop = loop_create(err);
+
+    if (loop && settings->directory_store &&
+        !(service =
+              directory_service_start(settings->directory_store, settings->silence_ms, err))) {
+        error_wrap(err, "directory-store");
+        loop_destroy(loop);
+        loop = NULL;
+    }
+    if (!loop) {
+        close(settings->listener);
+        return NULL;
+    }
+    struct node *node = create(settings, loop);
+    node->service = service;
+    node->finders = pool_create("peer-finder", MOST_FINDERS);
+    node->thread = thread_start("peer-supply", run, node);
+    join_cluster(node);
+    if (serve(node, err) == 0)
+        return node;
+    node_stop(node);
+    node_free(node);
+    return NULL;
+}
+
+void node_stop(struct node *node)
+{
+    directory_client_stop(node->client);
+    if (node->settings.placement->cooperates)
+        store_unobserve(node->settings.store, &node->observer);
+    node->counters[NODE_REFUSALS] = node->server ? peer_server_refusals(node->server) : 0;
+    peer_server_stop(node->server);
+    node->server = NULL;
+    directory_service_stop(node->service);
+    peer_caller_stop(node->caller);
+    pool_destroy(node->finders);
+    loop_post(node->loop, &node->stop);
+    pthread_join(node->thread, NULL);
+}
+
+void node_free(struct node *node)
+{
+    claims_tidy(node, true);
+    table_free(&node->claims);
+    members_free(node);
+    placement_destroy(node->placement);
+    directory_client_free(node->client);
+    peer_caller_free(node->caller);
+    loop_destroy(node->loop);
+    pthread_mutex_destroy(&node->lock);
+    free(node);
+}
+
+const struct placement_kind *node_placement(const struct node *node)
+{
+    return node->settings.placement;
+}
+
+void node_count(struct node *node, uint64_t values[NODE_COUNTER_COUNT])
+{
+    struct directory_health health;
+
+    directory_client_health(node->client, &health);
+    for (size_t i = 0; i < NODE_COUNTER_COUNT; i++)
+        values[i] = node->counters[i];
+    values[NODE_DIRECTORY_MESSAGES] = health.messages;
+    values[NODE_DIRECTORY_FAILURES] = health.failures;
+    if (node->server)
+        values[NODE_REFUSALS] = peer_server_refusals(node->server);
+}

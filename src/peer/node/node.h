@@ -1,0 +1,84 @@
+/* One lfcd as a member of a cluster. It tells the directory what its store holds, supplies its
+ * peers, forwards evictions, and perhaps hosts the directory. search.h gets files from peers.
+ *
+ * Any thread may call, and nothing here waits for the network unless it says so. */
+#pragma once
+
+#include <stdatomic.h>
+
+#include "peer/client.h"
+#include "policies/placement/placement.h"
+#include "store/store.h"
+
+#define NODE_COUNTERS(X)                                                                           \
+    X(NODE_HITS, "peer_hits", "Misses here that a peer had the file for.")                         \
+    X(NODE_MISSES, "peer_misses", "Misses here that no peer had the file for.")                    \
+    X(NODE_FAILURES, "peer_failures", "Times that a peer was dead, stalled or sent bad bytes.")    \
+    X(NODE_BYTES_SENT, "bytes_to_peers", "Body bytes sent to peers, forwards included.")           \
+    X(NODE_FORWARDS_SENT, "forwards_sent", "Evicted files that a peer took.")                      \
+    X(NODE_FORWARDS_RECEIVED, "forwards_received", "Evicted files taken from peers.")              \
+    X(NODE_FORWARDS_FAILED, "forwards_failed", "Files worth forwarding that no peer took.")        \
+    X(NODE_BYTES_FORWARDED, "bytes_forwarded_here", "Body bytes of forwards received.")            \
+    X(NODE_DIRECTORY_MESSAGES, "directory_messages", "Requests sent to the directory.")            \
+    X(NODE_DIRECTORY_FAILURES, "directory_failures", "Those of them that failed or timed out.")    \
+    X(NODE_REFUSALS, "peer_messages_refused", "Forged, replayed or mismatched requests.")
+
+enum node_counter {
+#define X(constant, name, help) constant,
+    NODE_COUNTERS(X)
+#undef X
+        NODE_COUNTER_COUNT
+};
+
+/* What it points to must outlive the node. */
+struct node_settings {
+    const char *name;
+    int listener; /* from peer_listen(); the node takes it over */
+    struct address address;
+    struct peer_auth *auth;
+
+    char *const *directories; /* HOST:PORT */
+    size_t directory_count;
+    const char *directory_store; /* NULL unless this node hosts the directory */
+
+    struct store *store;
+    const char *bookmark_path; /* a file in which to note the last notice that was heard */
+    const struct placement_kind *placement;
+    uint64_t forward_bytes_per_second;
+    int64_t directory_patience_ms, peer_patience_ms, silence_ms, fill_grace_ms;
+
+    _Atomic uint64_t *bytes_from_peers; /* counts what was fetched for clients */
+    /* Carries out another node's purge. May block. */
+    void (*purge)(void *context, enum directory_notice_kind kind, const char *text);
+    void *context;
+};
+
+struct node;
+
+struct node *node_start(const struct node_settings *settings, struct error *err);
+
+/* Leaves the cluster, waiting briefly. Afterwards every search fails at once. */
+void node_stop(struct node *node);
+
+/* After node_stop(), and search_end_all() on every loop that has searched. */
+void node_free(struct node *node);
+
+const struct placement_kind *node_placement(const struct node *node);
+
+/* The file at this key has changed at its origin: other nodes drop their copies, unless they are of
+ * the same version as `successor`, which may be NULL. */
+void node_tell_changed(struct node *node, const char *key, const struct record *successor);
+
+struct node_purge_result {
+    size_t confirmed, unconfirmed; /* other nodes; the latter purge when they are next in touch */
+    bool is_queued;                /* the directory cannot be reached, and will be told later */
+};
+
+/* Has the other nodes purge, and waits for them. */
+int node_purge(struct node *node, enum directory_notice_kind kind, const char *text,
+               struct node_purge_result *result, struct error *err);
+
+void node_count(struct node *node, uint64_t values[NODE_COUNTER_COUNT]);
+
+/* Adds the members of a JSON object: this node, its directory and its peers. */
+void node_report(struct node *node, struct buffer *json);

@@ -1,0 +1,118 @@
+#include "peer/node/parcel.h"
+
+#include <string.h>
+
+#include "store/blob.h"
+#include "store/checksum.h"
+
+uint64_t parcel_edition(const struct record *record)
+{
+    return record->version ? checksum_block(record->version, strlen(record->version))
+                           : checksum_block(record->meta, record->meta_bytes);
+}
+
+static void wire_string(struct wire *wire, struct buffer *text)
+{
+    wire_buffer(wire, text, PARCEL_MOST_BYTES);
+    wire->failed |= strlen(buffer_text(text)) != text->length;
+}
+
+void wire_wish(struct wire *wire, struct wish *wish)
+{
+    wire_string(wire, &wish->key);
+    wire_string(wire, &wish->variant);
+    wish->takes_any_variant = wire_small(wire, wish->takes_any_variant, 1);
+    wish->may_wait = wire_small(wire, wish->may_wait, 1);
+    wire_number(wire, &wish->edition);
+    wire_number(wire, &wish->length);
+    wire_number(wire, &wish->start);
+    wire_number(wire, &wish->end);
+    wire_number(wire, &wish->pulse_ms);
+}
+
+void wire_description(struct wire *wire, struct description *description)
+{
+    wire_string(wire, &description->key);
+    wire_string(wire, &description->variant);
+    wire_string(wire, &description->version);
+    wire_buffer(wire, &description->meta, PARCEL_MOST_BYTES);
+    wire_number(wire, &description->length);
+    description->is_public = wire_small(wire, description->is_public, 1);
+}
+
+static void wire_status(struct wire *wire, struct placement_status *status)
+{
+    wire_number(wire, &status->epoch);
+    wire_number(wire, &status->weakest);
+}
+
+void wire_proposal(struct wire *wire, struct proposal *proposal)
+{
+    struct placement_offer *offer = &proposal->offer;
+
+    wire_address(wire, &proposal->sender);
+    wire_number(wire, &proposal->generation);
+    wire_status(wire, &proposal->status);
+    wire_number(wire, &offer->key);
+    wire_number(wire, &offer->size);
+    wire_number(wire, &offer->epoch);
+    offer->chances = wire_small(wire, offer->chances, UINT8_MAX);
+    offer->replaces = wire_small(wire, offer->replaces, 1);
+    wire_number(wire, &offer->replaced_key);
+    wire_description(wire, &proposal->file);
+}
+
+void wire_proposal_reply(struct wire *wire, struct proposal_reply *reply)
+{
+    wire_status(wire, &reply->status);
+    reply->is_taken = wire_small(wire, reply->is_taken, 1);
+    reply->has_ceded = wire_small(wire, reply->has_ceded, 1);
+}
+
+void wish_free(struct wish *wish)
+{
+    buffer_free(&wish->key);
+    buffer_free(&wish->variant);
+}
+
+void description_free(struct description *description)
+{
+    buffer_free(&description->key);
+    buffer_free(&description->variant);
+    buffer_free(&description->version);
+    buffer_free(&description->meta);
+}
+
+struct description description_of(const struct record *record)
+{
+    struct description description = {.length = blob_length(record->blob),
+                                      .is_public = blob_is_public(record->blob)};
+
+    buffer_add_text(&description.key, record->key);
+    buffer_add_text(&description.variant, record->variant);
+    buffer_add_text(&description.version, record->version ? record->version : "");
+    buffer_add(&description.meta, record->meta, record->meta_bytes);
+    return description;
+}
+
+struct store_offer description_offer(const struct description *description)
+{
+    return (struct store_offer){
+        .key = buffer_text(&description->key),
+        .variant = buffer_text(&description->variant),
+        .version = description->version.length ? description->version.data : NULL,
+        .meta = buffer_text(&description->meta),
+        .meta_bytes = description->meta.length,
+        .length = description->length,
+        .end = description->length,
+        .is_public = description->is_public,
+    };
+}
+
+uint64_t description_edition(const struct description *description)
+{
+    struct store_offer offer = description_offer(description);
+
+    return parcel_edition(&(struct record){
+        .version = offer.version, .meta = offer.meta, .meta_bytes = offer.meta_bytes});
+}

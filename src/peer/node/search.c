@@ -1,0 +1,425 @@
+#include "peer/node/search.h"
+
+#include <string.h>
+
+#include "base/alloc.h"
+#include "peer/node/pull.h"
+
+enum {
+    TRIES_PER_ANSWER = 4,
+    MOST_SOURCES = 1 + 2 * (TRIES_PER_ANSWER + 1), /* a hint, and two answers with their fillers */
+    FIRST_POLL_MS = 2,
+    LONGEST_POLL_MS = 50,
+    MOST_PENDING_MS = 10000, /* that a filler may take to hear from its origin */
+};
+
+struct source {
+    struct directory_node node;
+    bool is_filler;
+};
+
+struct search {
+    struct node *node;
+    struct loop *loop;
+    struct list link;
+    uint64_t unit;
+    struct wish wish;
+    struct seeker *seeker; /* NULL once it fills, or is abandoned */
+
+    struct source sources[MOST_SOURCES];
+    size_t source_count, next_source;
+    enum directory_intent next_intent; /* DIRECTORY_PEEK for no further question */
+    bool is_pending, is_leased;        /* see claims_begin() */
+
+    /* `step` runs when the directory or a peer has answered. */
+    struct task step;
+    bool is_awaiting_answer;
+    struct directory_question question;
+    struct peer_call call;
+    struct address_text host;
+    struct timer poll;
+    int64_t poll_ms, pending_ms;
+    struct description file;
+
+    const struct record *record;
+    struct task wake;
+    struct pull pull;
+};
+
+static void advance(struct task *task);
+
+static void end_claim(struct search *search, const struct record *record)
+{
+    if (search->is_pending)
+        claims_end(search->node, search->unit, search->is_leased, record);
+    search->is_pending = search->is_leased = false;
+}
+
+static void destroy(struct search *search, enum writer_outcome outcome)
+{
+    pull_stop(&search->pull);
+    blob_writer_close(&search->pull.writer, outcome);
+    end_claim(search, search->record);
+    record_release(&search->record);
+    loop_cancel_task(search->loop, &search->step);
+    loop_cancel_timer(search->loop, &search->poll);
+    pthread_mutex_lock(&search->node->lock);
+    list_remove(&search->link);
+    pthread_mutex_unlock(&search->node->lock);
+    if (search->pull.is_forward)
+        search->node->arrivals--;
+    peer_call_free(&search->call);
+    description_free(&search->file);
+    wish_free(&search->wish);
+    free(search);
+}
+
+static void schedule(struct search *search, void (*step)(struct task *))
+{
+    search->step.run = step;
+    loop_post(search->loop, &search->step);
+}
+
+/* True, having freed it, if the search was settled while it awaited an answer. */
+static bool is_abandoned(struct search *search)
+{
+    search->is_awaiting_answer = false;
+    if (search->seeker || search->record)
+        return false;
+    destroy(search, WRITER_LEFT);
+    return true;
+}
+
+static void add_source(struct search *search, const struct directory_node *node, bool is_filler)
+{
+    for (size_t i = 0; i < search->source_count; i++)
+        if (search->sources[i].node.generation == node->generation &&
+            search->sources[i].is_filler >= is_filler)
+            return;
+    if (node->generation)
+        search->sources[search->source_count++] = (struct source){*node, is_filler};
+}
+
+static void take_answer(struct task *task)
+{
+    struct search *search = container_of(task, struct search, step);
+    const struct directory_answer *answer = &search->question.answer;
+    size_t limit = search->source_count + TRIES_PER_ANSWER;
+
+    search->is_leased = answer->claimed;
+    if (is_abandoned(search))
+        return;
+    if (!answer->claimed)
+        end_claim(search, NULL);
+    if (answer->claimed || !search->question.answered)
+        search->next_intent = DIRECTORY_PEEK;
+    if (!answer->total_holders)
+        add_source(search, &answer->filler, true);
+    for (size_t i = 0; i < answer->holder_count && search->source_count < limit; i++)
+        if (!members_is_shunned(search->node, answer->holders[i].generation))
+            add_source(search, &answer->holders[i], false);
+    add_source(search, &answer->filler, true);
+    schedule(search, advance);
+}
+
+static void on_answer(struct directory_question *question)
+{
+    schedule(container_of(question, struct search, question), take_answer);
+}
+
+static bool ask_directory(struct search *search)
+{
+    enum directory_intent intent = search->next_intent;
+
+    if (intent == DIRECTORY_PEEK)
+        return false;
+    search->next_intent = intent == DIRECTORY_CLAIM ? DIRECTORY_INSIST : DIRECTORY_PEEK;
+    search->question = (struct directory_question){
+        .verb = DIRECTORY_LOOK_UP, .unit = search->unit, .intent = intent, .done = on_answer};
+    claims_begin(search->node, search->unit);
+    search->is_pending = true;
+    search->is_awaiting_answer = directory_ask(search->node->client, &search->question);
+    return search->is_awaiting_answer;
+}
+
+static const struct source *current_source(const struct search *search)
+{
+    return &search->sources[search->next_source - 1];
+}
+
+static void conclude(struct search *search, const struct description *file)
+{
+    node_add(search->node, file ? NODE_HITS : NODE_MISSES, 1);
+    search->seeker->ended(search->seeker, file);
+}
+
+/* Accepts the peer's description, or prepares to ask it for another variant. */
+static void judge_description(struct search *search)
+{
+    struct wire wire = wire_reader(search->call.reply.data, search->call.reply.length);
+    struct description *file = &search->file;
+
+    description_free(file);
+    wire_description(&wire, file);
+    bool is_usable = wire_ended(&wire) &&
+                     strcmp(buffer_text(&file->key), search->wish.key.data) == 0 &&
+                     claims_allow_edition(search->node, search->unit, description_edition(file));
+    char *variant = is_usable ? search->seeker->variant(search->seeker, file) : NULL;
+    bool is_wanted = variant && strcmp(variant, buffer_text(&file->variant)) == 0;
+
+    if (variant && search->wish.takes_any_variant) {
+        search->wish.takes_any_variant = false;
+        buffer_add_text(&search->wish.variant, variant);
+        search->next_source -= !is_wanted;
+    }
+    free(variant);
+    if (is_wanted)
+        conclude(search, file);
+    else
+        schedule(search, advance);
+}
+
+static void take_description(struct task *task)
+{
+    struct search *search = container_of(task, struct search, step);
+    const struct source *source = current_source(search);
+    unsigned status = search->call.status;
+
+    if (is_abandoned(search))
+        return;
+    if (status == PARCEL_STATUS_OK) {
+        judge_description(search);
+    } else if (status == PARCEL_STATUS_PENDING && search->pending_ms < MOST_PENDING_MS) {
+        search->poll_ms = MIN(MAX(2 * search->poll_ms, FIRST_POLL_MS), LONGEST_POLL_MS);
+        search->pending_ms += search->poll_ms;
+        search->next_source--;
+        loop_set_timer(search->loop, &search->poll, search->poll_ms);
+    } else {
+        if (status != PARCEL_STATUS_ABSENT && status != PARCEL_STATUS_PENDING)
+            members_note_failure(search->node, &source->node, &search->call.err);
+        /* What the filler could not store, the next one could not either: do not queue up. */
+        if (source->is_filler)
+            search->next_intent = DIRECTORY_PEEK;
+        schedule(search, advance);
+    }
+}
+
+static void on_description(struct peer_call *call)
+{
+    schedule(container_of(call, struct search, call), take_description);
+}
+
+static void ask_peer(struct search *search, const struct source *source)
+{
+    peer_call_free(&search->call);
+    search->host = address_format(&source->node.address);
+    search->call = (struct peer_call){.host = search->host.text,
+                                      .path = DESCRIBE_PATH,
+                                      .timeout_ms = search->node->settings.peer_patience_ms,
+                                      .done = on_description};
+    wire_wish(&(struct wire){.out = &search->call.body}, &search->wish);
+    search->is_awaiting_answer = true;
+    peer_call_start(search->node->caller, &search->call);
+}
+
+static void give_up_filling(struct search *search)
+{
+    struct blob_writer *writer = search->pull.writer;
+    uint64_t position = blob_writer_position(writer);
+
+    claims_note_vain(search->node, search->unit, position - position % STORE_BLOCK_BYTES,
+                     blob_writer_end(writer));
+    if (search->pull.is_forward)
+        store_forget(search->record);
+    destroy(search, WRITER_LEFT);
+}
+
+static void advance(struct task *task)
+{
+    struct search *search = container_of(task, struct search, step);
+
+    while (search->next_source < search->source_count) {
+        const struct source *source = &search->sources[search->next_source++];
+
+        if (members_is_shunned(search->node, source->node.generation))
+            continue;
+        search->wish.may_wait = source->is_filler;
+        if (search->record)
+            pull_start(&search->pull, &source->node);
+        else
+            ask_peer(search, source);
+        return;
+    }
+    if (ask_directory(search))
+        return;
+    if (search->record)
+        give_up_filling(search);
+    else
+        conclude(search, NULL);
+}
+
+static void on_poll(struct timer *timer)
+{
+    schedule(container_of(timer, struct search, poll), advance);
+}
+
+static void on_pull_ended(struct pull *pull, enum pull_outcome outcome)
+{
+    struct search *search = container_of(pull, struct search, pull);
+
+    if (outcome == PULL_FAILED)
+        members_note_failure(search->node, &pull->peer, &pull->err);
+    if (outcome == PULL_FINISHED || outcome == PULL_UNWANTED)
+        destroy(search, outcome == PULL_FINISHED ? WRITER_FINISHED : WRITER_LEFT);
+    else
+        schedule(search, advance);
+}
+
+static void on_wake(struct task *task)
+{
+    pull_resume(&container_of(task, struct search, wake)->pull);
+}
+
+static struct search *create(struct node *node, struct loop *loop, const char *key)
+{
+    struct search *search = xcalloc(1, sizeof *search);
+
+    search->node = node;
+    search->loop = loop;
+    search->unit = store_key_hash(key);
+    buffer_add_text(&search->wish.key, key);
+    search->next_intent = DIRECTORY_CLAIM;
+    search->poll.expired = on_poll;
+    search->wake.run = on_wake;
+    search->pull =
+        (struct pull){.node = node, .loop = loop, .wish = &search->wish, .ended = on_pull_ended};
+
+    pthread_mutex_lock(&node->lock);
+    list_push_back(&node->searches, &search->link);
+    uint32_t hint = placement_hint(node->placement, search->unit);
+    if (hint != PLACEMENT_NOBODY)
+        add_source(search, &node->members[hint].listing.node, false);
+    pthread_mutex_unlock(&node->lock);
+    return search;
+}
+
+static bool may_search(struct node *node)
+{
+    return node->settings.placement->cooperates && directory_is_usable(node->client);
+}
+
+struct search *search_describe(struct node *node, struct loop *loop, const char *key,
+                               struct seeker *seeker)
+{
+    if (!may_search(node) || strlen(key) > PARCEL_MOST_BYTES / 4)
+        return NULL;
+    struct search *search = create(node, loop, key);
+
+    search->seeker = seeker;
+    search->wish.takes_any_variant = true;
+    schedule(search, advance);
+    return search;
+}
+
+/* Takes over the reference. */
+static void start_filling(struct search *search, const struct record *record)
+{
+    search->seeker = NULL;
+    search->record = record;
+    search->wish.takes_any_variant = false;
+    buffer_truncate(&search->wish.variant, 0);
+    buffer_add_text(&search->wish.variant, record->variant);
+    search->wish.edition = parcel_edition(record);
+    search->wish.length = blob_length(record->blob);
+    if (search->pull.writer)
+        schedule(search, advance);
+    else
+        destroy(search, WRITER_LEFT);
+}
+
+static const struct record *publish(struct search *search, const struct store_offer *offer)
+{
+    return blob_publish(search->node->settings.store, offer, search->loop, &search->wake,
+                        &search->pull.writer);
+}
+
+const struct record *search_fill(struct search **handle, struct store_offer *offer)
+{
+    struct search *search = *handle;
+    const struct placement_kind *placement = search->node->settings.placement;
+
+    *handle = NULL;
+    offer->is_unwanted = !placement->keeps_copy;
+    offer->access.midway = placement->copy_is_weak;
+    search->next_source--;
+    const struct record *record = publish(search, offer);
+    start_filling(search, record_acquire(record));
+    return record;
+}
+
+void search_settle(struct search **handle, const struct record *record)
+{
+    struct search *search = *handle;
+
+    *handle = NULL;
+    if (!search)
+        return;
+    search->seeker = NULL;
+    if (search->is_awaiting_answer)
+        return;
+    end_claim(search, record);
+    destroy(search, WRITER_LEFT);
+}
+
+bool search_gap(struct node *node, struct loop *loop, const struct record *record, uint64_t start,
+                uint64_t end)
+{
+    if (!may_search(node) || claims_is_vain(node, store_key_hash(record->key), start))
+        return false;
+    struct search *search = create(node, loop, record->key);
+
+    search->pull.writer = blob_writer_open(record, start, end, loop, &search->wake);
+    bool has_gap = search->pull.writer;
+    start_filling(search, record_acquire(record));
+    return has_gap;
+}
+
+bool search_collect(struct node *node, const struct store_offer *offer,
+                    const struct directory_node *sender)
+{
+    struct search *search = create(node, node->loop, offer->key);
+
+    node->arrivals++;
+    search->pull.is_forward = true;
+    search->next_intent = DIRECTORY_PEEK;
+    search->source_count = 0;
+    add_source(search, sender, false);
+    /* As the unit's filler this node is waited for, instead of the origin. */
+    claims_begin(node, search->unit);
+    search->is_pending = search->is_leased = true;
+    node_announce(node, DIRECTORY_FILLING, search->unit);
+
+    const struct record *record = publish(search, offer);
+    bool is_kept = blob_fate(record->blob) == BLOB_KEPT;
+    if (!is_kept)
+        search->source_count = 0;
+    start_filling(search, record);
+    return is_kept;
+}
+
+void search_end_all(struct node *node, struct loop *loop)
+{
+    struct list ours;
+
+    list_init(&ours);
+    pthread_mutex_lock(&node->lock);
+    list_for_each(search, &node->searches, struct search, link) {
+        if (search->loop == loop) {
+            list_remove(&search->link);
+            list_push_back(&ours, &search->link);
+        }
+    }
+    pthread_mutex_unlock(&node->lock);
+    list_for_each(search, &ours, struct search, link)
+        destroy(search, WRITER_LEFT);
+}

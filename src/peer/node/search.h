@@ -1,0 +1,41 @@
+/* Getting a file, or a gap in one, from whichever peer has it. A search belongs to one loop.
+ *
+ *     a miss:  search_describe(), `ended`, and then search_fill() if a peer has the file;
+ *              otherwise the origin is asked, and search_settle() follows its answer
+ *     a gap:   search_gap()
+ *
+ * A fill that peers cannot finish leaves its gap behind. The readers then find it as any other,
+ * and search_gap() declines it. */
+#pragma once
+
+#include "base/loop.h"
+#include "peer/node/node.h"
+#include "peer/node/parcel.h"
+
+struct search;
+
+struct seeker {
+    /* The variant that the seeker wants of a file that is so described. The search frees it. */
+    char *(*variant)(struct seeker *seeker, const struct description *file);
+    /* `file` is NULL if no peer has it. It lasts as long as the search. */
+    void (*ended)(struct seeker *seeker, const struct description *file);
+};
+
+/* NULL if peers cannot be asked now. */
+struct search *search_describe(struct node *node, struct loop *loop, const char *key,
+                               struct seeker *seeker);
+
+/* Publishes the described file, of which `offer` names the part to get, and returns its record. The
+ * search goes on by itself. */
+const struct record *search_fill(struct search **search, struct store_offer *offer);
+
+/* Ends a search, which may be NULL, at any stage. Nodes that wait for this one's download are sent
+ * to `record`, or with NULL to the origin. */
+void search_settle(struct search **search, const struct record *record);
+
+/* False if the origin is to fill the first gap between `start` and `end`. */
+bool search_gap(struct node *node, struct loop *loop, const struct record *record, uint64_t start,
+                uint64_t end);
+
+/* On the loop, after node_stop() and once no seeker is left. */
+void search_end_all(struct node *node, struct loop *loop);
