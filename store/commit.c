@@ -186,12 +186,14 @@ void commit_disk(struct disk *disk)
 
     pthread_mutex_lock(&store->lock);
     struct batch batch = take_batch(disk);
+    bool needs_sync = disk->needs_sync && index_is_writable(disk->index);
+    disk->needs_sync = false;
     pthread_mutex_unlock(&store->lock);
 
     bool is_empty =
         !batch.removals.length && !batch.blobs.length && !batch.usage.length && !batch.has_pins;
     bool has_failed = !is_empty && write_batch(disk->index, &batch, &err) < 0;
-    if (has_failed)
+    if (has_failed || (needs_sync && index_sync(disk->index, &err) < 0))
         disk_report(disk, &err, false);
 
     pthread_mutex_lock(&store->lock);

@@ -219,10 +219,12 @@ static int set_aside(struct index *index, struct error *err)
     disconnect(&index->reader);
     disconnect(&index->writer);
     index->is_writable = index->is_corrupt = false;
-    if (rename(index->path, aside) < 0 && errno != ENOENT)
-        rc = error_sys(err, errno, "%s is corrupt, and cannot be set aside", index->path);
-    else
+    if (rename(index->path, aside) == 0)
         message("the index is corrupt: it is now %s, and a new one begins", aside);
+    else if (errno == ENOENT)
+        message("the index %s is missing: a new one begins", index->path);
+    else
+        rc = error_sys(err, errno, "%s is corrupt, and cannot be set aside", index->path);
     for (size_t i = 0; rc == 0 && i < ARRAY_LENGTH(companions); i++) {
         char *path = xasprintf("%s%s", index->path, companions[i]);
 
@@ -241,13 +243,15 @@ int index_start_over(struct index *index, struct error *err)
     return rc;
 }
 
-struct index *index_open(const char *directory, struct error *err)
+struct index *index_open(const char *directory, bool is_expected, struct error *err)
 {
     struct index *index = xcalloc(1, sizeof *index);
 
     index->path = xasprintf("%s/index.db", directory);
     pthread_mutex_init(&index->reader_lock, NULL);
-    if (reconnect(index, err) == 0 || (index->is_corrupt && index_start_over(index, err) == 0))
+    bool is_missing = is_expected && access(index->path, F_OK) < 0 && errno == ENOENT;
+    if ((!is_missing && reconnect(index, err) == 0) ||
+        ((is_missing || index->is_corrupt) && index_start_over(index, err) == 0))
         return index;
     index_close(index);
     return NULL;
@@ -270,6 +274,11 @@ bool index_is_writable(const struct index *index)
 bool index_is_corrupt(const struct index *index)
 {
     return index->is_corrupt;
+}
+
+bool index_is_gone(const struct index *index)
+{
+    return index->is_writable && access(index->path, F_OK) < 0 && errno == ENOENT;
 }
 
 void index_retry_writing(struct index *index)

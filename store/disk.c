@@ -16,7 +16,6 @@
 #include "store/private.h"
 
 enum {
-    FOLDERS = 256,
     FOLDERS_PER_ROUND = 16,
     FOLDER_NAME_BYTES = sizeof "blobs/XX",
     REST_MS = 1000,   /* after a failed write, before the next is tried */
@@ -36,8 +35,8 @@ struct blob_path disk_blob_path(uint64_t id)
     uint32_t check = (uint32_t)XXH3_64bits(&little, sizeof little);
     struct blob_path path;
 
-    snprintf(path.text, sizeof path.text, "blobs/%02x/%016" PRIx64 "%08x.blob", check % FOLDERS, id,
-             check);
+    snprintf(path.text, sizeof path.text, "blobs/%02x/%016" PRIx64 "%08x.blob",
+             check % DISK_FOLDERS, id, check);
     return path;
 }
 
@@ -95,7 +94,7 @@ int disk_open(struct disk *disk, struct store *store, const char *path, struct e
 
     if (fd < 0)
         return -1;
-    struct index *index = index_open(path, err);
+    struct index *index = index_open(path, faccessat(fd, "blobs", F_OK, 0) == 0, err);
     if (!index) {
         close(fd);
         return -1;
@@ -111,6 +110,25 @@ int disk_open(struct disk *disk, struct store *store, const char *path, struct e
                           .limit_bytes = INT64_MAX / (2 * MOST_DISKS)};
     list_init(&disk->unsaved_blobs);
     return 0;
+}
+
+bool disk_restore_directory(struct disk *disk)
+{
+    struct stat status;
+    struct error err;
+
+    if (store_io.stat(disk->fd, &status) < 0)
+        return false;
+    if (status.st_nlink) /* if it was only renamed or unmounted, its files are best left alone */
+        return access(disk->path, F_OK) == 0;
+    int fd = open_directory(disk->path, &err);
+    if (fd < 0) {
+        disk_report(disk, &err, true);
+        return false;
+    }
+    dup3(fd, disk->fd, O_CLOEXEC);
+    close(fd);
+    return true;
 }
 
 void disk_close(struct disk *disk)
@@ -296,7 +314,7 @@ void disks_doom(struct store *store, struct disk *disk, uint64_t id, struct blob
 void disk_start_sweep(struct disk *disk)
 {
     disk->has_litter = false;
-    disk->folders_to_sweep = disk->has_unknown_files ? 0 : FOLDERS;
+    disk->folders_to_sweep = disk->has_unknown_files ? 0 : DISK_FOLDERS;
 }
 
 static bool is_orphan(struct disk *disk, const char *folder, const char *file, uint64_t *id)
@@ -317,7 +335,7 @@ static bool is_orphan(struct disk *disk, const char *folder, const char *file, u
     return !is_known;
 }
 
-static void sweep_folder(struct disk *disk, uint8_t number)
+void disk_sweep_folder(struct disk *disk, uint8_t number)
 {
     char folder[FOLDER_NAME_BYTES];
     uint64_t id;
@@ -340,5 +358,5 @@ static void sweep_folder(struct disk *disk, uint8_t number)
 void disk_sweep_some(struct disk *disk)
 {
     for (int i = 0; i < FOLDERS_PER_ROUND && disk->folders_to_sweep; i++)
-        sweep_folder(disk, (uint8_t)--disk->folders_to_sweep);
+        disk_sweep_folder(disk, (uint8_t)--disk->folders_to_sweep);
 }

@@ -57,15 +57,17 @@ struct index_visitor {
 };
 
 /* Sets a corrupt index aside, and opens one that cannot be written for reading only. One from a
- * newer version fails with the code EPROTO. */
-struct index *index_open(const char *directory, struct error *err);
+ * newer version fails with the code EPROTO. Says so if one that `is_expected` is missing. */
+struct index *index_open(const char *directory, bool is_expected, struct error *err);
 void index_close(struct index *index);
 
 bool index_is_writable(const struct index *index);
 void index_retry_writing(struct index *index);
 
-/* Whether any call has met corruption. If so, index_start_over() sets the file aside. */
+/* Whether any call has met corruption, and whether the file has been deleted. If either,
+ * index_start_over() sets aside what there is and begins another. */
 bool index_is_corrupt(const struct index *index);
+bool index_is_gone(const struct index *index);
 int index_start_over(struct index *index, struct error *err);
 
 /* Every usage; every link; every pin. */

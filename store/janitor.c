@@ -22,6 +22,15 @@ void janitor_flush(struct store *store)
     pthread_mutex_unlock(&store->lock);
 }
 
+void janitor_sync(struct store *store)
+{
+    pthread_mutex_lock(&store->lock);
+    for (size_t i = 0; i < store->disk_count; i++)
+        store->disks[i].needs_sync = true;
+    pthread_mutex_unlock(&store->lock);
+    janitor_flush(store);
+}
+
 /* All that is known of an open blob is in memory, so that only the others are lost. */
 static void replace_index(struct disk *disk)
 {
@@ -53,7 +62,8 @@ static bool tend(struct disk *disk, int64_t now_ms)
 {
     struct store *store = disk->store;
 
-    if (index_is_corrupt(disk->index))
+    if (index_is_corrupt(disk->index) ||
+        (index_is_gone(disk->index) && disk_restore_directory(disk)))
         replace_index(disk);
     if (now_ms >= disk->retry_at_ms) {
         if (!index_is_writable(disk->index))

@@ -47,3 +47,16 @@ tests_unit_store_manage_test_LDADD = $(STORE_LIBS) $(CMOCKA_LIBS)
 check_PROGRAMS += tests/unit/store_content_test
 tests_unit_store_content_test_SOURCES = tests/unit/store_content_test.c $(STORE_KIT)
 tests_unit_store_content_test_LDADD = $(STORE_LIBS) $(CMOCKA_LIBS)
+
+check_PROGRAMS += tests/unit/store_fault_test
+tests_unit_store_fault_test_SOURCES = tests/unit/store_fault_test.c $(STORE_KIT) \
+	tests/unit/store_tap.c tests/unit/store_tap.h
+tests_unit_store_fault_test_LDADD = $(STORE_LIBS) $(CMOCKA_LIBS)
+
+check_PROGRAMS += tests/unit/store_model_test
+tests_unit_store_model_test_SOURCES = tests/unit/store_model_test.c $(STORE_KIT)
+tests_unit_store_model_test_LDADD = $(STORE_LIBS) $(CMOCKA_LIBS)
+
+check_PROGRAMS += tests/unit/store_damage_test
+tests_unit_store_damage_test_SOURCES = tests/unit/store_damage_test.c $(STORE_KIT)
+tests_unit_store_damage_test_LDADD = $(STORE_LIBS) $(CMOCKA_LIBS)

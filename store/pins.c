@@ -52,7 +52,7 @@ static bool change_pin(struct store *store, const char *key, bool is_pinned)
         store->disks[i].are_pins_unsaved |= is_change;
     pthread_mutex_unlock(&store->lock);
     if (is_change)
-        janitor_flush(store);
+        janitor_sync(store);
     return is_change;
 }
 

@@ -23,7 +23,8 @@
 #include "store/index.h"
 #include "store/manage.h"
 
-enum { MOST_VARIANTS = 32, MOST_NAMES = 256, MOST_DISKS = 255, OPENING_LOCKS = 16 };
+enum { MOST_VARIANTS = 32, MOST_NAMES = 256, MOST_DISKS = 255 };
+enum { DISK_FOLDERS = 256, OPENING_LOCKS = 16 };
 
 /* These two are all that a file costs while it is not open, so every byte of them counts. */
 struct entry {
@@ -70,7 +71,7 @@ struct disk {
     double credit;       /* towards being given the next file */
     int64_t resting_until_ms, quiet_until_ms, retry_at_ms, sweep_at_ms;
     bool has_unknown_files; /* its index could not be read to the end */
-    bool is_index_failing, has_litter, are_pins_unsaved;
+    bool is_index_failing, has_litter, are_pins_unsaved, needs_sync;
     unsigned folders_to_sweep; /* the janitor alone uses this */
 
     struct list unsaved_blobs; /* each with a reference */
@@ -377,11 +378,13 @@ struct blob_path disk_blob_path(uint64_t id);
 
 /* No lock; these block. disk_open() gives EWOULDBLOCK and EPROTO for what no retry will mend. */
 int disk_open(struct disk *disk, struct store *store, const char *path, struct error *err);
+bool disk_restore_directory(struct disk *disk); /* if it was deleted; whether it is there now */
 void disk_close(struct disk *disk);
 void disk_make_folder(const struct disk *disk, uint64_t id);
 void disk_report(struct disk *disk, const struct error *err, bool needs_rest);
 void disks_measure(struct store *store);
 void disks_reap(struct store *store);
+void disk_sweep_folder(struct disk *disk, uint8_t number); /* deletes the orphans in it */
 void disk_sweep_some(struct disk *disk);
 
 /* The store lock. */
@@ -457,4 +460,5 @@ void daily_tend(struct store *store);
 void *janitor_run(void *store);
 void janitor_hurry(struct store *store); /* under the store lock */
 void janitor_flush(struct store *store); /* no lock; waits for a commit of all that came before */
+void janitor_sync(struct store *store);  /* the same, and proof against a power cut */
 void *scrub_run(void *store);

@@ -168,7 +168,7 @@ int store_remove_if(struct store *store, store_item_test *matches, void *context
     struct purge purge = {store, matches, context, 0};
     int rc = store_walk(store, remove_if_matching, &purge, err);
 
-    janitor_flush(store);
+    janitor_sync(store);
     disks_reap(store);
     *removed = purge.removed;
     return rc;

@@ -114,6 +114,20 @@ void kit_await_merges(struct kit *kit)
     disks_reap(kit->store);
 }
 
+void kit_sweep(struct kit *kit)
+{
+    for (size_t i = 0; i < kit->store->disk_count; i++)
+        for (unsigned folder = 0; folder < DISK_FOLDERS; folder++)
+            disk_sweep_folder(&kit->store->disks[i], (uint8_t)folder);
+}
+
+uint64_t kit_seed(void)
+{
+    const char *seed = getenv("LFCACHE_SEED");
+
+    return seed ? strtoull(seed, NULL, 10) : 1;
+}
+
 struct alarm {
     struct timer timer;
     struct loop *loop;
@@ -342,6 +356,17 @@ uint64_t kit_get(struct kit *kit, struct file *file)
     return kit_get_range(kit, file, 0, 0);
 }
 
+void kit_get_or_retry(struct kit *kit, struct file *file)
+{
+    struct client client = {.file = file};
+
+    client_start(kit, &client);
+    kit_await(kit, client.is_done);
+    client_stop(&client);
+    if (client.is_cut_off)
+        kit_get(kit, file);
+}
+
 static FTS *walk(const char *path)
 {
     FTS *tree = fts_open((char *[]){(char *)path, NULL}, FTS_PHYSICAL | FTS_NOCHDIR, NULL);
@@ -366,9 +391,8 @@ struct disk_usage kit_disk_usage(const char *directory)
     return usage;
 }
 
-static int open_later(const char *path)
+void await_later_file_time(int fd)
 {
-    int fd = open(path, O_RDWR | O_CLOEXEC);
     struct stat status = {0};
     struct timespec now;
 
@@ -378,6 +402,13 @@ static int open_later(const char *path)
         clock_gettime(CLOCK_REALTIME_COARSE, &now);
     } while ((now.tv_sec - status.st_ctim.tv_sec) * 1000000000 + now.tv_nsec <=
              status.st_ctim.tv_nsec);
+}
+
+static int open_later(const char *path)
+{
+    int fd = open(path, O_RDWR | O_CLOEXEC);
+
+    await_later_file_time(fd);
     return fd;
 }
 

@@ -60,6 +60,8 @@ void kit_resize(struct kit *kit, uint64_t capacity_bytes);
 void kit_sql(const struct kit *kit, const char *sql); /* on the first index, while closed */
 void kit_await_commit(struct kit *kit);
 void kit_await_merges(struct kit *kit);
+void kit_sweep(struct kit *kit); /* for orphans, without waiting for the janitor */
+uint64_t kit_seed(void);         /* $LFCACHE_SEED, or 1 */
 
 /* Runs the loop until the condition holds; fails after some seconds. */
 #define kit_await(kit, condition)                                                                  \
@@ -85,6 +87,9 @@ void client_stop(struct client *client);
 uint64_t kit_get_range(struct kit *kit, struct file *file, uint64_t start, uint64_t end);
 uint64_t kit_get(struct kit *kit, struct file *file);
 
+/* Gets the right bytes, or is cut off and gets them at the second try. */
+void kit_get_or_retry(struct kit *kit, struct file *file);
+
 struct disk_usage {
     size_t files;
     uint64_t bytes;
@@ -94,6 +99,7 @@ struct disk_usage {
 struct disk_usage kit_disk_usage(const char *directory);
 
 /* Each waits until file times have moved on, as they would have in life. */
+void await_later_file_time(int fd);
 void flip_byte(const char *path, uint64_t offset);
 void cut_file(const char *path, uint64_t length);
 
