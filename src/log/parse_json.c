@@ -3,6 +3,7 @@
 #include <string.h>
 
 #include "log/formats.h"
+#include "log/timestamp.h"
 
 /* An object, and the first of its members that was found to hold the wrong thing. */
 struct record {
@@ -29,7 +30,11 @@ static double get_real(struct record *record, const char *name)
     const json_t *value = json_object_get(record->object, name);
     double real = json_number_value(value);
 
-    if (!value || json_is_null(value) || (json_is_number(value) && real >= 0 && real < 0x1p63))
+    /* Numbers that have been through a spreadsheet or a script often come back in quotes. */
+    bool is_number =
+        json_is_number(value) || (json_is_string(value) && !strchr(json_string_value(value), ',') &&
+                                  seconds_parse(json_string_value(value), &real));
+    if (!value || json_is_null(value) || (is_number && real >= 0 && real < 0x1p63))
         return real;
     if (!record->faulty)
         record->faulty = name;
@@ -59,13 +64,13 @@ static void classify(struct record *record, struct log_entry *entry)
 {
     const char *protocol = get_text(record, "protocol", "http");
     const char *result = get_text(record, "result", "");
-    bool ftp = strcmp(protocol, "ftp") == 0;
+    bool ftp = strcasecmp(protocol, "ftp") == 0;
     const char *method = get_text(record, "method", "GET");
 
-    if (strcmp(protocol, "tls") == 0 || strcmp(protocol, "quic") == 0 ||
+    if (strcasecmp(protocol, "tls") == 0 || strcasecmp(protocol, "quic") == 0 ||
         strcmp(result, "tunnel") == 0) {
         entry->kind = LOG_ENCRYPTED;
-    } else if (!ftp && strcmp(protocol, "http") != 0 && strcmp(protocol, "https") != 0) {
+    } else if (!ftp && strcasecmp(protocol, "http") != 0 && strcasecmp(protocol, "https") != 0) {
         entry->kind = LOG_FOREIGN;
     } else if (has(record, "upload") || strcmp(result, "error") == 0 || !*entry->url) {
         entry->kind = LOG_OTHER;
@@ -131,7 +136,12 @@ enum log_parse_result parse_json_line(struct log_parser *parser, char *line,
 {
     json_error_t fault;
 
-    if (line[strspn(line, " \t")] != '{')
+    line += strspn(line, " \t");
+    if (*line == '[' && strchr("{", line[1 + strspn(line + 1, " \t")])) {
+        error_set(err, "this is a JSON array; make it one object a line, with jq -c '.[]'");
+        return PARSE_BAD;
+    }
+    if (*line != '{')
         return PARSE_UNKNOWN;
     json_decref(parser->json);
     parser->json = json_loads(line, JSON_DECODE_INT_AS_REAL, &fault);
@@ -149,6 +159,9 @@ enum log_parse_result parse_json_line(struct log_parser *parser, char *line,
         if (!has(&record, "time") || !has(&record, "bytes"))
             return parse_fault(err, has(&record, "time") ? "member \"bytes\"" : "time", "", "");
         read_transfer(parser, &record, entry);
+        if (entry->kind == LOG_FOREIGN && strncmp(entry->url, "http://", strlen("http://")) == 0)
+            return parse_fault(err, "protocol", get_text(&record, "protocol", ""),
+                               "is not that of the URL");
     } else if (strcmp(kind, "totals") == 0) {
         read_totals(parser, &record, entry);
     } else if (strcmp(kind, "host") == 0) {

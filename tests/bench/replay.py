@@ -7,6 +7,7 @@ are equally popular, which is the worst case for the processor's caches and touc
 
 import argparse
 import json
+import shutil
 import statistics
 import subprocess
 import sys
@@ -52,12 +53,14 @@ def verdict(claim: str, value: float, limit: float) -> None:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--requests", type=int, default=10_000_000, help="for a tenth as many files")
+    parser.add_argument("--requests", type=int, default=10_000_000, help="ten for each file")
     parser.add_argument("--policies", type=lambda text: text.split(","), default=every_policy())
     parser.add_argument("--rounds", type=int, default=3)
     args = parser.parse_args()
     if args.requests < 1000 or args.rounds < 1:
         parser.error("--requests must be at least 1000, and --rounds positive")
+    if not shutil.which("time"):
+        sys.exit("this benchmark needs GNU time, from the package \"time\"")
 
     policies = list(dict.fromkeys(["lru", *args.policies]))
     with tempfile.TemporaryDirectory() as folder:

@@ -81,7 +81,8 @@ class Formats(SimulatorCase):
 
     def test_common_and_combined(self):
         log = (common(0, "GET /a", 200, MIB) + common(1, "GET /a", 304, "-") +
-               common(2, "HEAD /a", 200, MIB) + common(3, "GET /a", 200, MIB, tail=' "-" "a \\" b"'))
+               common(2, "HEAD /a", 200, MIB) +
+               common(3, "GET /a", 200, MIB, tail=' "-" "a \\" b"'))
         self.assert_row(self.replay(log), requests=2, hits=1, hit_bytes=MIB)
 
     def test_lancache_ranges_of_one_service_join_across_hosts(self):
@@ -97,6 +98,14 @@ class Formats(SimulatorCase):
         self.assert_row(self.replay(log), requests=2, hits=1)
         self.assertEqual(self.messages, "")
 
+    def test_json_that_has_been_through_a_script(self):
+        url = "http://example.org/a"
+        log = transfer(0, url, str(MIB), protocol="HTTP") + transfer(1, url, MIB, status="200")
+        self.assert_row(self.replay(log + transfer(2, url, MIB, protocol="htp")), hit_bytes=MIB)
+        self.assertIn('log0:3: the protocol "htp"', self.messages)
+        self.lfcsim("replay", logs=["[" + transfer(0, url, MIB).strip() + "]"], status=1)
+        self.assertIn("JSON array", self.messages)
+
     @unittest.skipUnless(SAMPLES.is_dir(), f"the public samples are not in {SAMPLES}")
     def test_public_samples_against_a_plain_reading(self):
         for name, method, status, size in [("squid-native", 5, 3, 4), ("apache-common", 5, 8, 9),
@@ -104,7 +113,8 @@ class Formats(SimulatorCase):
                                            ("lancache-blizzard", 8, 11, 12),
                                            ("lancache-steam-wsus", 8, 11, 12)]:
             log = (SAMPLES / f"{name}.log.gz").read_bytes()
-            sizes = [int(words[size]) for words in map(bytes.split, gzip.decompress(log).splitlines())
+            lines = gzip.decompress(log).splitlines()
+            sizes = [int(words[size]) for words in map(bytes.split, lines)
                      if words[method].endswith(b"GET") and words[status].endswith((b"200", b"206"))
                      and words[size] not in (b"-", b"0")]
             with self.subTest(name):
