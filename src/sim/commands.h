@@ -18,6 +18,12 @@ int command_parse(const struct option_table *table, void *settings, int argc, ch
                   struct option_list *logs, struct error *err);
 
 /* Rows of the option tables that several commands have, for settings of the type given. */
+#define CACHE_SIZE_OPTION(settings, default_sizes, text)                                           \
+    {                                                                                              \
+        .name = "cache-size", .argument = "SIZE,N%", .type = &option_cache_size,                   \
+        .offset = offsetof(settings, cache_sizes), .repeats = true, .splits = true,                \
+        .keeps_blanks = true, .initial = (default_sizes), .help = (text)                           \
+    }
 #define MIN_SIZE_OPTION(settings)                                                                  \
     {                                                                                              \
         .name = "min-size", .argument = "SIZE", .type = &option_size,                              \

@@ -23,15 +23,25 @@ static struct extent *find_overlap(const struct extents *extents, uint64_t start
     return node ? *node : NULL;
 }
 
-/* Each run found is nearer the root than the others in its span, which bounds the recursion. */
+static const struct extent *find_first_overlap(const struct extents *extents, uint64_t start,
+                                               uint64_t end)
+{
+    const struct extent *first = NULL;
+
+    for (const struct extent *run; start < end && (run = find_overlap(extents, start, end));
+         end = run->start)
+        first = run;
+    return first;
+}
+
 uint64_t extents_count(const struct extents *extents, uint64_t start, uint64_t end)
 {
-    const struct extent *run = start < end ? find_overlap(extents, start, end) : NULL;
+    uint64_t bytes = 0;
 
-    if (!run)
-        return 0;
-    return extents_count(extents, start, run->start) + MIN(end, run->end) - MAX(start, run->start) +
-           extents_count(extents, run->end, end);
+    for (const struct extent *run; (run = find_first_overlap(extents, start, end));
+         start = run->end)
+        bytes += MIN(end, run->end) - MAX(start, run->start);
+    return bytes;
 }
 
 void extents_add(struct extents *extents, uint64_t start, uint64_t end)

@@ -1,4 +1,5 @@
 #include <sys/stat.h>
+#include <unistd.h>
 
 #include "base/alloc.h"
 #include "sim/cluster/replay.h"
@@ -49,14 +50,8 @@ static const struct option_spec specs[] = {
      .splits = true,
      .initial = "all",
      .help = "The policies of lfcd to compare."},
-    {.name = "cache-size",
-     .argument = "SIZE,N%",
-     .type = &option_cache_size,
-     .offset = offsetof(struct settings, cache_sizes),
-     .repeats = true,
-     .splits = true,
-     .keeps_blanks = true,
-     .help = "The sizes to choose among, instead of doublings up to the distinct bytes."},
+    CACHE_SIZE_OPTION(struct settings, NULL,
+                      "The sizes to choose among, instead of doublings up to the distinct bytes."),
     {.name = "nodes",
      .argument = "N",
      .type = &option_nodes,
@@ -82,6 +77,13 @@ static const struct option_table options = {
     .count = ARRAY_LENGTH(specs),
 };
 
+/* A long log takes minutes. Each step replaces the last; NULL leaves the line empty. */
+static void show_progress(const char *step)
+{
+    if (isatty(STDERR_FILENO))
+        fprintf(stderr, "\r\033[K%s%s", step ? "Working on: " : "", step ? step : "");
+}
+
 static int write_report(const struct study *study, const struct settings *settings,
                         struct error *err)
 {
@@ -89,11 +91,13 @@ static int write_report(const struct study *study, const struct settings *settin
 
     page_begin(&page, "What a large-file cache would save");
     for (size_t i = 0; i < ARRAY_LENGTH(sections); i++) {
+        show_progress(sections[i].heading);
         page_section(&page, sections[i].heading);
         if (!sections[i].needs_large_files || study->unbounded.requests > 0)
             sections[i].write(&page, study);
     }
     page_end(&page);
+    show_progress(NULL);
 
     int rc = page_save(&page, settings->output, err);
     if (rc == 0 && settings->charts)
@@ -123,7 +127,9 @@ static int report_logs(const struct settings *settings, const struct option_list
                        .threshold_bytes = settings->threshold},
         };
 
+        show_progress("Each policy at each size");
         study_conduct(&study, &settings->policies, &settings->cache_sizes);
+        show_progress(NULL);
         replay_warn_if_empty(&study.replay.workload);
         rc = write_report(&study, settings, err);
         study_free(&study);
