@@ -50,8 +50,8 @@ static int check_field(const struct reading *reading, struct slice name, struct 
         return error_set(reading->err, "a field is folded over several lines or holds a NUL");
     if (!slice_is_token(name))
         return error_set(reading->err, "\"%.64s\" is not a valid field name", name.text);
-    if (has_control(value))
-        return error_set(reading->err, "the field %.64s holds a control character", name.text);
+    if (strpbrk(value.text, "\r\n"))
+        return error_set(reading->err, "the field %.64s holds a line break", name.text);
     return 0;
 }
 

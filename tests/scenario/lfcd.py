@@ -8,13 +8,14 @@ import threading
 from pathlib import Path
 
 from client import Connection
+from origin import authority
 from paths import program
 from waiting import PATIENCE, await_true
 
 DEFAULTS = {"listen": "127.0.0.1:0", "workers": 2, "policy": "lru", "cache_size": "1G",
             "drain_timeout": 0}
 LISTENER_OPTIONS = ("listen", "intercept", "tls_relay", "status_listen", "peer_listen")
-LISTENING = re.compile(r"^lfcd: listening on \[?([0-9a-f.:]+?)\]?:(\d+)\b.*\n", re.MULTILINE)
+LISTENING = re.compile(r"^lfcd: listening on \[?([0-9a-f.:]+?)\]?:(\d+)(?: .*)?\n", re.MULTILINE)
 SANITIZER_REPORT = re.compile(r"Sanitizer|runtime error:")
 
 
@@ -48,7 +49,7 @@ class Lfcd:
 
     @property
     def url(self):
-        return "http://%s:%d" % self.address
+        return "http://" + authority(self.address)
 
     def command(self):
         return [*self.wrapper, program("lfcd"),

@@ -218,9 +218,10 @@ class Privacy(CacheScene):
             self.expect_miss(file, request)
         self.expect_miss(file)
 
-    def test_authorized_response_that_is_marked_public_is_shared(self):
-        self.expect_hit(self.stored({"Cache-Control": "public, max-age=100"},
-                                    request={"Authorization": "Basic eDp5"}))
+    def test_authorized_response_that_is_marked_public_is_not_shared_either(self):
+        file = self.origin.offer("/disk.iso", MiB, {"Cache-Control": "public, max-age=100"})
+        self.expect_miss(file, {"Authorization": "Basic eDp5"})
+        self.expect_miss(file)
 
     def test_cookie_reaches_only_the_client_it_was_set_for(self):
         file = self.origin.offer("/disk.iso", MiB, {"Set-Cookie": "visitor=alice"})
