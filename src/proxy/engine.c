@@ -112,7 +112,7 @@ void engine_destroy(struct engine *engine)
 }
 
 /* A few fast transfers save system calls by large reads; many must be small to fit in memory. */
-static long receive_buffer_bytes(size_t transfers)
+static size_t receive_buffer_bytes(size_t transfers)
 {
     if (transfers < 16)
         return KiB(512);
@@ -122,8 +122,8 @@ static long receive_buffer_bytes(size_t transfers)
 bool engine_add(struct engine *engine, struct transfer *transfer)
 {
     curl_easy_setopt(transfer->handle, CURLOPT_PRIVATE, transfer);
-    curl_easy_setopt(transfer->handle, CURLOPT_BUFFERSIZE,
-                     receive_buffer_bytes(engine->transfers++));
+    transfer->receive_bytes = receive_buffer_bytes(engine->transfers++);
+    curl_easy_setopt(transfer->handle, CURLOPT_BUFFERSIZE, (long)transfer->receive_bytes);
     return curl_multi_add_handle(engine->multi, transfer->handle) == CURLM_OK;
 }
 

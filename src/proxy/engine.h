@@ -10,6 +10,7 @@ struct engine;
 
 struct transfer {
     CURL *handle;
+    size_t receive_bytes; /* the most that libcurl reads at once; set by engine_add() */
     /* Outside libcurl's own callbacks, so it may remove the transfer. */
     void (*ended)(struct transfer *transfer, CURLcode result);
 };

@@ -173,7 +173,7 @@ static void check_clock(struct timer *timer)
     attempt_failed(fetch, 504);
 }
 
-/* libcurl is paused and resumed from here only, never from inside its own callbacks. */
+/* libcurl is resumed from here only, since that makes it call back at once. */
 static void adjust_flow(struct task *task)
 {
     struct fetch *fetch = container_of(task, struct fetch, adjust);

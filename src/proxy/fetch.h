@@ -47,6 +47,7 @@ struct fetch {
     void *sink_context;
     struct buffer body; /* without a sink */
     size_t body_taken;
+    uint64_t received_bytes;
 
     struct resolution resolution;
     size_t next_address;

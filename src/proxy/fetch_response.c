@@ -9,7 +9,7 @@
 #include "base/size.h"
 #include "http/date.h"
 
-enum { MOST_HEAD_KIB = 96, PAUSE_AT_BYTES = 64 * 1024 };
+enum { MOST_HEAD_KIB = 96, LEAST_PAUSE_BYTES = 32 * 1024 };
 
 static int read_length(struct fetch *fetch)
 {
@@ -119,31 +119,30 @@ static size_t take_head_line(const char *line, size_t size, size_t count, void *
     return read_head_line(fetch, (struct slice){line, bytes}) < 0 ? 0 : bytes;
 }
 
-static void ask_for_pause(struct fetch *fetch)
+/* Returns whether more is welcome. */
+static bool keep_for_owner(struct fetch *fetch, const char *data, size_t bytes)
 {
-    if (!fetch->wants_pause)
-        loop_post(fetch->worker->loop, &fetch->adjust);
-    fetch->wants_pause = true;
+    if (fetch->body_taken == fetch->body.length)
+        fetch_notify(fetch);
+    buffer_add(&fetch->body, data, bytes);
+    return fetch->body.length < MAX(fetch->transfer.receive_bytes, LEAST_PAUSE_BYTES);
 }
 
+/* libcurl reads on for as long as the socket has data, so the pause must come from in here. */
 static size_t take_body(const char *data, size_t size, size_t count, void *context)
 {
     struct fetch *fetch = context;
     size_t bytes = size * count;
+    bool wants_more = fetch->sink ? fetch->sink(fetch->sink_context, data, bytes)
+                                  : keep_for_owner(fetch, data, bytes);
 
     fetch_note_progress(fetch);
     worker_count(fetch->worker, COUNTER_BYTES_FROM_ORIGIN, bytes);
-    if (fetch->sink) {
-        if (!fetch->sink(fetch->sink_context, data, bytes))
-            ask_for_pause(fetch);
-        return bytes;
+    fetch->received_bytes += bytes;
+    if (!wants_more && fetch->received_bytes != fetch->body_bytes) {
+        fetch->is_paused = fetch->wants_pause = true;
+        curl_easy_pause(fetch->transfer.handle, CURLPAUSE_RECV);
     }
-    /* The owner runs before the pause does, and usually makes it needless. */
-    if (fetch->body_taken == fetch->body.length)
-        fetch_notify(fetch);
-    buffer_add(&fetch->body, data, bytes);
-    if (fetch->body.length >= PAUSE_AT_BYTES)
-        ask_for_pause(fetch);
     return bytes;
 }
 
@@ -161,13 +160,6 @@ struct slice fetch_peek(const struct fetch *fetch)
                           fetch->body.length - fetch->body_taken};
 }
 
-static void stop_pausing(struct fetch *fetch)
-{
-    if (fetch->wants_pause && !fetch->is_paused && !fetch->awaits_upload)
-        loop_cancel_task(fetch->worker->loop, &fetch->adjust);
-    fetch_resume(fetch);
-}
-
 void fetch_consume(struct fetch *fetch, size_t bytes)
 {
     fetch->body_taken += bytes;
@@ -175,7 +167,7 @@ void fetch_consume(struct fetch *fetch, size_t bytes)
         return;
     fetch->body_taken = 0;
     buffer_truncate(&fetch->body, 0);
-    stop_pausing(fetch);
+    fetch_resume(fetch);
 }
 
 void fetch_divert(struct fetch *fetch, fetch_sink *sink, void *context, struct task *wake)
@@ -186,9 +178,7 @@ void fetch_divert(struct fetch *fetch, fetch_sink *sink, void *context, struct t
     fetch->sink_context = context;
     fetch->wake = wake;
     if (!arrived.length || sink(context, arrived.text, arrived.length))
-        stop_pausing(fetch);
-    else
-        ask_for_pause(fetch);
+        fetch_resume(fetch);
     buffer_free(&fetch->body);
     fetch->body_taken = 0;
     fetch_notify(fetch);

@@ -194,7 +194,7 @@ class Responses(Scene):
         response = self.connect(window=64 * KiB).begin(video).await_bytes(MiB)
         for _ in range(3):
             self.download(self.origin.offer("/other", 8 * MiB, UNCACHEABLE))
-        self.assertLess(video.body_bytes, 48 * MiB)
+        self.assertLess(self.lfcd.status()["bytes_from_origin"] - 24 * MiB, 12 * MiB)
         self.assertEqual(self.lfcd.blobs(), [])
         response.connection.close()
         await_true(lambda: video.idle, "lfcd to hang up on the origin too")
