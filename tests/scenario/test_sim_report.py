@@ -60,6 +60,10 @@ class Report(SimulatorCase):
         self.assertIn("would save\n\n90 MiB\ncould be saved\n36.0%", page.text)
         self.assertEqual(page.code[0], "cache-size = 10M\npolicy = lru\nmin-size = 1M\n")
 
+    def test_a_small_cache_is_found_among_much_that_never_repeats(self):
+        rows = [(NOON + i, 1, i % 10, MIB) for i in range(100)] + [(NOON + 100, 1, "x", 1 << 40)]
+        self.assertIn("cache-size = 10M\n", self.report(csv_of(*rows), "--policy=lru").code[0])
+
     def test_the_traffic_adds_up(self):
         page = self.report(mirrored_log())
         self.assertEqual(page.row("Downloads of large files"), ["48 MiB", "48.0%"])

@@ -87,7 +87,7 @@ struct quantity_text quantity_format(double value, enum chart_unit unit)
     if (unit == CHART_COUNT) {
         snprintf(result.text, sizeof result.text, "%.2f", value);
     } else if (unit == CHART_RATIO) {
-        snprintf(result.text, sizeof result.text, "%.1f%%", 100 * value);
+        snprintf(result.text, sizeof result.text, "%.1f%%", fabs(value) < 0.0005 ? 0 : 100 * value);
     } else if (unit == CHART_BYTES) {
         double scaled = scale_down(fabs(value), 1024, ARRAY_LENGTH(byte_units) - 1, &power);
         int decimals = scaled == floor(scaled) || scaled >= 100 || !power ? 0

@@ -51,7 +51,7 @@ static const struct option_spec specs[] = {
      .initial = "all",
      .help = "The policies of lfcd to compare."},
     CACHE_SIZE_OPTION(struct settings, NULL,
-                      "The sizes to choose among, instead of doublings up to the distinct bytes."),
+                      "The sizes to choose among, instead of eight doublings that suit the logs."),
     {.name = "nodes",
      .argument = "N",
      .type = &option_nodes,

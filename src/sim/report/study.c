@@ -52,23 +52,36 @@ static int compare_sizes(const void *left, const void *right)
     return COMPARE(*(const uint64_t *)left, *(const uint64_t *)right);
 }
 
-/* Powers of two, up to the first that holds everything. */
-static void double_sizes(struct replay *replay, uint64_t distinct_bytes)
-{
-    uint64_t largest = MiB(1);
-
-    while (largest < distinct_bytes && largest <= INT64_MAX / 2)
-        largest *= 2;
-    replay->cache_sizes = xcalloc(SIZE_STEPS, sizeof *replay->cache_sizes);
-    for (unsigned halvings = SIZE_STEPS; halvings-- > 0;)
-        if (largest >> halvings >= MiB(1))
-            replay->cache_sizes[replay->size_count++] = largest >> halvings;
-}
-
 static bool is_enough(const struct study *study, const struct run *run)
 {
     return run_saved_bytes(run) >= MIN(STUDY_ENOUGH * run_saved_bytes(&study->unbounded),
                                        run_saved_bytes(&study->unbounded));
+}
+
+static bool would_be_enough(const struct study *study, uint64_t cache_bytes)
+{
+    struct run run = plan_run(study, study->replay.policies[0], cache_bytes);
+
+    run_simulate(&run);
+    return is_enough(study, &run);
+}
+
+/* Powers of two, up to the first that holds everything; or lower, if the curve would then be flat
+ * from its start. */
+static void double_sizes(struct study *study)
+{
+    struct replay *replay = &study->replay;
+    uint64_t largest = MiB(1);
+
+    while (largest < study->distinct_bytes && largest <= INT64_MAX / 2)
+        largest *= 2;
+    while (largest >> SIZE_STEPS >= MiB(1) && run_saved_bytes(&study->unbounded) > 0 &&
+           would_be_enough(study, largest >> (SIZE_STEPS - 3)))
+        largest /= 2;
+    replay->cache_sizes = xcalloc(SIZE_STEPS, sizeof *replay->cache_sizes);
+    for (unsigned halvings = SIZE_STEPS; halvings-- > 0;)
+        if (largest >> halvings >= MiB(1))
+            replay->cache_sizes[replay->size_count++] = largest >> halvings;
 }
 
 static double merit(const struct run *run)
@@ -113,7 +126,7 @@ void study_conduct(struct study *study, const struct option_list *policies,
     if (sizes->count > 0)
         replay_choose_sizes(replay, sizes);
     else
-        double_sizes(replay, study->distinct_bytes);
+        double_sizes(study);
     qsort(replay->cache_sizes, replay->size_count, sizeof *replay->cache_sizes, compare_sizes);
 
     size_t count = replay->policy_count * replay->size_count, size = 0;
