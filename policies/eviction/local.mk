@@ -46,4 +46,4 @@ tests_unit_eviction_test_LDADD = $(POLICY_TEST_LIBS)
 tests_unit_policy_property_test_SOURCES = tests/unit/policy_property_test.c $(POLICY_KIT)
 tests_unit_policy_property_test_LDADD = $(POLICY_TEST_LIBS)
 
-TESTS += tests/scenario/test_policy_traces.py
+TESTS += tests/scenario/test_policies.py tests/scenario/test_policy_traces.py

@@ -3,6 +3,7 @@
 #include <endian.h>
 #include <string.h>
 
+#include "base/alloc.h"
 #include "http/directives.h"
 
 /* Little-endian; the fields follow. */
@@ -60,6 +61,9 @@ void response_update(struct response *stored, const struct response *not_modifie
     stored->received_at = not_modified->received_at;
 }
 
+/* Stored among the fields, under a name that no field can have. */
+static const char source_name[] = ":source";
+
 void response_encode(const struct response *response, struct buffer *out)
 {
     struct stored_head head = {
@@ -78,6 +82,10 @@ void response_encode(const struct response *response, struct buffer *out)
     }
     buffer_add(out, &head, sizeof head);
     buffer_add(out, response->fields.text.data, response->fields.text.length);
+    if (response->source) {
+        buffer_add(out, source_name, sizeof source_name);
+        buffer_add(out, response->source, strlen(response->source) + 1);
+    }
 }
 
 static bool is_pairs_of_strings(const char *text, size_t bytes)
@@ -107,6 +115,12 @@ bool response_decode(const void *data, size_t bytes, struct response *response)
         response->server = address_from_bytes(le16toh(head.server_bytes) == 4 ? AF_INET : AF_INET6,
                                               head.server, le16toh(head.server_port));
     buffer_add(&response->fields.text, text, bytes - sizeof head);
+
+    const char *source = fields_get(&response->fields, source_name);
+    if (source) {
+        response->source = xstrdup(source);
+        fields_remove(&response->fields, slice_of(source_name));
+    }
     return true;
 }
 
@@ -115,11 +129,13 @@ struct response response_copy(const struct response *response)
     struct response copy = *response;
 
     copy.fields = fields_copy(&response->fields);
+    copy.source = response->source ? xstrdup(response->source) : NULL;
     return copy;
 }
 
 void response_free(struct response *response)
 {
     fields_free(&response->fields);
+    free(response->source);
     *response = (struct response){0};
 }

@@ -28,6 +28,7 @@ struct config {
     uint64_t cache_bytes, min_file_bytes, threshold_bytes;
     uint64_t min_free_bytes, scrub_bytes_per_second;
     char *policy;
+    unsigned day_start_hour;
 
     struct option_list allow, allow_destination; /* of struct network */
     struct option_list connect_ports;            /* of uint16_t */

@@ -25,6 +25,7 @@ libproxy_a_SOURCES = \
 	src/proxy/outcome.c src/proxy/outcome.h \
 	src/proxy/places.c src/proxy/places.h \
 	src/proxy/publish.c src/proxy/publish.h \
+	src/proxy/refill.c src/proxy/refill.h \
 	src/proxy/relay.c src/proxy/relay.h \
 	src/proxy/reply.c src/proxy/reply.h \
 	src/proxy/request.c src/proxy/request.h \

@@ -47,6 +47,16 @@ static int parse_limit(const char *text, void *value, struct error *err)
     return parse_bounded(text, INT32_MAX, value, err);
 }
 
+static int parse_hour(const char *text, void *value, struct error *err)
+{
+    uint64_t hour;
+
+    if (!number_parse(text, &hour) || hour > 23)
+        return error_set(err, "\"%.80s\" is not an hour from 0 to 23", text);
+    *(unsigned *)value = (unsigned)hour;
+    return 0;
+}
+
 static int parse_timeout(const char *text, void *value, struct error *err)
 {
     if (duration_parse(text, value, err) < 0)
@@ -125,6 +135,7 @@ static const struct option_type network_type = {sizeof(struct network), parse_ne
 static const struct option_type port_type = {sizeof(uint16_t), parse_port, NULL};
 static const struct option_type workers_type = {sizeof(uint64_t), parse_workers, NULL};
 static const struct option_type limit_type = {sizeof(uint64_t), parse_limit, NULL};
+static const struct option_type hour_type = {sizeof(unsigned), parse_hour, NULL};
 static const struct option_type timeout_type = {sizeof(int64_t), parse_timeout, NULL};
 static const struct option_type reserve_type = {sizeof(uint64_t), parse_reserve, NULL};
 static const struct option_type policy_type = {sizeof(char *), parse_policy, release_text};
@@ -157,6 +168,8 @@ static const struct option_spec specs[] = {
     {KEY("policy", "NAME", policy_type, policy), .initial = "auto", .help = "The eviction policy."},
     {KEY("threshold", "SIZE", option_size, threshold_bytes), .initial = POLICY_DEFAULT_THRESHOLD,
      .help = "The size from which lru-threshold and lfu-threshold keep a file."},
+    {KEY("day-start", "HOUR", hour_type, day_start_hour), .initial = "4",
+     .help = "The local hour at which the static policy chooses and fetches its files."},
     {KEY("min-free", "SIZE", reserve_type, min_free_bytes), .initial = "auto",
      .help = "Space left free on each cache disk; auto is 1% of it, at most 1G."},
     {KEY("scrub-rate", "SIZE", option_size, scrub_bytes_per_second), .initial = "8M",

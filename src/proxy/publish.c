@@ -3,6 +3,7 @@
 #include <stdlib.h>
 #include <string.h>
 
+#include "base/alloc.h"
 #include "http/validator.h"
 #include "http/vary.h"
 #include "proxy/deliver.h"
@@ -79,6 +80,8 @@ static struct response shared_head(struct exchange *exchange)
     if (head.status == 200)
         fields_remove(&head.fields, slice_of("Content-Range"));
     response_take_personal(&head, &exchange->personal);
+    if (is_public(&exchange->request) && strcmp(exchange->key, exchange->request.url.text) != 0)
+        head.source = xstrdup(exchange->request.url.text);
     return head;
 }
 

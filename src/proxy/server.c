@@ -17,6 +17,7 @@
 #include "proxy/crowd.h"
 #include "proxy/frontend.h"
 #include "proxy/listener.h"
+#include "proxy/refill.h"
 #include "proxy/resolver.h"
 #include "proxy/worker.h"
 #include "store/store.h"
@@ -118,6 +119,7 @@ static struct store_tuning tuning_of(const struct config *config)
         .policy = config->policy,
         .capacity_bytes = config->cache_bytes,
         .threshold_bytes = config->threshold_bytes,
+        .day_start_hour = config->day_start_hour,
         .min_free_bytes = config->min_free_bytes,
         .scrub_bytes_per_second = config->scrub_bytes_per_second,
     };
@@ -138,6 +140,7 @@ int server_start(struct server *server, struct error *err)
             return -1;
         server->worker_count++;
     }
+    server->refill = refill_start(server);
     return 0;
 }
 
@@ -152,6 +155,7 @@ void server_drain(struct server *server)
     int64_t deadline_ms = clock_monotonic_ms() + config->drain_timeout_ms;
 
     config_release(&config);
+    refill_stop(server->refill);
     server_visit_workers(server, drain_worker, NULL);
     while (server_connections(server) && clock_monotonic_ms() < deadline_ms)
         poll(NULL, 0, DRAIN_CHECK_MS);
@@ -161,6 +165,7 @@ void server_close(struct server *server)
 {
     for (size_t i = 0; i < server->worker_count; i++)
         worker_stop(server->workers[i]);
+    refill_free(server->refill);
     pool_destroy(server->helpers);
     if (server->store)
         store_close(server->store);

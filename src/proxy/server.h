@@ -29,6 +29,7 @@ struct server {
     struct resolver *resolver;
     struct crowds *crowds;
     struct census *census;
+    struct refill *refill;
     struct access_log *access_log;
     struct counters counters; /* for threads that are not workers */
 };
