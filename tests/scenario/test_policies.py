@@ -64,6 +64,32 @@ class SameVictims(Scene):
                     self.assertEqual(course, courses[policy])
 
 
+class Auto(Scene):
+    options = {"policy": None, "cache_size": 16 * BLOCK, "min_size": 0}
+
+    def setUp(self):
+        super().setUp()
+        self.favourites = [self.origin.offer(f"/favourite{n}", 3 * BLOCK) for n in range(5)]
+        for file in self.favourites * 6:
+            self.download(file)
+        self.lfcd.await_records(30)
+
+    def test_default_refuses_a_passer_by_and_soon_takes_a_new_release(self):
+        release = self.origin.offer("/release", 5 * BLOCK)
+        self.assertIn("detail=not-admitted", self.expect_miss(release)["Cache-Status"])
+        for file in self.favourites:
+            self.expect_hit(file)
+        for _ in range(2):
+            self.download(release)
+        self.expect_hit(release)
+
+    def test_one_pass_over_a_file_in_ranges_leaves_most_favourites(self):
+        image = self.origin.offer("/image", 16 * BLOCK)
+        for first in range(0, image.size, BLOCK):
+            self.download_ranges(image, (first, first + BLOCK - 1))
+        self.assertLess(self.lfcd.status()["evictions"], len(self.favourites) / 2)
+
+
 class Static(Scene):
     """Time passes by restarting lfcd in a zone further east."""
 
