@@ -3,6 +3,7 @@
 #include <string.h>
 
 #include "base/size.h"
+#include "http/directives.h"
 #include "http/range.h"
 #include "sniffer/protocols/http_body.h"
 #include "sniffer/protocols/http_queue.h"
@@ -91,8 +92,10 @@ static void describe_body(struct message *message, const struct http_head *head)
     const char *range = fields_get(&head->fields, "Content-Range");
     const char *type = fields_get(&head->fields, "Content-Type");
     const char *tag = fields_get(&head->fields, "ETag");
+    struct directives directives = directives_of_response(&head->fields);
 
     record->status = head->status;
+    record->uncacheable = directives.no_store || directives.is_private;
     transfer_set_text(transfer, &record->encoding, fields_get(&head->fields, "Content-Encoding"));
     transfer_set_text(transfer, &record->validator,
                       tag ? tag : fields_get(&head->fields, "Last-Modified"));

@@ -60,6 +60,18 @@ static const char *without_port(struct buffer *out, const char *address)
     return buffer_text(out);
 }
 
+/* Whether lfcd's reason for not storing a reply would hold for a cache of any size and policy. */
+static bool is_lasting_refusal(const char *detail)
+{
+    static const char *const reasons[] = {"authorized", "no-store", "private",
+                                          "vary-star",  "expired",  "no-validator"};
+
+    for (size_t i = 0; i < ARRAY_LENGTH(reasons); i++)
+        if (strcmp(detail, reasons[i]) == 0)
+            return true;
+    return false;
+}
+
 static void classify(struct record *record, struct log_entry *entry)
 {
     const char *protocol = get_text(record, "protocol", "http");
@@ -79,7 +91,8 @@ static void classify(struct record *record, struct log_entry *entry)
                       has(record, "status") ? get_number(record, "status") : 200);
     }
     entry->from_cache = get_number(record, "bytes_from_cache") > 0;
-    entry->uncacheable = has(record, "uncacheable");
+    entry->uncacheable =
+        has(record, "uncacheable") || is_lasting_refusal(get_text(record, "detail", ""));
 }
 
 /* A transfer that was broken off is the range that it covered. */

@@ -47,6 +47,8 @@ void transfer_record_open(struct buffer *out, const struct transfer_record *reco
         json_add_bool(out, "upload", true);
     if (record->multipart)
         json_add_bool(out, "multipart", true);
+    if (record->uncacheable)
+        json_add_bool(out, "uncacheable", true);
 }
 
 void transfer_record_close(struct buffer *out)

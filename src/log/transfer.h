@@ -25,6 +25,7 @@ struct transfer_record {
     uint64_t bytes_up; /* the other direction of an opaque flow */
     bool upload;       /* the body went from client to server */
     bool multipart;    /* the body wraps several ranges */
+    bool uncacheable;  /* the reply forbids a shared cache to store it */
 };
 
 /* Between the two, a caller may append members of its own with json_add_*(). */

@@ -1,9 +1,11 @@
 """The logs that lfcsim reads, clean and as people save them."""
 
 import gzip
+import struct
+import subprocess
 import unittest
 
-from paths import SHARED
+from paths import SHARED, program
 from simulator import MIB, NOON, SimulatorCase, csv_of, transfer
 
 SAMPLES = SHARED / "traces" / "logs"
@@ -63,6 +65,20 @@ def lancache(second, host, first, last):
                   f' "-" "agent" "MISS" "{host}" "bytes={first}-{last}"')
 
 
+def capture_of(*exchanges):
+    """A pcap file of raw IP, with one connection that has these requests and replies."""
+    data, sequence = struct.pack("<IHHiIII", 0xa1b2c3d4, 2, 4, 0, 0, 65535, 101), [1, 1]
+    for second, message in enumerate(text.encode() for pair in exchanges for text in pair):
+        side = second % 2
+        hosts, ports = (0xc0000201, 0xc0000202), (50000, 80)
+        packet = struct.pack("!BBHIBBHIIHHIIBBHI", 0x45, 0, 40 + len(message), 0, 64, 6, 0,
+                             hosts[side], hosts[1 - side], ports[side], ports[1 - side],
+                             sequence[side], sequence[1 - side], 0x50, 0x18, 65535, 0) + message
+        data += struct.pack("<IIII", NOON + second, 0, len(packet), len(packet)) + packet
+        sequence[side] += len(message)
+    return data
+
+
 class Formats(SimulatorCase):
     def test_csv_as_people_save_it(self):
         for name, log in SAVED.items():
@@ -97,6 +113,20 @@ class Formats(SimulatorCase):
                transfer(4, url, MIB))
         self.assert_row(self.replay(log), requests=2, hits=1)
         self.assertEqual(self.messages, "")
+
+    def test_what_an_origin_forbids_is_no_hit_in_a_capture(self):
+        exchanges = [(f"GET /{size} HTTP/1.1\r\nHost: example.org\r\n\r\n",
+                      f"HTTP/1.1 200 OK\r\nCache-Control: {directive}\r\n"
+                      f"Content-Length: {size}\r\n\r\n" + "x" * size)
+                     for directive, size in [("no-store", 100), ("private", 200), ("public", 400)]]
+        log = subprocess.check_output([program("filestats"), "--min-size=1", "-r", "-"],
+                                      input=capture_of(*exchanges * 2), stderr=subprocess.DEVNULL)
+        self.assert_row(self.replay(log, options=["--min-size=0"]), requests=6, hit_bytes=400)
+
+    def test_only_lasting_refusals_of_lfcd_are_kept(self):
+        for detail, hits in ("authorized", 0), ("no-store", 0), ("not-admitted", 1):
+            line = transfer(0, "http://example.org/a", MIB, result="pass", detail=detail)
+            self.assert_row(self.replay(line * 2), hits=hits)
 
     def test_json_that_has_been_through_a_script(self):
         url = "http://example.org/a"
