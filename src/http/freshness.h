@@ -19,6 +19,7 @@
     X(REFUSAL_TOO_SMALL, "too-small")                                                              \
     X(REFUSAL_TOO_LARGE, "too-large")                                                              \
     X(REFUSAL_NOT_ADMITTED, "not-admitted")                                                        \
+    X(REFUSAL_RULE, "rule")                                                                        \
     X(REFUSAL_BYPASS, "bypass")
 
 enum refusal {

@@ -14,6 +14,7 @@ libhttp_a_SOURCES = \
 	src/http/response.c src/http/response.h \
 	src/http/route.c src/http/route.h \
 	src/http/rules.c src/http/rules.h src/http/rules_private.h src/http/rules_read.c \
+	src/http/ruling.c src/http/ruling.h \
 	src/http/url.c src/http/url.h \
 	src/http/validator.c src/http/validator.h \
 	src/http/vary.c src/http/vary.h

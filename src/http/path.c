@@ -3,11 +3,20 @@
 #include <ctype.h>
 #include <string.h>
 
+#include "base/alloc.h"
+
 enum { MOST_DECODINGS = 3 };
 
 struct slice path_of_target(const char *target)
 {
     return (struct slice){target, strcspn(target, "?")};
+}
+
+char *path_as_directory(struct slice path)
+{
+    const char *name = (const char *)memrchr(path.text, '/', path.length) + 1;
+
+    return xasprintf("./%.*s/", (int)(path.text + path.length - name), name);
 }
 
 static int hex_value(char digit)

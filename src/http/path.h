@@ -13,6 +13,9 @@ bool path_may_climb(struct slice path);
 /* Whether a name can stand as a segment just as it is: letters, digits, "-", "_" and ".". */
 bool path_is_plain_name(const char *name);
 
+/* A relative reference to the same path with a slash after it. The caller frees it. */
+char *path_as_directory(struct slice path);
+
 /* Undoes percent-encoding once. The result may hold NULs. */
 void path_decode(struct slice path, struct buffer *out);
 

@@ -6,13 +6,15 @@
 #include "base/alloc.h"
 #include "http/directives.h"
 
+enum { MATCHES_CHECKSUM = 1 };
+
 /* Little-endian; the fields follow. */
 struct stored_head {
     uint64_t status, requested_us, received_us;
     uint8_t server[16];
     uint16_t server_bytes; /* 0, 4 or 16 */
     uint16_t server_port;
-    uint32_t reserved;
+    uint32_t flags;
 };
 
 bool response_content(const struct response *response, uint64_t body_bytes, struct content *content)
@@ -70,6 +72,7 @@ void response_encode(const struct response *response, struct buffer *out)
         .status = htole64(response->status),
         .requested_us = htole64((uint64_t)(response->requested_at * 1e6)),
         .received_us = htole64((uint64_t)(response->received_at * 1e6)),
+        .flags = htole32(response->matches_checksum ? MATCHES_CHECKSUM : 0),
     };
 
     if (response->server.any.sa_family != AF_UNSPEC) {
@@ -111,6 +114,7 @@ bool response_decode(const void *data, size_t bytes, struct response *response)
     response->status = (unsigned)le64toh(head.status);
     response->requested_at = (double)le64toh(head.requested_us) / 1e6;
     response->received_at = (double)le64toh(head.received_us) / 1e6;
+    response->matches_checksum = le32toh(head.flags) & MATCHES_CHECKSUM;
     if (head.server_bytes)
         response->server = address_from_bytes(le16toh(head.server_bytes) == 4 ? AF_INET : AF_INET6,
                                               head.server, le16toh(head.server_port));

@@ -10,6 +10,7 @@ struct response {
     struct fields fields;             /* end to end; never Content-Length */
     double requested_at, received_at; /* Unix seconds */
     struct address server;            /* where it came from; all zeros if that is unknown */
+    bool matches_checksum;            /* its file was found to have the hash that its URL holds */
     char *source; /* its URL, if that is public and it is stored under another key; or NULL */
 };
 

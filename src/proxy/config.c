@@ -1,5 +1,6 @@
 #include "proxy/config.h"
 
+#include <errno.h>
 #include <pwd.h>
 #include <sched.h>
 #include <string.h>
@@ -7,6 +8,7 @@
 
 #include "base/alloc.h"
 #include "base/ini.h"
+#include "http/route.h"
 #include "proxy/options.h"
 
 static const char SYSTEM_FILE[] = SYSCONFDIR "/lfcache/lfcd.conf";
@@ -30,6 +32,7 @@ void config_release(struct config **config)
 {
     if (*config && atomic_fetch_sub(&(*config)->references, 1) == 1) {
         options_free(&lfcd_options, *config);
+        rules_free((*config)->rules);
         free(*config);
     }
     *config = NULL;
@@ -94,12 +97,30 @@ static void derive_defaults(struct config *config)
         config->admin_socket = xasprintf("%s/admin.sock", *(char **)config->cache_dirs.items);
 }
 
+static int prepare_origins(struct config *config, struct error *err)
+{
+    const struct route *routes = config->mirrors.items;
+    const char *usual_ca_file = getenv("SSL_CERT_FILE");
+
+    for (size_t i = 0; i < config->mirrors.count; i++)
+        for (size_t k = 0; k < i; k++)
+            if (strcmp(routes[i].name, routes[k].name) == 0)
+                return error_set(err, "mirror: the name %s is given twice", routes[i].name);
+    if (config->ca_file && access(config->ca_file, R_OK) < 0)
+        return error_sys(err, errno, "ca-file: cannot read %s", config->ca_file);
+    if (!config->ca_file && usual_ca_file && *usual_ca_file)
+        config->ca_file = xstrdup(usual_ca_file);
+    config->rules = rules_load(config->rule_files.items, config->rule_files.count, err);
+    return config->rules ? 0 : -1;
+}
+
 struct config *config_load(int argc, char **argv, struct error *err)
 {
     struct config *config = config_create();
 
     if (apply_file(config, argc, argv, err) < 0 ||
-        options_parse_flags(&lfcd_options, config, argc, argv, NULL, err) < 0) {
+        options_parse_flags(&lfcd_options, config, argc, argv, NULL, err) < 0 ||
+        prepare_origins(config, err) < 0) {
         config_release(&config);
         return NULL;
     }

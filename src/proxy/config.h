@@ -6,7 +6,7 @@
 
 #include "base/address.h"
 #include "base/option.h"
-#include "http/url.h"
+#include "http/rules.h"
 
 enum log_format { LOG_FORMAT_JSON, LOG_FORMAT_SQUID, LOG_FORMAT_LANCACHE };
 
@@ -34,6 +34,11 @@ struct config {
     struct option_list connect_ports;            /* of uint16_t */
     struct option_list hosts;                    /* of struct host_entry */
     struct url parent;                           /* its text is NULL if there is none */
+
+    struct option_list rule_files; /* of char * */
+    struct rules *rules;
+    struct option_list mirrors; /* of struct route */
+    char *ca_file;
 
     uint64_t max_connections, max_client_connections;
     int64_t client_timeout_ms, connect_timeout_ms, origin_timeout_ms, stall_timeout_ms;

@@ -60,6 +60,21 @@ enum crowd_role crowd_join(struct crowds *crowds, struct crowd_member *member)
     return member->role = leader ? CROWD_FOLLOWER : CROWD_LEADER;
 }
 
+bool crowd_lead(struct crowds *crowds, struct crowd_member *member)
+{
+    uint64_t hash = table_hash(member->key, strlen(member->key));
+
+    pthread_mutex_lock(&crowds->lock);
+    bool leads = !find_leader(crowds, member->key, hash);
+    if (leads) {
+        member->role = CROWD_LEADER;
+        list_init(&member->followers);
+        table_insert(&crowds->leaders, &member->by_key, hash);
+    }
+    pthread_mutex_unlock(&crowds->lock);
+    return leads;
+}
+
 bool crowd_is_waiting(struct crowds *crowds, const struct crowd_member *member)
 {
     pthread_mutex_lock(&crowds->lock);

@@ -25,6 +25,9 @@ void crowds_destroy(struct crowds *crowds);
 /* Gives the member a role, which is none for a key whose responses have lately not been shared. */
 enum crowd_role crowd_join(struct crowds *crowds, struct crowd_member *member);
 
+/* Makes the member the leader, unless the key has one. It needs only its `key`. */
+bool crowd_lead(struct crowds *crowds, struct crowd_member *member);
+
 /* Whether a follower's leader is still at work. */
 bool crowd_is_waiting(struct crowds *crowds, const struct crowd_member *member);
 

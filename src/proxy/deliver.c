@@ -7,6 +7,7 @@
 #include "base/alloc.h"
 #include "base/clock.h"
 #include "http/validator.h"
+#include "proxy/checksum.h"
 #include "proxy/errand.h"
 #include "proxy/fill.h"
 #include "proxy/forward.h"
@@ -186,6 +187,8 @@ static void send_body(struct exchange *exchange)
             if (!send_piece(exchange, piece))
                 return;
         } else if (!enter_span(exchange, delivery->current + 1)) {
+            if (checksum_is_due(exchange))
+                checksum_start(exchange);
             exchange_finish(exchange);
             return;
         }

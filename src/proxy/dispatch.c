@@ -3,6 +3,8 @@
 
 #include "base/alloc.h"
 #include "base/size.h"
+#include "http/ftp.h"
+#include "http/route.h"
 #include "proxy/exchange.h"
 #include "proxy/forward.h"
 #include "proxy/tunnel.h"
@@ -56,13 +58,17 @@ static bool ends_here(struct exchange *exchange)
     return !hops;
 }
 
-static enum refusal reason_to_pass(const struct request *request)
+static enum refusal reason_to_pass(const struct exchange *exchange)
 {
+    const struct request *request = &exchange->request;
+
     if (!(request->is_get || request->is_head) || request->has_body || request->upgrade)
         return REFUSAL_METHOD;
-    if (request->url.userinfo || fields_get(&request->fields, "Authorization"))
+    /* A route's own login is for everybody. */
+    if ((request->url.userinfo && !exchange->is_routed) ||
+        fields_get(&request->fields, "Authorization"))
         return REFUSAL_AUTHORIZED;
-    return REFUSAL_NONE;
+    return exchange->rule && exchange->rule->content == CONTENT_NEVER ? REFUSAL_RULE : REFUSAL_NONE;
 }
 
 static void dispatch_to_origin(struct exchange *exchange)
@@ -74,15 +80,63 @@ static void dispatch_to_origin(struct exchange *exchange)
         exchange_fail(exchange, 400, "the request asks for more than 1,000 ranges");
         return;
     }
-    exchange->key = xstrdup(request->url.text);
+    if (request->url.scheme == URL_FTP && ftp_login_is_anonymous(request->url.userinfo)) {
+        free(request->url.userinfo);
+        request->url.userinfo = NULL;
+    }
+    exchange->rule = rules_match(exchange->config->rules, &request->url, &exchange->key);
     exchange->directives = directives_of_request(&request->fields);
-    exchange->outcome.refusal = reason_to_pass(request);
+    exchange->outcome.refusal = reason_to_pass(exchange);
     if (!exchange->outcome.refusal) {
         exchange_enter(exchange, lookup_begin);
         return;
     }
     exchange->outcome.forwarded = exchange->outcome.refusal == REFUSAL_METHOD ? "method" : "bypass";
     exchange_enter(exchange, forward_begin);
+}
+
+bool dispatch_to_route(struct exchange *exchange)
+{
+    const struct option_list *routes = &exchange->config->mirrors;
+    struct request *request = &exchange->request;
+    const struct route *route = route_find(routes->items, routes->count, request->url.target);
+    struct error err;
+    struct url url;
+
+    if (!route || exchange->is_routed)
+        return false;
+    exchange_release_sources(exchange);
+    if (route->base.userinfo && !request->is_get && !request->is_head) {
+        exchange_fail(exchange, 403, "route %s lends its login only to GET and HEAD", route->name);
+    } else if (route_map(route, request->url.target, &url, &err) < 0) {
+        exchange_fail(exchange, 400, "%s", err.text);
+    } else {
+        url_free(&request->url);
+        free(exchange->ranges.items);
+        free(exchange->key);
+        exchange->key = NULL;
+        request->url = url;
+        exchange->is_routed = true;
+        dispatch_to_origin(exchange);
+    }
+    return true;
+}
+
+/* The client takes lfcd for a server: a mirror, or a host whose name DNS has steered here. */
+static void dispatch_as_server(struct exchange *exchange)
+{
+    const struct request *request = &exchange->request;
+    const struct rules *rules = exchange->config->rules;
+
+    if (!rules_match(rules, &request->url, NULL) && dispatch_to_route(exchange))
+        return;
+    if (rules_cover_host(rules, request->url.host))
+        dispatch_to_origin(exchange);
+    else
+        exchange_fail(
+            exchange, request->is_get || request->is_head ? 404 : 400,
+            "this is a proxy, and no mirror route or rule covers %s; set it as the client's proxy",
+            request->url.text);
 }
 
 void dispatch(struct exchange *exchange)
@@ -94,11 +148,7 @@ void dispatch(struct exchange *exchange)
     else if (request->is_connect)
         exchange_enter(exchange, tunnel_connect);
     else if (request->is_origin_form)
-        exchange_fail(exchange, request->is_get || request->is_head ? 404 : 400,
-                      "this is a proxy, and serves no %s of its own; set it as the client's proxy",
-                      request->url.text);
-    else if (request->url.scheme != URL_HTTP && exchange->client)
-        exchange_fail(exchange, 400, "the target's scheme must be http; use CONNECT for https");
+        dispatch_as_server(exchange);
     else if (!ends_here(exchange))
         dispatch_to_origin(exchange);
 }

@@ -100,6 +100,8 @@ struct engine *engine_create(struct loop *loop, struct error *err)
     curl_multi_setopt(multi, CURLMOPT_SOCKETDATA, engine);
     curl_multi_setopt(multi, CURLMOPT_TIMERFUNCTION, set_timer);
     curl_multi_setopt(multi, CURLMOPT_TIMERDATA, engine);
+    /* A paused HTTP/2 stream that shares its connection is buffered instead of slowed. */
+    curl_multi_setopt(multi, CURLMOPT_PIPELINING, (long)CURLPIPE_NOTHING);
     curl_multi_setopt(multi, CURLMOPT_MAXCONNECTS, (long)IDLE_CONNECTIONS);
     return engine;
 }

@@ -9,6 +9,7 @@ void errand_start_on(struct worker *worker, struct errand *errand)
     errand->worker = worker;
     exchange->errand = errand;
     exchange->from = errand->from;
+    exchange->is_routed = errand->is_routed;
     exchange->request = (struct request){
         .method = xstrdup("GET"),
         .url = errand->url,
@@ -52,6 +53,7 @@ void errand_revalidate(const struct exchange *exchange)
     errand->fields = fields_copy(&exchange->request.fields);
     fields_remove_each(&errand->fields, conditions);
     errand->from = exchange->from;
+    errand->is_routed = exchange->is_routed;
     errand->is_content_with_head = true;
     errand->ended = free_errand;
     errand_start_on(exchange->worker, errand);

@@ -11,6 +11,7 @@ struct errand {
     struct fields fields;
     struct address from; /* whom the destination guard takes it to be for */
     bool is_speculative, is_refill;
+    bool is_routed;            /* it fetches as a mirror route does */
     bool is_content_with_head; /* it need not fetch the gaps of a file that has not changed */
 
     /* On a worker's thread. The exchange's `reply` and `outcome` tell how it stands. */

@@ -38,6 +38,8 @@ struct exchange {
     struct directives directives;
     struct ranges ranges;
     char *key;
+    const struct rule *rule; /* or NULL */
+    bool is_routed;          /* request.url is what a mirror route made of the client's */
 
     struct lookup lookup;
     struct stored stored;
@@ -84,3 +86,6 @@ void exchange_answer(struct exchange *exchange, unsigned status, const char *con
 
 /* The first phase. */
 void dispatch(struct exchange *exchange);
+
+/* Takes the request's path for one on a mirror route. False if it is on none. */
+bool dispatch_to_route(struct exchange *exchange);

@@ -56,7 +56,7 @@ static void attempt_failed(struct fetch *fetch, unsigned status)
 {
     if (fetch->resolution.addresses.count > 1 && !fetch->has_head)
         engine_note_failure(fetch->worker->engine, &fetch->response.server);
-    if (fetch_can_fail_over(fetch))
+    if (fetch_can_fail_over(fetch) && !fetch_is_redirected(fetch))
         try_next_address(fetch);
     else
         fail(fetch, status);
@@ -86,10 +86,27 @@ static unsigned describe_failure(struct fetch *fetch, CURLcode result)
     return result == CURLE_OPERATION_TIMEDOUT ? 504 : 502;
 }
 
+static void resolve(struct fetch *fetch);
+
+static void follow_redirect(struct fetch *fetch)
+{
+    engine_remove(fetch->worker->engine, &fetch->transfer);
+    fetch_take_redirect(fetch);
+    curl_slist_free_all(fetch->header_lines);
+    fetch->header_lines = NULL;
+    fetch->sendings = 0;
+    fetch->next_address = fetch->resolution.addresses.count = 0;
+    resolve(fetch);
+}
+
 static void transfer_ended(struct transfer *transfer, CURLcode result)
 {
     struct fetch *fetch = container_of(transfer, struct fetch, transfer);
 
+    if (fetch_is_redirected(fetch)) {
+        follow_redirect(fetch);
+        return;
+    }
     if (result == CURLE_OK && !fetch->has_head && strcmp(fetch->plan.method, "CONNECT") == 0) {
         curl_easy_getinfo(transfer->handle, CURLINFO_ACTIVESOCKET, &fetch->socket);
         fetch->taken_socket = fcntl(fetch->socket, F_DUPFD_CLOEXEC, 0);
@@ -132,9 +149,13 @@ static const char *choose_addresses(struct fetch *fetch)
 static void resolved(struct task *task)
 {
     struct fetch *fetch = container_of(task, struct fetch, resolution.answered);
+    struct address first = fetch->resolution.addresses.items[0];
     const char *host = fetch->plan.url->host, *objection = choose_addresses(fetch);
 
+    address_set_port(&first, fetch->plan.url->port);
     if (objection) {
+        fetch->is_for_lfcd =
+            !fetch->detour && guard_is_own_listener(fetch->worker->server, fetch->config, &first);
         error_set(&fetch->failure,
                   "the destination %s is %s; see allow-destination in lfcd.conf(5)", host,
                   objection);
@@ -149,6 +170,19 @@ static void resolved(struct task *task)
                   gai_strerror(fetch->resolution.failure));
         fail(fetch, 502);
     }
+}
+
+static void resolve(struct fetch *fetch)
+{
+    const struct config *config = fetch->config;
+    const char *host = fetch->plan.url->host;
+
+    /* A parent resolves names itself, so the guard sees only those that need no look-up. */
+    if (config->parent.text)
+        resolver_knows(config, host, &fetch->resolution.addresses);
+    if (config->parent.text ||
+        resolver_ask(fetch->worker->server->resolver, config, host, &fetch->resolution))
+        resolved(&fetch->resolution.answered);
 }
 
 static void wind_clock(struct fetch *fetch)
@@ -206,13 +240,7 @@ struct fetch *fetch_start(struct worker *worker, struct config *config,
     };
     fetch_note_progress(fetch);
     wind_clock(fetch);
-
-    /* A parent resolves names itself, so the guard sees only those that need no look-up. */
-    if (config->parent.text)
-        resolver_knows(config, plan->url->host, &fetch->resolution.addresses);
-    if (config->parent.text ||
-        resolver_ask(worker->server->resolver, config, plan->url->host, &fetch->resolution))
-        resolved(&fetch->resolution.answered);
+    resolve(fetch);
     return fetch;
 }
 
@@ -231,6 +259,7 @@ void fetch_close(struct fetch **pointer)
         close(fetch->taken_socket);
     curl_slist_free_all(fetch->header_lines);
     curl_slist_free_all(fetch->connect_to);
+    detour_free(fetch->detour);
     response_free(&fetch->response);
     buffer_free(&fetch->interim);
     buffer_free(&fetch->body);

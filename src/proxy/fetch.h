@@ -17,8 +17,10 @@ struct fetch_plan {
     struct address client;       /* on whose behalf */
     bool is_about_server;        /* OPTIONS * */
     bool may_upgrade;
-    struct upload *upload; /* or NULL */
-    uint64_t upload_bytes; /* or LENGTH_UNKNOWN */
+    bool follows_redirects;  /* to any host */
+    const struct rule *rule; /* otherwise, only to this one's hosts; or NULL */
+    struct upload *upload;   /* or NULL */
+    uint64_t upload_bytes;   /* or LENGTH_UNKNOWN */
 };
 
 enum fetch_state { FETCH_RUNNING, FETCH_COMPLETE, FETCH_FAILED };
@@ -30,6 +32,7 @@ struct fetch {
     enum fetch_state state;
     unsigned failure_status; /* 403 by the guard, 502, 503 or 504 */
     struct error failure;
+    bool is_for_lfcd; /* the guard refused it as a loop */
 
     struct buffer interim; /* 1xx responses as they go to a client, for the owner to take */
     bool has_head;
@@ -38,7 +41,7 @@ struct fetch {
     bool is_close_delimited; /* so a cut looks like the end */
     int64_t patience_ms;     /* how long the origin may be silent; the owner may change it */
 
-    /* The rest is private to fetch.c, fetch_request.c and fetch_response.c. */
+    /* The rest is private to fetch.c and fetch_*.c. */
     struct worker *worker;
     struct config *config;
     struct fetch_plan plan;
@@ -49,6 +52,7 @@ struct fetch {
     size_t body_taken;
     uint64_t received_bytes;
 
+    struct detour *detour; /* NULL until a redirect is followed */
     struct resolution resolution;
     size_t next_address;
     struct transfer transfer;

@@ -1,4 +1,4 @@
-/* What the three parts of a fetch share. */
+/* What the parts of a fetch share. */
 #pragma once
 
 #include "proxy/fetch.h"
@@ -8,6 +8,18 @@ CURL *fetch_prepare_request(struct fetch *fetch, const struct address *address);
 
 /* Has the handle deliver its response to the fetch. */
 void fetch_prepare_response(struct fetch *fetch, CURL *handle);
+
+/* Adjust a handle that has its request already. */
+void fetch_prepare_tls(const struct fetch *fetch, CURL *handle);
+void fetch_prepare_ftp(struct fetch *fetch, CURL *handle);
+
+/* For each final head: 1 if it is a redirect to follow, 0 if it is the response, or -1. */
+int fetch_consider_redirect(struct fetch *fetch);
+
+/* From such a head until fetch_take_redirect(), which changes the plan. */
+bool fetch_is_redirected(const struct fetch *fetch);
+void fetch_take_redirect(struct fetch *fetch);
+void detour_free(struct detour *detour); /* takes NULL */
 
 /* Whether another address is left, and the request could be sent there once more. */
 bool fetch_can_fail_over(const struct fetch *fetch);

@@ -112,6 +112,10 @@ static void set_http_request(struct fetch *fetch, CURL *handle, const char *auth
     set_method(fetch, handle);
     set_fields(fetch, handle, authority);
     fetch_prepare_response(fetch, handle);
+    if (url->scheme == URL_HTTPS)
+        fetch_prepare_tls(fetch, handle);
+    else if (url->scheme == URL_FTP && !fetch->config->parent.text)
+        fetch_prepare_ftp(fetch, handle);
     free(base);
 }
 

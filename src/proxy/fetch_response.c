@@ -9,7 +9,7 @@
 #include "base/size.h"
 #include "http/date.h"
 
-enum { MOST_HEAD_KIB = 96, LEAST_PAUSE_BYTES = 32 * 1024 };
+enum { MOST_HEAD_KIB = 96, MOST_SKIPPED_KIB = 16, LEAST_PAUSE_BYTES = 32 * 1024 };
 
 static int read_length(struct fetch *fetch)
 {
@@ -34,6 +34,7 @@ static int read_framing(struct fetch *fetch)
     static const char *const compressions[] = {"gzip", "x-gzip", "deflate", "compress"};
     const struct fields *fields = &fetch->response.fields;
     bool is_chunked = fields_has_element(fields, "Transfer-Encoding", "chunked");
+    long version = 0;
 
     fetch->body_bytes = LENGTH_UNKNOWN;
     for (size_t i = 0; i < ARRAY_LENGTH(compressions); i++)
@@ -43,7 +44,9 @@ static int read_framing(struct fetch *fetch)
         return -1;
     if (fetch->response.status == 204)
         fetch->body_bytes = 0;
-    fetch->is_close_delimited = !is_chunked && fetch->body_bytes == LENGTH_UNKNOWN;
+    curl_easy_getinfo(fetch->transfer.handle, CURLINFO_HTTP_VERSION, &version);
+    fetch->is_close_delimited =
+        !is_chunked && fetch->body_bytes == LENGTH_UNKNOWN && version < CURL_HTTP_VERSION_2;
     return 0;
 }
 
@@ -80,6 +83,10 @@ static int end_final_head(struct fetch *fetch)
     response->received_at = clock_unix_seconds();
     if (!fields_get(&response->fields, "Date"))
         fields_add(&response->fields, "Date", date_format((int64_t)response->received_at).text);
+
+    int step = fetch_consider_redirect(fetch);
+    if (step) /* a short body is heard out, to keep the connection */
+        return step > 0 && fetch->body_bytes <= KiB(MOST_SKIPPED_KIB) ? 0 : -1;
     fetch->has_head = true;
     fetch_notify(fetch);
     return 0;
@@ -133,6 +140,9 @@ static size_t take_body(const char *data, size_t size, size_t count, void *conte
 {
     struct fetch *fetch = context;
     size_t bytes = size * count;
+
+    if (!fetch->has_head) /* of a redirect */
+        return bytes;
     bool wants_more = fetch->sink ? fetch->sink(fetch->sink_context, data, bytes)
                                   : keep_for_owner(fetch, data, bytes);
 

@@ -3,7 +3,7 @@
 #include <string.h>
 
 #include "base/alloc.h"
-#include "http/validator.h"
+#include "http/ruling.h"
 #include "proxy/fetch.h"
 #include "proxy/forward.h"
 
@@ -20,6 +20,8 @@ struct fill {
     struct url url;
     struct fields fields;
     struct address client;
+    const struct rule *rule;
+    bool is_routed;
 
     struct fetch *fetch; /* NULL between attempts */
     bool is_joined;      /* its head was accepted, and its body flows into the writer */
@@ -105,7 +107,13 @@ static void ask(struct fill *fill)
     struct range range = {
         .span = {blob_writer_position(fill->writer), blob_writer_end(fill->writer)}};
     struct fetch_plan plan = {
-        .method = "GET", .url = &fill->url, .fields = &fill->fields, .client = fill->client};
+        .method = "GET",
+        .url = &fill->url,
+        .fields = &fill->fields,
+        .client = fill->client,
+        .follows_redirects = fill->is_routed,
+        .rule = fill->rule,
+    };
 
     fields_set(&fill->fields, "Range", range_format(range).text);
     fill->is_joined = false;
@@ -144,7 +152,7 @@ enum verdict {
 
 static bool is_same_version(const struct fill *fill, const struct response *response)
 {
-    char *version = validator_version(&response->fields);
+    char *version = ruled_version(fill->rule, &response->fields);
     bool is_same = version && strcmp(version, fill->record->version) == 0;
 
     free(version);
@@ -160,11 +168,11 @@ static enum verdict judge(const struct fill *fill, struct content *content)
 
     if (status >= 500 || status == 429 || status == 408)
         return TRY_AGAIN;
-    if (status == 404 || status == 410 || status == 416)
+    if (((status == 404 || status == 410) && !rule_pools_urls(fill->rule)) || status == 416)
         return OTHER_FILE;
     if (status != 200 && status != 206)
         return NOT_FOR_THIS_CLIENT;
-    enum refusal refusal = freshness_refusal(response);
+    enum refusal refusal = ruled_refusal(fill->rule, response);
     if (refusal == REFUSAL_PRIVATE || refusal == REFUSAL_NO_STORE)
         return NOT_FOR_THIS_CLIENT;
     if (!is_same_version(fill, response))
@@ -260,7 +268,7 @@ static struct fill *create(struct exchange *exchange)
     static const char *const of_the_client[] = {
         "If-Match", "If-Modified-Since", "If-None-Match", "If-Range", "If-Unmodified-Since",
         "Range",    "Cache-Control",     "Pragma",        NULL};
-    const char *validator = validator_strong(&exchange->stored.response.fields);
+    const char *validator = ruled_if_range(exchange->rule, &exchange->stored.response.fields);
     struct fill *fill = xmalloc(sizeof *fill);
 
     *fill = (struct fill){
@@ -270,6 +278,8 @@ static struct fill *create(struct exchange *exchange)
         .url = url_copy(&exchange->request.url),
         .fields = forward_fields(exchange),
         .client = exchange->from,
+        .rule = exchange->rule,
+        .is_routed = exchange->is_routed,
         .wake.run = advance,
         .retry.expired = retry_now,
         .grace.expired = check_readers,

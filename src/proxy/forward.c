@@ -3,7 +3,7 @@
 #include <stdio.h>
 
 #include "base/clock.h"
-#include "http/validator.h"
+#include "http/ruling.h"
 #include "proxy/deliver.h"
 #include "proxy/fetch.h"
 #include "proxy/frontend.h"
@@ -72,7 +72,7 @@ static void choose_fields(struct exchange *exchange)
         stored_release(&exchange->stored);
     }
     if (exchange->stored.record)
-        validator_ask_about(&exchange->stored.response.fields, fields);
+        ruled_ask_about(exchange->rule, &exchange->stored.response.fields, fields);
     if (exchange->asking == ASK_FOR_THE_WHOLE)
         fields_remove_each(fields, (const char *const[]){"Range", "If-Range", NULL});
     else if (exchange->asking == ASK_ROUNDED && exchange->ranges.count)
@@ -90,7 +90,8 @@ static bool serve_stale(struct exchange *exchange, enum stale_excuse excuse)
 {
     if (!exchange->stored.record)
         return false;
-    struct freshness freshness = freshness_of(&exchange->stored.response, clock_unix_seconds());
+    struct freshness freshness =
+        ruled_freshness(exchange->rule, &exchange->stored.response, clock_unix_seconds());
     if (!freshness_excuses(&freshness, &exchange->directives, excuse))
         return false;
     lookup_end(exchange);
@@ -102,7 +103,8 @@ static bool serve_stale(struct exchange *exchange, enum stale_excuse excuse)
 
 static void take_not_modified(struct exchange *exchange)
 {
-    if (!validator_confirms(&exchange->fetch->response.fields, &exchange->stored.response.fields)) {
+    if (!ruled_confirms(exchange->rule, &exchange->fetch->response.fields,
+                        &exchange->stored.response.fields)) {
         stored_release(&exchange->stored);
         ask_again(exchange, exchange->asking);
         return;
@@ -227,6 +229,8 @@ static void await_head(struct exchange *exchange)
         take_head(exchange);
     else if (fetch->state != FETCH_FAILED)
         forward_upload(exchange);
+    else if (fetch->is_for_lfcd && dispatch_to_route(exchange))
+        return;
     else if (fetch->failure_status == 403 || !serve_stale(exchange, STALE_ORIGIN_UNREACHABLE))
         exchange_fail(exchange, fetch->failure_status, "%s", fetch->failure.text);
 }
@@ -241,6 +245,8 @@ void forward_begin(struct exchange *exchange)
         .client = exchange->from,
         .is_about_server = request->is_about_server,
         .may_upgrade = request->upgrade,
+        .follows_redirects =
+            exchange->is_routed && (request->is_get || request->is_head) && !request->has_body,
         .upload = request->has_body ? &request->upload : NULL,
         .upload_bytes = request->body_bytes,
     };

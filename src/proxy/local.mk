@@ -2,8 +2,10 @@ noinst_LIBRARIES += libproxy.a
 libproxy_a_SOURCES = \
 	src/proxy/access_log.c src/proxy/access_log.h \
 	src/proxy/census.c src/proxy/census.h \
+	src/proxy/checksum.c src/proxy/checksum.h \
 	src/proxy/client.c src/proxy/client.h \
 	src/proxy/config.c src/proxy/config.h \
+	src/proxy/confirm.c src/proxy/confirm.h \
 	src/proxy/counters.h \
 	src/proxy/crowd.c src/proxy/crowd.h \
 	src/proxy/deliver.c src/proxy/deliver.h \
@@ -13,11 +15,14 @@ libproxy_a_SOURCES = \
 	src/proxy/exchange.c src/proxy/exchange.h \
 	src/proxy/fetch.c src/proxy/fetch.h \
 	src/proxy/fetch_private.h \
+	src/proxy/fetch_redirect.c \
 	src/proxy/fetch_request.c \
 	src/proxy/fetch_response.c \
+	src/proxy/fetch_transport.c \
 	src/proxy/fill.c src/proxy/fill.h \
 	src/proxy/forward.c src/proxy/forward.h \
 	src/proxy/frontend.c src/proxy/frontend.h \
+	src/proxy/ftp.c src/proxy/ftp.h \
 	src/proxy/guard.c src/proxy/guard.h \
 	src/proxy/listener.c src/proxy/listener.h \
 	src/proxy/lookup.c src/proxy/lookup.h \
@@ -34,8 +39,11 @@ libproxy_a_SOURCES = \
 	src/proxy/tunnel.c src/proxy/tunnel.h \
 	src/proxy/worker.c src/proxy/worker.h
 
-PROXY_LIBS = libproxy.a $(HTTP_LIBS) $(LOG_LIBS) $(STORE_LIBS) $(MHD_LIBS) $(CURL_LIBS)
+PROXY_LIBS = libproxy.a $(HTTP_LIBS) $(LOG_LIBS) $(STORE_LIBS) $(MHD_LIBS) $(CURL_LIBS) \
+	$(CRYPTO_LIBS)
 
 sbin_PROGRAMS += lfcd
 lfcd_SOURCES = src/proxy/main.c
 lfcd_LDADD = $(ADMIN_LIBS) $(PROXY_LIBS)
+
+TESTS += tests/scenario/test_ftp.py tests/scenario/test_mirrors.py tests/scenario/test_rules.py

@@ -3,7 +3,10 @@
 #include "base/alloc.h"
 #include "base/clock.h"
 #include "base/pool.h"
+#include "http/ruling.h"
 #include "http/vary.h"
+#include "proxy/checksum.h"
+#include "proxy/confirm.h"
 #include "proxy/deliver.h"
 #include "proxy/errand.h"
 #include "proxy/exchange.h"
@@ -179,13 +182,24 @@ static void miss(struct exchange *exchange, const char *reason)
     exchange_enter(exchange, forward_begin);
 }
 
+/* Returns whether the request has to wait for the verdict. */
+static bool awaits_checksum(struct exchange *exchange)
+{
+    if (!checksum_is_due(exchange))
+        return false;
+    lookup_end(exchange);
+    checksum_start(exchange);
+    return join_crowd(exchange);
+}
+
 static void hit(struct exchange *exchange)
 {
     exchange->outcome.is_collapsed = exchange->lookup.waits;
     if (!exchange->outcome.is_collapsed)
         exchange->outcome.forwarded = NULL;
     lookup_end(exchange);
-    exchange_enter(exchange, deliver_begin);
+    exchange_enter(exchange,
+                   exchange->rule && exchange->rule->confirms ? confirm_begin : deliver_begin);
 }
 
 static void judge(struct exchange *exchange)
@@ -200,11 +214,15 @@ static void judge(struct exchange *exchange)
         miss(exchange, exchange->lookup.answer == STORE_NO_VARIANT ? "vary-miss" : "uri-miss");
         return;
     }
+    if (awaits_checksum(exchange))
+        return;
 
-    struct freshness freshness = freshness_of(stored, clock_unix_seconds());
+    struct freshness freshness = ruled_freshness(exchange->rule, stored, clock_unix_seconds());
+    const struct directives *asked =
+        rule_is_fixed(exchange->rule) ? &indifferent : &exchange->directives;
     bool is_newer_than_request =
         exchange->lookup.waits && stored->received_at >= exchange->started_at;
-    if (is_newer_than_request || freshness_satisfies(&freshness, &exchange->directives)) {
+    if (is_newer_than_request || freshness_satisfies(&freshness, asked)) {
         hit(exchange);
     } else if (exchange->client &&
                freshness_excuses(&freshness, &exchange->directives, STALE_WHILE_REVALIDATING)) {

@@ -4,6 +4,7 @@
 
 #include "base/alloc.h"
 #include "base/size.h"
+#include "http/route.h"
 #include "proxy/config.h"
 #include "store/store.h"
 
@@ -117,6 +118,16 @@ static void release_url(void *value)
     url_free(value);
 }
 
+static int parse_route(const char *text, void *value, struct error *err)
+{
+    return route_parse(text, value, err);
+}
+
+static void release_route(void *value)
+{
+    route_free(value);
+}
+
 static int parse_log_format(const char *text, void *value, struct error *err)
 {
     static const char *const names[] = {
@@ -141,6 +152,7 @@ static const struct option_type reserve_type = {sizeof(uint64_t), parse_reserve,
 static const struct option_type policy_type = {sizeof(char *), parse_policy, release_text};
 static const struct option_type host_type = {sizeof(struct host_entry), parse_host, release_host};
 static const struct option_type parent_type = {sizeof(struct url), parse_parent, release_url};
+static const struct option_type route_type = {sizeof(struct route), parse_route, release_route};
 static const struct option_type format_type = {sizeof(enum log_format), parse_log_format, NULL};
 
 #define KEY(key, what, kind, field)                                                                \
@@ -185,6 +197,13 @@ static const struct option_spec specs[] = {
     {KEY("host", "NAME=ADDR", host_type, hosts), .repeats = true,
      .help = "Use this address for a name; repeat it for several."},
     {KEY("parent", "URL", parent_type, parent), .help = "Fetch everything through this proxy."},
+
+    {KEY("rules", "FILE", option_text, rule_files), .repeats = true,
+     .help = "A file of lfcd.rules(5), read before the shipped rules."},
+    {KEY("mirror", "NAME=URL", route_type, mirrors), .repeats = true,
+     .help = "Serve /NAME/... from this http, https or ftp URL."},
+    {KEY("ca-file", "FILE", option_text, ca_file),
+     .help = "The authorities that HTTPS origins are checked against; the system's unless set."},
 
     {KEY("max-connections", "N", limit_type, max_connections), .initial = "65536",
      .help = "The most connections from all clients together."},

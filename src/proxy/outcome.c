@@ -149,6 +149,13 @@ static void add_url(struct buffer *out, const struct exchange *exchange)
         url_add_masked(out, url->text, !exchange->config->log_queries);
 }
 
+static const char *protocol_of(const struct request *request)
+{
+    if (request->is_connect)
+        return "tls";
+    return request->url.scheme == URL_FTP ? "ftp" : "http";
+}
+
 static void log_request(struct exchange *exchange)
 {
     const struct outcome *outcome = &exchange->outcome;
@@ -161,7 +168,7 @@ static void log_request(struct exchange *exchange)
     struct transfer_record record = {
         .time = exchange->started_at,
         .duration = MAX(clock_unix_seconds() - exchange->started_at, 0),
-        .protocol = exchange->request.is_connect ? "tls" : "http",
+        .protocol = protocol_of(&exchange->request),
         .client = client.text,
         .server = *server.text ? server.text : NULL,
         .url = buffer_text(&url),

@@ -4,7 +4,7 @@
 #include <string.h>
 
 #include "base/alloc.h"
-#include "http/validator.h"
+#include "http/ruling.h"
 #include "http/vary.h"
 #include "proxy/deliver.h"
 #include "proxy/fetch.h"
@@ -17,11 +17,25 @@ static bool is_passing_trouble(unsigned status)
     return status >= 500 || status == 429 || status == 408;
 }
 
+static uint64_t min_file_bytes(const struct exchange *exchange)
+{
+    return ruled_min_file_bytes(exchange->rule, exchange->config->min_file_bytes);
+}
+
+static bool has_version(const struct exchange *exchange)
+{
+    char *version = ruled_version(exchange->rule, &exchange->fetch->response.fields);
+    bool has_one = version != NULL;
+
+    free(version);
+    return has_one;
+}
+
 static enum refusal find_refusal(const struct exchange *exchange, const struct content *content)
 {
     const struct fetch *fetch = exchange->fetch;
     const struct response *response = &fetch->response;
-    enum refusal refusal = freshness_refusal(response);
+    enum refusal refusal = ruled_refusal(exchange->rule, response);
     bool is_part = content->span.start > 0 || content->span.end != content->length;
     uint64_t length = content->length;
 
@@ -31,19 +45,20 @@ static enum refusal find_refusal(const struct exchange *exchange, const struct c
         length = fetch_peek(fetch).length;
     if (response->status >= 400 &&
         ((length > LARGEST_STORED_ERROR_BYTES && length != LENGTH_UNKNOWN) ||
-         (length == LENGTH_UNKNOWN && exchange->config->min_file_bytes) ||
+         (length == LENGTH_UNKNOWN && min_file_bytes(exchange)) ||
          (exchange->stored.record && is_passing_trouble(response->status))))
         return REFUSAL_STATUS;
-    if (length < exchange->config->min_file_bytes)
+    if (length < min_file_bytes(exchange))
         return REFUSAL_TOO_SMALL;
     if (content->length == LENGTH_UNKNOWN && fetch->is_close_delimited)
         return REFUSAL_NO_LENGTH;
-    return is_part && !validator_strong(&response->fields) ? REFUSAL_NO_VALIDATOR : REFUSAL_NONE;
+    return is_part && !has_version(exchange) ? REFUSAL_NO_VALIDATOR : REFUSAL_NONE;
 }
 
 static bool is_public(const struct request *request)
 {
-    return !strchr(request->url.target, '?') && !fields_get(&request->fields, "Cookie");
+    return !strchr(request->url.target, '?') && !request->url.userinfo &&
+           !fields_get(&request->fields, "Cookie");
 }
 
 static uint64_t round_up_to_block(uint64_t offset)
@@ -90,7 +105,7 @@ static void offer_to_store(struct exchange *exchange, const struct content *cont
     struct response head = shared_head(exchange);
     struct buffer meta = {0};
     char *variant = vary_variant(&head.fields, &exchange->request.fields);
-    char *version = head.status == 200 ? validator_version(&head.fields) : NULL;
+    char *version = head.status == 200 ? ruled_version(exchange->rule, &head.fields) : NULL;
     bool is_whole = content->span.start == 0 && content->span.end == content->length;
 
     response_encode(&head, &meta);
@@ -103,7 +118,7 @@ static void offer_to_store(struct exchange *exchange, const struct content *cont
         .length = content->length,
         .start = MIN(round_up_to_block(content->span.start), content->span.end),
         .end = content->span.end,
-        .min_length = exchange->config->min_file_bytes,
+        .min_length = min_file_bytes(exchange),
         .is_public = is_public(&exchange->request),
         .access = lookup_access(exchange, is_whole ? 0 : content->span.end - content->span.start),
     };
@@ -126,6 +141,8 @@ enum refusal publish_response(struct exchange *exchange, const struct content *c
     enum refusal refusal = find_refusal(exchange, content);
     bool tells_about_the_url = status < 400 ? status != 304 : status == 404 || status == 410;
 
+    if (rule_pools_urls(exchange->rule))
+        tells_about_the_url = status == 200 || status == 206;
     if (tells_about_the_url)
         crowds_learn(exchange->worker->server->crowds, exchange->key, !refusal);
     if (refusal) {
@@ -151,8 +168,8 @@ void publish_confirmation(struct exchange *exchange)
     response_update(&stored->response, &exchange->fetch->response);
     response_take_personal(&stored->response, &exchange->personal);
     char *variant = vary_variant(&stored->response.fields, &exchange->request.fields);
-    bool is_still_shared =
-        !freshness_refusal(&stored->response) && strcmp(variant, stored->record->variant) == 0;
+    bool is_still_shared = !ruled_refusal(exchange->rule, &stored->response) &&
+                           strcmp(variant, stored->record->variant) == 0;
     free(variant);
     if (!is_still_shared) {
         store_forget(stored->record);
@@ -165,13 +182,21 @@ void publish_confirmation(struct exchange *exchange)
     buffer_free(&meta);
 }
 
+static void invalidate(const struct exchange *exchange, const struct url *url)
+{
+    char *key;
+
+    if (!rule_is_fixed(rules_match(exchange->config->rules, url, &key)))
+        store_remove(exchange->worker->server->store, key);
+    free(key);
+}
+
 void publish_invalidation(struct exchange *exchange)
 {
     static const char *const names[] = {"Location", "Content-Location"};
-    struct store *store = exchange->worker->server->store;
     const struct url *base = &exchange->request.url;
 
-    store_remove(store, base->text);
+    invalidate(exchange, base);
     for (size_t i = 0; i < ARRAY_LENGTH(names); i++) {
         const char *reference = fields_get(&exchange->fetch->response.fields, names[i]);
         struct error err;
@@ -180,7 +205,7 @@ void publish_invalidation(struct exchange *exchange)
         if (!reference || url_resolve(base, reference, &url, &err) < 0)
             continue;
         if (url_same_origin(base, &url))
-            store_remove(store, url.text);
+            invalidate(exchange, &url);
         url_free(&url);
     }
 }

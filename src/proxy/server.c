@@ -22,7 +22,7 @@
 #include "proxy/worker.h"
 #include "store/store.h"
 
-enum { MOST_HELPERS = 8, DRAIN_CHECK_MS = 10 };
+enum { MOST_HELPERS = 8, MOST_CHECKERS = 4, MOST_FTP_SESSIONS = 1024, DRAIN_CHECK_MS = 10 };
 
 static const struct service explicit_proxy = {.serve = frontend_serve};
 
@@ -99,6 +99,8 @@ struct server *server_open(struct config *config, int argc, char **argv, struct 
     pthread_mutex_init(&server->lock, NULL);
     pthread_mutex_init(&server->reload_lock, NULL);
     server->helpers = pool_create("helper", MOST_HELPERS);
+    server->checkers = pool_create("checksum", MOST_CHECKERS);
+    server->ftp_helpers = pool_create("ftp", MOST_FTP_SESSIONS);
     server->resolver = resolver_create();
     server->crowds = crowds_create();
     server->census = census_create();
@@ -167,6 +169,8 @@ void server_close(struct server *server)
         worker_stop(server->workers[i]);
     refill_free(server->refill);
     pool_destroy(server->helpers);
+    pool_destroy(server->checkers);
+    pool_destroy(server->ftp_helpers);
     if (server->store)
         store_close(server->store);
     for (size_t i = 0; i < server->worker_count; i++)

@@ -26,6 +26,7 @@ struct server {
 
     struct store *store;
     struct pool *helpers;
+    struct pool *checkers, *ftp_helpers; /* for work so long that it would hold the others up */
     struct resolver *resolver;
     struct crowds *crowds;
     struct census *census;

@@ -77,8 +77,11 @@ class Downloaders(ClientScene):
         self.assertEqual(self.lfcd.status()["bytes_stored"] // MiB, self.iso.size // MiB)
 
 
-class Apt(ClientScene):
+class AptScene(ClientScene):
     """A flat repository whose server, like most mirrors, says nothing of freshness."""
+
+    def source(self):
+        return f"{self.origin.url('/debian')} /"
 
     def offer(self, name, content):
         path = f"/debian/{name}"
@@ -107,8 +110,7 @@ class Apt(ClientScene):
         for directory in "etc/apt/apt.conf.d", "var/lib/apt/lists/partial", "var/cache/apt":
             (root / directory).mkdir(parents=True, exist_ok=True)
         (root / "status").touch()
-        (root / "etc/apt/sources.list").write_text(
-            f"deb [trusted=yes] {self.origin.url('/debian')} /\n")
+        (root / "etc/apt/sources.list").write_text(f"deb [trusted=yes] {self.source()}\n")
         (root / "apt.conf").write_text(
             f'Dir "{root}"; Dir::State::status "{root}/status"; APT::Sandbox::User "root";\n'
             'APT::Update::Error-Mode "any"; Acquire::Retries "0"; Acquire::Languages "none";\n')
@@ -120,6 +122,8 @@ class Apt(ClientScene):
         for name, deb in debs.items():
             self.expect_saved(name, deb.content)
 
+
+class Apt(AptScene):
     def test_second_machine_gets_its_packages_from_the_cache_and_a_new_release_is_seen(self):
         self.start(min_size=0)
         debs = self.publish(1)
