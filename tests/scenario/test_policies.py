@@ -142,3 +142,14 @@ class Static(Scene):
         self.run_at(12)
         self.await_refill(popular)
         self.assertEqual(len(personal.requests), 3)
+
+    def test_file_under_a_rule_is_fetched_from_where_it_last_came(self):
+        popular = self.origin.offer("/pool/popular", BLOCK)
+        rules = self.home / "test.rules"
+        rules.write_text("[rule test]\nhosts = %s:%d/pool *.example.org\ncontent = fixed\n"
+                         % self.origin.address)
+        self.run_at(1, rules=rules)
+        self.crowd_out(popular)
+        self.run_at(12)
+        self.await_refill(popular)
+        self.expect_hit(popular)
