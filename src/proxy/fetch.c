@@ -235,6 +235,7 @@ struct fetch *fetch_start(struct worker *worker, struct config *config,
         .transfer.ended = transfer_ended,
         .socket = -1,
         .taken_socket = -1,
+        .ftp_listener = -1,
         .adjust.run = adjust_flow,
         .clock.expired = check_clock,
     };
@@ -259,6 +260,7 @@ void fetch_close(struct fetch **pointer)
         close(fetch->taken_socket);
     curl_slist_free_all(fetch->header_lines);
     curl_slist_free_all(fetch->connect_to);
+    fetch_close_ftp_listener(fetch);
     detour_free(fetch->detour);
     response_free(&fetch->response);
     buffer_free(&fetch->interim);

@@ -60,6 +60,7 @@ struct fetch {
     char curl_error[CURL_ERROR_SIZE];
     int socket;       /* libcurl's, where it may be taken over */
     int taken_socket; /* a duplicate, or -1 */
+    int ftp_listener; /* or -1 */
     unsigned sendings;
     size_t head_bytes;
 

@@ -11,7 +11,8 @@ void fetch_prepare_response(struct fetch *fetch, CURL *handle);
 
 /* Adjust a handle that has its request already. */
 void fetch_prepare_tls(const struct fetch *fetch, CURL *handle);
-void fetch_prepare_ftp(struct fetch *fetch, CURL *handle);
+bool fetch_prepare_ftp(struct fetch *fetch, CURL *handle);
+void fetch_close_ftp_listener(struct fetch *fetch);
 
 /* For each final head: 1 if it is a redirect to follow, 0 if it is the response, or -1. */
 int fetch_consider_redirect(struct fetch *fetch);

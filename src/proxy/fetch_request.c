@@ -114,8 +114,6 @@ static void set_http_request(struct fetch *fetch, CURL *handle, const char *auth
     fetch_prepare_response(fetch, handle);
     if (url->scheme == URL_HTTPS)
         fetch_prepare_tls(fetch, handle);
-    else if (url->scheme == URL_FTP && !fetch->config->parent.text)
-        fetch_prepare_ftp(fetch, handle);
     free(base);
 }
 
@@ -183,5 +181,9 @@ CURL *fetch_prepare_request(struct fetch *fetch, const struct address *address)
 #if LIBCURL_VERSION_NUM >= 0x075700
     curl_easy_setopt(handle, CURLOPT_QUICK_EXIT, 1L); /* never wait for the parent's look-up */
 #endif
+    if (address && fetch->plan.url->scheme == URL_FTP && !fetch_prepare_ftp(fetch, handle)) {
+        curl_easy_cleanup(handle);
+        return NULL;
+    }
     return handle;
 }

@@ -2,6 +2,8 @@
 #include "proxy/fetch_private.h"
 
 #include <string.h>
+#include <sys/un.h>
+#include <unistd.h>
 
 #include "proxy/ftp.h"
 
@@ -23,28 +25,50 @@ void fetch_prepare_tls(const struct fetch *fetch, CURL *handle)
 #endif
 }
 
-static curl_socket_t open_ftp_session(void *context, UNUSED curlsocktype purpose,
-                                      UNUSED struct curl_sockaddr *address)
+/* libcurl 7.88 cannot be given a socket that is connected already, so it connects to a listener of
+ * the fetch's own. Any process could, hence the look at who did. */
+static int begin_ftp_session(void *context, UNUSED char *remote, UNUSED char *local,
+                             UNUSED int remote_port, UNUSED int local_port)
 {
-    const struct fetch *fetch = context;
+    struct fetch *fetch = context;
+    int fd = accept4(fetch->ftp_listener, NULL, NULL, SOCK_CLOEXEC);
+    struct ucred peer;
+    socklen_t length = sizeof peer;
 
-    return ftp_open(fetch, &fetch->response.server);
+    fetch_close_ftp_listener(fetch);
+    if (fd >= 0 && getsockopt(fd, SOL_SOCKET, SO_PEERCRED, &peer, &length) == 0 &&
+        peer.pid == getpid()) {
+        ftp_serve(fetch, fd);
+        return CURL_PREREQFUNC_OK;
+    }
+    if (fd >= 0)
+        close(fd);
+    return CURL_PREREQFUNC_ABORT;
 }
 
-static int skip_connecting(UNUSED void *context, UNUSED curl_socket_t fd,
-                           UNUSED curlsocktype purpose)
+bool fetch_prepare_ftp(struct fetch *fetch, CURL *handle)
 {
-    return CURL_SOCKOPT_ALREADY_CONNECTED;
-}
+    struct sockaddr_un address = {.sun_family = AF_UNIX}; /* the kernel picks an abstract name */
+    socklen_t length = sizeof address;
 
-void fetch_prepare_ftp(struct fetch *fetch, CURL *handle)
-{
-    curl_easy_setopt(handle, CURLOPT_URL, "http://ftp.invalid/");
+    fetch_close_ftp_listener(fetch);
+    int fd = fetch->ftp_listener = socket(AF_UNIX, SOCK_STREAM | SOCK_NONBLOCK | SOCK_CLOEXEC, 0);
+    if (fd < 0 || bind(fd, (struct sockaddr *)&address, sizeof address.sun_family) < 0 ||
+        listen(fd, 1) < 0 || getsockname(fd, (struct sockaddr *)&address, &length) < 0)
+        return false;
+    curl_easy_setopt(handle, CURLOPT_ABSTRACT_UNIX_SOCKET, address.sun_path + 1);
+    curl_easy_setopt(handle, CURLOPT_URL, "http://localhost/");
     curl_easy_setopt(handle, CURLOPT_UPLOAD, 0L);
     curl_easy_setopt(handle, CURLOPT_NOBODY, (long)(strcmp(fetch->plan.method, "HEAD") == 0));
     curl_easy_setopt(handle, CURLOPT_FRESH_CONNECT, 1L);
     curl_easy_setopt(handle, CURLOPT_FORBID_REUSE, 1L);
-    curl_easy_setopt(handle, CURLOPT_OPENSOCKETFUNCTION, open_ftp_session);
-    curl_easy_setopt(handle, CURLOPT_OPENSOCKETDATA, fetch);
-    curl_easy_setopt(handle, CURLOPT_SOCKOPTFUNCTION, skip_connecting);
+    curl_easy_setopt(handle, CURLOPT_PREREQFUNCTION, begin_ftp_session);
+    return true;
+}
+
+void fetch_close_ftp_listener(struct fetch *fetch)
+{
+    if (fetch->ftp_listener >= 0)
+        close(fetch->ftp_listener);
+    fetch->ftp_listener = -1;
 }

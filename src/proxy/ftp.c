@@ -386,21 +386,18 @@ static void run_session(struct job *job)
     free(session);
 }
 
-int ftp_open(const struct fetch *fetch, const struct address *address)
+void ftp_serve(const struct fetch *fetch, int fd)
 {
     const struct fetch_plan *plan = &fetch->plan;
-    int ends[2];
-
-    if (socketpair(AF_UNIX, SOCK_STREAM | SOCK_CLOEXEC, 0, ends) < 0)
-        return -1;
     struct session *session = xmalloc(sizeof *session);
+
     *session = (struct session){
         .job.work = run_session,
-        .fd = ends[1],
+        .fd = fd,
         .server = fetch->worker->server,
         .config = config_acquire(fetch->config),
         .client = plan->client,
-        .origin = *address,
+        .origin = fetch->response.server,
         .url = url_copy(plan->url),
         .request = fields_copy(plan->fields),
         .is_get = strcmp(plan->method, "GET") == 0,
@@ -408,5 +405,4 @@ int ftp_open(const struct fetch *fetch, const struct address *address)
         .has_other_address = fetch_can_fail_over(fetch),
     };
     pool_submit(session->server->ftp_helpers, &session->job, NULL);
-    return ends[0];
 }

@@ -141,7 +141,7 @@ class Tokens(RuleScene):
         refused = self.get(self.at("a", file, "?old"), byte_ranges((2 * MiB, 3 * MiB)))
         self.assertEqual(refused.status, 403)
         self.fetch("b", file, "?new")
-        self.assertEqual(file.body_bytes, file.size + len(refused.body))
+        self.assertEqual(sum(r.bytes_sent for r in file.requests if r.status != 403), file.size)
 
     def test_403_reaches_no_client_that_waits_for_the_same_bytes(self):
         self.start_with("content = fixed", "query = drop")
