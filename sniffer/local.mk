@@ -41,3 +41,15 @@ SNIFFER_LIBS = libsniffer.a libhttp.a $(LOG_LIBS) $(BASE_LIBS) $(PCAP_LIBS)
 sbin_PROGRAMS += filestats
 filestats_SOURCES = sniffer/main.c
 filestats_LDADD = $(SNIFFER_LIBS)
+dist_man_MANS += man/filestats.8
+
+TESTS += \
+	tests/scenario/test_filestats_command.py \
+	tests/scenario/test_filestats_http.py \
+	tests/scenario/test_filestats_live.py \
+	tests/scenario/test_filestats_packets.py \
+	tests/scenario/test_filestats_protocols.py
+
+EXTRA_PROGRAMS += tests/bench/skim
+tests_bench_skim_LDADD = $(BASE_LIBS) $(PCAP_LIBS)
+bench: tests/bench/skim

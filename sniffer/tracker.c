@@ -1,5 +1,6 @@
 #include "sniffer/tracker.h"
 
+#include <assert.h>
 #include <string.h>
 
 #include "sniffer/dispatch.h"
@@ -207,5 +208,6 @@ void tracker_destroy(struct tracker *tracker, struct summary *summary)
     fragments_free(&tracker->fragments);
     table_free(&tracker->flows);
     table_free(&tracker->appointments);
+    assert(tracker->budget.used_bytes == 0);
     free(tracker);
 }

@@ -1,11 +1,9 @@
 /* QUIC, by size and by the server name in the ClientHello, whose pieces may come in any order. A
  * connection that moves to another address counts as a new one, without a name. */
-#include "sniffer/jigsaw.h"
 #include "sniffer/protocols/hello.h"
 #include "sniffer/protocols/quic_initial.h"
 
 enum { PORT_HTTPS = 443, MOST_ATTEMPTS = 24 };
-enum { PADDING = 0, PING = 1, ACK = 2, ACK_WITH_COUNTS = 3, CRYPTO = 6 };
 
 struct quic {
     struct jigsaw hello;
@@ -38,38 +36,6 @@ static void end_hello(struct flow *flow)
     quic->is_done = true;
 }
 
-static void skip_ack(struct cursor *frames, bool has_counts)
-{
-    quic_take_number(frames); /* the largest acknowledged */
-    quic_take_number(frames); /* the delay */
-
-    uint64_t numbers = 1 + 2 * quic_take_number(frames) + (has_counts ? 3 : 0);
-    for (; numbers && frames->left; numbers--)
-        quic_take_number(frames);
-}
-
-static void read_frames(struct flow *flow, struct cursor frames)
-{
-    struct quic *quic = flow->state;
-
-    while (frames.left) {
-        uint64_t type = quic_take_number(&frames);
-
-        if (type == CRYPTO) {
-            uint64_t offset = quic_take_number(&frames);
-            struct cursor piece = cursor_split(&frames, quic_take_number(&frames));
-
-            if (offset < LONGEST_HELLO)
-                jigsaw_place(flow_budget(flow), &quic->hello, offset, piece.at,
-                             MIN(piece.left, LONGEST_HELLO - offset));
-        } else if (type == ACK || type == ACK_WITH_COUNTS) {
-            skip_ack(&frames, type == ACK_WITH_COUNTS);
-        } else if (type != PADDING && type != PING) {
-            return;
-        }
-    }
-}
-
 /* Only a client's packets open with a client's keys, which also settles who is who. */
 static void read_initial(struct flow *flow, unsigned end, const struct quic_initial *packet)
 {
@@ -84,7 +50,7 @@ static void read_initial(struct flow *flow, unsigned end, const struct quic_init
         quic->has_id = true;
     }
     flow_set_role(flow, end, CLIENT);
-    read_frames(flow, frames);
+    quic_collect_hello(frames, flow_budget(flow), &quic->hello);
 }
 
 static bool receive(struct flow *flow, enum side sender, struct chunk *chunk)

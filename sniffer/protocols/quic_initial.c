@@ -5,6 +5,9 @@
 #include <stdio.h>
 #include <string.h>
 
+#include "sniffer/protocols/hello.h"
+
+enum { PADDING = 0, PING = 1, ACK = 2, ACK_WITH_COUNTS = 3, CRYPTO = 6 };
 enum { SALT_BYTES = 20, NONCE_BYTES = 12, BLOCK_BYTES = 16, LONGEST_NUMBER = 4 };
 
 struct quic_version {
@@ -28,7 +31,7 @@ struct secret {
     uint8_t bytes[SHA256_DIGEST_LENGTH];
 };
 
-uint64_t quic_take_number(struct cursor *cursor)
+static uint64_t take_number(struct cursor *cursor)
 {
     uint64_t first = cursor_number(cursor, 1);
     size_t more = (1U << (first >> 6)) - 1;
@@ -53,8 +56,8 @@ bool quic_take_initial(struct cursor *datagram, struct quic_initial *packet)
     packet->destination.length = (uint8_t)id.left;
     memcpy(packet->destination.bytes, id.at, id.left);
     cursor_take(datagram, cursor_number(datagram, 1)); /* the source's id */
-    cursor_take(datagram, quic_take_number(datagram)); /* a token */
-    packet->sealed = cursor_split(datagram, quic_take_number(datagram));
+    cursor_take(datagram, take_number(datagram));      /* a token */
+    packet->sealed = cursor_split(datagram, take_number(datagram));
     return true;
 }
 
@@ -130,4 +133,34 @@ bool quic_open_initial(const struct quic_initial *packet, const struct quic_id *
     EVP_CIPHER_CTX_free(cipher);
     *frames = (struct cursor){.at = text, .left = (size_t)(tag - text)};
     return is_genuine;
+}
+
+static void skip_ack(struct cursor *frames, bool has_counts)
+{
+    take_number(frames); /* the largest acknowledged */
+    take_number(frames); /* the delay */
+
+    uint64_t numbers = 1 + 2 * take_number(frames) + (has_counts ? 3 : 0);
+    for (; numbers && frames->left; numbers--)
+        take_number(frames);
+}
+
+void quic_collect_hello(struct cursor frames, struct budget *budget, struct jigsaw *hello)
+{
+    while (frames.left) {
+        uint64_t type = take_number(&frames);
+
+        if (type == CRYPTO) {
+            uint64_t offset = take_number(&frames);
+            struct cursor piece = cursor_split(&frames, take_number(&frames));
+
+            if (offset < LONGEST_HELLO)
+                jigsaw_place(budget, hello, offset, piece.at,
+                             MIN(piece.left, LONGEST_HELLO - offset));
+        } else if (type == ACK || type == ACK_WITH_COUNTS) {
+            skip_ack(&frames, type == ACK_WITH_COUNTS);
+        } else if (type != PADDING && type != PING) {
+            return;
+        }
+    }
 }

@@ -3,6 +3,7 @@
 #pragma once
 
 #include "sniffer/cursor.h"
+#include "sniffer/jigsaw.h"
 
 enum { QUIC_LONGEST_ID = 20, QUIC_LONGEST_INITIAL = 16 << 10 };
 
@@ -17,11 +18,12 @@ struct quic_initial {
     struct cursor sealed; /* from the packet number on; empty if the capture cut it */
 };
 
-uint64_t quic_take_number(struct cursor *cursor);
-
 /* Takes the next packet of a datagram, if it is an Initial one of a known version. */
 bool quic_take_initial(struct cursor *datagram, struct quic_initial *packet);
 
 /* Decrypts a packet that a client sealed under `id`. `frames` then points into `room`. */
 bool quic_open_initial(const struct quic_initial *packet, const struct quic_id *id,
                        uint8_t room[static QUIC_LONGEST_INITIAL], struct cursor *frames);
+
+/* Adds the pieces of the handshake that are among the frames. */
+void quic_collect_hello(struct cursor frames, struct budget *budget, struct jigsaw *hello);
