@@ -5,6 +5,8 @@
 #include "sniffer/budget.h"
 #include "sniffer/packet.h"
 
+enum { WINDOW_BYTES = 64 << 20 }; /* the most that is believed to be in flight */
+
 struct segment {
     uint32_t seq, ack;
     int64_t time_us;
@@ -22,6 +24,12 @@ struct backlog {
 static inline int32_t seq_distance(uint32_t base, uint32_t seq)
 {
     return (int32_t)(seq - base);
+}
+
+/* Whether `seq` is after `base`, by no more than `most`. */
+static inline bool seq_is_ahead(uint32_t base, uint32_t seq, uint32_t most)
+{
+    return seq - base - 1 < most;
 }
 
 static inline const struct segment *backlog_first(const struct backlog *backlog)

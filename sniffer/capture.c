@@ -6,28 +6,25 @@
 #define LATEST_SECONDS INT64_C(99999999999)
 enum { LONGEST_FRAME = 1 << 20 };
 
-int capture_prepare(pcap_t *handle, const char *name, const char *filter, struct error *err)
+int capture_check_link(int link_type, const char *name, struct error *err)
 {
-    int link_type = pcap_datalink(handle), status = 0;
-    struct bpf_program program;
-
-    if (!packet_knows_link(link_type))
-        return error_set(err,
-                         "%s has the link type \"%s\", which filestats does not decode: "
-                         "capture on an Ethernet interface, or on \"any\"",
-                         name, pcap_datalink_val_to_description_or_dlt(link_type));
-    if (!*filter)
+    if (packet_knows_link(link_type))
         return 0;
-    if (pcap_compile(handle, &program, filter, 1, PCAP_NETMASK_UNKNOWN) < 0) {
-        error_set(err, "cannot use \"%.200s\" as a filter (%s): see pcap-filter(7)", filter,
-                  pcap_geterr(handle));
-        err->code = EINVAL;
-        return -1;
-    }
-    if (pcap_setfilter(handle, &program) < 0)
-        status = error_set(err, "cannot filter %s: %s", name, pcap_geterr(handle));
-    pcap_freecode(&program);
-    return status;
+    return error_set(err,
+                     "%s has the link type \"%s\", which filestats does not decode: "
+                     "capture on an Ethernet interface, or on \"any\"",
+                     name, pcap_datalink_val_to_description_or_dlt(link_type));
+}
+
+int capture_compile(pcap_t *handle, const char *filter, struct bpf_program *program,
+                    struct error *err)
+{
+    if (pcap_compile(handle, program, filter, 1, PCAP_NETMASK_UNKNOWN) == 0)
+        return 0;
+    error_set(err, "cannot use \"%.200s\" as a filter (%s): see pcap-filter(7)", filter,
+              pcap_geterr(handle));
+    err->code = EINVAL;
+    return -1;
 }
 
 struct frame capture_frame(int link_type, const struct pcap_pkthdr *header, const uint8_t *data)

@@ -13,7 +13,6 @@
 #include "sniffer/signals.h"
 
 enum {
-    SNAP_BYTES = 256 << 10,
     BATCH_PACKETS = 1024,
     DELAY_MS = 50,           /* the kernel hands over a block that is not full after this long */
     DRAIN_MS = 4 * DELAY_MS, /* so at the end, wait for that */
@@ -74,6 +73,18 @@ static int fail_to_activate(pcap_t *handle, const char *interface, int status, s
                      *pcap_geterr(handle) ? pcap_geterr(handle) : pcap_statustostr(status));
 }
 
+static int set_filter(pcap_t *handle, const char *filter, struct error *err)
+{
+    struct bpf_program program;
+
+    if (capture_compile(handle, filter, &program, err) < 0)
+        return -1;
+
+    int status = pcap_setfilter(handle, &program);
+    pcap_freecode(&program);
+    return status < 0 ? error_set(err, "cannot apply the filter: %s", pcap_geterr(handle)) : 0;
+}
+
 static int open_worker(struct worker *worker, int *group, struct error *err)
 {
     const struct settings *settings = worker->live->settings;
@@ -83,7 +94,7 @@ static int open_worker(struct worker *worker, int *group, struct error *err)
 
     if (!handle)
         return error_set(err, "cannot capture on %s: %s", interface, cause);
-    pcap_set_snaplen(handle, SNAP_BYTES);
+    pcap_set_snaplen(handle, CAPTURE_SNAP_BYTES);
     pcap_set_promisc(handle, !settings->no_promiscuous);
     pcap_set_timeout(handle, DELAY_MS);
     pcap_set_buffer_size(handle, (int)settings->buffer_size);
@@ -91,7 +102,8 @@ static int open_worker(struct worker *worker, int *group, struct error *err)
     int status = pcap_activate(handle);
     if (status < 0)
         return fail_to_activate(handle, interface, status, err);
-    if (capture_prepare(handle, interface, settings->filter, err) < 0)
+    if (capture_check_link(pcap_datalink(handle), interface, err) < 0 ||
+        (*settings->filter && set_filter(handle, settings->filter, err) < 0))
         return -1;
     if (pcap_setnonblock(handle, 1, cause) < 0)
         return error_set(err, "cannot capture on %s: %s", interface, cause);

@@ -16,6 +16,7 @@ libsniffer_a_SOURCES = \
 	sniffer/logfile.c sniffer/logfile.h \
 	sniffer/opener.c sniffer/opener.h \
 	sniffer/packet.c sniffer/packet.h \
+	sniffer/pcapng.c sniffer/pcapng.h \
 	sniffer/protocol.h \
 	sniffer/protocols/bittorrent.c \
 	sniffer/protocols/ftp.c \
@@ -31,6 +32,7 @@ libsniffer_a_SOURCES = \
 	sniffer/protocols/tls.c \
 	sniffer/settings.c sniffer/settings.h \
 	sniffer/signals.c sniffer/signals.h \
+	sniffer/source.c sniffer/source.h \
 	sniffer/summary.c sniffer/summary.h \
 	sniffer/tcp.c sniffer/tcp.h \
 	sniffer/totals.c sniffer/totals.h \

@@ -37,6 +37,8 @@ void signals_catch(bool has_rotation)
     sigaction(SIGTERM, &stop, NULL);
     if (has_rotation)
         sigaction(SIGHUP, &hangup, NULL);
+    else if (signal(SIGHUP, SIG_IGN) != SIG_IGN) /* as nohup leaves it */
+        sigaction(SIGHUP, &stop, NULL);
 }
 
 bool signals_should_stop(void)

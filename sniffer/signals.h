@@ -3,8 +3,7 @@
 
 #include <stdbool.h>
 
-/* SIGINT and SIGTERM ask to stop. SIGHUP asks to reopen
- * the log if `has_rotation`. */
+/* SIGINT and SIGTERM ask to stop. So does SIGHUP, unless the log `has_rotation`. */
 void signals_catch(bool has_rotation);
 
 bool signals_should_stop(void);

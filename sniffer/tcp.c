@@ -13,7 +13,6 @@
 #include "sniffer/tracker.h"
 
 enum {
-    WINDOW_BYTES = 64 << 20,      /* the most that is believed to be in flight */
     LARGEST_HOLE_BYTES = 1 << 30, /* beyond it, a segment is taken for another connection's */
     LATE_SYN_BYTES = 1 << 20,     /* how much data may precede its own SYN in a capture */
     MOST_STRAYS = 3,
@@ -27,12 +26,6 @@ struct patience {
 static const struct patience for_retransmission = {MiB(32), 24576, 120};
 static const struct patience for_reordering = {MiB(1), 1024, 2};
 
-/* Whether `seq` is after `base`, by no more than `most`. */
-static bool is_ahead(uint32_t base, uint32_t seq, uint32_t most)
-{
-    return seq - base - 1 < most;
-}
-
 static bool is_stray(const struct stream *stream, uint32_t seq)
 {
     int32_t distance = seq_distance(stream->next, seq);
@@ -42,7 +35,7 @@ static bool is_stray(const struct stream *stream, uint32_t seq)
 
 static void anchor(struct stream *stream, uint32_t seq)
 {
-    if (!stream->anchored || !is_ahead(seq, stream->sent, WINDOW_BYTES))
+    if (!stream->anchored || !seq_is_ahead(seq, stream->sent, WINDOW_BYTES))
         stream->sent = seq;
     stream->start = stream->next = seq;
     stream->anchored = true;
@@ -95,7 +88,8 @@ static bool is_ready(const struct flow *flow, unsigned end, const struct segment
     if (follows_hole(&flow->streams[end], segment))
         return false;
     return end == flow->client_end || !peer->anchored || peer->ended ||
-           segment->ack == flow->excused_ack || !is_ahead(peer->next, segment->ack, WINDOW_BYTES);
+           segment->ack == flow->excused_ack ||
+           !seq_is_ahead(peer->next, segment->ack, WINDOW_BYTES);
 }
 
 static void drain(struct flow *flow, unsigned end)
@@ -177,7 +171,7 @@ static void take_ack(struct flow *flow, struct stream *stream, const struct pack
 {
     if (!stream->anchored) {
         anchor(stream, packet->ack);
-    } else if (!stream->has_fin && is_ahead(stream->sent, packet->ack, WINDOW_BYTES)) {
+    } else if (!stream->has_fin && seq_is_ahead(stream->sent, packet->ack, WINDOW_BYTES)) {
         stream->sent = packet->ack;
         if (!stream->moved)
             flow->last_us = MAX(flow->last_us, packet->time_us);
@@ -220,7 +214,7 @@ static void take_segment(struct flow *flow, unsigned end, const struct packet *p
     };
     /* Without a SYN, the start is a guess that stays open until something is delivered. */
     bool starts_earlier = !stream->has_syn && !stream->moved && segment.bytes.length > 1 &&
-                          is_ahead(segment.seq, stream->next, WINDOW_BYTES);
+                          seq_is_ahead(segment.seq, stream->next, WINDOW_BYTES);
 
     if (!stream->anchored || starts_earlier ||
         (!stream->has_syn && !stream->moved && !stream->backlog && is_stray(stream, segment.seq)))
@@ -259,7 +253,7 @@ bool tcp_is_reuse(const struct flow *flow, unsigned end, const struct packet *pa
     }
     if (first == stream->start)
         return flow->closed && !(packet->flags & TCP_ACK);
-    return stream->has_syn || !is_ahead(first, stream->start, LATE_SYN_BYTES);
+    return stream->has_syn || !seq_is_ahead(first, stream->start, LATE_SYN_BYTES);
 }
 
 void tcp_receive(struct flow *flow, unsigned end, const struct packet *packet)

@@ -7,6 +7,7 @@
 
 enum {
     LONGEST_LINE = 16 << 10,
+    SEARCH_BYTES = 2048,
     MOST_GUESSED_DIGITS = 7,
     LAST_CHUNK_BYTES = sizeof "\r\n0\r\n\r\n" - 1,
 };
@@ -57,15 +58,18 @@ static size_t find_chunk(const uint8_t *data, size_t length)
     return length;
 }
 
+/* Looks at a little at a time, so that many faults in one segment do not each search all of it. */
 static bool seek_chunk(struct http_body *body, struct chunk *chunk)
 {
-    size_t next_chunk = chunk->data ? find_chunk(chunk->data, chunk->length) : chunk->length;
-    size_t next_head =
-        chunk->data ? http_head_find(body->sender, chunk->data, next_chunk) : next_chunk;
+    size_t window = chunk->data ? MIN(chunk->length, 2 * SEARCH_BYTES) : chunk->length;
+    size_t next_chunk = chunk->data ? find_chunk(chunk->data, window) : window;
+    size_t next_head = chunk->data ? http_head_find(body->sender, chunk->data, next_chunk) : window;
 
-    body->lost_bytes += pass(body, chunk, next_head);
-    if (!chunk->length)
+    if (next_head == window) {
+        body->lost_bytes += pass(body, chunk, window < chunk->length ? SEARCH_BYTES : window);
         return false;
+    }
+    body->lost_bytes += pass(body, chunk, next_head);
     if (next_head < next_chunk) {
         if (body->transfer)
             transfer_discount(body->transfer, MIN(body->lost_bytes, LAST_CHUNK_BYTES));

@@ -40,7 +40,8 @@ const struct http_request *http_queue_match(struct budget *budget, struct http_q
     while (queue->has_gaps && !queue->is_pipelined && queue->first && queue->first->next &&
            seq_distance(queue->first->next->ack, start->seq) >= 0)
         http_queue_drop_first(budget, queue);
-    if (queue->first && (!queue->has_gaps || seq_distance(queue->first->ack, start->seq) >= 0))
+    if (queue->first &&
+        !(queue->has_gaps && seq_is_ahead(start->seq, queue->first->ack, WINDOW_BYTES)))
         return queue->first;
     queue->has_orphan = queue->has_gaps = true;
     queue->orphan_ack = start->ack;

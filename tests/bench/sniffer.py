@@ -95,8 +95,8 @@ def peak_mib(wire, flows):
 
 def measure_memory(flows):
     name = b"www.example.org"
-    hello = (b"\x16\3\1\0\x47\1\0\0\x43" + bytes(35) + b"\0\2\x13\1\1\0\0\x18\0\0\0\x14\0\x12\0\0\x0f"
-             + name)
+    hello = (b"\x16\3\1\0\x47\1\0\0\x43" + bytes(35)
+             + b"\0\2\x13\1\1\0\0\x18\0\0\0\x14\0\x12\0\0\x0f" + name)
     kinds = {"opened": (b"", b""), "HTTP, answered": (packets.get("/a"), packets.reply(b"x")),
              "HTTP, waiting": (packets.get("/a"), b""), "TLS": (hello, b"\x17\3\3\0\1x")}
     floor, holds = peak_mib([], 0), True

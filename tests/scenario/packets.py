@@ -132,16 +132,21 @@ def pcap_record(microseconds, frame, snap=262144):
 def pcap(frames, link=RAW, snap=262144, times=None):
     """`times` are in microseconds, and by default 10 apart."""
     times = times or range(0, 10 * len(frames), 10)
-    return pcap_header(link, snap) + b"".join(pcap_record(*pair, snap) for pair in zip(times, frames))
+    return pcap_header(link, snap) + b"".join(pcap_record(*pair, snap)
+                                              for pair in zip(times, frames))
 
 
-def pcapng(frames, link=RAW):
-    def block(kind, body):
-        length = struct.pack("<I", 12 + len(body) + -len(body) % 4)
-        return struct.pack("<I", kind) + length + body + bytes(-len(body) % 4) + length
+def pcapng(frames, links=(RAW,), order="<", digits=6):
+    """The interfaces take turns."""
+    def block(kind, layout, *fields, rest=b""):
+        body = struct.pack(order + layout, *fields) + rest + bytes(-len(rest) % 4)
+        length = struct.pack(order + "I", 12 + len(body))
+        return struct.pack(order + "I", kind) + length + body + length
 
-    return (block(0x0A0D0D0A, struct.pack("<IHHq", 0x1A2B3C4D, 1, 0, -1))
-            + block(1, struct.pack("<HHI", link, 0, 0))
-            + b"".join(block(6, struct.pack("<5I", 0, *divmod(START * 10**6 + 10 * index, 2**32),
-                                            len(frame), len(frame)) + frame)
-                       for index, frame in enumerate(frames)))
+    blocks = [block(0x0A0D0D0A, "IHHq", 0x1A2B3C4D, 1, 0, -1)]
+    blocks += [block(1, "HxxIHHB3x", link, 70000 + link, 9, 1, digits) for link in links]
+    for index, frame in enumerate(frames):
+        ticks = (START * 10**6 + 10 * index) * 10**(digits - 6)
+        blocks.append(block(6, "5I", index % len(links), *divmod(ticks, 2**32), len(frame),
+                            len(frame), rest=frame))
+    return b"".join(blocks + [block(5, "3I", 0, 0, 0)])

@@ -10,7 +10,7 @@ from pathlib import Path
 
 from content import Content
 from filestats import Log, SnifferTest, run, sniff, whole
-from packets import START, Connection, download, get, pcap, pcapng, reply
+from packets import ETHERNET, RAW, START, Connection, download, ethernet, get, pcap, pcapng, reply
 from paths import SHARED, SOURCE, program
 from waiting import PATIENCE, await_true
 
@@ -35,10 +35,17 @@ class Inputs(CommandTest):
         self.expect(plain, whole(BODY, time=START + 0.00003))
         self.assertIn("1 transfer logged", plain.messages)
         zstd = subprocess.run(["zstd", "-1"], input=pcap(WIRE), capture_output=True).stdout
-        for data in pcapng(WIRE), gzip.compress(pcapng(WIRE), 1), zstd:
+        for data in pcapng(WIRE), gzip.compress(pcapng(WIRE, order=">", digits=9), 1), zstd:
             self.assertEqual(run("-r", "-", capture=data).text, plain.text)
         for workers in 1, 4:
             self.assertEqual(run("-r-", "--workers", workers, capture=pcap(WIRE)).text, plain.text)
+
+    def test_interfaces_and_sections_of_different_kinds(self):
+        mixed = [frame for packet in WIRE[:200] for frame in (packet, b"radio", ethernet(packet))]
+        capture = pcapng(mixed, (RAW, 127, ETHERNET)) + pcapng(WIRE[200:], order=">")
+        log = run("-r", "-", "port 80", capture=capture)
+        self.expect(log, whole(BODY))
+        self.assertEqual(log.total("packets"), len(WIRE) + 200)
 
     def test_files_are_one_capture_in_any_order(self):
         times = range(0, 10 * len(WIRE), 10)
@@ -74,7 +81,8 @@ class Inputs(CommandTest):
             await_true(lambda: out.exists() and out.read_text(), "the last packet to be read")
             process.send_signal(signal.SIGTERM)
             self.assertEqual(process.wait(PATIENCE), 0)
-        self.expect(Log(out.read_text()), whole(BODY, "/first"), {"size": 600000, "complete": False})
+        self.expect(Log(out.read_text()), whole(BODY, "/first"),
+                    {"size": 600000, "complete": False})
 
     def test_the_public_captures(self):
         folder = SHARED / "captures"
@@ -144,6 +152,8 @@ class Complaints(CommandTest):
                 (["-r", self.save("empty", b"")], 1, "not a pcap or pcapng capture"),
                 (["-r", self.folder], 1, "Is a directory"),
                 (["-r", self.save("radio", pcap([], link=127))], 1, "802.11"),
+                (["-r", self.save("radio.ng", pcapng([b"x"], [127]))], 1, "802.11"),
+                (["-r", self.save("blank", b"\n" * 99)], 1, "not a pcap or pcapng capture"),
                 (["-r", good, "prot 80"], 2, "pcap-filter"),
                 (["-r", good, "--min-size=big"], 2, "min-size"),
                 (["-r", good, "--memory-limit=1K"], 2, "at least 8M"),
@@ -158,7 +168,8 @@ class Complaints(CommandTest):
         self.assertEqual((old.read_bytes(), good.read_bytes()), (b"kept\n", pcap(WIRE)))
 
     def test_the_manual_has_every_option(self):
-        text = subprocess.run([program("filestats"), "--help"], capture_output=True, text=True).stdout
+        text = subprocess.run([program("filestats"), "--help"], capture_output=True,
+                              text=True).stdout
         manual = (SOURCE / "man/filestats.8").read_text()
         options = {word.rstrip(",.") for word in text.split() if word.startswith("--")}
         self.assertGreater(len(options), 10)

@@ -13,7 +13,8 @@ class Messages(SnifferTest):
         a, b, c = A[:700], B[:300], C[:200]
         for mss in (1, 2, 7, 1460):
             link = Connection(server=(SERVER[0], 60001), mss=mss)
-            link.client.send(get("/a") + get("/h", method="HEAD") + get("/n") + get("/b") + get("/c"))
+            link.client.send(get("/a") + get("/h", method="HEAD") + get("/n") + get("/b")
+                             + get("/c"))
             link.server.send(head("Link: </x>", status=103) + reply(a) + head("Content-Length: 99")
                              + head("Content-Length: 99", status=304) + CHUNKED
                              + chunked(b, 128, b";x=y", b"Digest: z\r\n") + head() + c)
@@ -49,7 +50,8 @@ class Messages(SnifferTest):
                     whole(part, "/a", offset=70, size=1 << 32, multipart=True, validator="then"))
 
     def test_a_range_of_a_file_of_unknown_size(self):
-        link = Connection().exchange(get("/a"), reply(C, "Content-Range: bytes 9-5008/*", status=206))
+        link = Connection().exchange(get("/a"),
+                                     reply(C, "Content-Range: bytes 9-5008/*", status=206))
         self.expect(link.close(), whole(C, "/a", offset=9, size=None))
 
     def test_tunnels_are_named_after_their_host(self):
@@ -61,7 +63,8 @@ class Messages(SnifferTest):
         self.expect(link.close(), {"protocol": "tcp", "url": "example.org", "bytes": len(A)})
 
     def test_odd_bytes_and_long_urls_stay_within_one_readable_line(self):
-        link = Connection().exchange(b'GET /"\\\xff HTTP/1.1\r\nHost: example.org\r\n\r\n', reply(C))
+        link = Connection().exchange(b'GET /"\\\xff HTTP/1.1\r\nHost: example.org\r\n\r\n',
+                                     reply(C))
         link.exchange(get("/" + "x" * 100000), reply(C))
         self.expect(link.close(), whole(C, '/"\\\uefff'), whole(C, "/" + "x" * (8192 - 19)))
 
@@ -79,7 +82,8 @@ class Holes(SnifferTest):
     def expect_around(self, send_middle, middle):
         for pipelined in (False, True):
             with self.subTest(pipelined=pipelined):
-                self.expect(self.around(send_middle, pipelined), whole(B, "/b"), middle, whole(C, "/c"))
+                self.expect(self.around(send_middle, pipelined), whole(B, "/b"), middle,
+                            whole(C, "/c"))
 
     def test_in_a_body(self):
         self.expect_around(lambda end: end.send_with_hole(reply(A), 2000, 5000),
@@ -90,7 +94,14 @@ class Holes(SnifferTest):
         for start, stop in ((2100, 2200), (2000, 2100), (2000, 9000), (1052, 1056), (1055, 4000),
                             (25000, len(data)), (len(data) - 3, len(data))):
             with self.subTest(start=start, stop=stop):
-                self.expect_around(lambda end: end.send_with_hole(data, start, stop), holed(A, "/a"))
+                self.expect_around(lambda end: end.send_with_hole(data, start, stop),
+                                   holed(A, "/a"))
+
+    def test_over_the_headers_of_chunks_in_offloaded_segments(self):
+        link = Connection(mss=60000)
+        link.client.send(get("/a"))
+        link.server.send_with_hole(CHUNKED + chunked(A, 10000), 9000, 11000)
+        self.expect(link.close(), holed(A, "/a"))
 
     def test_over_the_end_of_a_head(self):
         self.expect_around(lambda end: end.send_with_hole(reply(A, "Server: x"), 45, 3000),

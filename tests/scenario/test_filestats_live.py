@@ -29,7 +29,8 @@ def in_far(*command):
 
 
 def add_cable(near, other, *placement):
-    namespaces.run("ip", "link", "add", near, "mtu", 9000, "type", "veth", "peer", other, "mtu", 9000,
+    namespaces.run("ip", "link", "add", near, "mtu", 9000, "type", "veth", "peer", other, "mtu",
+                   9000,
                    *placement)
     namespaces.run("ip", "link", "set", near, "up")
 
@@ -37,7 +38,8 @@ def add_cable(near, other, *placement):
 def setUpModule():
     global far
     namespaces.enter_private_network()
-    far = subprocess.Popen(["unshare", "--net", "cat"], stdin=subprocess.PIPE, stdout=subprocess.PIPE)
+    far = subprocess.Popen(["unshare", "--net", "cat"], stdin=subprocess.PIPE,
+                           stdout=subprocess.PIPE)
     os.write(far.stdin.fileno(), b"\n")
     far.stdout.readline()
     add_cable("near", "far", "netns", far.pid)
@@ -107,7 +109,8 @@ class Live(SnifferTest):
         self.log.write_text('{"half":')
         self.start("-i", "tap", "--min-size=1")
         for task in Path(f"/proc/{self.process.pid}/task").iterdir():
-            self.assertRegex((task / "status").read_text(), r"(?s)Uid:(\s+65534){4}.*CapPrm:\s+0+\n")
+            self.assertRegex((task / "status").read_text(),
+                             r"(?s)Uid:(\s+65534){4}.*CapPrm:\s+0+\n")
         mirror(map(ethernet, download(b"first")))
         await_true(lambda: sha256(b"first") in self.log.read_text(), "the first transfer")
         old = self.log.rename(self.folder / "log.1")

@@ -62,7 +62,8 @@ class Layers(SnifferTest):
             headers = b"\x3c\0" + bytes(6) + b"\x06\1" + bytes(14)
             return ip(*(packet[at:at + 16] for at in (8, 24)), 0, headers + packet[40:])
 
-        self.expect([extend(p) for p in download(BODY, client=CLIENT6, server=SERVER6)], whole(BODY))
+        self.expect([extend(p) for p in download(BODY, client=CLIENT6, server=SERVER6)],
+                    whole(BODY))
 
     def test_fragments_in_reverse(self):
         wire = download(BODY) + download(OTHER, client=CLIENT6, server=SERVER6)
@@ -121,7 +122,8 @@ class Segments(SnifferTest):
         self.expect(list(filter(is_from_server, wire)), whole(BODY, None), whole(OTHER, None))
 
     def test_only_the_clients_side_gives_sizes_with_their_heads(self):
-        wire = Connection().exchange(get("/a"), reply(BODY)).exchange(get("/b"), reply(OTHER)).close()
+        wire = Connection().exchange(get("/a"), reply(BODY)).exchange(get("/b"),
+                                                                      reply(OTHER)).close()
         self.expect([packet for packet in wire if not is_from_server(packet)],
                     holed(reply(BODY), "/a"), holed(reply(OTHER), "/b"))
 

@@ -24,7 +24,8 @@ class FtpSession(Connection):
         return self.exchange(command.encode() + b"\r\n", answer.encode() + b"\r\n")
 
     def passive(self):
-        return Connection((self.client.address[0], 40001), (self.server.address[0], 5001), self.wire)
+        return Connection((self.client.address[0], 40001), (self.server.address[0], 5001),
+                          self.wire)
 
     def active(self):
         return Connection((self.server.address[0], 20), (self.client.address[0], 5001), self.wire)
@@ -48,7 +49,8 @@ class Ftp(SnifferTest):
             for mss in 3, 1460:
                 ftp = FtpSession(*ends, mss=mss).say(command, answer)
                 data = ftp.active() if answer == "200 OK" else ftp.passive()
-                ftp.carry("RETR a.iso", data, data.client if answer == "200 OK" else data.server, BODY)
+                ftp.carry("RETR a.iso", data, data.client if answer == "200 OK" else data.server,
+                          BODY)
                 log = sniff(ftp.close())
                 self.expect(log, whole(BODY, protocol="ftp", url=f"ftp://{host}/a.iso", size=50000))
                 self.assertNotRegex(log.text, "alice|hunter2")
@@ -148,14 +150,17 @@ class Tls(SnifferTest):
                                        "bytes": len(self.DATA), "bytes_up": len(hello)})
 
     def test_without_a_name_or_a_beginning(self):
-        wire = Connection(server=HTTPS).exchange(records(22, client_hello(None), 9999), self.DATA).close()
+        wire = Connection(server=HTTPS).exchange(records(22, client_hello(None), 9999),
+                                                 self.DATA).close()
         for part in wire, wire[5:]:
             self.expect(part, {"protocol": "tls", "url": None, "bytes": len(self.DATA)})
 
     def test_through_a_proxy(self):
-        link = Connection().exchange(b"CONNECT 192.0.2.9:443 HTTP/1.1\r\n\r\n", b"HTTP/1.1 200 \r\n\r\n")
+        link = Connection().exchange(b"CONNECT 192.0.2.9:443 HTTP/1.1\r\n\r\n",
+                                     b"HTTP/1.1 200 \r\n\r\n")
         link.exchange(records(22, client_hello("example.org"), 9999), self.DATA)
-        self.expect(link.close(), {"protocol": "tls", "url": "example.org", "bytes": len(self.DATA)})
+        self.expect(link.close(),
+                    {"protocol": "tls", "url": "example.org", "bytes": len(self.DATA)})
 
     def test_anything_else_is_logged_by_size(self):
         self.expect(Connection().exchange(b"hello", BODY).close(),
@@ -194,7 +199,8 @@ def initial(version, number, frames, destination=b"original"):
     nonce = expand(secret, label + b" iv", 12)
     middle = (struct.pack("!IB", code, len(destination)) + destination
               + struct.pack("!xxH", 0x4000 | len(frames) + 17))
-    sealed = encrypt("gcm", expand(secret, label + b" key", 16), nonce[:11] + bytes([nonce[11] ^ number]),
+    sealed = encrypt("gcm", expand(secret, label + b" key", 16), nonce[:11]
+                     + bytes([nonce[11] ^ number]),
                      frames, bytes([first]) + middle + bytes([number]))
     mask = encrypt("ecb", expand(secret, label + b" hp", 16), None, sealed[3:19])
     return bytes([first ^ mask[0] & 15]) + middle + bytes([number ^ mask[1]]) + sealed
@@ -205,7 +211,8 @@ class Quic(SnifferTest):
         hello = client_hello("video.example.org")
 
         def piece(start, stop):
-            return struct.pack("!BHH", 6, 0x4000 | start, 0x4000 | len(hello[start:stop])) + hello[start:stop]
+            return struct.pack("!BHH", 6, 0x4000 | start,
+                               0x4000 | len(hello[start:stop])) + hello[start:stop]
 
         for version in QUIC_1, QUIC_2:
             client, server = (CLIENT[0], 2000), (SERVER[0], 8443)
@@ -217,5 +224,6 @@ class Quic(SnifferTest):
                          "client": "192.0.2.7:2000", "bytes_up": len(b"".join(sent))})
 
     def test_without_its_beginning_only_on_its_usual_port(self):
-        self.expect([udp(HTTPS, CLIENT, b"\x40" * 900), udp((SERVER[0], 53), CLIENT, b"\x40" * 500)],
+        self.expect([udp(HTTPS, CLIENT, b"\x40" * 900),
+                     udp((SERVER[0], 53), CLIENT, b"\x40" * 500)],
                     {"protocol": "quic", "url": None, "bytes": 900})
