@@ -44,6 +44,8 @@ void flow_set_name(struct flow *flow, const char *name)
 {
     struct tally *tally = tally_of(flow, flow->last_us);
 
+    if (!*name)
+        return;
     budget_free(flow_budget(flow), tally->name);
     tally->name = budget_strndup(flow_budget(flow), name, LONGEST_TEXT);
 }

@@ -3,7 +3,6 @@ libsniffer_a_SOURCES = \
 	sniffer/backlog.c sniffer/backlog.h \
 	sniffer/budget.c sniffer/budget.h \
 	sniffer/capture.c sniffer/capture.h \
-	sniffer/cursor.h \
 	sniffer/dispatch.c sniffer/dispatch.h \
 	sniffer/fanout.c sniffer/fanout.h \
 	sniffer/files.c sniffer/files.h \
@@ -21,7 +20,6 @@ libsniffer_a_SOURCES = \
 	sniffer/protocols/bittorrent.c \
 	sniffer/protocols/ftp.c \
 	sniffer/protocols/ftp_data.c sniffer/protocols/ftp_data.h \
-	sniffer/protocols/hello.c sniffer/protocols/hello.h \
 	sniffer/protocols/http.c \
 	sniffer/protocols/http_body.c sniffer/protocols/http_body.h \
 	sniffer/protocols/http_head.c sniffer/protocols/http_head.h \

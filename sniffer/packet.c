@@ -3,7 +3,7 @@
 #include <pcap/dlt.h>
 #include <string.h>
 
-#include "sniffer/cursor.h"
+#include "base/cursor.h"
 #include "sniffer/fragments.h"
 
 enum { MOST_LAYERS = 48 };

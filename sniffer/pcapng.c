@@ -3,8 +3,8 @@
 #include <string.h>
 
 #include "base/alloc.h"
+#include "base/cursor.h"
 #include "sniffer/capture.h"
-#include "sniffer/cursor.h"
 
 enum { SECTION = 0x0a0d0d0a, INTERFACE = 1, OLD_PACKET = 2, SIMPLE_PACKET = 3, PACKET = 6 };
 enum { OPTION_RESOLUTION = 9, OPTION_OFFSET = 14, BINARY_RESOLUTION = 0x80 };

@@ -74,7 +74,7 @@ struct protocol {
 
 struct budget *flow_budget(const struct flow *flow);
 
-/* Names the server, for traffic that is logged by size. */
+/* Names the server, for traffic that is logged by size. An empty name is none. */
 void flow_set_name(struct flow *flow, const char *name);
 
 /* A TCP connection that a protocol has heard announced, and that is its own whatever it carries. */

@@ -6,7 +6,7 @@
  * to a hole, is searched for the header of a piece. */
 #include <string.h>
 
-#include "sniffer/cursor.h"
+#include "base/cursor.h"
 #include "sniffer/protocol.h"
 
 static const char magic[] = "\023BitTorrent protocol";

@@ -1,6 +1,6 @@
 /* QUIC, by size and by the server name in the ClientHello, whose pieces may come in any order. A
  * connection that moves to another address counts as a new one, without a name. */
-#include "sniffer/protocols/hello.h"
+#include "http/hello.h"
 #include "sniffer/protocols/quic_initial.h"
 
 enum { PORT_HTTPS = 443, MOST_ATTEMPTS = 24 };
@@ -31,7 +31,7 @@ static void end_hello(struct flow *flow)
     struct quic *quic = flow->state;
 
     if (quic->hello.ready)
-        hello_name_flow(flow, quic->hello.bytes, quic->hello.ready);
+        flow_set_name(flow, hello_server_name(quic->hello.bytes, quic->hello.ready).text);
     jigsaw_clear(flow_budget(flow), &quic->hello);
     quic->is_done = true;
 }

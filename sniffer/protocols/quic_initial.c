@@ -5,7 +5,7 @@
 #include <stdio.h>
 #include <string.h>
 
-#include "sniffer/protocols/hello.h"
+#include "http/hello.h"
 
 enum { PADDING = 0, PING = 1, ACK = 2, ACK_WITH_COUNTS = 3, CRYPTO = 6 };
 enum { SALT_BYTES = 20, NONCE_BYTES = 12, BLOCK_BYTES = 16, LONGEST_NUMBER = 4 };

@@ -2,7 +2,7 @@
  * RFC 9369, section 3). */
 #pragma once
 
-#include "sniffer/cursor.h"
+#include "base/cursor.h"
 #include "sniffer/jigsaw.h"
 
 enum { QUIC_LONGEST_ID = 20, QUIC_LONGEST_INITIAL = 16 << 10 };

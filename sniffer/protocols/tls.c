@@ -1,6 +1,6 @@
 /* TLS, by size and by the server name in the ClientHello, which may span records and packets. */
-#include "sniffer/cursor.h"
-#include "sniffer/protocols/hello.h"
+#include "base/cursor.h"
+#include "http/hello.h"
 
 enum {
     HANDSHAKE = 22,
@@ -39,7 +39,8 @@ static void end_hello(struct flow *flow)
     struct tls *tls = flow->state;
 
     if (tls->hello)
-        hello_name_flow(flow, (const uint8_t *)tls->hello->text, tls->hello->length);
+        flow_set_name(
+            flow, hello_server_name((const uint8_t *)tls->hello->text, tls->hello->length).text);
     scrap_clear(flow_budget(flow), &tls->hello);
     tls->is_done = true;
 }

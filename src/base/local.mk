@@ -4,6 +4,7 @@ libbase_a_SOURCES = \
 	src/base/alloc.c src/base/alloc.h \
 	src/base/buffer.c src/base/buffer.h \
 	src/base/clock.c src/base/clock.h \
+	src/base/cursor.h \
 	src/base/error.c src/base/error.h \
 	src/base/ini.c src/base/ini.h \
 	src/base/input.c src/base/input.h \

@@ -7,6 +7,7 @@ libhttp_a_SOURCES = \
 	src/http/freshness.c src/http/freshness.h \
 	src/http/kinship.c src/http/kinship.h \
 	src/http/ftp.c src/http/ftp.h \
+	src/http/hello.c src/http/hello.h \
 	src/http/location.c src/http/location.h \
 	src/http/path.c src/http/path.h \
 	src/http/pattern.c src/http/pattern.h \

@@ -1,6 +1,6 @@
 /* The frames inside QUIC's encryption, which mutated packets cannot reach, and the ClientHello. */
+#include "http/hello.h"
 #include "sniffer/dispatch.h"
-#include "sniffer/protocols/hello.h"
 #include "sniffer/protocols/quic_initial.h"
 #include "sniffer_kit.h"
 

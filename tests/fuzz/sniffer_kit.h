@@ -1,7 +1,7 @@
 /* A tracker for one input. Destroying it asserts that all its memory was accounted for. */
 #pragma once
 
-#include "sniffer/cursor.h"
+#include "base/cursor.h"
 #include "sniffer/tracker.h"
 
 static inline struct tracker *kit_begin(void)

@@ -1,10 +1,11 @@
-#include "sniffer/protocols/hello.h"
+#include "http/hello.h"
 
 #include <ctype.h>
 
-#include "sniffer/cursor.h"
+#include "base/cursor.h"
+#include "base/macros.h"
 
-enum { HEADER_BYTES = 4, VERSION_AND_RANDOM_BYTES = 34, SERVER_NAME = 0, LONGEST_NAME = 255 };
+enum { HEADER_BYTES = 4, VERSION_AND_RANDOM_BYTES = 34, SERVER_NAME = 0 };
 
 bool hello_is_whole(const uint8_t *hello, size_t length)
 {
@@ -39,17 +40,17 @@ static struct cursor find_name(struct cursor hello)
     return (struct cursor){0};
 }
 
-void hello_name_flow(struct flow *flow, const uint8_t *hello, size_t length)
+struct server_name hello_server_name(const uint8_t *hello, size_t length)
 {
     struct cursor found = find_name((struct cursor){.at = hello, .left = length});
-    char name[LONGEST_NAME + 1] = "";
+    struct server_name name = {""};
 
-    if (!found.left || found.left > LONGEST_NAME)
-        return;
+    if (found.left >= sizeof name.text)
+        return name;
     for (size_t i = 0; i < found.left; i++) {
         if (!isgraph(found.at[i]))
-            return;
-        name[i] = (char)tolower(found.at[i]);
+            return (struct server_name){""};
+        name.text[i] = (char)tolower(found.at[i]);
     }
-    flow_set_name(flow, name);
+    return name;
 }
