@@ -1,6 +1,7 @@
 /* QUIC, by size and by the server name in the ClientHello, whose pieces may come in any order. A
  * connection that moves to another address counts as a new one, without a name. */
 #include "http/hello.h"
+#include "sniffer/protocol.h"
 #include "sniffer/protocols/quic_initial.h"
 
 enum { PORT_HTTPS = 443, MOST_ATTEMPTS = 24 };

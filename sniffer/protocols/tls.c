@@ -1,6 +1,7 @@
 /* TLS, by size and by the server name in the ClientHello, which may span records and packets. */
 #include "base/cursor.h"
 #include "http/hello.h"
+#include "sniffer/protocol.h"
 
 enum {
     HANDSHAKE = 22,
