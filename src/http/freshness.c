@@ -91,7 +91,8 @@ struct freshness freshness_of(const struct response *response, double now)
     struct freshness freshness = {.directives = directives_of_response(&response->fields)};
 
     freshness.lifetime = explicit_lifetime(response, &freshness.directives);
-    if (freshness.lifetime < 0)
+    freshness.is_stated = freshness.lifetime >= 0;
+    if (!freshness.is_stated)
         freshness.lifetime = heuristic_lifetime(response);
     freshness.age = age_on_arrival(response) + MAX(now - response->received_at, 0);
     return freshness;

@@ -39,6 +39,7 @@ enum refusal freshness_refusal(const struct response *response);
 struct freshness {
     struct directives directives;
     double lifetime, age; /* seconds */
+    bool is_stated;       /* the lifetime is the origin's word, and not a guess */
 };
 
 struct freshness freshness_of(const struct response *response, double now);

@@ -78,6 +78,20 @@ bool path_may_climb(struct slice path)
     return !is_settled;
 }
 
+bool path_names_package(struct slice path)
+{
+    static const char *const endings[] = {".deb", ".udeb",        ".ddeb",      ".rpm",
+                                          ".apk", ".pkg.tar.zst", ".pkg.tar.xz"};
+
+    for (size_t i = 0; i < ARRAY_LENGTH(endings); i++) {
+        size_t length = MIN(strlen(endings[i]), path.length);
+
+        if (slice_is((struct slice){path.text + path.length - length, length}, endings[i]))
+            return true;
+    }
+    return false;
+}
+
 bool path_is_plain_name(const char *name)
 {
     for (const char *c = name; *c; c++)

@@ -10,6 +10,9 @@ struct slice path_of_target(const char *target);
  * often they decode, and in what they take for a separator, so every reading counts. */
 bool path_may_climb(struct slice path);
 
+/* Whether it ends like a distribution's package, such as a .deb or an .rpm. */
+bool path_names_package(struct slice path);
+
 /* Whether a name can stand as a segment just as it is: letters, digits, "-", "_" and ".". */
 bool path_is_plain_name(const char *name);
 

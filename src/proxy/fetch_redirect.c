@@ -18,7 +18,11 @@ struct detour {
     struct fields fields;
     unsigned count;
     bool has_left_origin;
-    double lifetime; /* the shortest of the redirects' */
+
+    /* The strictest terms of any redirect so far. */
+    double lifetime;
+    bool is_private;
+    struct fields varies;
 };
 
 static bool is_permanent(unsigned status)
@@ -31,34 +35,78 @@ static bool is_redirect(unsigned status)
     return is_permanent(status) || status == 302 || status == 303 || status == 307;
 }
 
-static double lifetime_of(const struct response *redirect)
+/* Any other field might be a credential. */
+static bool suits_any_host(const char *name)
+{
+    static const char *const beginnings[] = {"Accept", "If-"};
+    static const char *const names[] = {"Cache-Control", "Pragma", "Range", "User-Agent", "Via"};
+
+    for (size_t i = 0; i < ARRAY_LENGTH(beginnings); i++)
+        if (strncasecmp(name, beginnings[i], strlen(beginnings[i])) == 0)
+            return true;
+    for (size_t i = 0; i < ARRAY_LENGTH(names); i++)
+        if (strcasecmp(name, names[i]) == 0)
+            return true;
+    return false;
+}
+
+static bool may_hold_credentials(const struct fields *request)
+{
+    for (struct field field = {0}; fields_next(request, &field);)
+        if (!suits_any_host(field.name))
+            return true;
+    return false;
+}
+
+/* Notes for whom a redirect holds, and for how long. */
+static void note_terms(struct detour *detour, const struct response *redirect,
+                       const struct fields *request)
 {
     struct freshness freshness = freshness_of(redirect, redirect->received_at);
     const struct directives *said = &freshness.directives;
+    double lifetime = MAX(freshness.lifetime - freshness.age, 0);
+    bool is_barred = said->no_store || said->no_cache;
 
-    if (said->no_store || said->no_cache || said->is_private)
-        return 0;
-    if (said->max_age != DIRECTIVE_ABSENT || said->s_maxage != DIRECTIVE_ABSENT ||
-        fields_get(&redirect->fields, "Expires"))
-        return MAX(freshness.lifetime - freshness.age, 0);
-    return is_permanent(redirect->status) ? INT32_MAX : TEMPORARY_SECONDS;
+    if (is_barred)
+        lifetime = 0;
+    else if (!freshness.is_stated && is_permanent(redirect->status))
+        lifetime = INT32_MAX;
+    else if (!freshness.is_stated)
+        lifetime = may_hold_credentials(request) ? 0 : TEMPORARY_SECONDS;
+    detour->lifetime = MIN(detour->lifetime, lifetime);
+    detour->is_private |= said->is_private || (lifetime < 1 && fields_get(request, "Cookie"));
+    for (struct field field = {0}; fields_next(&redirect->fields, &field);)
+        if (strcasecmp(field.name, "Vary") == 0)
+            fields_add(&detour->varies, field.name, field.value);
 }
 
-/* The name that was asked for may come to point elsewhere, however lasting its present target. */
+static void replace_freshness(struct response *response, const char *directives)
+{
+    fields_remove_each(&response->fields, (const char *const[]){"Age", "Expires", NULL});
+    fields_set(&response->fields, "Cache-Control", directives);
+}
+
+/* The last response stands for the name that was asked for only on the redirects' terms. */
 static void adopt(const struct detour *detour, struct response *response)
 {
     struct freshness freshness = freshness_of(response, response->received_at);
     const struct directives *said = &freshness.directives;
 
+    fields_append(&response->fields, &detour->varies);
     if (detour->has_left_origin)
         fields_remove(&response->fields, slice_of("Set-Cookie"));
-    if (freshness.lifetime - freshness.age <= detour->lifetime || said->no_store ||
-        said->no_cache || said->is_private)
+    if (said->no_store || said->is_private)
         return;
-    char *limit = xasprintf("max-age=%.0f", detour->lifetime);
-    fields_remove_each(&response->fields, (const char *const[]){"Age", "Expires", NULL});
-    fields_set(&response->fields, "Cache-Control", limit);
-    free(limit);
+    if (detour->is_private) {
+        replace_freshness(response, "private, no-cache");
+    } else if (detour->lifetime < 1) {
+        replace_freshness(response, "no-cache");
+    } else if (!said->no_cache && freshness.lifetime - freshness.age > detour->lifetime) {
+        char *limit = xasprintf("max-age=%.0f", detour->lifetime);
+
+        replace_freshness(response, limit);
+        free(limit);
+    }
 }
 
 static bool adds_only_a_slash(const struct url *from, const struct url *to)
@@ -116,7 +164,7 @@ int fetch_consider_redirect(struct fetch *fetch)
         is_redirect(fetch->response.status))
         step = choose_step(fetch, location, &to);
     if (step <= 0) {
-        if (fetch->detour)
+        if (fetch->detour && plan->follows_redirects)
             adopt(fetch->detour, &fetch->response);
         url_free(&to);
         return step;
@@ -126,22 +174,13 @@ int fetch_consider_redirect(struct fetch *fetch)
         *fetch->detour = (struct detour){.lifetime = INT32_MAX};
     }
     fetch->detour->next = to;
-    fetch->detour->lifetime = MIN(fetch->detour->lifetime, lifetime_of(&fetch->response));
+    note_terms(fetch->detour, &fetch->response, plan->fields);
     return step;
 }
 
 bool fetch_is_redirected(const struct fetch *fetch)
 {
     return fetch->detour && fetch->detour->next.text;
-}
-
-/* Any other field might be a credential. */
-static bool suits_any_host(const char *name)
-{
-    return strncasecmp(name, "If-", strlen("If-")) == 0 ||
-           strncasecmp(name, "Accept", strlen("Accept")) == 0 || strcasecmp(name, "Range") == 0 ||
-           strcasecmp(name, "Cache-Control") == 0 || strcasecmp(name, "User-Agent") == 0 ||
-           strcasecmp(name, "Via") == 0;
 }
 
 void fetch_take_redirect(struct fetch *fetch)
@@ -175,5 +214,6 @@ void detour_free(struct detour *detour)
     url_free(&detour->url);
     url_free(&detour->next);
     fields_free(&detour->fields);
+    fields_free(&detour->varies);
     free(detour);
 }

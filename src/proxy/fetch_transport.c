@@ -31,9 +31,10 @@ static int begin_ftp_session(void *context, UNUSED char *remote, UNUSED char *lo
                              UNUSED int remote_port, UNUSED int local_port)
 {
     struct fetch *fetch = context;
-    int fd = accept4(fetch->ftp_listener, NULL, NULL, SOCK_CLOEXEC);
+    struct sockaddr_storage from;
     struct ucred peer;
-    socklen_t length = sizeof peer;
+    socklen_t from_length = sizeof from, length = sizeof peer;
+    int fd = accept4(fetch->ftp_listener, (struct sockaddr *)&from, &from_length, SOCK_CLOEXEC);
 
     fetch_close_ftp_listener(fetch);
     if (fd >= 0 && getsockopt(fd, SOL_SOCKET, SO_PEERCRED, &peer, &length) == 0 &&

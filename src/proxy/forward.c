@@ -1,6 +1,7 @@
 #include "proxy/forward.h"
 
 #include <stdio.h>
+#include <string.h>
 
 #include "base/clock.h"
 #include "http/ruling.h"
@@ -101,10 +102,22 @@ static bool serve_stale(struct exchange *exchange, enum stale_excuse excuse)
     return true;
 }
 
+static bool is_about_the_stored(const struct exchange *exchange)
+{
+    const struct fields *news = &exchange->fetch->response.fields;
+    const struct fields *stored = &exchange->stored.response.fields;
+    const char *date = fields_get(news, "Last-Modified"),
+               *old = fields_get(stored, "Last-Modified");
+
+    /* A route's redirect may have come to point at an older file, which is "not modified" too. */
+    if (exchange->is_routed && !fields_get(stored, "ETag") && date && old && strcmp(date, old) != 0)
+        return false;
+    return ruled_confirms(exchange->rule, news, stored);
+}
+
 static void take_not_modified(struct exchange *exchange)
 {
-    if (!ruled_confirms(exchange->rule, &exchange->fetch->response.fields,
-                        &exchange->stored.response.fields)) {
+    if (!is_about_the_stored(exchange)) {
         stored_release(&exchange->stored);
         ask_again(exchange, exchange->asking);
         return;

@@ -1,6 +1,6 @@
 /* FTP origins. libcurl waits for some FTP replies even in its non-blocking mode, so each request
- * gets a helper thread. That answers in HTTP on a local socket, and a fetch treats it like any other
- * origin. */
+ * gets a helper thread. That answers in HTTP on a local socket, and a fetch treats it like any
+ * other origin. */
 #pragma once
 
 #include "proxy/fetch.h"

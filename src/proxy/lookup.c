@@ -3,6 +3,7 @@
 #include "base/alloc.h"
 #include "base/clock.h"
 #include "base/pool.h"
+#include "http/path.h"
 #include "http/ruling.h"
 #include "http/vary.h"
 #include "proxy/checksum.h"
@@ -202,6 +203,18 @@ static void hit(struct exchange *exchange)
                    exchange->rule && exchange->rule->confirms ? confirm_begin : deliver_begin);
 }
 
+static struct freshness stored_freshness(const struct exchange *exchange)
+{
+    struct freshness freshness =
+        ruled_freshness(exchange->rule, &exchange->stored.response, clock_unix_seconds());
+
+    /* Repositories do replace packages under their names, and clients do not ask for a check. */
+    if (!freshness.is_stated && !rule_is_fixed(exchange->rule) &&
+        path_names_package(path_of_target(exchange->request.url.target)))
+        freshness.lifetime = 0;
+    return freshness;
+}
+
 static void judge(struct exchange *exchange)
 {
     static const struct directives indifferent = {
@@ -217,7 +230,7 @@ static void judge(struct exchange *exchange)
     if (awaits_checksum(exchange))
         return;
 
-    struct freshness freshness = ruled_freshness(exchange->rule, stored, clock_unix_seconds());
+    struct freshness freshness = stored_freshness(exchange);
     const struct directives *asked =
         rule_is_fixed(exchange->rule) ? &indifferent : &exchange->directives;
     bool is_newer_than_request =

@@ -99,6 +99,14 @@ class Ftp(FtpScene):
         self.expect_saved("disk 1.iso", self.iso)
         self.expect_transfers(1)
 
+    def test_parent_is_asked_in_http(self):
+        parent = self.new_lfcd("parent").start()
+        self.start(parent=parent.url)
+        own = self.ftp.put("alice/a", Content(2 * MiB, "alice"))
+        self.expect_whole(self.get(self.ftp.url("/a", "alice:secret@")), own)
+        self.expect_whole(self.get(self.url), self.iso)
+        self.assertEqual([record["protocol"] for record in parent.await_records(2)], ["ftp"] * 2)
+
     def test_mirror_route(self):
         self.start(mirror="cd=" + self.ftp.url("/cd"))
         for _ in range(2):

@@ -131,6 +131,31 @@ class Redirects(TlsScene):
             self.redirect_to_storage("/pub/latest", file, {"Cache-Control": "no-store"})
             self.expect_whole(self.get("/files/latest"), file.content)
 
+    def test_redirect_that_a_credential_earned_serves_nobody_else(self):
+        for name in "Cookie", "Private-Token":
+            route = self.redirect_to_storage(f"/pub/{name}", self.blob)
+            granted = route.handler
+            route.handler = lambda request: granted(request) if request[name] else Reply(403)
+            self.expect_whole(self.get(f"/files/{name}", {name: "t=1"}), self.blob.content)
+            self.assertEqual(self.get(f"/files/{name}", {"Cache-Control": "max-stale"}).status, 403)
+
+    def test_redirect_to_an_older_file_is_noticed_without_etags(self):
+        old = self.storage.offer("/bucket/0", 2 * MiB, {
+            "ETag": None, "Last-Modified": "Sun, 06 Nov 1994 08:49:37 GMT"})
+        old.twist(lambda reply: setattr(reply, "status", 304))
+        self.blob.headers["ETag"] = None
+        for file in self.blob, old:
+            self.redirect_to_storage("/pub/latest", file)
+            self.expect_whole(self.get("/files/latest", REVALIDATE), file.content)
+
+    def test_route_works_behind_a_parent(self):
+        parent = self.new_lfcd("parent", connect_port=[self.site.port, self.storage.port]).start()
+        self.start(parent=parent.url)
+        self.redirect_to_storage("/pub/model", self.blob)
+        for _ in range(2):
+            self.expect_whole(self.get("/files/model"), self.blob.content)
+        self.assertEqual(len(self.blob.requests), 1)
+
     def test_credentials_stay_with_their_host(self):
         secrets = {"Authorization": "Bearer t", "Cookie": "c=1", "Private-Token": "t"}
         second = self.redirect_to_storage("/pub/second", self.blob)
@@ -170,7 +195,7 @@ class PackageClients(TlsScene):
         debs = self.publish(1)
         for machine in "first", "second":
             self.fetch_all(machine, debs)
-        self.assertEqual([len(deb.requests) for deb in debs.values()], [1, 1, 1])
+        self.assertEqual([deb.body_bytes / deb.size for deb in debs.values()], [1, 1, 1])
 
     def test_pip_under_the_shipped_rule(self):
         archive, name = io.BytesIO(), "big-1.0-py3-none-any.whl"
@@ -190,7 +215,7 @@ class PackageClients(TlsScene):
         self.start(mirror=f"wheels={base}", rules=rules)
         for _ in range(2):
             self.run_client("pip3", "--isolated", "--disable-pip-version-check", "download",
-                            "--no-cache-dir", "--index-url", f"{self.lfcd.url}/wheels/simple", "big",
+                            "--no-cache-dir", "-i", f"{self.lfcd.url}/wheels/simple", "big",
                             PIP_CONFIG_FILE="/dev/null", PATH="/usr/bin", http_proxy="")
             self.expect_saved(name, content)
         self.assertEqual(len(blob.requests), 1)

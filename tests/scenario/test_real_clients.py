@@ -129,5 +129,5 @@ class Apt(AptScene):
         debs = self.publish(1)
         for machine in "first", "second":
             self.fetch_all(machine, debs)
-        self.assertEqual([len(deb.requests) for deb in debs.values()], [1, 1, 1])
+        self.assertEqual([deb.body_bytes / deb.size for deb in debs.values()], [1, 1, 1])
         self.fetch_all("first", self.publish(2))

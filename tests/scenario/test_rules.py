@@ -264,14 +264,19 @@ class Storing(RuleScene):
         self.assertEqual(len(file.requests), 3)
 
     def test_only_force_store_overrides_no_store_and_nothing_shares_a_login(self):
-        self.start(rules=self.write_rules("[rule x]\nhosts = {a}\ncontent = fixed\n"
-                                          "[rule y]\nhosts = {b}\ncontent = fixed\nforce-store=yes"))
+        self.start_with("content = fixed", "[rule forced]", "hosts = {b}", "content = fixed",
+                        "force-store = yes", hosts="{a}")
         for number, (host, headers, fetches) in enumerate(
                 [("a", {}, 2), ("b", {}, 1), ("b", {"Authorization": "Basic dTpw"}, 2)]):
             file = self.origin.offer(f"/{number}", 2 * MiB, {"Cache-Control": "private, no-store"})
             self.fetch(host, file, headers=headers)
             self.fetch(host, file)
             self.assertEqual(len(file.requests), fetches)
+
+    def test_lancache_log_names_the_rule(self):
+        self.start_with(log_format="lancache")
+        self.fetch("a", self.origin.offer("/a", 10))
+        self.assertRegex(self.lfcd.await_that(self.lfcd.log_lines, "a line")[0], r"^\[site\] ")
 
     def test_never(self):
         self.start_with("content = never")
@@ -360,8 +365,9 @@ class AptUnderShippedRules(RuleScene, AptScene):
             self.assertEqual([len(deb.requests) for deb in debs.values()], [1])
 
     def test_unlisted_origin_may_replace_a_package_under_its_name(self):
-        file = self.origin.offer("/debian/pool/game_1_all.deb", 2 * MiB,
-                                 {"Cache-Control": "max-age=0"})
+        file = self.origin.offer("/debian/pool/game_1_all.deb", 2 * MiB, {"Cache-Control": None})
         for _ in range(2):
-            self.fetch("c", file)
             file.replace()
+            self.fetch("c", file)
+            self.fetch("c", file)
+        self.assertEqual([request.status for request in file.requests], [200, 304, 200, 304])
