@@ -9,7 +9,8 @@
 
 enum { MOST_TAGS = 4, MOST_LABELS = 6, PPPOE_BYTES = 8 };
 
-/* Classic BPF, in which register X holds the offset of the next header. */
+/* Classic BPF, in which register X holds the offset of the next header. An operand is the
+ * constant unless BPF_X or BPF_A says otherwise. */
 struct program {
     uint32_t base; /* what that offset counts from */
     unsigned short length;
@@ -36,7 +37,7 @@ static void emit_load(struct program *program, uint16_t size, int offset)
 static void emit_skip(struct program *program, uint32_t bytes, uint16_t size)
 {
     emit(program, BPF_MISC | BPF_TXA, 0);
-    emit(program, BPF_ALU | BPF_ADD | BPF_K, bytes);
+    emit(program, BPF_ALU | BPF_ADD, bytes);
     emit(program, BPF_MISC | BPF_TAX, 0);
     emit_load(program, size, -2);
 }
@@ -68,8 +69,8 @@ static void emit_hash(struct program *program, uint32_t version, int source, int
     emit_load(program, BPF_W, destination);
     emit(program, BPF_LDX | BPF_MEM, 0);
     emit(program, BPF_ALU | BPF_ADD | BPF_X, 0);
-    emit(program, BPF_ALU | BPF_MUL | BPF_K, 0x9e3779b1);
-    emit(program, BPF_ALU | BPF_RSH | BPF_K, 16);
+    emit(program, BPF_ALU | BPF_MUL, 0x9e3779b1);
+    emit(program, BPF_ALU | BPF_RSH, 16);
     emit(program, BPF_RET | BPF_A, 0);
 }
 
@@ -85,10 +86,10 @@ static int set_program(int socket, bool is_ethernet)
         emit(&program, BPF_LD | BPF_W | BPF_ABS, (uint32_t)(SKF_AD_OFF + SKF_AD_PROTOCOL));
     emit_peeling(&program);
     emit_load(&program, BPF_B, 0);
-    emit(&program, BPF_ALU | BPF_RSH | BPF_K, 4);
+    emit(&program, BPF_ALU | BPF_RSH, 4);
     emit_hash(&program, 4, 12, 16);
     emit_hash(&program, 6, 20, 36);
-    emit(&program, BPF_RET | BPF_K, 0);
+    emit(&program, BPF_RET, 0);
     return setsockopt(socket, SOL_PACKET, PACKET_FANOUT_DATA,
                       &(struct sock_fprog){program.length, program.code},
                       sizeof(struct sock_fprog));

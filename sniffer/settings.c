@@ -1,5 +1,6 @@
 #include "sniffer/settings.h"
 
+#include <ctype.h>
 #include <fnmatch.h>
 #include <openssl/evp.h>
 #include <openssl/rand.h>
@@ -145,12 +146,19 @@ static int read_key(struct settings *settings, struct input *input, struct error
         length += (size_t)count;
     if (count < 0)
         return -1;
-    while (length && (secret[length - 1] == '\n' || secret[length - 1] == '\r'))
-        length--;
-    if (length < SHORTEST_KEY)
+
+    /* What an editor adds around it must not change the key. */
+    const char *start = secret, *end = secret + length;
+    if (length >= 3 && memcmp(secret, "\xef\xbb\xbf", 3) == 0)
+        start += 3;
+    while (start < end && isspace((unsigned char)*start))
+        start++;
+    while (start < end && isspace((unsigned char)end[-1]))
+        end--;
+    if (end - start < SHORTEST_KEY)
         return error_set(err, "the key in %s is under %d bytes: make one with openssl rand -hex 32",
                          input_name(input), SHORTEST_KEY);
-    if (!EVP_Digest(secret, length, settings->key, NULL, EVP_sha256(), NULL))
+    if (!EVP_Digest(start, (size_t)(end - start), settings->key, NULL, EVP_sha256(), NULL))
         return error_set(err, "OpenSSL cannot compute SHA-256: check its configuration");
     return 0;
 }

@@ -11,7 +11,7 @@ struct totals {
     struct budget *budget;
 };
 
-void totals_add_small(struct totals *totals, const char *host, uint64_t bytes);
+void totals_add_small(struct totals *totals, const char *name, uint64_t bytes);
 
 /* Appends the period's records, and begins anew from zero. */
 void totals_write(struct totals *totals, struct buffer *out);

@@ -9,7 +9,7 @@
 #include "base/cursor.h"
 #include "sniffer/protocol.h"
 
-static const char magic[] = "\023BitTorrent protocol";
+static const uint8_t magic[] = "\023BitTorrent protocol";
 
 enum {
     MAGIC_BYTES = sizeof magic - 1,
@@ -50,7 +50,7 @@ static enum verdict recognize(const struct sample *sample)
 
     for (size_t i = 0; i < MIN(searched, sample->length); i++) {
         struct sample rest = {.data = sample->data + i, .length = sample->length - i};
-        enum verdict verdict = sample_starts(&rest, magic, MINE);
+        enum verdict verdict = sample_starts(&rest, (const char *)magic, MINE);
 
         if (verdict != NOT_MINE)
             return verdict;

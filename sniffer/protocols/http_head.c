@@ -13,7 +13,7 @@ static enum verdict has_shape(const uint8_t *data, size_t length, const char *sh
     for (size_t i = 0; shape[i]; i++) {
         if (i == length)
             return TOO_SHORT;
-        if (shape[i] == '9' ? !isdigit(data[i]) : data[i] != shape[i])
+        if (shape[i] == '9' ? !isdigit(data[i]) : data[i] != (uint8_t)shape[i])
             return NOT_MINE;
     }
     return MINE;

@@ -70,7 +70,7 @@ def measure_speed(folder, options):
     logged = sorted(record.get("sha256", "") for record in Log(log.read_text()).transfers)
     right = judge("every hash is right", logged == hashes)
     if "tcpflow" not in speed:
-        print("SKIP: tcpflow is not installed")
+        print("SKIP: tcpflow is missing; ./quickstart packages tcpflow installs it")
         return right
     ratio = speed["filestats"] / speed["tcpflow"]
     return judge(f"{ratio:.1f} times as fast as tcpflow (target: 2)", ratio >= 2) and right

@@ -130,8 +130,9 @@ class Records(CommandTest):
         self.assertEqual(first, again)
         self.assertNotEqual(first, other)
         self.assertNotIn(first, clients("--anonymize"))
+        saved_on_windows = b"\xef\xbb\xbf " + b"k" * 32 + b" \r\n\r\n"
         self.assertEqual(clients("--key-file", self.save("unix", b"k" * 32 + b"\n")),
-                         clients("--key-file", self.save("dos", b"k" * 32 + b"\r\n")))
+                         clients("--key-file", self.save("dos", saved_on_windows)))
 
     def test_the_simulator_reads_the_log(self):
         out = self.folder / "log"

@@ -105,6 +105,16 @@ class Live(SnifferTest):
         namespaces.run(program("lfcsim"), "report", "-o", page, self.log)
         self.assertIn("a.iso", page.read_text())
 
+    def test_the_interfaces_any_and_lo(self):
+        with http.server.HTTPServer(("127.0.0.1", 0), Origin) as origin:
+            for interface in "any", "lo":
+                self.log.write_text("")
+                self.start("-i", interface)
+                threading.Thread(target=origin.handle_request, daemon=True).start()
+                namespaces.run("curl", "-sS", "--noproxy", "*", "-o", os.devnull,
+                               f"http://127.0.0.1:{origin.server_port}/")
+                self.expect(self.stop(), {"sha256": sha256(BODY)})
+
     def test_it_gives_up_root_yet_follows_a_rotation(self):
         self.log.write_text('{"half":')
         self.start("-i", "tap", "--min-size=1")
