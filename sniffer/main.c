@@ -50,7 +50,8 @@ static int read_files(const struct settings *settings)
 
 static int drop_privileges(const struct settings *settings, struct error *err)
 {
-    return geteuid() == 0 ? privilege_drop(settings->user, err) : privilege_drop_capabilities(err);
+    return geteuid() == 0 ? privilege_drop(settings->user, 0, err)
+                          : privilege_drop_capabilities(err);
 }
 
 static int capture(const struct settings *settings)

@@ -39,6 +39,12 @@ int address_parse(const char *text, struct address *address, struct error *err);
 struct address_text address_format(const struct address *address);
 struct address_text address_format_host(const struct address *address);
 
+/* False for one that is all zeros. */
+static inline bool address_is_set(const struct address *address)
+{
+    return address->any.sa_family != AF_UNSPEC;
+}
+
 socklen_t address_length(const struct address *address);
 uint16_t address_port(const struct address *address);
 void address_set_port(struct address *address, uint16_t port);

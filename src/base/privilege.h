@@ -1,6 +1,7 @@
 /* Giving up root once the privileged handles are open. */
 #pragma once
 
+#include <stdint.h>
 #include <sys/types.h>
 
 #include "base/error.h"
@@ -13,10 +14,10 @@ struct account {
 /* `name` is a user's name or number. */
 int account_find(const char *name, struct account *account, struct error *err);
 
-/* Becomes that user for good, with the user's groups and no capabilities. A process that already
- * is that user only loses its capabilities. Capabilities are per thread, so call this before
- * starting any. After a failure the caller must exit. */
-int privilege_drop(const char *name, struct error *err);
+/* Becomes that user for good, with the user's groups and no capabilities but those in the mask
+ * `kept`. A process that already is that user only loses capabilities. They are per thread, so call
+ * this before starting any. After a failure the caller must exit. */
+int privilege_drop(const char *name, uint32_t kept, struct error *err);
 
 /* Gives up capabilities alone, such as those of a program file, and the means to regain them. */
 int privilege_drop_capabilities(struct error *err);

@@ -8,6 +8,8 @@
 #include "base/alloc.h"
 #include "proxy/exchange.h"
 #include "proxy/frontend.h"
+#include "proxy/gateway/greeting.h"
+#include "proxy/listener.h"
 
 /* For a client that is leaving, or has been told to. */
 enum { FAREWELL_MS = 2000, LOOKS_PER_TIMEOUT = 4 };
@@ -124,6 +126,7 @@ void client_destroy(struct client *client)
 {
     struct worker *worker = client->worker;
 
+    greeting_close(&client->greeting);
     if (client->exchange)
         exchange_destroy(client->exchange);
     loop_watch(worker->loop, &client->watch, 0);
@@ -136,6 +139,16 @@ void client_destroy(struct client *client)
     census_leave(worker->server->census, &client->address);
     free(client->target);
     free(client);
+}
+
+struct address client_local_address(const struct client *client)
+{
+    struct address address = {0};
+    socklen_t length = sizeof address;
+
+    if (getsockname(client->watch.fd, &address.any, &length) < 0)
+        return client->listener->address;
+    return address_from_sockaddr(&address.any);
 }
 
 static uint32_t events_of(const struct client *client)

@@ -19,9 +19,12 @@ struct client {
     struct worker *worker;
     const struct listener *listener;
     struct address address;
+    struct address destination; /* where it was going, if it was intercepted; or all zeros */
+    bool is_for_this_machine;   /* that address is */
     enum admission admission;
     enum client_state state;
     struct list link, idle_link;
+    struct greeting *greeting; /* or NULL */
     struct exchange *exchange; /* or NULL */
 
     struct watch watch;
@@ -52,6 +55,14 @@ static inline void client_note_progress(struct client *client)
 {
     client->active_ms = loop_now_ms(client->worker->loop);
 }
+
+static inline bool client_is_intercepted(const struct client *client)
+{
+    return client && address_is_set(&client->destination);
+}
+
+/* The address of lfcd's end of the connection. */
+struct address client_local_address(const struct client *client);
 
 /* Whether the socket is lfcd's to read, rather than libmicrohttpd's. */
 static inline bool client_is_readable(const struct client *client)

@@ -42,7 +42,8 @@ static int apply_line(void *reader, const struct ini_entry *entry, struct error 
 {
     if (!entry->key)
         return error_set(err, "this file has no sections; rules go in a file named by \"rules\"");
-    if (strcasecmp(entry->key, "config") == 0 || strcasecmp(entry->key, "check") == 0)
+    if (strcasecmp(entry->key, "config") == 0 || strcasecmp(entry->key, "check") == 0 ||
+        strcasecmp(entry->key, "print-dns") == 0)
         return error_set(err, "\"%s\" is only a flag", entry->key);
     return options_set(reader, entry->key, entry->value, err);
 }

@@ -10,6 +10,8 @@
 
 enum log_format { LOG_FORMAT_JSON, LOG_FORMAT_SQUID, LOG_FORMAT_LANCACHE };
 
+enum dns_dialect { DNS_NONE, DNS_DNSMASQ, DNS_UNBOUND };
+
 struct host_entry {
     char *name;
     struct address address;
@@ -19,8 +21,12 @@ struct config {
     atomic_size_t references;
     char *file;
     bool check;
+    enum dns_dialect dns_dialect;
+    struct option_list dns_addresses; /* of struct address */
 
-    struct option_list listen; /* of struct address */
+    struct option_list listen, intercept, tls_relay; /* of struct address */
+    bool keeps_client_address;
+    uint16_t tls_relay_port;
     uint64_t workers;
     char *user;
 

@@ -7,6 +7,7 @@
 #include "proxy/deliver.h"
 #include "proxy/fetch.h"
 #include "proxy/forward.h"
+#include "proxy/gateway/intercept.h"
 #include "store/blob.h"
 
 static bool is_the_stored_file(const struct exchange *exchange)
@@ -65,6 +66,7 @@ void confirm_begin(struct exchange *exchange)
         .url = &exchange->request.url,
         .fields = &exchange->forwarded,
         .client = exchange->from,
+        .poses_as_client = intercept_poses(exchange),
         .follows_redirects = exchange->is_routed,
         .rule = exchange->rule,
     };

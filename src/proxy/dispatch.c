@@ -7,6 +7,8 @@
 #include "http/route.h"
 #include "proxy/exchange.h"
 #include "proxy/forward.h"
+#include "proxy/gateway/intercept.h"
+#include "proxy/gateway/steering.h"
 #include "proxy/tunnel.h"
 
 static bool has_been_here(const struct exchange *exchange)
@@ -62,6 +64,8 @@ static enum refusal reason_to_pass(const struct exchange *exchange)
 {
     const struct request *request = &exchange->request;
 
+    if (exchange->is_foreign)
+        return REFUSAL_BYPASS;
     if (!(request->is_get || request->is_head) || request->has_body || request->upgrade)
         return REFUSAL_METHOD;
     /* A route's own login is for everybody. */
@@ -71,7 +75,7 @@ static enum refusal reason_to_pass(const struct exchange *exchange)
     return exchange->rule && exchange->rule->content == CONTENT_NEVER ? REFUSAL_RULE : REFUSAL_NONE;
 }
 
-static void dispatch_to_origin(struct exchange *exchange)
+void dispatch_to_origin(struct exchange *exchange)
 {
     struct request *request = &exchange->request;
     const char *range = request->is_get ? fields_get(&request->fields, "Range") : NULL;
@@ -132,7 +136,7 @@ static void dispatch_as_server(struct exchange *exchange)
         return;
     if (rules_cover_host(rules, request->url.host))
         dispatch_to_origin(exchange);
-    else
+    else if (!steering_answer_script(exchange))
         exchange_fail(
             exchange, request->is_get || request->is_head ? 404 : 400,
             "this is a proxy, and no mirror route or rule covers %s; set it as the client's proxy",
@@ -145,6 +149,8 @@ void dispatch(struct exchange *exchange)
 
     if (has_been_here(exchange))
         exchange_fail(exchange, 508, "forwarding loop: this request has passed here before");
+    else if (client_is_intercepted(exchange->client) && !request->is_opaque)
+        intercept_dispatch(exchange);
     else if (request->is_connect)
         exchange_enter(exchange, tunnel_connect);
     else if (request->is_origin_form)

@@ -11,6 +11,7 @@
 #include "proxy/errand.h"
 #include "proxy/fetch.h"
 #include "proxy/frontend.h"
+#include "proxy/gateway/intercept.h"
 #include "proxy/tunnel.h"
 
 static void take_leave(struct client *client, const struct exchange *exchange)
@@ -89,7 +90,7 @@ static bool turn_away(struct exchange *exchange)
                       address_format_host(&client->address).text);
     else if (client->admission == TOO_MANY_IN_ALL)
         exchange_fail(exchange, 503, "this proxy has too many connections; see max-connections");
-    return exchange->reply.status;
+    return exchange->outcome.error;
 }
 
 void exchange_begin(struct exchange *exchange, unsigned refusal, const struct error *err)
@@ -113,6 +114,7 @@ void exchange_destroy(struct exchange *exchange)
 {
     struct loop *loop = exchange->worker->loop;
 
+    intercept_end(exchange);
     tunnel_close(&exchange->tunnel);
     exchange_release_sources(exchange);
     if (exchange->client) {
@@ -198,7 +200,7 @@ void exchange_fail(struct exchange *exchange, unsigned status, const char *forma
     free(exchange->outcome.error);
     exchange->outcome.error = xstrdup(cause.text);
 
-    if (!reply_retract(exchange)) {
+    if (exchange->request.is_opaque || !reply_retract(exchange)) {
         exchange_break(exchange);
         return;
     }

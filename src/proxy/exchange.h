@@ -41,6 +41,9 @@ struct exchange {
     const struct rule *rule; /* or NULL */
     bool is_routed;          /* request.url is what a mirror route made of the client's */
 
+    struct own_answer *own_answer; /* for an intercepted request's host, or NULL */
+    bool is_foreign;               /* it was going to an address that lfcd cannot vouch for */
+
     struct lookup lookup;
     struct stored stored;
     struct fields personal; /* of the response, for this client alone */
@@ -86,6 +89,9 @@ void exchange_answer(struct exchange *exchange, unsigned status, const char *con
 
 /* The first phase. */
 void dispatch(struct exchange *exchange);
+
+/* The rest of that phase, once the URL is known to be one to fetch. */
+void dispatch_to_origin(struct exchange *exchange);
 
 /* Takes the request's path for one on a mirror route. False if it is on none. */
 bool dispatch_to_route(struct exchange *exchange);

@@ -36,7 +36,7 @@ static void try_next_address(struct fetch *fetch)
 
     engine_remove(fetch->worker->engine, &fetch->transfer);
     response_free(&fetch->response);
-    if (!fetch->config->parent.text) {
+    if (!fetch_uses_parent(fetch)) {
         address = &fetch->resolution.addresses.items[fetch->next_address++];
         fetch->response.server = *address;
     }
@@ -65,7 +65,7 @@ static void attempt_failed(struct fetch *fetch, unsigned status)
 /* Returns the status that the failure deserves. */
 static unsigned describe_failure(struct fetch *fetch, CURLcode result)
 {
-    const char *parent = fetch->config->parent.text ? "the parent proxy for " : "";
+    const char *parent = fetch_uses_parent(fetch) ? "the parent proxy for " : "";
     const char *cause = *fetch->curl_error ? fetch->curl_error : curl_easy_strerror(result);
     long code = 0;
 
@@ -131,7 +131,8 @@ static const char *choose_addresses(struct fetch *fetch)
     for (size_t i = 0; i < found.count; i++) {
         struct address *address = &found.items[i];
 
-        address_set_port(address, fetch->plan.url->port);
+        if (!address_port(address))
+            address_set_port(address, fetch->plan.url->port);
         const char *wrong =
             guard_objection(fetch->worker->server, fetch->config, &fetch->plan.client, address);
         if (wrong)
@@ -160,7 +161,7 @@ static void resolved(struct task *task)
                   "the destination %s is %s; see allow-destination in lfcd.conf(5)", host,
                   objection);
         fail(fetch, 403);
-    } else if (fetch->config->parent.text) {
+    } else if (fetch_uses_parent(fetch)) {
         fetch->resolution.addresses.count = 0;
         try_next_address(fetch);
     } else if (fetch->resolution.addresses.count) {
@@ -177,6 +178,11 @@ static void resolve(struct fetch *fetch)
     const struct config *config = fetch->config;
     const char *host = fetch->plan.url->host;
 
+    if (address_is_set(&fetch->plan.destination)) {
+        fetch->resolution.addresses = (struct addresses){{fetch->plan.destination}, 1};
+        resolved(&fetch->resolution.answered);
+        return;
+    }
     /* A parent resolves names itself, so the guard sees only those that need no look-up. */
     if (config->parent.text)
         resolver_knows(config, host, &fetch->resolution.addresses);

@@ -15,7 +15,9 @@ struct fetch_plan {
     const struct url *url;
     const struct fields *fields; /* without Host and the body's framing */
     struct address client;       /* on whose behalf */
-    bool is_about_server;        /* OPTIONS * */
+    bool poses_as_client;
+    struct address destination; /* if it is set, instead of the URL's host and any parent */
+    bool is_about_server;       /* OPTIONS * */
     bool may_upgrade;
     bool follows_redirects;  /* to any host */
     const struct rule *rule; /* otherwise, only to this one's hosts; or NULL */

@@ -25,6 +25,11 @@ void detour_free(struct detour *detour); /* takes NULL */
 /* Whether another address is left, and the request could be sent there once more. */
 bool fetch_can_fail_over(const struct fetch *fetch);
 
+static inline bool fetch_uses_parent(const struct fetch *fetch)
+{
+    return fetch->config->parent.text && !address_is_set(&fetch->plan.destination);
+}
+
 static inline void fetch_notify(struct fetch *fetch)
 {
     loop_post(fetch->worker->loop, fetch->wake);

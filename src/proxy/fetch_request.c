@@ -1,6 +1,7 @@
 /* Makes libcurl send exactly the request that was planned, and nothing of its own. */
 #include "proxy/fetch_private.h"
 
+#include <errno.h>
 #include <string.h>
 
 #include "base/alloc.h"
@@ -33,7 +34,7 @@ static void set_fields(struct fetch *fetch, CURL *handle, const char *authority)
             add_line(fetch, "Accept", ":", "");
         if (fetch->plan.upload)
             add_line(fetch, "Expect", ":", "");
-        if (fetch->config->parent.text)
+        if (fetch_uses_parent(fetch))
             add_line(fetch, "Proxy-Connection", ":", "");
     }
     curl_easy_setopt(handle, CURLOPT_HTTPHEADER, fetch->header_lines);
@@ -70,10 +71,41 @@ static int allow_sending(void *context, UNUSED char *remote, UNUSED char *local,
     return CURL_PREREQFUNC_ABORT;
 }
 
-static int note_socket(void *context, curl_socket_t fd, UNUSED curlsocktype purpose)
+/* Across address families there is nothing to pose as. */
+static int pose_as_client(const struct fetch *fetch, int fd)
 {
-    ((struct fetch *)context)->socket = fd;
-    return CURL_SOCKOPT_OK;
+    struct address source = fetch->plan.client;
+    bool is_v4 = source.any.sa_family == AF_INET;
+    const int on = 1;
+
+    if (source.any.sa_family != fetch->response.server.any.sa_family)
+        return 0;
+    address_set_port(&source, 0);
+    if (setsockopt(fd, is_v4 ? SOL_IP : SOL_IPV6, is_v4 ? IP_TRANSPARENT : IPV6_TRANSPARENT, &on,
+                   sizeof on) < 0)
+        return -1;
+    return bind(fd, &source.any, address_length(&source));
+}
+
+static int prepare_socket(void *context, curl_socket_t fd, UNUSED curlsocktype purpose)
+{
+    struct fetch *fetch = context;
+
+    fetch->socket = fd;
+    if (!fetch->plan.poses_as_client || pose_as_client(fetch, fd) == 0)
+        return CURL_SOCKOPT_OK;
+    error_sys(&fetch->failure, errno, "cannot keep the client's address");
+    return CURL_SOCKOPT_ERROR;
+}
+
+/* A connection that is taken over, or that bears a client's address, is that client's alone. */
+static void set_own_connection(struct fetch *fetch, CURL *handle)
+{
+    curl_easy_setopt(handle, CURLOPT_FRESH_CONNECT, 1L);
+    curl_easy_setopt(handle, CURLOPT_FORBID_REUSE,
+                     (long)(strcmp(fetch->plan.method, "CONNECT") != 0));
+    curl_easy_setopt(handle, CURLOPT_SOCKOPTFUNCTION, prepare_socket);
+    curl_easy_setopt(handle, CURLOPT_SOCKOPTDATA, fetch);
 }
 
 static void set_method(struct fetch *fetch, CURL *handle)
@@ -89,11 +121,6 @@ static void set_method(struct fetch *fetch, CURL *handle)
     if (strcmp(plan->method, "HEAD") == 0)
         curl_easy_setopt(handle, CURLOPT_NOBODY, 1L);
     curl_easy_setopt(handle, CURLOPT_CUSTOMREQUEST, plan->method);
-    if (plan->may_upgrade) {
-        curl_easy_setopt(handle, CURLOPT_FRESH_CONNECT, 1L);
-        curl_easy_setopt(handle, CURLOPT_SOCKOPTFUNCTION, note_socket);
-        curl_easy_setopt(handle, CURLOPT_SOCKOPTDATA, fetch);
-    }
 }
 
 static void set_http_request(struct fetch *fetch, CURL *handle, const char *authority)
@@ -105,7 +132,7 @@ static void set_http_request(struct fetch *fetch, CURL *handle, const char *auth
 
     curl_easy_setopt(handle, CURLOPT_URL, base);
     curl_easy_setopt(handle, CURLOPT_REQUEST_TARGET,
-                     fetch->config->parent.text && url->scheme != URL_HTTPS ? url->text : target);
+                     fetch_uses_parent(fetch) && url->scheme != URL_HTTPS ? url->text : target);
     curl_easy_setopt(handle, CURLOPT_HTTP_VERSION, (long)CURL_HTTP_VERSION_1_1);
     curl_easy_setopt(handle, CURLOPT_PREREQFUNCTION, allow_sending);
     curl_easy_setopt(handle, CURLOPT_PREREQDATA, fetch);
@@ -124,7 +151,7 @@ static void set_bare_connection(struct fetch *fetch, CURL *handle, const char *a
     curl_easy_setopt(handle, CURLOPT_URL, base);
     curl_easy_setopt(handle, CURLOPT_PORT, (long)fetch->plan.url->port);
     curl_easy_setopt(handle, CURLOPT_CONNECT_ONLY, 1L);
-    if (fetch->config->parent.text) {
+    if (fetch_uses_parent(fetch)) {
         curl_easy_setopt(handle, CURLOPT_HTTPPROXYTUNNEL, 1L);
         for (struct field field = {0}; !fetch->sendings && fields_next(fetch->plan.fields, &field);)
             if (strcasecmp(field.name, "Via") == 0)
@@ -176,6 +203,8 @@ CURL *fetch_prepare_request(struct fetch *fetch, const struct address *address)
         set_http_request(fetch, handle, authority);
     free(authority);
     set_route(fetch, handle, address);
+    if (fetch->plan.may_upgrade || fetch->plan.poses_as_client)
+        set_own_connection(fetch, handle);
     curl_easy_setopt(handle, CURLOPT_ERRORBUFFER, fetch->curl_error);
     curl_easy_setopt(handle, CURLOPT_NOSIGNAL, 1L);
 #if LIBCURL_VERSION_NUM >= 0x075700

@@ -6,6 +6,7 @@
 #include "http/ruling.h"
 #include "proxy/fetch.h"
 #include "proxy/forward.h"
+#include "proxy/gateway/intercept.h"
 
 /* Attempts in a row that bring nothing. The second follows at once; then the pause doubles. */
 enum { MOST_FAILURES = 4, FIRST_PAUSE_MS = 100, LOOKS_PER_GRACE = 4 };
@@ -20,6 +21,7 @@ struct fill {
     struct url url;
     struct fields fields;
     struct address client;
+    bool poses_as_client;
     const struct rule *rule;
     bool is_routed;
 
@@ -111,6 +113,7 @@ static void ask(struct fill *fill)
         .url = &fill->url,
         .fields = &fill->fields,
         .client = fill->client,
+        .poses_as_client = fill->poses_as_client,
         .follows_redirects = fill->is_routed,
         .rule = fill->rule,
     };
@@ -278,6 +281,7 @@ static struct fill *create(struct exchange *exchange)
         .url = url_copy(&exchange->request.url),
         .fields = forward_fields(exchange),
         .client = exchange->from,
+        .poses_as_client = intercept_poses(exchange),
         .rule = exchange->rule,
         .is_routed = exchange->is_routed,
         .wake.run = advance,

@@ -8,6 +8,7 @@
 #include "proxy/deliver.h"
 #include "proxy/fetch.h"
 #include "proxy/frontend.h"
+#include "proxy/gateway/intercept.h"
 #include "proxy/publish.h"
 #include "proxy/tunnel.h"
 
@@ -209,7 +210,8 @@ static void take_head(struct exchange *exchange)
 
     exchange->outcome.origin_status = response->status;
     exchange->outcome.server = response->server;
-    if (!method_is_safe(exchange->request.method) && response->status < 400)
+    if (!method_is_safe(exchange->request.method) && response->status < 400 &&
+        !exchange->is_foreign)
         publish_invalidation(exchange);
 
     if (response->status == 101)
@@ -265,6 +267,7 @@ void forward_begin(struct exchange *exchange)
     };
 
     choose_fields(exchange);
+    intercept_direct(exchange, &plan);
     exchange->fetch = fetch_start(exchange->worker, exchange->config, &plan, &exchange->wake);
     exchange_enter(exchange, await_head);
 }

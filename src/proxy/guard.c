@@ -23,17 +23,22 @@ static const char *special_use(const struct address *address)
     return NULL;
 }
 
-/* Only an address of this machine can be bound. */
-static bool is_local(struct address address)
+/* The route to an address of this machine starts at that address. Nothing is sent. */
+bool guard_is_local(const struct address *address)
 {
-    int fd = socket(address.any.sa_family, SOCK_DGRAM | SOCK_CLOEXEC, 0);
+    struct address target = *address, source = {0};
+    socklen_t length = sizeof source;
 
+    if (address_is_loopback(address))
+        return true;
+    int fd = socket(address->any.sa_family, SOCK_DGRAM | SOCK_CLOEXEC, 0);
     if (fd < 0)
         return false;
-    address_set_port(&address, 0);
-    bool is_bound = bind(fd, &address.any, address_length(&address)) == 0;
+    address_set_port(&target, 9);
+    bool is_routed = connect(fd, &target.any, address_length(&target)) == 0 &&
+                     getsockname(fd, &source.any, &length) == 0;
     close(fd);
-    return is_bound;
+    return is_routed && address_same_host(&source, address);
 }
 
 static bool reaches(const struct address *destination, const struct address *listening)
@@ -42,7 +47,7 @@ static bool reaches(const struct address *destination, const struct address *lis
         return false;
     if (address_is_unspecified(destination) || address_same_host(destination, listening))
         return true;
-    return address_is_unspecified(listening) && is_local(*destination);
+    return address_is_unspecified(listening) && guard_is_local(destination);
 }
 
 bool guard_is_own_listener(const struct server *server, const struct config *config,

@@ -10,3 +10,6 @@ const char *guard_objection(const struct server *server, const struct config *co
 /* Whether a connection to this address and port would reach lfcd itself. */
 bool guard_is_own_listener(const struct server *server, const struct config *config,
                            const struct address *destination);
+
+/* Whether the address is one of this machine's. */
+bool guard_is_local(const struct address *address);

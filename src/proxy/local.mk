@@ -23,6 +23,12 @@ libproxy_a_SOURCES = \
 	src/proxy/forward.c src/proxy/forward.h \
 	src/proxy/frontend.c src/proxy/frontend.h \
 	src/proxy/ftp.c src/proxy/ftp.h \
+	src/proxy/gateway/greeting.c src/proxy/gateway/greeting.h \
+	src/proxy/gateway/heartbeat.c src/proxy/gateway/heartbeat.h \
+	src/proxy/gateway/intercept.c src/proxy/gateway/intercept.h \
+	src/proxy/gateway/opening.c src/proxy/gateway/opening.h \
+	src/proxy/gateway/steering.c src/proxy/gateway/steering.h \
+	src/proxy/gateway/tls_relay.c src/proxy/gateway/tls_relay.h \
 	src/proxy/guard.c src/proxy/guard.h \
 	src/proxy/listener.c src/proxy/listener.h \
 	src/proxy/lookup.c src/proxy/lookup.h \

@@ -1,5 +1,6 @@
 /* lfcd: the life of the process. */
 #include <curl/curl.h>
+#include <linux/capability.h>
 #include <signal.h>
 #include <stdio.h>
 #include <stdlib.h>
@@ -8,6 +9,7 @@
 #include "admin/admin.h"
 #include "base/message.h"
 #include "base/privilege.h"
+#include "proxy/gateway/steering.h"
 #include "proxy/listener.h"
 #include "proxy/server.h"
 
@@ -51,6 +53,25 @@ static void serve_until_stopped(struct server *server, const sigset_t *signals)
     }
 }
 
+static int become_user(const struct config *config, struct error *err)
+{
+    uint32_t kept = config->keeps_client_address ? CAP_TO_MASK(CAP_NET_RAW) : 0;
+
+    return config->user ? privilege_drop(config->user, kept, err) : 0;
+}
+
+static int print_dns(struct config *config)
+{
+    struct error err;
+    int rc = steering_print_dns(config, stdout, &err);
+
+    config_release(&config);
+    if (rc == 0)
+        return EXIT_SUCCESS;
+    message("%s", err.text);
+    return err.code ? EXIT_FAILURE : EXIT_USAGE;
+}
+
 static int run(struct config *config, int argc, char **argv, struct error *err)
 {
     sigset_t signals = take_over_signals();
@@ -59,8 +80,8 @@ static int run(struct config *config, int argc, char **argv, struct error *err)
     if (!server)
         return -1;
     struct admin *admin = admin_open(server, err);
-    bool has_started = admin && (!config->user || privilege_drop(config->user, err) == 0) &&
-                       server_start(server, err) == 0 && admin_start(admin, err) == 0;
+    bool has_started = admin && become_user(config, err) == 0 && server_start(server, err) == 0 &&
+                       admin_start(admin, err) == 0;
     if (has_started)
         serve_until_stopped(server, &signals);
     admin_close(admin);
@@ -78,6 +99,8 @@ int main(int argc, char **argv)
         message("%s", err.text);
         return EXIT_USAGE;
     }
+    if (config->dns_dialect)
+        return print_dns(config);
     if (config->check) {
         config_release(&config);
         puts("The configuration is valid.");

@@ -141,6 +141,24 @@ static int parse_log_format(const char *text, void *value, struct error *err)
     return MIN(index, 0);
 }
 
+static int parse_dialect(const char *text, void *value, struct error *err)
+{
+    static const char *const names[] = {"dnsmasq", "unbound"};
+    int index = option_choose(text, names, ARRAY_LENGTH(names), err);
+
+    *(enum dns_dialect *)value = (enum dns_dialect)(DNS_DNSMASQ + index);
+    return MIN(index, 0);
+}
+
+static int parse_bare_address(const char *text, void *value, struct error *err)
+{
+    return address_parse_host(text, value) ? 0
+                                           : error_set(err, "\"%.80s\" is not an IP address", text);
+}
+
+static const struct option_type dialect_type = {sizeof(enum dns_dialect), parse_dialect, NULL};
+static const struct option_type bare_address_type = {sizeof(struct address), parse_bare_address,
+                                                     NULL};
 static const struct option_type address_type = {sizeof(struct address), parse_address, NULL};
 static const struct option_type network_type = {sizeof(struct network), parse_network, NULL};
 static const struct option_type port_type = {sizeof(uint16_t), parse_port, NULL};
@@ -163,9 +181,21 @@ static const struct option_spec specs[] = {
      .help = "Read this file instead of " SYSCONFDIR "/lfcache/lfcd.conf."},
     {KEY("check", NULL, option_switch, check),
      .help = "Check the configuration, start nothing and exit."},
+    {KEY("print-dns", "SERVER", dialect_type, dns_dialect),
+     .help = "Print dnsmasq or unbound records that steer the rules' hosts here, and exit."},
+    {KEY("dns-address", "ADDR", bare_address_type, dns_addresses), .repeats = true, .splits = true,
+     .help = "Where those records point; the listen addresses on port 80 unless set."},
 
     {KEY("listen", "ADDR:PORT", address_type, listen), .repeats = true, .splits = true,
      .initial = "127.0.0.1:3128", .help = "Where clients reach the proxy."},
+    {KEY("intercept", "ADDR:PORT", address_type, intercept), .repeats = true, .splits = true,
+     .help = "Where nftables delivers connections, by redirect or tproxy."},
+    {KEY("keep-client-address", NULL, option_switch, keeps_client_address), .initial = "no",
+     .help = "Let origins see an intercepted client's address; needs tproxy."},
+    {KEY("tls-relay", "ADDR:PORT", address_type, tls_relay), .repeats = true, .splits = true,
+     .help = "Where TLS for hosts under a rule is relayed untouched."},
+    {KEY("tls-relay-port", "PORT", port_type, tls_relay_port), .initial = "443",
+     .help = "The origins' port for tls-relay."},
     {KEY("workers", "N", workers_type, workers),
      .help = "Threads that serve clients; one per core unless set."},
     {KEY("user", "NAME", option_text, user),

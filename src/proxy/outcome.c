@@ -150,10 +150,12 @@ static void add_url(struct buffer *out, const struct exchange *exchange)
         url_add_masked(out, url->text, !exchange->config->log_queries);
 }
 
-static const char *protocol_of(const struct request *request)
+static const char *protocol_of(const struct exchange *exchange)
 {
+    const struct request *request = &exchange->request;
+
     if (request->is_connect)
-        return "tls";
+        return client_is_intercepted(exchange->client) ? "tcp" : "tls";
     return request->url.scheme == URL_FTP ? "ftp" : "http";
 }
 
@@ -169,7 +171,7 @@ static void log_request(struct exchange *exchange)
     struct transfer_record record = {
         .time = exchange->started_at,
         .duration = MAX(clock_unix_seconds() - exchange->started_at, 0),
-        .protocol = protocol_of(&exchange->request),
+        .protocol = protocol_of(exchange),
         .client = client.text,
         .server = *server.text ? server.text : NULL,
         .url = buffer_text(&url),

@@ -18,6 +18,7 @@ struct request {
     struct fields fields; /* end to end, without Host and the body's framing */
     char *upgrade;        /* the protocol that it asks to switch to, or NULL */
     bool is_get, is_head, is_connect;
+    bool is_opaque;       /* a connection without HTTP, which is treated as a CONNECT */
     bool is_origin_form;  /* the URL's authority comes from Host */
     bool is_about_server; /* OPTIONS * */
     bool is_http_1_0, keeps_alive;

@@ -16,6 +16,8 @@
 #include "proxy/census.h"
 #include "proxy/crowd.h"
 #include "proxy/frontend.h"
+#include "proxy/gateway/intercept.h"
+#include "proxy/gateway/tls_relay.h"
 #include "proxy/listener.h"
 #include "proxy/refill.h"
 #include "proxy/resolver.h"
@@ -105,9 +107,14 @@ struct server *server_open(struct config *config, int argc, char **argv, struct 
     server->crowds = crowds_create();
     server->census = census_create();
     server->access_log = access_log_create();
-    server->listeners = xcalloc(config->listen.count, sizeof *server->listeners);
+    server->listeners =
+        xcalloc(config->listen.count + config->intercept.count + config->tls_relay.count,
+                sizeof *server->listeners);
+    server->pulses_ms = xcalloc(config->workers, sizeof *server->pulses_ms);
 
     if (open_listeners(server, &explicit_proxy, &config->listen, err) < 0 ||
+        open_listeners(server, &intercept_service, &config->intercept, err) < 0 ||
+        open_listeners(server, &tls_relay_service, &config->tls_relay, err) < 0 ||
         open_files(server, err) < 0) {
         server_close(server);
         return NULL;
@@ -183,6 +190,7 @@ void server_close(struct server *server)
     resolver_destroy(server->resolver);
     config_release(&server->config);
     free(server->workers);
+    free((void *)server->pulses_ms);
     free(server->listeners);
     free(server);
 }

@@ -23,6 +23,7 @@ struct server {
     size_t listener_count;
     struct worker **workers;
     size_t worker_count;
+    _Atomic int64_t *pulses_ms; /* when each worker last beat; see gateway/heartbeat.h */
 
     struct store *store;
     struct pool *helpers;

@@ -8,6 +8,7 @@
 #include "base/alloc.h"
 #include "proxy/fetch.h"
 #include "proxy/forward.h"
+#include "proxy/gateway/intercept.h"
 
 enum { PIPE_BYTES = 256 * 1024, SPLICES_PER_TURN = 32 };
 
@@ -200,7 +201,8 @@ static void take_over(struct exchange *exchange, unsigned status, const struct f
     struct slice early = fetch_peek(exchange->fetch);
     exchange->outcome.is_tunnel = true;
     exchange->outcome.server = exchange->fetch->response.server;
-    reply_begin(exchange, status, fields, LENGTH_UNKNOWN);
+    if (!exchange->request.is_opaque)
+        reply_begin(exchange, status, fields, LENGTH_UNKNOWN);
     buffer_add(&exchange->reply.pending, early.text, early.length);
     exchange->reply.body_bytes = early.length;
     tunnel_open(exchange, fd);
@@ -241,13 +243,14 @@ void tunnel_connect(struct exchange *exchange)
     struct fetch_plan plan = {
         .method = "CONNECT", .url = url, .fields = &exchange->forwarded, .client = exchange->from};
 
-    if (!is_allowed_port(exchange->config, url->port)) {
+    if (!exchange->request.is_opaque && !is_allowed_port(exchange->config, url->port)) {
         exchange_fail(exchange, 403,
                       "CONNECT may not reach port %u; see connect-port in lfcd.conf(5)", url->port);
         return;
     }
     exchange->outcome.forwarded = "method";
     exchange->forwarded = forward_fields(exchange);
+    intercept_direct(exchange, &plan);
     exchange->fetch = fetch_start(exchange->worker, exchange->config, &plan, &exchange->wake);
     exchange_enter(exchange, await_connection);
 }

@@ -42,6 +42,7 @@ static void *work(void *argument)
 
     for (size_t i = 0; i < server->listener_count; i++)
         acceptor_start(&server->listeners[i].acceptors[worker->index], worker);
+    heartbeat_start(&worker->heartbeat, worker);
     loop_run(worker->loop);
     end_all_work(worker);
     return NULL;
@@ -74,6 +75,7 @@ void worker_drain(struct worker *worker)
     const struct server *server = worker->server;
 
     worker->is_draining = true;
+    heartbeat_stop(&worker->heartbeat);
     for (size_t i = 0; i < server->listener_count; i++)
         acceptor_stop(&server->listeners[i].acceptors[worker->index]);
     list_for_each(client, &worker->clients, struct client, link)

@@ -3,6 +3,7 @@
 
 #include "base/buffer.h"
 #include "base/loop.h"
+#include "proxy/gateway/heartbeat.h"
 #include "proxy/server.h"
 
 /* Something under way on a worker that must end before the worker does. */
@@ -23,6 +24,7 @@ struct worker {
     struct list clients, idle_clients; /* the longest idle first */
     struct list exchanges;
     struct list activities;
+    struct heartbeat heartbeat;
     bool is_draining;
 
     int spare_pipe[2];     /* empty, for the next tunnel that has something to move; or -1 */

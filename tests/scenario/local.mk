@@ -9,9 +9,11 @@ TESTS += \
 	tests/scenario/test_forwarding.py \
 	tests/scenario/test_full_disk.py \
 	tests/scenario/test_guard.py \
+	tests/scenario/test_intercept.py \
 	tests/scenario/test_origin_faults.py \
 	tests/scenario/test_properties.py \
 	tests/scenario/test_ranges.py \
 	tests/scenario/test_real_clients.py \
+	tests/scenario/test_steering.py \
 	tests/scenario/test_storage.py \
 	tests/scenario/test_tunnels.py
