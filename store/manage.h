@@ -1,6 +1,7 @@
 /* What an operator can ask of the store. Functions that block are not for a worker's thread. */
 #pragma once
 
+#include "base/buffer.h"
 #include "store/store.h"
 
 /* A name, and what is known of its blob. */
@@ -39,6 +40,9 @@ bool store_pin(struct store *store, const char *key);
 bool store_unpin(struct store *store, const char *key);
 
 bool store_is_pinned(struct store *store, const char *key);
+
+/* Appends each pinned key and a NUL. */
+void store_list_pins(struct store *store, struct buffer *keys);
 
 struct store_verification {
     uint64_t files_total, files_checked, bytes_checked;

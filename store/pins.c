@@ -83,6 +83,13 @@ void pins_list(const struct store *store, struct buffer *keys)
     }
 }
 
+void store_list_pins(struct store *store, struct buffer *keys)
+{
+    pthread_mutex_lock(&store->lock);
+    pins_list(store, keys);
+    pthread_mutex_unlock(&store->lock);
+}
+
 static void restore_pin(void *store, const char *key)
 {
     set_pinned(store, key, true);

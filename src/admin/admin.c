@@ -4,7 +4,10 @@
 #include <string.h>
 #include <unistd.h>
 
+#include "admin/chronicler.h"
 #include "admin/endpoints.h"
+#include "admin/notify.h"
+#include "admin/ticker.h"
 #include "admin/unix_socket.h"
 #include "base/alloc.h"
 #include "base/message.h"
@@ -13,6 +16,7 @@
 /* A listening socket, which its `web` takes over. */
 struct door {
     int fd;
+    struct address address; /* of a status page, with the port that was bound */
     struct web *web;
 };
 
@@ -22,6 +26,8 @@ struct admin {
     struct door socket;
     struct door *pages;
     size_t page_count;
+    struct chronicler *chronicler;
+    struct ticker *watchdog;
 };
 
 static int open_socket(struct admin *admin, const struct config *config, struct error *err)
@@ -66,11 +72,12 @@ static int open_pages(struct admin *admin, const struct config *config, struct e
 
     admin->pages = xcalloc(config->status_listen.count, sizeof *admin->pages);
     for (size_t i = 0; i < config->status_listen.count; i++) {
-        int fd = listen_on(&addresses[i], err);
+        struct door *page = &admin->pages[admin->page_count++];
 
-        if (fd < 0)
+        page->fd = listen_on(&addresses[i], err);
+        if (page->fd < 0)
             return -1;
-        admin->pages[admin->page_count++].fd = fd;
+        getsockname(page->fd, &page->address.any, &(socklen_t){sizeof page->address});
     }
     return 0;
 }
@@ -82,6 +89,7 @@ struct admin *admin_open(struct server *server, struct error *err)
 
     *admin = (struct admin){.server = server, .socket.fd = -1};
     if (open_socket(admin, config, err) < 0 || open_pages(admin, config, err) < 0) {
+        admin_stop(admin);
         admin_close(admin);
         admin = NULL;
     }
@@ -99,20 +107,34 @@ static int door_start(struct door *door, const struct endpoint *endpoints, struc
     return door->web ? 0 : -1;
 }
 
+static void feed_watchdog(void *server)
+{
+    server_await_workers(server);
+    notify_service_manager("WATCHDOG=1");
+}
+
 int admin_start(struct admin *admin, struct error *err)
 {
+    int64_t watchdog_ms = notify_watchdog_ms();
+
+    admin->chronicler = chronicler_start(admin->server);
     if (admin->socket.fd >= 0 &&
         door_start(&admin->socket, admin_endpoints, admin->server, err) < 0)
         return -1;
-    for (size_t i = 0; i < admin->page_count; i++) {
-        struct address address = {0};
-
-        getsockname(admin->pages[i].fd, &address.any, &(socklen_t){sizeof address});
+    for (size_t i = 0; i < admin->page_count; i++)
         if (door_start(&admin->pages[i], status_endpoints, admin->server, err) < 0)
             return -1;
-        message("listening on %s for the status page", address_format(&address).text);
-    }
+    if (watchdog_ms)
+        admin->watchdog = ticker_start("watchdog", watchdog_ms / 4, feed_watchdog, admin->server);
     return 0;
+}
+
+void admin_announce(const struct admin *admin)
+{
+    for (size_t i = 0; i < admin->page_count; i++)
+        message("listening on %s for the status page",
+                address_format(&admin->pages[i].address).text);
+    notify_service_manager("READY=1");
 }
 
 static void door_close(const struct door *door)
@@ -122,15 +144,25 @@ static void door_close(const struct door *door)
         close(door->fd);
 }
 
-void admin_close(struct admin *admin)
+void admin_stop(struct admin *admin)
 {
     if (!admin)
         return;
+    if (admin->chronicler)
+        notify_service_manager("STOPPING=1");
     if (admin->socket_path)
         unlink(admin->socket_path);
     door_close(&admin->socket);
     for (size_t i = 0; i < admin->page_count; i++)
         door_close(&admin->pages[i]);
+}
+
+void admin_close(struct admin *admin)
+{
+    if (!admin)
+        return;
+    ticker_stop(&admin->watchdog);
+    chronicler_stop(admin->chronicler);
     free(admin->pages);
     free(admin->socket_path);
     free(admin);

@@ -1,37 +1,37 @@
 #include "admin/endpoints.h"
 
-#include "admin/figures.h"
-#include "base/json.h"
+#include "admin/answers.h"
 
-static int answer_status(struct inquiry *inquiry, struct error *err UNUSED)
-{
-    struct figures figures;
-
-    figures_take(&figures, inquiry->server);
-    json_open(&inquiry->out, NULL, '{');
-    figures_write_status(&figures, inquiry->server, &inquiry->out);
-    inquiry_end_line(inquiry);
-    return 0;
-}
-
-static int answer_metrics(struct inquiry *inquiry, struct error *err UNUSED)
-{
-    struct figures figures;
-
-    figures_take(&figures, inquiry->server);
-    figures_write_metrics(&figures, inquiry->server, &inquiry->out);
-    return 0;
-}
+/* The files in page/, each ended by a NUL. */
+extern const unsigned char page_index_html[], page_status_css[], page_status_js[];
 
 static const char METRICS_TYPE[] = "text/plain; version=0.0.4; charset=utf-8";
 
 const struct endpoint admin_endpoints[] = {
     {"GET", "/status", .answer = answer_status},
     {"GET", "/metrics", .answer = answer_metrics, .content_type = METRICS_TYPE},
+    {"GET", "/transfers", .answer = answer_transfers},
+    {"GET", "/files", .answer = answer_files, .streams = true},
+    {"GET", "/explain", .answer = answer_explain},
+    {"GET", "/pins", .answer = answer_pins},
+    {"GET", "/suggestions", .answer = answer_suggestions},
+    {"GET", "/policy", .answer = answer_settings},
+    {"POST", "/purge", .answer = answer_purge},
+    {"POST", "/pin", .answer = answer_pin},
+    {"POST", "/unpin", .answer = answer_unpin},
+    {"POST", "/prefetch", .answer = answer_prefetch, .streams = true},
+    {"POST", "/verify", .answer = answer_verify, .streams = true},
+    {"POST", "/policy", .answer = answer_policy},
+    {"POST", "/resize", .answer = answer_resize},
+    {"POST", "/reload", .answer = answer_reload},
     {0},
 };
 
 const struct endpoint status_endpoints[] = {
+    {"GET", "/", .text = page_index_html, .content_type = "text/html; charset=utf-8"},
+    {"GET", "/status.css", .text = page_status_css, .content_type = "text/css"},
+    {"GET", "/status.js", .text = page_status_js, .content_type = "text/javascript; charset=utf-8"},
+    {"GET", "/status.json", .answer = answer_page_figures},
     {"GET", "/metrics", .answer = answer_metrics, .content_type = METRICS_TYPE},
     {0},
 };

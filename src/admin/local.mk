@@ -1,12 +1,41 @@
 noinst_LIBRARIES += libadmin.a
 libadmin_a_SOURCES = \
 	src/admin/admin.c src/admin/admin.h \
+	src/admin/answers.h \
+	src/admin/change.c \
+	src/admin/chronicler.c src/admin/chronicler.h \
 	src/admin/endpoints.c src/admin/endpoints.h \
+	src/admin/explain.c \
 	src/admin/figures.c src/admin/figures.h \
+	src/admin/history.c src/admin/history.h \
+	src/admin/inventory.c \
+	src/admin/member.h \
+	src/admin/notify.c src/admin/notify.h \
+	src/admin/prefetch.c \
+	src/admin/purge.c src/admin/purge.h \
+	src/admin/ranking.c src/admin/ranking.h \
+	src/admin/refusals.c src/admin/refusals.h \
+	src/admin/report.c \
+	src/admin/settings.c \
+	src/admin/subject.c src/admin/subject.h \
+	src/admin/ticker.c src/admin/ticker.h \
+	src/admin/timeline.c src/admin/timeline.h \
+	src/admin/transfers.c src/admin/transfers.h \
 	src/admin/unix_socket.c src/admin/unix_socket.h \
 	src/admin/web.c src/admin/web.h
+nodist_libadmin_a_SOURCES = status_page.c
 # Link these before libproxy.a.
 ADMIN_LIBS = libadmin.a $(MHD_LIBS) $(JANSSON_LIBS)
+
+# The status page is built in: page/status.js becomes the array page_status_js.
+page_files = src/admin/page/index.html src/admin/page/status.css src/admin/page/status.js
+EXTRA_DIST += $(page_files)
+CLEANFILES += status_page.c
+status_page.c: $(page_files)
+	$(AM_V_GEN)for file in $(page_files); do \
+	    echo "const unsigned char page_$$(basename $$file | tr . _)[] = {" && \
+	    od -An -v -tu1 $(srcdir)/$$file | sed 's/[0-9][0-9]*/&,/g' && echo '0};' || exit; \
+	done >$@.new && mv $@.new $@
 
 bin_PROGRAMS += lfcctl
 lfcctl_SOURCES = \
@@ -27,3 +56,4 @@ lfcctl_SOURCES = \
 lfcctl_LDADD = $(BASE_LIBS) $(CURL_LIBS) $(JANSSON_LIBS)
 
 dist_man_MANS += man/lfcctl.8 man/lfcd.8 man/lfcd.conf.5
+TESTS += tests/scenario/test_lfcctl.py

@@ -7,36 +7,48 @@
 #include <string.h>
 #include <sys/socket.h>
 #include <sys/stat.h>
-#include <sys/un.h>
 #include <unistd.h>
 
 #include "base/alloc.h"
 
-/* Binds or connects. A path that does not fit an address is reached through its directory. */
-static int attach(int fd, const char *path, bool binds)
+int unix_address_open(struct unix_address *address, const char *path)
 {
-    struct sockaddr_un address = {.sun_family = AF_UNIX};
-    const size_t room = sizeof address.sun_path;
+    const size_t room = sizeof address->un.sun_path;
     const char *slash = strrchr(path, '/');
-    int length = snprintf(address.sun_path, room, "%s", path), directory = -1, rc = -1;
 
+    *address = (struct unix_address){.un.sun_family = AF_UNIX, .directory = -1};
+
+    int length = snprintf(address->un.sun_path, room, "%s", path);
     if ((size_t)length >= room && slash) {
         char *parent = xstrndup(path, (size_t)(slash - path) + 1);
 
-        directory = open(parent, O_PATH | O_DIRECTORY | O_CLOEXEC);
+        address->directory = open(parent, O_PATH | O_DIRECTORY | O_CLOEXEC);
         free(parent);
-        if (directory < 0)
+        if (address->directory < 0)
             return -1;
-        length = snprintf(address.sun_path, room, "/proc/self/fd/%d%s", directory, slash);
+        length =
+            snprintf(address->un.sun_path, room, "/proc/self/fd/%d%s", address->directory, slash);
     }
-    if ((size_t)length >= room)
-        errno = ENAMETOOLONG;
-    else if (binds)
-        rc = bind(fd, (struct sockaddr *)&address, sizeof address);
-    else
-        rc = connect(fd, (struct sockaddr *)&address, sizeof address);
-    if (directory >= 0)
-        close(directory);
+    if ((size_t)length < room)
+        return 0;
+    errno = ENAMETOOLONG;
+    return -1;
+}
+
+void unix_address_close(const struct unix_address *address)
+{
+    if (address->directory >= 0)
+        close(address->directory);
+}
+
+static int attach(int fd, const char *path, bool binds)
+{
+    struct unix_address address;
+    int rc = unix_address_open(&address, path);
+
+    if (rc == 0)
+        rc = (binds ? bind : connect)(fd, (struct sockaddr *)&address.un, sizeof address.un);
+    unix_address_close(&address);
     return rc;
 }
 

@@ -58,6 +58,7 @@ static void visit_free(struct visit *visit)
 {
     if (visit->pipe >= 0)
         close(visit->pipe);
+    config_release(&visit->inquiry.config);
     fields_free(&visit->arguments);
     buffer_free(&visit->inquiry.out);
     free(visit);
@@ -143,16 +144,13 @@ static enum MHD_Result keep_argument(void *arguments, enum MHD_ValueKind kind UN
     return MHD_YES;
 }
 
-static bool is_allowed(const struct web *web, struct MHD_Connection *connection)
+static bool is_allowed(const struct config *config, struct MHD_Connection *connection)
 {
     const union MHD_ConnectionInfo *info =
         MHD_get_connection_info(connection, MHD_CONNECTION_INFO_CLIENT_ADDRESS);
-    struct config *config = server_config(web->server);
     struct address client = address_from_sockaddr(info->client_addr);
-    bool allowed = networks_contain(&config->allow, &client);
 
-    config_release(&config);
-    return allowed;
+    return networks_contain(&config->allow, &client);
 }
 
 /* Sets `visit->endpoint` and returns 200, or else says why there is none. */
@@ -187,8 +185,9 @@ static enum MHD_Result handle(void *context, struct MHD_Connection *connection, 
     }
 
     struct visit *visit = xmalloc(sizeof *visit);
-    *visit = (struct visit){.inquiry.server = web->server, .web = web, .pipe = -1};
-    if (!web->is_local && !is_allowed(web, connection))
+    *visit = (struct visit){
+        .inquiry = {web->server, server_config(web->server)}, .web = web, .pipe = -1};
+    if (!web->is_local && !is_allowed(visit->inquiry.config, connection))
         return refuse(connection, visit, MHD_HTTP_FORBIDDEN, "your address is not under \"allow\"");
 
     unsigned status = route(visit, method, path);
@@ -197,7 +196,9 @@ static enum MHD_Result handle(void *context, struct MHD_Connection *connection, 
     MHD_get_connection_values(connection, MHD_GET_ARGUMENT_KIND, keep_argument, &visit->arguments);
     if (visit->endpoint->streams)
         return send_stream(connection, visit);
-    if (visit->endpoint->answer(&visit->inquiry, &err) < 0)
+    if (visit->endpoint->text)
+        buffer_add_text(&visit->inquiry.out, (const char *)visit->endpoint->text);
+    else if (visit->endpoint->answer(&visit->inquiry, &err) < 0)
         return refuse(connection, visit,
                       err.code == EINVAL ? MHD_HTTP_BAD_REQUEST : MHD_HTTP_CONFLICT, err.text);
     return send_whole(connection, visit, MHD_HTTP_OK, visit->endpoint->content_type);

@@ -12,12 +12,14 @@ struct endpoint {
     const char *method, *path;
     /* Fills `inquiry->out`. A failure whose err->code is EINVAL is the caller's mistake. */
     int (*answer)(struct inquiry *inquiry, struct error *err);
-    const char *content_type; /* NULL for JSON objects, one a line */
-    bool streams;             /* the lines leave as they come, and a failure is the last of them */
+    const unsigned char *text; /* the answer, if there is no function */
+    const char *content_type;  /* NULL for JSON objects, one a line */
+    bool streams;              /* the lines leave as they come, and a failure is the last of them */
 };
 
 struct inquiry {
     struct server *server;
+    struct config *config; /* as of its arrival */
     struct buffer out;
 };
 

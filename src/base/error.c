@@ -1,5 +1,6 @@
 #include "base/error.h"
 
+#include <errno.h>
 #include <stdarg.h>
 #include <stdio.h>
 #include <string.h>
@@ -22,6 +23,17 @@ int error_set(struct error *err, const char *format, ...)
     vsnprintf(err->text, sizeof err->text, format, arguments);
     va_end(arguments);
     err->code = 0;
+    return -1;
+}
+
+int error_mistake(struct error *err, const char *format, ...)
+{
+    va_list arguments;
+
+    va_start(arguments, format);
+    vsnprintf(err->text, sizeof err->text, format, arguments);
+    va_end(arguments);
+    err->code = EINVAL;
     return -1;
 }
 

@@ -175,6 +175,25 @@ const struct rule *rules_match(const struct rules *rules, const struct url *url,
     return listing ? &listing->rule->rule : NULL;
 }
 
+void rules_add_key_prefixes(const struct rules *rules, const struct url *prefix, struct buffer *out)
+{
+    struct walk walk = walk_begin(rules, prefix->host);
+
+    for (const struct listing *each; (each = walk_next(&walk));) {
+        const struct location *location = each->location;
+        const char *rest = NULL;
+
+        if (strncmp(location->prefix, prefix->target, strlen(prefix->target)) == 0)
+            rest = "/"; /* the whole tree lies under it */
+        else if (location_covers_rest(location, prefix))
+            rest = prefix->target + strlen(location->prefix);
+        if (rest && each->rule->rule.shares && location_covers_service(location, prefix)) {
+            buffer_printf(out, RULE_KEY_PREFIX "%s%s", each->rule->rule.name, rest);
+            buffer_add_char(out, '\0');
+        }
+    }
+}
+
 const struct rule *rules_find(const struct rules *rules, const char *name)
 {
     const struct section *section = sections_find(&rules->rules, name);

@@ -41,6 +41,10 @@ void rules_free(struct rules *rules); /* takes NULL */
  * cache key, which is url->text where no rule applies. The caller frees it. */
 const struct rule *rules_match(const struct rules *rules, const struct url *url, char **key);
 
+/* Appends, each with a NUL, how the shared keys begin of the URLs that begin with `prefix`. */
+void rules_add_key_prefixes(const struct rules *rules, const struct url *prefix,
+                            struct buffer *out);
+
 const struct rule *rules_find(const struct rules *rules, const char *name);
 
 /* Whether some rule lists this host, on any port and with any prefix. Case does not matter. */

@@ -15,6 +15,8 @@ struct errand {
     bool is_content_with_head; /* it need not fetch the gaps of a file that has not changed */
 
     /* On a worker's thread. The exchange's `reply` and `outcome` tell how it stands. */
+    void (*replied)(struct errand *errand, const struct exchange *exchange,
+                    const struct fields *fields);                             /* may be NULL */
     void (*progress)(struct errand *errand, const struct exchange *exchange); /* may be NULL */
     void (*ended)(struct errand *errand, const struct exchange *exchange);
 

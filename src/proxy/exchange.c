@@ -48,6 +48,7 @@ static void advance(struct task *task)
             exchange_break(exchange);
     } while (exchange->phase && exchange->has_new_phase);
 
+    outcome_count_bytes(exchange);
     if (exchange->phase)
         return;
     if (exchange->client)

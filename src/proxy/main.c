@@ -38,13 +38,15 @@ static sigset_t take_over_signals(void)
     return signals;
 }
 
-static void serve_until_stopped(struct server *server, const sigset_t *signals)
+static void serve_until_stopped(struct server *server, const struct admin *admin,
+                                const sigset_t *signals)
 {
     struct error err;
     int received;
 
     for (size_t i = 0; i < server->listener_count; i++)
         message("listening on %s", address_format(&server->listeners[i].address).text);
+    admin_announce(admin);
     while (sigwait(signals, &received) == 0 && received == SIGHUP) {
         if (server_reload(server, &err) < 0)
             message("the configuration stays as it was: %s", err.text);
@@ -83,9 +85,10 @@ static int run(struct config *config, int argc, char **argv, struct error *err)
     bool has_started = admin && become_user(config, err) == 0 && server_start(server, err) == 0 &&
                        admin_start(admin, err) == 0;
     if (has_started)
-        serve_until_stopped(server, &signals);
-    admin_close(admin);
+        serve_until_stopped(server, admin, &signals);
+    admin_stop(admin);
     server_drain(server);
+    admin_close(admin);
     server_close(server);
     return has_started ? 0 : -1;
 }

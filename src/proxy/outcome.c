@@ -81,6 +81,27 @@ static bool is_hit(const struct outcome *outcome)
            (!outcome->origin_status || outcome->origin_status == 304 || outcome->is_stale);
 }
 
+static void count_up_to(struct worker *worker, enum counter counter, uint64_t *counted,
+                        uint64_t total)
+{
+    if (total <= *counted)
+        return;
+    worker_count(worker, counter, total - *counted);
+    *counted = total;
+}
+
+void outcome_count_bytes(struct exchange *exchange)
+{
+    struct outcome *outcome = &exchange->outcome;
+
+    if (!exchange->client || outcome->is_tunnel)
+        return;
+    count_up_to(exchange->worker, COUNTER_BYTES_SERVED, &outcome->counted_served,
+                exchange->reply.body_bytes);
+    count_up_to(exchange->worker, COUNTER_BYTES_FROM_CACHE, &outcome->counted_from_cache,
+                outcome->from_cache);
+}
+
 static void count(struct exchange *exchange)
 {
     const struct outcome *outcome = &exchange->outcome;
@@ -95,9 +116,7 @@ static void count(struct exchange *exchange)
         worker_count(worker, COUNTER_FETCHES_JOINED, 1);
     if (outcome->refusal)
         worker->counters.refusals[outcome->refusal]++;
-    if (!outcome->is_tunnel)
-        worker_count(worker, COUNTER_BYTES_SERVED, exchange->reply.body_bytes);
-    worker_count(worker, COUNTER_BYTES_FROM_CACHE, outcome->from_cache);
+    outcome_count_bytes(exchange);
 }
 
 static void write_json(struct buffer *line, const struct transfer_record *record,
@@ -138,7 +157,7 @@ static void write_line(struct buffer *line, const struct exchange *exchange,
     }
 }
 
-static void add_url(struct buffer *out, const struct exchange *exchange)
+void outcome_add_url(struct buffer *out, const struct exchange *exchange)
 {
     const struct url *url = &exchange->request.url;
 
@@ -167,7 +186,7 @@ static void log_request(struct exchange *exchange)
 
     if (outcome->server.any.sa_family != AF_UNSPEC)
         server = address_format(&outcome->server);
-    add_url(&url, exchange);
+    outcome_add_url(&url, exchange);
     struct transfer_record record = {
         .time = exchange->started_at,
         .duration = MAX(clock_unix_seconds() - exchange->started_at, 0),
@@ -197,7 +216,11 @@ static void log_request(struct exchange *exchange)
 
 void outcome_report(struct exchange *exchange)
 {
+    void (*note_request)(const struct exchange *) = exchange->worker->server->note_request;
+
     count(exchange);
+    if (note_request)
+        note_request(exchange);
     if (exchange->config->access_log)
         log_request(exchange);
 }

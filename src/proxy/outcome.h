@@ -16,6 +16,7 @@ struct outcome {
     char *error; /* or NULL */
 
     uint64_t from_cache, from_peers, from_origin; /* body bytes */
+    uint64_t counted_served, counted_from_cache;  /* what the counters have of it so far */
     uint64_t bytes_up;                            /* through a tunnel */
     struct address server;                        /* all zeros if unknown */
     bool has_size, has_offset, is_multipart;
@@ -30,6 +31,12 @@ void outcome_write_cache_status(const struct outcome *outcome, struct buffer *ou
 
 /* One word, as in lfcache-log(5). */
 const char *outcome_result(const struct outcome *outcome);
+
+/* The request's URL as the log has it. */
+void outcome_add_url(struct buffer *out, const struct exchange *exchange);
+
+/* Brings the counters up to what a client has been sent, so that a long transfer shows in them. */
+void outcome_count_bytes(struct exchange *exchange);
 
 /* Counts and logs a request that has ended. */
 void outcome_report(struct exchange *exchange);

@@ -52,6 +52,8 @@ void reply_begin(struct exchange *exchange, unsigned status, const struct fields
     reply->closes = must_close(exchange);
     reply->head_offset = out->length;
     outcome_note_head(exchange, fields);
+    if (exchange->errand && exchange->errand->replied)
+        exchange->errand->replied(exchange->errand, exchange, fields);
 
     buffer_add_text(out, "HTTP/1.1 ");
     buffer_add_number(out, status);

@@ -224,7 +224,13 @@ static int reload(struct server *server, struct error *err)
         config_release(&config);
         return -1;
     }
+    /* What lfcctl has set outlasts the reload that comes with each rotation of the log. */
     struct store_tuning tuning = tuning_of(config);
+    struct store_stats current = store_stats(server->store);
+    if (config->cache_bytes == old->cache_bytes)
+        tuning.capacity_bytes = current.capacity_bytes;
+    if (strcmp(config->policy, old->policy) == 0)
+        tuning.policy = current.policy;
     store_tune(server->store, &tuning);
     server_visit_workers(server, adopt_config, config);
     pthread_mutex_lock(&server->lock);
@@ -247,6 +253,15 @@ void server_visit_workers(struct server *server, void (*visit)(struct worker *, 
 {
     for (size_t i = 0; i < server->worker_count; i++)
         worker_visit(server->workers[i], visit, context);
+}
+
+static void do_nothing(UNUSED struct worker *worker, UNUSED void *context)
+{
+}
+
+void server_await_workers(struct server *server)
+{
+    server_visit_workers(server, do_nothing, NULL);
 }
 
 static void add_counters(struct counters *sum, const struct counters *more)

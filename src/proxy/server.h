@@ -7,6 +7,7 @@
 #include "proxy/config.h"
 #include "proxy/counters.h"
 
+struct exchange;
 struct worker;
 
 struct server {
@@ -33,6 +34,8 @@ struct server {
     struct census *census;
     struct refill *refill;
     struct access_log *access_log;
+    struct history *history;
+    void (*_Atomic note_request)(const struct exchange *exchange); /* that has ended; or NULL */
     struct counters counters; /* for threads that are not workers */
 };
 
@@ -56,6 +59,9 @@ int server_reload(struct server *server, struct error *err);
 /* Calls `visit` on each worker's own thread, one after another, and waits. Not for workers. */
 void server_visit_workers(struct server *server, void (*visit)(struct worker *, void *context),
                           void *context);
+
+/* Returns once each worker has finished what it was doing. Not for workers. */
+void server_await_workers(struct server *server);
 
 /* Adds every thread's counters to `sum`. */
 void server_count(struct server *server, struct counters *sum);

@@ -7,7 +7,6 @@
 #include <sys/stat.h>
 #include <unistd.h>
 
-#include "admin/unix_socket.h"
 #include "base/message.h"
 
 /* lfcd answers a GET at once, and keeps a long POST alive with reports of progress. */
@@ -65,24 +64,6 @@ static size_t take_bytes(char *data, size_t size, size_t count, void *context)
     return size * count;
 }
 
-/* libcurl cannot reach a socket whose path is long, so it is handed one that is connected. */
-static curl_socket_t open_socket(void *context, curlsocktype purpose UNUSED,
-                                 struct curl_sockaddr *address UNUSED)
-{
-    struct call *call = context;
-    struct error err;
-    int fd = unix_socket_connect(call->socket, &err);
-
-    if (fd < 0)
-        call->failure = err;
-    return fd < 0 ? CURL_SOCKET_BAD : fd;
-}
-
-static int skip_connect(void *context UNUSED, curl_socket_t fd UNUSED, curlsocktype purpose UNUSED)
-{
-    return CURL_SOCKOPT_ALREADY_CONNECTED;
-}
-
 void call_begin(struct call *call)
 {
     struct buffer url = {0};
@@ -93,16 +74,14 @@ void call_begin(struct call *call)
         message("libcurl cannot start");
         exit(EXIT_FAILURE);
     }
+    unix_address_open(&call->address, call->socket); /* a failure shows when connecting */
     buffer_printf(&url, "http://lfcd%s", call->path);
     if (value)
         buffer_printf(&url, "?%s=%s", call->name, value);
     curl_easy_setopt(easy, CURLOPT_URL, url.data);
     curl_easy_setopt(easy, CURLOPT_CUSTOMREQUEST, call->method);
     curl_easy_setopt(easy, CURLOPT_PROXY, "");
-    curl_easy_setopt(easy, CURLOPT_UNIX_SOCKET_PATH, "lfcd");
-    curl_easy_setopt(easy, CURLOPT_OPENSOCKETFUNCTION, open_socket);
-    curl_easy_setopt(easy, CURLOPT_OPENSOCKETDATA, call);
-    curl_easy_setopt(easy, CURLOPT_SOCKOPTFUNCTION, skip_connect);
+    curl_easy_setopt(easy, CURLOPT_UNIX_SOCKET_PATH, call->address.un.sun_path);
     curl_easy_setopt(easy, CURLOPT_FORBID_REUSE, 1L);
     curl_easy_setopt(easy, CURLOPT_WRITEFUNCTION, take_bytes);
     curl_easy_setopt(easy, CURLOPT_WRITEDATA, call);
@@ -123,12 +102,15 @@ int call_end(struct call *call, CURLcode result, struct error *err)
     curl_easy_getinfo(call->easy, CURLINFO_RESPONSE_CODE, &status);
     curl_easy_cleanup(call->easy);
     call->easy = NULL;
+    unix_address_close(&call->address);
     buffer_free(&call->pending);
     if (*call->failure.text) {
         *err = call->failure;
         err->code = status == 400 ? EINVAL : 0;
         return -1;
     }
+    if (result == CURLE_COULDNT_CONNECT && call_check_socket(call->socket, err) < 0)
+        return -1;
     if (result == CURLE_OPERATION_TIMEDOUT)
         return error_set(err, "lfcd has not answered for %d seconds", SILENCE_LIMIT_SECONDS);
     if (result != CURLE_OK)

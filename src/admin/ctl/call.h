@@ -5,6 +5,7 @@
 #include <curl/curl.h>
 
 #include "admin/member.h"
+#include "admin/unix_socket.h"
 #include "base/buffer.h"
 #include "base/error.h"
 
@@ -16,6 +17,7 @@ struct call {
     void *context;
 
     CURL *easy;
+    struct unix_address address;
     struct buffer pending; /* the start of a line */
     struct error failure;  /* no text until there is one */
 };

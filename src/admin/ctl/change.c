@@ -62,12 +62,12 @@ struct verification {
 static void follow_verification(void *context, json_t *report)
 {
     struct verification *verification = context;
-    uint64_t checked = count_of(report, "bytes_checked"), total = count_of(report, "bytes_stored");
+    uint64_t checked = count_of(report, "files_checked"), total = count_of(report, "files");
 
     json_decref(verification->report);
     verification->report = json_incref(report);
     progress_show(&verification->progress, (double)checked / (double)MAX(total, 1),
-                  size_format(checked).text);
+                  size_format(count_of(report, "bytes_checked")).text);
 }
 
 int verify_command(const struct invocation *invocation, struct error *err)
@@ -86,7 +86,7 @@ int verify_command(const struct invocation *invocation, struct error *err)
     if (rc == 0 && invocation->json)
         view_print_json(report);
     else if (rc == 0)
-        printf("Checked %s (%s): %s.\n", quantity(count_of(report, "objects"), "file").text,
+        printf("Checked %s (%s): %s.\n", quantity(count_of(report, "files_checked"), "file").text,
                size_format(count_of(report, "bytes_checked")).text,
                damaged ? quantity(damaged, "damaged block").text : "no damage");
     if (rc == 0 && damaged)

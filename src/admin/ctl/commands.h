@@ -34,6 +34,3 @@ int show_objects(const struct invocation *invocation, struct call call,
  * without rows, on standard error. */
 int show_rows(const struct invocation *invocation, struct call call, const struct field *columns,
               const char *if_empty, struct error *err);
-
-/* Like error_set(), for a mistake on the command line. */
-#define wrong_call(err, ...) (error_set(err, __VA_ARGS__), (err)->code = EINVAL, -1)

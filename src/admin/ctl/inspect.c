@@ -152,21 +152,7 @@ int explain_command(const struct invocation *invocation, struct error *err)
 
 static void print_suggestion(void *count, json_t *suggestion)
 {
-    const json_t *hosts = json_object_get(suggestion, "hosts");
-    struct buffer text = {0};
-
-    buffer_printf(&text, "%s# %s proved equal; this would have saved %s.\n[rule ",
-                  (*(size_t *)count)++ ? "\n" : "",
-                  quantity(count_of(suggestion, "files"), "file").text,
-                  size_format(count_of(suggestion, "bytes")).text);
-    view_add_text(&text, text_of(suggestion, "name"));
-    buffer_add_text(&text, "]\nhosts =");
-    for (size_t i = 0; i < json_array_size(hosts); i++) {
-        buffer_add_char(&text, ' ');
-        view_add_text(&text, json_string_value(json_array_get(hosts, i)) ?: "");
-    }
-    puts(buffer_text(&text));
-    buffer_free(&text);
+    printf("%s%s", (*(size_t *)count)++ ? "\n" : "", text_of(suggestion, "text"));
 }
 
 int suggest_rules_command(const struct invocation *invocation, struct error *err)

@@ -143,7 +143,7 @@ int prefetch_command(const struct invocation *invocation, struct error *err)
     int rc = 0;
 
     if (invocation->jobs < 1 || invocation->jobs > MOST_JOBS)
-        return wrong_call(err, "--jobs must be from 1 to %d", MOST_JOBS);
+        return error_mistake(err, "--jobs must be from 1 to %d", MOST_JOBS);
     for (size_t i = 0; rc == 0 && i < invocation->count; i++)
         rc = url_list_add(&batch.urls, invocation->operands[i], err);
     if (rc == 0) {

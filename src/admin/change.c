@@ -1,0 +1,112 @@
+/* Answers that change what the cache holds. */
+#include <string.h>
+
+#include "admin/answers.h"
+#include "admin/purge.h"
+#include "admin/subject.h"
+#include "base/clock.h"
+#include "base/json.h"
+#include "store/manage.h"
+
+int answer_purge(struct inquiry *inquiry, struct error *err)
+{
+    for (enum purge_kind kind = 0; kind < PURGE_KINDS; kind++) {
+        const char *text = inquiry_argument(inquiry, purge_kind_names[kind]);
+        size_t removed;
+
+        if (!text)
+            continue;
+        if (purge_files(inquiry->server, kind, text, &removed, err) < 0)
+            return -1;
+        json_open(&inquiry->out, NULL, '{');
+        json_add_number(&inquiry->out, "purged", removed);
+        inquiry_end_line(inquiry);
+        return 0;
+    }
+    return error_mistake(err, "name a url, a prefix or a rule");
+}
+
+static void write_pin(struct inquiry *inquiry, const char *key)
+{
+    struct store *store = inquiry->server->store;
+    const struct record *record;
+
+    store_find(store, &(struct store_query){.key = key, .may_block = true}, &record);
+    json_open(&inquiry->out, NULL, '{');
+    json_add_text(&inquiry->out, "key", key);
+    json_add_bool(&inquiry->out, "pinned", store_is_pinned(store, key));
+    json_add_bool(&inquiry->out, "stored", record && record_describe(record).is_kept);
+    inquiry_end_line(inquiry);
+    record_release(&record);
+}
+
+static int change_pin(struct inquiry *inquiry, bool (*change)(struct store *, const char *key),
+                      struct error *err)
+{
+    struct subject subject;
+
+    if (subject_find(&subject, inquiry->config, inquiry_argument(inquiry, "url"), err) < 0)
+        return -1;
+    change(inquiry->server->store, subject.key);
+    write_pin(inquiry, subject.key);
+    subject_free(&subject);
+    return 0;
+}
+
+int answer_pin(struct inquiry *inquiry, struct error *err)
+{
+    return change_pin(inquiry, store_pin, err);
+}
+
+int answer_unpin(struct inquiry *inquiry, struct error *err)
+{
+    return change_pin(inquiry, store_unpin, err);
+}
+
+int answer_pins(struct inquiry *inquiry, struct error *err UNUSED)
+{
+    struct buffer keys = {0};
+
+    store_list_pins(inquiry->server->store, &keys);
+    for (size_t at = 0; at < keys.length; at += strlen(keys.data + at) + 1)
+        write_pin(inquiry, keys.data + at);
+    buffer_free(&keys);
+    return 0;
+}
+
+struct verifier {
+    struct inquiry *inquiry;
+    int64_t reported_ms;
+};
+
+static bool write_verification(struct inquiry *inquiry, const struct store_verification *progress)
+{
+    json_open(&inquiry->out, NULL, '{');
+    json_add_number(&inquiry->out, "files", progress->files_total);
+    json_add_number(&inquiry->out, "files_checked", progress->files_checked);
+    json_add_number(&inquiry->out, "bytes_checked", progress->bytes_checked);
+    json_add_number(&inquiry->out, "files_damaged", progress->files_damaged);
+    json_add_number(&inquiry->out, "blocks_damaged", progress->blocks_damaged);
+    return inquiry_end_line(inquiry);
+}
+
+static bool follow_verification(const struct store_verification *progress, void *context)
+{
+    struct verifier *verifier = context;
+    int64_t now_ms = clock_monotonic_ms();
+
+    if (now_ms - verifier->reported_ms < PROGRESS_MS)
+        return true;
+    verifier->reported_ms = now_ms;
+    return write_verification(verifier->inquiry, progress);
+}
+
+int answer_verify(struct inquiry *inquiry, struct error *err)
+{
+    struct verifier verifier = {.inquiry = inquiry};
+    struct store_verification progress = {0};
+    int rc = store_verify(inquiry->server->store, &progress, follow_verification, &verifier, err);
+
+    write_verification(inquiry, &progress);
+    return rc;
+}

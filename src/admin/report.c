@@ -1,0 +1,82 @@
+/* Answers about what lfcd has done and is doing. */
+#include "admin/answers.h"
+#include "admin/history.h"
+#include "admin/transfers.h"
+#include "base/clock.h"
+#include "base/json.h"
+
+enum { FILES_ON_PAGE = 15, TRANSFERS_ON_PAGE = 25 };
+
+int answer_status(struct inquiry *inquiry, struct error *err UNUSED)
+{
+    struct figures figures;
+
+    figures_take(&figures, inquiry->server);
+    json_open(&inquiry->out, NULL, '{');
+    figures_write_status(&figures, inquiry->server, &inquiry->out);
+    inquiry_end_line(inquiry);
+    return 0;
+}
+
+int answer_metrics(struct inquiry *inquiry, struct error *err UNUSED)
+{
+    struct figures figures;
+
+    figures_take(&figures, inquiry->server);
+    figures_write_metrics(&figures, inquiry->server, &inquiry->out);
+    return 0;
+}
+
+int answer_transfers(struct inquiry *inquiry, struct error *err UNUSED)
+{
+    struct transfers transfers = transfers_take(inquiry->server);
+
+    for (size_t i = 0; i < transfers.count; i++) {
+        const struct transfer *transfer = &transfers.items[i];
+
+        json_open(&inquiry->out, NULL, '{');
+        json_add_text(&inquiry->out, "client",
+                      transfer->is_errand ? "lfcd" : address_format(&transfer->client).text);
+        transfer_write(transfer, &inquiry->out);
+        inquiry_end_line(inquiry);
+    }
+    transfers_free(&transfers);
+    return 0;
+}
+
+static void write_fastest_transfers(struct server *server, struct buffer *out)
+{
+    struct transfers transfers = transfers_take(server);
+
+    json_open(out, "transfers", '[');
+    for (size_t i = 0; i < MIN(transfers.count, TRANSFERS_ON_PAGE); i++) {
+        json_open(out, NULL, '{');
+        transfer_write(&transfers.items[i], out);
+        json_close(out, '}');
+    }
+    json_close(out, ']');
+    transfers_free(&transfers);
+}
+
+int answer_page_figures(struct inquiry *inquiry, struct error *err UNUSED)
+{
+    struct server *server = inquiry->server;
+    struct buffer *out = &inquiry->out;
+    struct figures figures;
+
+    json_open(out, NULL, '{');
+    write_fastest_transfers(server, out);
+    figures_take(&figures, server);
+    json_add_real(out, "time", clock_unix_seconds());
+    json_open(out, "status", '{');
+    figures_write_status(&figures, server, out);
+    json_close(out, '}');
+    json_open(out, "counters", '{');
+    for (size_t i = 0; i < figures.count; i++)
+        json_add_text(out, figures.items[i].name, figures.items[i].help);
+    json_close(out, '}');
+    history_update(server->history, server);
+    history_write(server->history, FILES_ON_PAGE, out);
+    inquiry_end_line(inquiry);
+    return 0;
+}

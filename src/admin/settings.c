@@ -1,0 +1,61 @@
+/* Answers that change how a running lfcd behaves. */
+#include <errno.h>
+
+#include "admin/answers.h"
+#include "base/json.h"
+#include "base/message.h"
+#include "base/size.h"
+#include "store/manage.h"
+
+int answer_settings(struct inquiry *inquiry, struct error *err UNUSED)
+{
+    struct store_stats stats = store_stats(inquiry->server->store);
+
+    json_open(&inquiry->out, NULL, '{');
+    json_add_text(&inquiry->out, "policy", stats.policy);
+    json_add_number(&inquiry->out, "cache_size", stats.capacity_bytes);
+    json_add_number(&inquiry->out, "bytes_stored", stats.bytes_stored);
+    inquiry_end_line(inquiry);
+    return 0;
+}
+
+int answer_policy(struct inquiry *inquiry, struct error *err)
+{
+    const char *name = inquiry_argument(inquiry, "name");
+
+    if (store_set_policy(inquiry->server->store, name ? name : "", err) < 0) {
+        err->code = EINVAL;
+        return -1;
+    }
+    message("the policy is now %s", name);
+    return answer_settings(inquiry, err);
+}
+
+int answer_resize(struct inquiry *inquiry, struct error *err)
+{
+    const char *size = inquiry_argument(inquiry, "size");
+    uint64_t bytes;
+
+    if (size_parse(size ? size : "", &bytes, err) < 0) {
+        err->code = EINVAL;
+        return -1;
+    }
+    /* A forgotten unit would empty the cache. */
+    if (bytes < STORE_BLOCK_BYTES)
+        return error_mistake(err, "a cache of %s holds nothing; add a unit, as in 500G",
+                             size_format(bytes).text);
+    store_resize(inquiry->server->store, bytes);
+    message("the cache's size is now %s", size_format(bytes).text);
+    return answer_settings(inquiry, err);
+}
+
+int answer_reload(struct inquiry *inquiry, struct error *err)
+{
+    if (server_reload(inquiry->server, err) < 0) {
+        error_wrap(err, "the configuration stays as it was");
+        err->code = 0;
+        return -1;
+    }
+    message("reloaded the configuration");
+    return answer_settings(inquiry, err);
+}
