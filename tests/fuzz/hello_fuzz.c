@@ -1,22 +1,29 @@
 /* The frames inside QUIC's encryption, which mutated packets cannot reach, and the ClientHello. */
+#include <assert.h>
+#include <string.h>
+
 #include "http/hello.h"
-#include "sniffer/dispatch.h"
 #include "sniffer/protocols/quic_initial.h"
-#include "sniffer_kit.h"
+
+static void check_name(const uint8_t *hello, size_t length)
+{
+    struct server_name name = hello_server_name(hello, length);
+
+    assert(memchr(name.text, '\0', sizeof name.text) && !strpbrk(name.text, " \t\r\n"));
+}
 
 int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size);
 
 int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size)
 {
-    struct flow flow = {.tracker = kit_begin()};
+    struct budget budget = {0};
     struct jigsaw hello = {0};
 
-    hello_name_flow(&flow, data, size);
-    quic_collect_hello((struct cursor){.at = data, .left = size}, flow_budget(&flow), &hello);
+    check_name(data, size);
+    quic_collect_hello((struct cursor){.at = data, .left = size}, &budget, &hello);
     if (hello_is_whole(hello.bytes, hello.ready))
-        hello_name_flow(&flow, hello.bytes, hello.ready);
-    jigsaw_clear(flow_budget(&flow), &hello);
-    dispatch_close(&flow);
-    kit_end(flow.tracker);
+        check_name(hello.bytes, hello.ready);
+    jigsaw_clear(&budget, &hello);
+    assert(budget.used_bytes == 0);
     return 0;
 }
