@@ -11,7 +11,7 @@ from paths import SOURCE, program
 from scene import Scene
 from waiting import PATIENCE
 
-COMMAND_LINE_ONLY = {"config", "check", "help", "version"}
+COMMAND_LINE_ONLY = {"config", "check", "print-dns", "help", "version"}
 
 
 def lfcd(*arguments):
