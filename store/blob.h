@@ -47,6 +47,10 @@ struct blob_reader *blob_reader_open(const struct record *record, uint64_t start
                                      struct task *wake);
 void blob_reader_close(struct blob_reader **reader);
 
+/* A reader is eager unless it says that nobody is waiting behind it. */
+void blob_reader_set_patient(struct blob_reader *reader);
+bool blob_has_eager_reader(struct blob *blob);
+
 enum piece_kind {
     PIECE_FILE,   /* checked and in the page cache: send `bytes` of `fd` from the same offset */
     PIECE_MEMORY, /* `bytes` at `data`, which last until the next call */

@@ -43,7 +43,7 @@ struct blob_reader {
     uint64_t offset, end;          /* what it wants */
     uint64_t lost_start, lost_end; /* what a writer failed to bring it */
     struct chunk *chunk;           /* that its latest piece lies in */
-    bool is_waiting, is_checking, is_suspicious, is_closed;
+    bool is_waiting, is_checking, is_suspicious, is_closed, is_patient;
 
     /* What may be sent from the file without another look. */
     struct {

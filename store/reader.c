@@ -71,6 +71,24 @@ struct blob_reader *blob_reader_open(const struct record *record, uint64_t start
     return reader;
 }
 
+void blob_reader_set_patient(struct blob_reader *reader)
+{
+    pthread_mutex_lock(&reader->blob->lock);
+    reader->is_patient = true;
+    pthread_mutex_unlock(&reader->blob->lock);
+}
+
+bool blob_has_eager_reader(struct blob *blob)
+{
+    bool found = false;
+
+    pthread_mutex_lock(&blob->lock);
+    list_for_each(reader, &blob->readers, struct blob_reader, link)
+        found |= !reader->is_patient;
+    pthread_mutex_unlock(&blob->lock);
+    return found;
+}
+
 static void free_reader(struct blob_reader *reader)
 {
     record_release(&reader->record);

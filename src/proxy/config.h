@@ -36,6 +36,9 @@ struct config {
     char *policy;
     unsigned day_start_hour;
 
+    uint64_t group_size, background_bytes_per_second;
+    double group_probability;
+
     struct option_list allow, allow_destination; /* of struct network */
     struct option_list connect_ports;            /* of uint16_t */
     struct option_list hosts;                    /* of struct host_entry */

@@ -7,6 +7,7 @@
 #include "base/alloc.h"
 #include "base/clock.h"
 #include "http/validator.h"
+#include "proxy/background/background.h"
 #include "proxy/checksum.h"
 #include "proxy/errand.h"
 #include "proxy/fill.h"
@@ -318,9 +319,13 @@ static void open_reader(struct exchange *exchange)
     for (size_t i = 0; delivery->status == 206 && i < delivery->span_count; i++)
         bytes += delivery->spans[i].end - delivery->spans[i].start;
     struct policy_access access = lookup_access(exchange, bytes);
+    if (exchange->client)
+        background_note_request(exchange, delivery->status != 206 || bytes == delivery->length);
     delivery->reader = blob_reader_open(exchange->stored.record, first.start, first.end,
                                         delivery->is_publisher ? NULL : &access,
                                         exchange->worker->loop, &exchange->wake);
+    if (errand_can_wait(exchange->errand))
+        blob_reader_set_patient(delivery->reader);
     exchange->outcome.has_offset = delivery->span_count == 1;
     exchange->outcome.offset = first.start;
 }

@@ -34,3 +34,9 @@ void errand_start_on(struct worker *worker, struct errand *errand);
 
 /* Asks the origin about the stored response that a client is being served stale. */
 void errand_revalidate(const struct exchange *exchange);
+
+/* Whether its download is held to `background-rate` while no client reads it. Takes NULL. */
+static inline bool errand_can_wait(const struct errand *errand)
+{
+    return errand && (errand->is_speculative || errand->is_refill);
+}

@@ -4,6 +4,9 @@
 
 #include "base/alloc.h"
 #include "http/ruling.h"
+#include "proxy/background/background.h"
+#include "proxy/background/pacer.h"
+#include "proxy/errand.h"
 #include "proxy/fetch.h"
 #include "proxy/forward.h"
 #include "proxy/gateway/intercept.h"
@@ -34,6 +37,9 @@ struct fill {
     struct task wake;
     struct timer retry, grace;
     unsigned looks_unwanted;
+
+    bool is_paced; /* unless a client is reading */
+    struct timer pace;
 };
 
 static void end(struct fill *fill, enum writer_outcome outcome)
@@ -46,6 +52,7 @@ static void end(struct fill *fill, enum writer_outcome outcome)
     loop_cancel_task(loop, &fill->wake);
     loop_cancel_timer(loop, &fill->retry);
     loop_cancel_timer(loop, &fill->grace);
+    loop_cancel_timer(loop, &fill->pace);
     list_remove(&fill->activity.link);
     record_release(&fill->record);
     config_release(&fill->config);
@@ -73,6 +80,33 @@ static void finish_claim(struct fill *fill)
     loop_post(fill->worker->loop, &fill->wake);
 }
 
+static void pace_again(struct timer *timer)
+{
+    struct fill *fill = container_of(timer, struct fill, pace);
+
+    loop_post(fill->worker->loop, &fill->wake);
+}
+
+/* Accounts for bytes that have arrived, and returns whether the pace allows more. */
+static bool keep_pace(struct fill *fill, size_t bytes)
+{
+    struct worker *worker = fill->worker;
+
+    if (!fill->is_paced || blob_has_eager_reader(fill->record->blob) ||
+        background_spend(worker->server->background, worker->config->background_bytes_per_second,
+                         bytes))
+        return true;
+    loop_set_timer(worker->loop, &fill->pace, PACER_TICK_MS);
+    return false;
+}
+
+/* A guess that the policy refused is not worth the grace period's bytes. */
+static bool is_pointless(const struct fill *fill)
+{
+    return fill->is_paced && blob_fate(fill->record->blob) != BLOB_KEPT &&
+           !blob_writer_is_awaited(fill->writer);
+}
+
 static bool take_bytes(void *context, const char *data, size_t bytes)
 {
     struct fill *fill = context;
@@ -89,7 +123,7 @@ static bool take_bytes(void *context, const char *data, size_t bytes)
             break;
         finish_claim(fill);
     }
-    return appetite != WRITER_FULL;
+    return keep_pace(fill, bytes) && appetite != WRITER_FULL;
 }
 
 static void join(struct fill *fill, const struct content *content)
@@ -236,7 +270,8 @@ static void advance(struct task *task)
     if (fill->writer && blob_writer_appetite(fill->writer) == WRITER_DONE)
         finish_claim(fill);
 
-    if (!fill->writer || (fetch->state == FETCH_FAILED && fetch->failure_status == 403))
+    if (!fill->writer || is_pointless(fill) ||
+        (fetch->state == FETCH_FAILED && fetch->failure_status == 403))
         end(fill, WRITER_LEFT);
     else if (fetch->has_head && !fill->is_joined)
         take_head(fill);
@@ -244,7 +279,7 @@ static void advance(struct task *task)
         end(fill, WRITER_FINISHED);
     else if (fetch->state != FETCH_RUNNING)
         retry_later(fill);
-    else if (blob_writer_appetite(fill->writer) == WRITER_HUNGRY)
+    else if (blob_writer_appetite(fill->writer) == WRITER_HUNGRY && keep_pace(fill, 0))
         fetch_resume(fetch);
 }
 
@@ -287,6 +322,8 @@ static struct fill *create(struct exchange *exchange)
         .wake.run = advance,
         .retry.expired = retry_now,
         .grace.expired = check_readers,
+        .is_paced = errand_can_wait(exchange->errand),
+        .pace.expired = pace_again,
     };
     fields_remove_each(&fill->fields, of_the_client);
     if (validator)

@@ -36,7 +36,6 @@ libproxy_a_SOURCES = \
 	src/proxy/outcome.c src/proxy/outcome.h \
 	src/proxy/places.c src/proxy/places.h \
 	src/proxy/publish.c src/proxy/publish.h \
-	src/proxy/refill.c src/proxy/refill.h \
 	src/proxy/relay.c src/proxy/relay.h \
 	src/proxy/reply.c src/proxy/reply.h \
 	src/proxy/request.c src/proxy/request.h \
@@ -44,9 +43,10 @@ libproxy_a_SOURCES = \
 	src/proxy/server.c src/proxy/server.h \
 	src/proxy/tunnel.c src/proxy/tunnel.h \
 	src/proxy/worker.c src/proxy/worker.h
+include src/proxy/background/local.mk
 
-PROXY_LIBS = libproxy.a $(HTTP_LIBS) $(LOG_LIBS) $(STORE_LIBS) $(MHD_LIBS) $(CURL_LIBS) \
-	$(CRYPTO_LIBS)
+PROXY_LIBS = libproxy.a libprediction.a $(HTTP_LIBS) $(LOG_LIBS) $(STORE_LIBS) $(MHD_LIBS) \
+	$(CURL_LIBS) $(CRYPTO_LIBS)
 
 sbin_PROGRAMS += lfcd
 lfcd_SOURCES = src/proxy/main.c

@@ -5,6 +5,7 @@
 #include "base/alloc.h"
 #include "base/size.h"
 #include "http/route.h"
+#include "policies/prediction/graph.h"
 #include "proxy/config.h"
 #include "store/store.h"
 
@@ -56,6 +57,25 @@ static int parse_hour(const char *text, void *value, struct error *err)
         return error_set(err, "\"%.80s\" is not an hour from 0 to 23", text);
     *(unsigned *)value = (unsigned)hour;
     return 0;
+}
+
+static int parse_group_size(const char *text, void *value, struct error *err)
+{
+    return parse_bounded(text, GROUP_MAX_SIZE, value, err);
+}
+
+static int parse_probability(const char *text, void *value, struct error *err)
+{
+    if (option_real.parse(text, value, err) < 0 || *(double *)value > 1)
+        return error_set(err, "\"%.80s\" is not a probability from 0 to 1", text);
+    return 0;
+}
+
+static int parse_rate(const char *text, void *value, struct error *err)
+{
+    if (size_parse(text, value, err) < 0)
+        return -1;
+    return *(uint64_t *)value >= KiB(64) ? 0 : error_set(err, "a rate must be at least 64K");
 }
 
 static int parse_timeout(const char *text, void *value, struct error *err)
@@ -165,6 +185,9 @@ static const struct option_type port_type = {sizeof(uint16_t), parse_port, NULL}
 static const struct option_type workers_type = {sizeof(uint64_t), parse_workers, NULL};
 static const struct option_type limit_type = {sizeof(uint64_t), parse_limit, NULL};
 static const struct option_type hour_type = {sizeof(unsigned), parse_hour, NULL};
+static const struct option_type group_size_type = {sizeof(uint64_t), parse_group_size, NULL};
+static const struct option_type probability_type = {sizeof(double), parse_probability, NULL};
+static const struct option_type rate_type = {sizeof(uint64_t), parse_rate, NULL};
 static const struct option_type timeout_type = {sizeof(int64_t), parse_timeout, NULL};
 static const struct option_type reserve_type = {sizeof(uint64_t), parse_reserve, NULL};
 static const struct option_type policy_type = {sizeof(char *), parse_policy, release_text};
@@ -216,6 +239,13 @@ static const struct option_spec specs[] = {
      .help = "Space left free on each cache disk; auto is 1% of it, at most 1G."},
     {KEY("scrub-rate", "SIZE", option_size, scrub_bytes_per_second), .initial = "8M",
      .help = "Bytes a second that are read to find damage; 0 for none."},
+
+    {KEY("group-size", "N", group_size_type, group_size), .initial = "1",
+     .help = "On a miss, also fetch the N - 1 files likeliest to follow; 1 is off."},
+    {KEY("group-probability", "P", probability_type, group_probability),
+     .initial = GROUP_MIN_PROBABILITY, .help = "How likely a file must be to be fetched ahead."},
+    {KEY("background-rate", "SIZE", rate_type, background_bytes_per_second), .initial = "32M",
+     .help = "The most bytes a second for fetching ahead and for the refill of static."},
 
     {KEY("allow", "NETWORK", network_type, allow), .repeats = true, .splits = true,
      .initial = "127.0.0.0/8 ::1 10.0.0.0/8 172.16.0.0/12 192.168.0.0/16 fc00::/7",

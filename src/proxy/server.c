@@ -13,13 +13,13 @@
 #include "base/pool.h"
 #include "base/privilege.h"
 #include "proxy/access_log.h"
+#include "proxy/background/background.h"
 #include "proxy/census.h"
 #include "proxy/crowd.h"
 #include "proxy/frontend.h"
 #include "proxy/gateway/intercept.h"
 #include "proxy/gateway/tls_relay.h"
 #include "proxy/listener.h"
-#include "proxy/refill.h"
 #include "proxy/resolver.h"
 #include "proxy/worker.h"
 #include "store/store.h"
@@ -140,7 +140,7 @@ int server_start(struct server *server, struct error *err)
     struct store_tuning tuning = tuning_of(config);
 
     server->store = store_open(config->cache_dirs.items, config->cache_dirs.count, &tuning, err);
-    if (!server->store)
+    if (!server->store || !(server->background = background_create(server, err)))
         return -1;
     access_log_start(server->access_log);
     server->workers = xcalloc(config->workers, sizeof(struct worker *));
@@ -149,7 +149,7 @@ int server_start(struct server *server, struct error *err)
             return -1;
         server->worker_count++;
     }
-    server->refill = refill_start(server);
+    background_start(server->background);
     return 0;
 }
 
@@ -164,7 +164,7 @@ void server_drain(struct server *server)
     int64_t deadline_ms = clock_monotonic_ms() + config->drain_timeout_ms;
 
     config_release(&config);
-    refill_stop(server->refill);
+    background_stop(server->background);
     server_visit_workers(server, drain_worker, NULL);
     while (server_connections(server) && clock_monotonic_ms() < deadline_ms)
         poll(NULL, 0, DRAIN_CHECK_MS);
@@ -172,9 +172,10 @@ void server_drain(struct server *server)
 
 void server_close(struct server *server)
 {
+    background_stop(server->background);
     for (size_t i = 0; i < server->worker_count; i++)
         worker_stop(server->workers[i]);
-    refill_free(server->refill);
+    background_destroy(server->background);
     pool_destroy(server->helpers);
     pool_destroy(server->checkers);
     pool_destroy(server->ftp_helpers);
@@ -277,6 +278,15 @@ void server_count(struct server *server, struct counters *sum)
     add_counters(sum, &server->counters);
     for (size_t i = 0; i < server->worker_count; i++)
         add_counters(sum, &server->workers[i]->counters);
+}
+
+uint64_t server_counter(struct server *server, enum counter counter)
+{
+    uint64_t sum = server->counters.values[counter];
+
+    for (size_t i = 0; i < server->worker_count; i++)
+        sum += server->workers[i]->counters.values[counter];
+    return sum;
 }
 
 uint64_t server_connections(struct server *server)

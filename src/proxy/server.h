@@ -32,7 +32,7 @@ struct server {
     struct resolver *resolver;
     struct crowds *crowds;
     struct census *census;
-    struct refill *refill;
+    struct background *background;
     struct access_log *access_log;
     struct history *history;
     void (*_Atomic note_request)(const struct exchange *exchange); /* that has ended; or NULL */
@@ -65,4 +65,5 @@ void server_await_workers(struct server *server);
 
 /* Adds every thread's counters to `sum`. */
 void server_count(struct server *server, struct counters *sum);
+uint64_t server_counter(struct server *server, enum counter counter);
 uint64_t server_connections(struct server *server);

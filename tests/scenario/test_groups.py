@@ -1,0 +1,195 @@
+"""Fetching the next file before it is asked for."""
+
+import random
+import time
+
+from origin import Reply
+from scene import Scene
+
+KIB, MIB = 1 << 10, 1 << 20
+
+
+class Groups(Scene):
+    options = {"group_size": 5, "min_size": 0}
+
+    def offer(self, count, size=64 * KIB):
+        return [self.origin.offer(f"/{n}", size) for n in range(count)]
+
+    def teach(self, *files):
+        """Download the files in order, and then empty the cache."""
+        for file in files:
+            self.download(file)
+        self.empty_cache()
+
+    def empty_cache(self):
+        size = self.lfcd.options["cache_size"]
+        self.lfcd.restart(cache_size=1)
+        self.lfcd.await_that(lambda: self.lfcd.status()["objects"] == 0, "the cache to empty")
+        self.lfcd.restart(cache_size=size)
+
+    def await_request(self, file, number=2):
+        self.lfcd.await_that(lambda: len(file.requests) >= number, f"a request for {file.path}")
+        return file.requests[number - 1]
+
+    def await_ahead(self, *files):
+        self.lfcd.await_counter("bytes_ahead", sum(file.size for file in files))
+        self.lfcd.await_that(lambda: all(file.idle for file in files), "the members to arrive")
+
+
+class Learning(Groups):
+    def run_loop(self, files, rounds):
+        for file in files * rounds:
+            self.download(file)
+        self.lfcd.await_counter("requests", len(files) * rounds)
+        return self.lfcd.status()
+
+    def test_a_loop_that_does_not_fit_goes_from_no_hits_to_at_least_half(self):
+        files = self.offer(24, MIB)
+        self.start(cache_size="12M", group_size=1)
+        status = self.run_loop(files, 2)
+        self.assertEqual((status["hits"], status["bytes_ahead"]), (0, 0))
+        self.lfcd.restart(group_size=5)
+        status = self.run_loop(files, 6)
+        self.assertGreaterEqual(status["hits"], status["requests"] / 2)
+        self.assertGreaterEqual(status["bytes_ahead_used"], 0.8 * status["bytes_ahead"])
+
+    def test_random_requests_waste_almost_nothing(self):
+        files = self.offer(60)
+        self.start(cache_size=12 * files[0].size)
+        status = self.run_loop(random.Random(1).choices(files, k=500), 1)
+        self.assertLess(status["bytes_ahead"] - status["bytes_ahead_used"],
+                        0.04 * status["bytes_from_origin"])
+
+    def test_a_miss_fetches_its_group_and_a_first_use_goes_on_from_there(self):
+        files = self.offer(7)
+        self.teach(*files)
+        self.expect_miss(files[0])
+        self.await_ahead(*files[1:5])
+        self.assertEqual([len(file.requests) for file in files], [2, 2, 2, 2, 2, 1, 1])
+        self.lfcd.restart()
+        self.expect_hit(files[2])
+        self.await_request(files[6])
+        self.assertEqual(self.lfcd.status()["bytes_ahead_used"], files[2].size)
+
+    def test_successors_hold_within_one_client(self):
+        first, foreign, second = self.offer(3)
+        self.download(first)
+        self.connect(source="127.0.0.9").get(foreign)
+        self.teach(second)
+        self.download(first)
+        self.await_ahead(second)
+        self.assertEqual(len(foreign.requests), 1)
+
+    def test_what_was_learnt_survives_a_crash(self):
+        first, second = self.offer(2)
+        self.download(first)
+        self.download(second)
+        graph = self.lfcd.cache / "successors"
+        self.lfcd.await_that(lambda: graph.exists() and second.url.encode() in graph.read_bytes(),
+                             "the graph to be saved")
+        self.assertEqual(graph.stat().st_mode & 0o077, 0)
+        self.lfcd.kill()
+        self.empty_cache()
+        self.download(first)
+        self.await_ahead(second)
+
+    def test_a_damaged_graph_is_reported_and_learnt_again(self):
+        first, second = self.offer(2)
+        self.teach(first)
+        self.lfcd.stop()
+        graph = self.lfcd.cache / "successors"
+        graph.write_bytes(graph.read_bytes()[:-3])
+        self.lfcd.start()
+        self.download(first)
+        self.lfcd.await_message("successors: the successor graph is damaged")
+        self.teach(second)
+        self.download(first)
+        self.await_ahead(second)
+
+    def test_a_member_that_is_gone_is_tried_once(self):
+        first, gone, other = self.offer(3)
+        self.teach(first, gone, other)
+        gone.handler = lambda request: Reply(403)
+        self.download(first)
+        self.await_request(gone)
+        self.await_ahead(other)
+        self.lfcd.await_commit()
+        self.empty_cache()
+        self.download(first)
+        self.lfcd.await_commit()
+        self.assertEqual(len(gone.requests), 2)
+
+
+class Discretion(Groups):
+    def test_a_member_is_fetched_with_nothing_of_its_clients(self):
+        first = self.origin.offer("/first", KIB)
+        second = self.origin.offer("/second", KIB, {"Vary": "Accept-Language"})
+        welsh = {"Accept-Language": "cy"}
+        self.download(first)
+        self.download(second, {"Cookie": "id=1", "X-Token": "secret", **welsh})
+        self.empty_cache()
+        self.download(first, {"Cookie": "id=2"})
+        self.await_ahead(second)
+        request = self.await_request(second)
+        self.assertEqual([request[name] for name in ("Cookie", "X-Token")], [None, None])
+        self.expect_hit(second, welsh)
+
+    def test_what_needs_a_clients_secrets_or_was_wanted_in_part_is_left_alone(self):
+        first, signed, authorized, partial, last = self.offer(5)
+        private = self.origin.offer("/private", KIB, {"Cache-Control": "private"})
+        by_cookie = self.origin.offer("/by-cookie", KIB, {"Vary": "Cookie"})
+        self.download(first)
+        self.get(signed.url + "?token=1")
+        self.download(authorized, {"Authorization": "Basic dTpw"})
+        self.download(private)
+        self.download(by_cookie, {"Cookie": "id=1"})
+        self.download_ranges(partial, (0, 9))
+        self.teach(last)
+        self.download(first)
+        self.await_ahead(last)
+        for file in signed, authorized, private, by_cookie, partial:
+            self.assertEqual(len(file.requests), 1, file.path)
+
+    def test_a_member_passes_the_destination_guard(self):
+        first, last = self.offer(2)
+        guarded = self.new_origin("127.0.0.2").offer("/guarded", KIB)
+        self.teach(first, guarded, last)
+        # The same port now belongs to lfcd itself, which no request may reach.
+        port = guarded.origin.address[1]
+        guarded.origin.close()
+        self.lfcd.restart(listen=["127.0.0.1:0", f"127.0.0.2:{port}"])
+        self.download(first)
+        self.await_ahead(last)
+        self.assertEqual(self.lfcd.status()["requests"], 1)
+
+
+class Bandwidth(Groups):
+    def test_a_client_joins_a_member_in_flight(self):
+        first, second = self.offer(2, MIB)
+        self.teach(first, second)
+        gate = second.pause_at(MIB // 2)
+        self.download(first)
+        gate.await_arrival()
+        self.lfcd.await_counter("objects", 2)
+        response = self.begin(second)
+        gate.open()
+        self.expect_whole(response.finish(), second.content)
+        self.assertEqual(second.body_bytes, 2 * second.size)
+
+    def test_a_member_keeps_to_the_rate_until_a_client_wants_it(self):
+        self.start(background_rate="256K")
+        first, second = self.origin.offer("/first", KIB), self.origin.offer("/second", 32 * MIB)
+        self.teach(first, second)
+        began = time.monotonic()
+        self.download(first)
+        self.lfcd.await_counter("bytes_from_origin", 400 * KIB)
+        self.lfcd.await_commit()
+        arrived = self.lfcd.status()["bytes_from_origin"]
+        self.assertLess(arrived, 256 * KIB * (time.monotonic() - began) + MIB)
+        self.expect_hit(second)  # at that rate, it would outlast the test's patience
+
+    def test_wrong_settings_are_refused(self):
+        for name, value, complaint in [("group_size", 11, "1 to 10"), ("group_size", 0, "1 to 10"),
+                                       ("group_probability", 40, "0 to 1"),
+                                       ("background_rate", 0, "at least 64K")]:
+            self.assertIn(complaint, self.new_lfcd("wrong", **{name: value}).refusal().stderr)
