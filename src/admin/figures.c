@@ -19,6 +19,11 @@ void figures_take(struct figures *figures, struct server *server)
         COUNTERS(X)
 #undef X
             {"evictions", "Files removed to make room.", false, store.evictions},
+        {"bytes_ahead", "Bytes fetched before anyone asked for them.", false, store.bytes_ahead},
+        {"bytes_ahead_used", "Bytes fetched ahead that were then asked for.", false,
+         store.bytes_ahead_used},
+        {"bytes_ahead_wasted", "Bytes fetched ahead that left the cache unused.", false,
+         store.bytes_ahead_wasted},
         {"blocks_damaged", "Blocks that failed their checksum.", false, store.blocks_damaged},
         {"disk_errors", "Failed operations on a cache disk.", false, store.disk_errors},
         {"index_commits", "Times that the index was brought up to date on disk.", false,
