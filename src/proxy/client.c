@@ -67,7 +67,8 @@ static void check_clock(struct timer *timer)
 
 static void discard_input(struct client *client)
 {
-    ssize_t got = recv(client->watch.fd, NULL, MiB(1), MSG_TRUNC);
+    char unread[KiB(64)];
+    ssize_t got = recv(client->watch.fd, unread, sizeof unread, MSG_TRUNC);
 
     if (got == 0 || (got < 0 && errno != EAGAIN))
         client_close(client);

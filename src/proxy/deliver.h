@@ -9,4 +9,4 @@ void deliver_begin(struct exchange *exchange);
 /* For the request that published the response, before deliver_begin(): its fill has `claim`. */
 void delivery_open_published(struct exchange *exchange, struct span claim);
 
-void delivery_close(struct delivery **delivery); /* clears the pointer, which may be NULL */
+void delivery_close(struct delivery **pointer); /* clears *pointer, which may be NULL */

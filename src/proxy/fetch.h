@@ -74,7 +74,7 @@ struct fetch {
 
 struct fetch *fetch_start(struct worker *worker, struct config *config,
                           const struct fetch_plan *plan, struct task *wake);
-void fetch_close(struct fetch **pointer); /* clears the pointer, which may be NULL */
+void fetch_close(struct fetch **pointer); /* clears *pointer, which may be NULL */
 
 /* Call when the upload has grown or ended. */
 void fetch_offer_upload(struct fetch *fetch);

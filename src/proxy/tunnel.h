@@ -13,4 +13,4 @@ void tunnel_upgrade(struct exchange *exchange);
  * pending in the reply, and the origin what has arrived of the upload. */
 void tunnel_open(struct exchange *exchange, int origin_fd);
 
-void tunnel_close(struct tunnel **tunnel); /* clears the pointer, which may be NULL */
+void tunnel_close(struct tunnel **pointer); /* clears *pointer, which may be NULL */

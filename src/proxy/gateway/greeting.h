@@ -14,7 +14,7 @@ struct greeter {
 void greeting_await(struct client *client, const struct greeter *greeter,
                     const struct address *origin);
 
-void greeting_close(struct greeting **greeting); /* clears the pointer, which may be NULL */
+void greeting_close(struct greeting **pointer); /* clears *pointer, which may be NULL */
 
 /* Tunnels a connection that carries no HTTP to a host, as if it had asked to CONNECT there. Nothing
  * of lfcd's own is ever written to it. */

@@ -38,8 +38,9 @@ static bool all_keep_up(const struct server *server, int64_t now_ms)
 static void beat(struct timer *timer)
 {
     struct worker *worker = container_of(timer, struct heartbeat, timer)->worker;
-    int64_t now_ms = worker->server->pulses_ms[worker->index] = loop_now_ms(worker->loop);
+    int64_t now_ms = loop_now_ms(worker->loop);
 
+    worker->server->pulses_ms[worker->index] = now_ms;
     if (all_keep_up(worker->server, now_ms))
         send_to_rules(worker->server, ALIVE);
     loop_set_timer(worker->loop, timer, BEAT_MS);
