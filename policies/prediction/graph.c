@@ -195,10 +195,10 @@ static struct reached best_step(const struct search *search, const struct reache
     return (struct reached){0};
 }
 
-void graph_group(const struct graph *graph, uint64_t key, size_t size, double min_probability,
-                 struct group *group)
+static void find_group(const struct graph *graph, struct reached start, size_t size,
+                       double min_probability, struct group *group)
 {
-    struct search search = {graph, 1, {{find_vertex(graph, key), 1}}};
+    struct search search = {graph, 1, {start}};
 
     group->count = 0;
     while (search.reached[0].vertex && search.count < MIN(size, GROUP_MAX_SIZE)) {
@@ -216,4 +216,19 @@ void graph_group(const struct graph *graph, uint64_t key, size_t size, double mi
         group->members[group->count++] = (struct group_member){
             {best.vertex->item.link.hash, best.vertex->size, best.vertex->label}, best.probability};
     }
+}
+
+void graph_group(const struct graph *graph, uint64_t key, size_t size, double min_probability,
+                 struct group *group)
+{
+    find_group(graph, (struct reached){find_vertex(graph, key), 1}, size, min_probability, group);
+}
+
+void graph_next_group(const struct graph *graph, uint64_t key, size_t size, double min_probability,
+                      struct group *group)
+{
+    const struct vertex *vertex = find_vertex(graph, key);
+    double weight = vertex ? vertex->requests / (vertex->requests + 1.0) : 0;
+
+    find_group(graph, (struct reached){vertex, weight}, size, min_probability, group);
 }

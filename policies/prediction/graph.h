@@ -53,6 +53,10 @@ void graph_forget(struct graph *graph, uint64_t key);
 void graph_group(const struct graph *graph, uint64_t key, size_t size, double min_probability,
                  struct group *group);
 
+/* The group that a request for `key` would have, were it recorded now. */
+void graph_next_group(const struct graph *graph, uint64_t key, size_t size, double min_probability,
+                      struct group *group);
+
 size_t graph_file_count(const struct graph *graph);
 
 /* Appends the files and their successors, but nothing about clients, in a portable form. */

@@ -1,4 +1,5 @@
 /* What the cache knows of one URL. */
+#include <stdlib.h>
 #include <string.h>
 
 #include "admin/answers.h"
@@ -9,6 +10,7 @@
 #include "base/json.h"
 #include "http/ruling.h"
 #include "http/validator.h"
+#include "proxy/background/background.h"
 #include "store/manage.h"
 
 static bool is_unlisted(const char *variant, const void *context)
@@ -77,6 +79,23 @@ static bool write_variants(struct buffer *out, struct store *store, const struct
     return is_stored;
 }
 
+static void write_group(struct buffer *out, struct server *server, const char *key)
+{
+    struct follower followers[GROUP_MAX_SIZE - 1];
+    size_t count = background_group_of(server->background, key, followers);
+
+    json_open(out, "group", '[');
+    for (size_t i = 0; i < count; i++) {
+        json_open(out, NULL, '{');
+        json_add_text(out, "url", followers[i].url);
+        json_add_number(out, "size", followers[i].bytes);
+        json_add_real(out, "probability", followers[i].probability);
+        json_close(out, '}');
+        free(followers[i].url);
+    }
+    json_close(out, ']');
+}
+
 int answer_explain(struct inquiry *inquiry, struct error *err)
 {
     struct store *store = inquiry->server->store;
@@ -99,6 +118,7 @@ int answer_explain(struct inquiry *inquiry, struct error *err)
         json_add_text(out, "reason", refusal_name(refusal));
         json_add_text(out, "explanation", refusal_explanation(refusal));
     }
+    write_group(out, inquiry->server, subject.key);
     inquiry_end_line(inquiry);
     subject_free(&subject);
     return 0;

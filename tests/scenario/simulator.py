@@ -26,6 +26,31 @@ def transfer(second, url, size, content=None, **members):
     return json.dumps(record) + "\n"
 
 
+def trace_of(requests, size=MIB):
+    """CSV of (client, file) or (client, file, size), a second apart."""
+    return csv_of(*((second, client, file, *(sized or [size]))
+                    for second, (client, file, *sized) in enumerate(requests)))
+
+
+def run(arguments, trace=""):
+    return subprocess.run([program("lfcsim"), *arguments.split()], input=trace, text=True,
+                          capture_output=True)
+
+
+def output_of(arguments, trace=""):
+    result = run(arguments, trace)
+    assert result.returncode == 0, result.stderr
+    return result.stdout
+
+
+def rows_of(arguments, trace):
+    return json.loads(output_of(f"{arguments} --format json -", trace))
+
+
+def pick(row, *columns):
+    return tuple(row[column] for column in columns)
+
+
 class SimulatorCase(unittest.TestCase):
     def setUp(self):
         scratch = tempfile.TemporaryDirectory()

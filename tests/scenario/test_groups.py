@@ -3,16 +3,16 @@
 import random
 import time
 
+from client import Connection
+from content import KiB, MiB
+from operator_scene import OperatorScene
 from origin import Reply
-from scene import Scene
-
-KIB, MIB = 1 << 10, 1 << 20
 
 
-class Groups(Scene):
+class Groups(OperatorScene):
     options = {"group_size": 5, "min_size": 0}
 
-    def offer(self, count, size=64 * KIB):
+    def offer(self, count, size=64 * KiB):
         return [self.origin.offer(f"/{n}", size) for n in range(count)]
 
     def teach(self, *files):
@@ -22,10 +22,8 @@ class Groups(Scene):
         self.empty_cache()
 
     def empty_cache(self):
-        size = self.lfcd.options["cache_size"]
-        self.lfcd.restart(cache_size=1)
-        self.lfcd.await_that(lambda: self.lfcd.status()["objects"] == 0, "the cache to empty")
-        self.lfcd.restart(cache_size=size)
+        self.lfcd.restart()
+        self.lfcctl("purge", "--prefix", "http")
 
     def await_request(self, file, number=2):
         self.lfcd.await_that(lambda: len(file.requests) >= number, f"a request for {file.path}")
@@ -44,7 +42,7 @@ class Learning(Groups):
         return self.lfcd.status()
 
     def test_a_loop_that_does_not_fit_goes_from_no_hits_to_at_least_half(self):
-        files = self.offer(24, MIB)
+        files = self.offer(24, MiB)
         self.start(cache_size="12M", group_size=1)
         status = self.run_loop(files, 2)
         self.assertEqual((status["hits"], status["bytes_ahead"]), (0, 0))
@@ -122,8 +120,8 @@ class Learning(Groups):
 
 class Discretion(Groups):
     def test_a_member_is_fetched_with_nothing_of_its_clients(self):
-        first = self.origin.offer("/first", KIB)
-        second = self.origin.offer("/second", KIB, {"Vary": "Accept-Language"})
+        first = self.origin.offer("/first", KiB)
+        second = self.origin.offer("/second", KiB, {"Vary": "Accept-Language"})
         welsh = {"Accept-Language": "cy"}
         self.download(first)
         self.download(second, {"Cookie": "id=1", "X-Token": "secret", **welsh})
@@ -136,8 +134,8 @@ class Discretion(Groups):
 
     def test_what_needs_a_clients_secrets_or_was_wanted_in_part_is_left_alone(self):
         first, signed, authorized, partial, last = self.offer(5)
-        private = self.origin.offer("/private", KIB, {"Cache-Control": "private"})
-        by_cookie = self.origin.offer("/by-cookie", KIB, {"Vary": "Cookie"})
+        private = self.origin.offer("/private", KiB, {"Cache-Control": "private"})
+        by_cookie = self.origin.offer("/by-cookie", KiB, {"Vary": "Cookie"})
         self.download(first)
         self.get(signed.url + "?token=1")
         self.download(authorized, {"Authorization": "Basic dTpw"})
@@ -152,7 +150,7 @@ class Discretion(Groups):
 
     def test_a_member_passes_the_destination_guard(self):
         first, last = self.offer(2)
-        guarded = self.new_origin("127.0.0.2").offer("/guarded", KIB)
+        guarded = self.new_origin("127.0.0.2").offer("/guarded", KiB)
         self.teach(first, guarded, last)
         # The same port now belongs to lfcd itself, which no request may reach.
         port = guarded.origin.address[1]
@@ -163,11 +161,65 @@ class Discretion(Groups):
         self.assertEqual(self.lfcd.status()["requests"], 1)
 
 
+class Locations(Groups):
+    def test_a_member_under_a_rule_is_fetched_without_its_token(self):
+        rules = self.home / "rules"
+        rules.write_text(f"[rule site]\nhosts = {self.origin.authority}\nquery = drop\n")
+        self.start(rules=rules)
+        first, second = self.offer(2)
+        self.download(first)
+        self.get(second.url + "?token=1")
+        self.lfcctl("purge", "--rule", "site")
+        self.download(first)
+        self.assertNotIn("token", self.await_request(second).target)
+        self.await_ahead(second)
+        self.expect_hit(second)
+
+    def test_a_member_under_a_route_follows_its_redirect(self):
+        self.start(mirror="files=" + self.origin.url("/pub"))
+        self.origin.offer("/pub/first", KiB)
+        stored = self.origin.offer("/storage/second", KiB)
+        self.origin.route("/pub/second", lambda request: Reply(302, {"Location": stored.url}))
+        for target in "/files/first", "/files/second":
+            self.get(target)
+        self.empty_cache()
+        self.get("/files/first")
+        self.await_ahead(stored)
+        self.expect_whole(self.get("/files/second"), stored.content)
+        self.assertEqual(len(stored.requests), 2)
+
+
+class Watching(Groups):
+    def test_explain_shows_the_group(self):
+        files = self.offer(3)
+        self.teach(*files)
+        self.assertEqual(self.ask("explain", files[0])["group"],
+                         [{"url": file.url, "size": file.size, "probability": 0.5}
+                          for file in files[1:]])
+        self.assertRegex(self.lfcctl("explain", files[0]).stdout, f"50% +64.* {files[1].url}")
+        self.lfcd.restart(group_probability=0.6)
+        self.assertEqual(self.ask("explain", files[0])["group"], [])
+
+    def test_status_and_metrics_tell_used_from_wasted(self):
+        first, used, wasted = self.offer(3)
+        self.teach(first, used, wasted)
+        self.download(first)
+        self.await_ahead(used, wasted)
+        self.expect_hit(used)
+        self.lfcctl("purge", wasted)
+        self.assertRegex(self.lfcctl("status").stdout,
+                         r"Fetched ahead +128.*\n +and used +64.*\n +and wasted +64")
+        with Connection(self.lfcd.cache / "admin.sock") as admin:
+            metrics = admin.get("/metrics").text
+        for name, files in {"ahead": 2, "ahead_used": 1, "ahead_wasted": 1}.items():
+            self.assertIn(f"lfcache_{name}_bytes_total {files * used.size}\n", metrics)
+
+
 class Bandwidth(Groups):
     def test_a_client_joins_a_member_in_flight(self):
-        first, second = self.offer(2, MIB)
+        first, second = self.offer(2, MiB)
         self.teach(first, second)
-        gate = second.pause_at(MIB // 2)
+        gate = second.pause_at(MiB // 2)
         self.download(first)
         gate.await_arrival()
         self.lfcd.await_counter("objects", 2)
@@ -178,14 +230,14 @@ class Bandwidth(Groups):
 
     def test_a_member_keeps_to_the_rate_until_a_client_wants_it(self):
         self.start(background_rate="256K")
-        first, second = self.origin.offer("/first", KIB), self.origin.offer("/second", 32 * MIB)
+        first, second = self.origin.offer("/first", KiB), self.origin.offer("/second", 32 * MiB)
         self.teach(first, second)
         began = time.monotonic()
         self.download(first)
-        self.lfcd.await_counter("bytes_from_origin", 400 * KIB)
+        self.lfcd.await_counter("bytes_from_origin", 400 * KiB)
         self.lfcd.await_commit()
         arrived = self.lfcd.status()["bytes_from_origin"]
-        self.assertLess(arrived, 256 * KIB * (time.monotonic() - began) + MIB)
+        self.assertLess(arrived, 256 * KiB * (time.monotonic() - began) + MiB)
         self.expect_hit(second)  # at that rate, it would outlast the test's patience
 
     def test_wrong_settings_are_refused(self):

@@ -4,7 +4,7 @@ import csv
 import json
 import unittest
 
-from simulated import MIB, output_of, pick, rows_of, run, trace_of
+from simulator import MIB, output_of, pick, rows_of, run, trace_of
 
 OUTCOMES = "local_reads", "peer_reads", "cold_misses", "hot_misses"
 

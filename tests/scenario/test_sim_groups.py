@@ -6,7 +6,7 @@ import re
 import unittest
 
 from paths import SHARED
-from simulated import MIB, output_of, pick, rows_of, run, trace_of
+from simulator import MIB, output_of, pick, rows_of, run, trace_of
 
 SCORE = "accesses", "predictions", "correct"
 LOOP = trace_of((1, file) for _ in range(6) for file in range(24))

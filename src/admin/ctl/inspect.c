@@ -53,6 +53,9 @@ static void print_status(const json_t *answer)
         {"bytes_from_cache", "From the cache", FIELD_TEXT},
         {"bytes_from_peers", "From peers", FIELD_BYTES},
         {"bytes_from_origin", "From origins", FIELD_BYTES},
+        {"bytes_ahead", "Fetched ahead", FIELD_BYTES},
+        {"bytes_ahead_used", "  and used", FIELD_BYTES},
+        {"bytes_ahead_wasted", "  and wasted", FIELD_BYTES},
         {"bytes_tunnelled", "Tunnelled", FIELD_BYTES},
         {"not_stored", "Not stored", FIELD_TEXT},
         {"evictions", "Evictions", FIELD_COUNT},
@@ -108,6 +111,24 @@ int pins_command(const struct invocation *invocation, struct error *err)
                      "nothing is pinned", err);
 }
 
+static void print_group(const json_t *group)
+{
+    struct buffer url = {0};
+
+    if (json_array_size(group) > 0)
+        puts("\nIts group, which is fetched with it:");
+    for (size_t i = 0; i < json_array_size(group); i++) {
+        const json_t *member = json_array_get(group, i);
+
+        buffer_truncate(&url, 0);
+        view_add_text(&url, text_of(member, "url"));
+        printf("%4.0f%%  %10s  %s\n",
+               100 * json_number_value(json_object_get(member, "probability")),
+               size_format(count_of(member, "size")).text, buffer_text(&url));
+    }
+    buffer_free(&url);
+}
+
 static void print_explanation(const json_t *answer)
 {
     static const struct field fields[] = {
@@ -140,6 +161,7 @@ static void print_explanation(const json_t *answer)
         putchar('\n');
         view_print_fields(json_array_get(variants, i), variant_fields);
     }
+    print_group(json_object_get(answer, "group"));
 }
 
 int explain_command(const struct invocation *invocation, struct error *err)

@@ -1,7 +1,10 @@
 /* The thread, and its queue of chores. */
+#include <string.h>
+
 #include "base/alloc.h"
 #include "base/clock.h"
 #include "base/thread.h"
+#include "http/route.h"
 #include "proxy/background/private.h"
 #include "proxy/background/recipe.h"
 
@@ -97,6 +100,25 @@ static struct chore *take_next(struct background *background)
     return chore;
 }
 
+/* A file under a mirror route is fetched as the route would: through redirects, and with the
+ * operator's login. */
+static void take_route(struct errand *errand, struct server *server)
+{
+    struct config *config = server_config(server);
+    const struct route *routes = config->mirrors.items;
+
+    for (size_t i = 0; i < config->mirrors.count && !errand->is_routed; i++) {
+        const struct url *base = &routes[i].base;
+        size_t length = strlen(base->text);
+
+        errand->is_routed = strncmp(errand->url.text, base->text, length) == 0 &&
+                            (base->text[length - 1] == '/' || errand->url.text[length] == '/');
+        if (errand->is_routed && base->userinfo)
+            errand->url.userinfo = xstrdup(base->userinfo);
+    }
+    config_release(&config);
+}
+
 void chores_advance(struct background *background)
 {
     struct chore *chore;
@@ -107,6 +129,7 @@ void chores_advance(struct background *background)
             settle(chore);
             continue;
         }
+        take_route(&chore->errand, background->server);
         list_push_back(&background->running, &chore->link);
         background->running_count++;
         background->refill_count += chore->errand.is_refill;

@@ -176,8 +176,8 @@ size_t background_group_of(struct background *background, const char *key,
     pthread_mutex_lock(&background->graph_lock);
     if (config->group_size > 1) {
         graph_file_load(background);
-        graph_group(background->aggregator.graph, store_key_hash(key), config->group_size,
-                    config->group_probability, &group);
+        graph_next_group(background->aggregator.graph, store_key_hash(key), config->group_size,
+                         config->group_probability, &group);
     }
     for (const struct group_member *member = group.members; member < group.members + group.count;
          member++)
