@@ -24,7 +24,7 @@ static bool compute_digest(struct blob *blob, unsigned char digest[STORE_DIGEST_
     for (uint64_t block = 0; is_good && block < blocks_in(blob->length); block++) {
         size_t bytes = file_copy_block(blob, block, data);
 
-        is_good = bytes && !blob->store->is_closing && EVP_DigestUpdate(hash, data, bytes);
+        is_good = bytes && !blob->store->is_interrupted && EVP_DigestUpdate(hash, data, bytes);
     }
     is_good = is_good && EVP_DigestFinal_ex(hash, digest, NULL);
     EVP_MD_CTX_free(hash);

@@ -60,3 +60,5 @@ tests_unit_store_model_test_LDADD = $(STORE_LIBS) $(CMOCKA_LIBS)
 check_PROGRAMS += tests/unit/store_damage_test
 tests_unit_store_damage_test_SOURCES = tests/unit/store_damage_test.c $(STORE_KIT)
 tests_unit_store_damage_test_LDADD = $(STORE_LIBS) $(CMOCKA_LIBS)
+
+TESTS += tests/scenario/test_same_content.py

@@ -18,8 +18,8 @@ static bool have_equal_bytes(struct blob *a, struct blob *b)
     for (uint64_t block = 0; are_equal && block < blocks_in(a->length); block++) {
         size_t bytes = file_copy_block(a, block, left);
 
-        are_equal = bytes && !a->store->is_closing && file_copy_block(b, block, right) == bytes &&
-                    memcmp(left, right, bytes) == 0;
+        are_equal = bytes && !a->store->is_interrupted &&
+                    file_copy_block(b, block, right) == bytes && memcmp(left, right, bytes) == 0;
     }
     free(left);
     free(right);
@@ -133,7 +133,7 @@ static void merge_all(struct job *job)
 
     while ((candidates = take_candidates(store)).length) {
         buffer_for_each(likeness, &candidates, struct likeness) {
-            if (!store->is_closing)
+            if (!store->is_interrupted)
                 merge_one(store, likeness, &copies);
             if (copies.length >= MERGES_PER_COMMIT * sizeof(struct blob *))
                 delete_copies(store, &copies);

@@ -94,7 +94,8 @@ struct store {
     struct chunk_supply chunks;
     struct disk *disks;
     size_t disk_count;
-    atomic_bool is_closing;
+    bool is_closing;
+    atomic_bool is_interrupted;
 
     struct table entries, names, pins;
     struct slab entry_slab, name_slab;

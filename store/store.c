@@ -183,10 +183,16 @@ static bool has_work_in_hand(const struct store *store)
     return store->is_merger_due;
 }
 
+void store_interrupt(struct store *store)
+{
+    store->is_interrupted = true;
+}
+
 void store_close(struct store *store)
 {
     enum { POLL_MS = 2 };
 
+    store_interrupt(store);
     pthread_mutex_lock(&store->lock);
     store->is_closing = true;
     pthread_cond_broadcast(&store->changed);

@@ -31,6 +31,10 @@ struct store *store_open(const char *const directories[], size_t count,
 /* Keeps every file that fits. May block. `tuning->policy` has passed policy_check_name(). */
 void store_tune(struct store *store, const struct store_tuning *tuning);
 
+/* Makes the hashing and comparing of whole files fail from now on, so that none holds up the end.
+ */
+void store_interrupt(struct store *store);
+
 /* Commits everything. Every record, reader and writer must have been released. */
 void store_close(struct store *store);
 

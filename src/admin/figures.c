@@ -24,6 +24,7 @@ void figures_take(struct figures *figures, struct server *server)
          store.bytes_ahead_used},
         {"bytes_ahead_wasted", "Bytes fetched ahead that left the cache unused.", false,
          store.bytes_ahead_wasted},
+        {"bytes_merged", "Bytes freed by merging equal files.", false, store.bytes_merged},
         {"blocks_damaged", "Blocks that failed their checksum.", false, store.blocks_damaged},
         {"disk_errors", "Failed operations on a cache disk.", false, store.disk_errors},
         {"index_commits", "Times that the index was brought up to date on disk.", false,

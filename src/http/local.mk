@@ -2,6 +2,7 @@ noinst_LIBRARIES += libhttp.a
 libhttp_a_SOURCES = \
 	src/http/advice.c src/http/advice.h \
 	src/http/date.c src/http/date.h \
+	src/http/digest.c src/http/digest.h \
 	src/http/directives.c src/http/directives.h \
 	src/http/fields.c src/http/fields.h \
 	src/http/freshness.c src/http/freshness.h \
@@ -48,3 +49,6 @@ tests_unit_shipped_rules_test_LDADD = $(HTTP_LIBS) $(BASE_LIBS) $(CMOCKA_LIBS)
 
 check_PROGRAMS += tests/unit/ftp_gateway_test
 tests_unit_ftp_gateway_test_LDADD = $(HTTP_LIBS) $(BASE_LIBS) $(CMOCKA_LIBS)
+
+check_PROGRAMS += tests/unit/digest_test
+tests_unit_digest_test_LDADD = $(HTTP_LIBS) $(BASE_LIBS) $(CRYPTO_LIBS) $(CMOCKA_LIBS)

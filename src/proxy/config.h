@@ -34,6 +34,7 @@ struct config {
     uint64_t cache_bytes, min_file_bytes, threshold_bytes;
     uint64_t min_free_bytes, scrub_bytes_per_second;
     char *policy;
+    bool checks_claims;
     unsigned day_start_hour;
 
     uint64_t group_size, background_bytes_per_second;

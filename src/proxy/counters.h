@@ -17,6 +17,8 @@
     X(COUNTER_BYTES_TUNNELLED, "bytes_tunnelled", "Bytes through tunnels, both ways.")             \
     X(COUNTER_FETCHES_JOINED, "fetches_joined", "Requests that shared another's download.")        \
     X(COUNTER_FILLS_RESUMED, "fills_resumed", "Broken downloads that were resumed.")               \
+    X(COUNTER_CLAIMS_PROVED, "claims_proved", "Downloads ended by a stored file's SHA-256.")       \
+    X(COUNTER_CLAIMS_UNPROVED, "claims_unproved", "Such claims that the origin did not bear out.") \
     X(COUNTER_CONNECTIONS_REFUSED, "connections_refused", "Connections turned away at a limit.")   \
     X(COUNTER_LOG_LINES_DROPPED, "log_lines_dropped", "Log lines lost to a slow or full disk.")
 

@@ -13,6 +13,7 @@
 #include "proxy/frontend.h"
 #include "proxy/gateway/intercept.h"
 #include "proxy/tunnel.h"
+#include "proxy/twin.h"
 
 static void take_leave(struct client *client, const struct exchange *exchange)
 {
@@ -106,6 +107,7 @@ void exchange_release_sources(struct exchange *exchange)
 {
     lookup_end(exchange);
     delivery_close(&exchange->delivery);
+    twin_close(&exchange->twin);
     fetch_close(&exchange->fetch);
     stored_release(&exchange->stored);
     fields_free(&exchange->personal);

@@ -51,6 +51,7 @@ struct exchange {
     enum asking asking;
     struct fields forwarded; /* the request's fields as the origin got them */
     struct fetch *fetch;
+    struct twin *twin;
 
     struct relay relay;
     struct delivery *delivery;

@@ -11,6 +11,7 @@
 #include "proxy/gateway/intercept.h"
 #include "proxy/publish.h"
 #include "proxy/tunnel.h"
+#include "proxy/twin.h"
 
 static bool may_store(const struct exchange *exchange)
 {
@@ -182,6 +183,8 @@ static void take_storable(struct exchange *exchange)
                           exchange->request.url.host);
         return;
     }
+    if (publish_would_store(exchange, &content) && twin_seek(exchange, &content, take_storable))
+        return;
     exchange->outcome.refusal = publish_response(exchange, &content);
     lookup_end(exchange);
     if (exchange->outcome.is_from_store)

@@ -42,6 +42,7 @@ libproxy_a_SOURCES = \
 	src/proxy/resolver.c src/proxy/resolver.h \
 	src/proxy/server.c src/proxy/server.h \
 	src/proxy/tunnel.c src/proxy/tunnel.h \
+	src/proxy/twin.c src/proxy/twin.h \
 	src/proxy/worker.c src/proxy/worker.h
 include src/proxy/background/local.mk
 

@@ -237,6 +237,8 @@ static const struct option_spec specs[] = {
      .help = "The local hour at which the static policy chooses and fetches its files."},
     {KEY("min-free", "SIZE", reserve_type, min_free_bytes), .initial = "auto",
      .help = "Space left free on each cache disk; auto is 1% of it, at most 1G."},
+    {KEY("check-claims", NULL, option_switch, checks_claims), .initial = "yes",
+     .help = "End a download whose origin names the SHA-256 of a stored file."},
     {KEY("scrub-rate", "SIZE", option_size, scrub_bytes_per_second), .initial = "8M",
      .help = "Bytes a second that are read to find damage; 0 for none."},
 

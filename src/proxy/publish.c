@@ -9,6 +9,7 @@
 #include "proxy/deliver.h"
 #include "proxy/fetch.h"
 #include "proxy/fill.h"
+#include "proxy/twin.h"
 
 enum { LARGEST_STORED_ERROR_BYTES = 64 * 1024 };
 
@@ -123,16 +124,23 @@ static void offer_to_store(struct exchange *exchange, const struct content *cont
         .access = lookup_access(exchange, is_whole ? 0 : content->span.end - content->span.start),
     };
     const struct record *predecessor = hold_predecessor(exchange->worker->server->store, &offer);
-    struct span claim;
+    struct span claim = {0};
 
     stored_release(&exchange->stored);
     exchange->stored.response = head;
-    exchange->stored.record = fill_publish(exchange, &offer, content, &claim);
+    exchange->stored.record = twin_adopt(exchange, &offer);
+    if (!exchange->stored.record)
+        exchange->stored.record = fill_publish(exchange, &offer, content, &claim);
     delivery_open_published(exchange, claim);
     record_release(&predecessor);
     buffer_free(&meta);
     free(variant);
     free(version);
+}
+
+bool publish_would_store(const struct exchange *exchange, const struct content *content)
+{
+    return !find_refusal(exchange, content);
 }
 
 enum refusal publish_response(struct exchange *exchange, const struct content *content)

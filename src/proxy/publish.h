@@ -4,6 +4,9 @@
 
 #include "proxy/exchange.h"
 
+/* Whether publish_response() would offer the response to the store. */
+bool publish_would_store(const struct exchange *exchange, const struct content *content);
+
 /* Stores the response if that is allowed and worthwhile, and otherwise says why not. If its readers
  * can share it, even without its being kept, a fill takes the fetch over, the response becomes the
  * exchange's stored one, and the outcome `is_from_store`. */

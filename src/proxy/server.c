@@ -103,6 +103,7 @@ struct server *server_open(struct config *config, int argc, char **argv, struct 
     server->helpers = pool_create("helper", MOST_HELPERS);
     server->checkers = pool_create("checksum", MOST_CHECKERS);
     server->ftp_helpers = pool_create("ftp", MOST_FTP_SESSIONS);
+    server->twin_seekers = pool_create("twin", MOST_HELPERS);
     server->resolver = resolver_create();
     server->crowds = crowds_create();
     server->census = census_create();
@@ -176,7 +177,10 @@ void server_close(struct server *server)
     for (size_t i = 0; i < server->worker_count; i++)
         worker_stop(server->workers[i]);
     background_destroy(server->background);
+    if (server->store)
+        store_interrupt(server->store);
     pool_destroy(server->helpers);
+    pool_destroy(server->twin_seekers);
     pool_destroy(server->checkers);
     pool_destroy(server->ftp_helpers);
     if (server->store)

@@ -29,6 +29,7 @@ struct server {
     struct store *store;
     struct pool *helpers;
     struct pool *checkers, *ftp_helpers; /* for work so long that it would hold the others up */
+    struct pool *twin_seekers;
     struct resolver *resolver;
     struct crowds *crowds;
     struct census *census;

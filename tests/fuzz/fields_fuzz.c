@@ -3,6 +3,7 @@
 #include <string.h>
 
 #include "base/alloc.h"
+#include "http/digest.h"
 #include "http/freshness.h"
 #include "http/validator.h"
 #include "http/vary.h"
@@ -55,6 +56,7 @@ int LLVMFuzzerTestOneInput(const char *data, size_t bytes)
     struct freshness freshness = freshness_of(&response, 1e9);
     assert(freshness.age >= 0 && freshness.lifetime >= 0);
     freshness_refusal(&response);
+    digest_claimed(&response, buffer_text(&fields->text), (unsigned char[DIGEST_BYTES]){0});
     validator_evaluate(fields, fields);
     validator_allows_range(fields, fields);
 
