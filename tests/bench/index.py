@@ -1,0 +1,96 @@
+#!/usr/bin/env python3
+"""Measure lfcd's start and its memory with a large index.
+
+One real file is stored, and its rows are copied under other ids and keys. The copies have no bytes
+on disk, which lfcd would notice only on opening them. The index is in the page cache.
+"""
+
+import argparse
+import contextlib
+import resource
+import sqlite3
+import sys
+import tempfile
+import time
+from pathlib import Path
+
+sys.path.append(str(Path(__file__).parents[1] / "scenario"))
+
+from content import MiB  # noqa: E402
+from lfcd import Lfcd  # noqa: E402
+from origin import Origin  # noqa: E402
+
+MOST_SECONDS, MOST_BYTES_PER_FILE = 1, 200
+
+# The copies are older than the real file, which is therefore the last that the loader reaches.
+COPY_ROWS = """
+    CREATE TEMP TABLE copies AS
+        WITH RECURSIVE numbers(n) AS (SELECT 1 UNION ALL SELECT n + 1 FROM numbers LIMIT {count})
+        SELECT n, random() AS hash FROM numbers;
+    INSERT INTO blobs SELECT n, hash, bytes, last_used - 1 - abs(hash % 864000), standing, policy,
+        hits, length, is_public, is_shared, hash, digest FROM (SELECT * FROM blobs), copies;
+    INSERT INTO names SELECT n, hash, variant_hash, serial, checksum, key || n, variant, version,
+        meta FROM (SELECT * FROM names), copies;
+    INSERT INTO pages SELECT n, number, sums FROM (SELECT * FROM pages), copies;
+"""
+
+
+def resident_bytes(lfcd: Lfcd) -> int:
+    pages = int(Path(f"/proc/{lfcd.process.pid}/statm").read_text().split()[1])
+    return pages * resource.getpagesize()
+
+
+def measure_start(lfcd: Lfcd, url: str, files: int) -> tuple[float, float, int]:
+    """Seconds to the end of the first hit and of the load, and the resident bytes then."""
+    began = time.monotonic()
+    lfcd.start()
+    with lfcd.connect() as connection:
+        response = connection.get(url)
+    answered = time.monotonic()
+    if "; hit" not in response["Cache-Status"] or len(response.body) != MiB:
+        sys.exit(f"the first request was no hit: {response}")
+    lfcd.await_counter("index_commits", 1)
+    loaded = time.monotonic()
+    if lfcd.status()["objects"] != files:
+        sys.exit(f"lfcd holds {lfcd.status()['objects']} files, not {files}")
+    memory = resident_bytes(lfcd)
+    lfcd.stop()
+    return answered - began, loaded - began, memory
+
+
+def main() -> int:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--files", type=int, default=1_000_000)
+    parser.add_argument("--policies", default="auto,lru", help="separated by commas")
+    options = parser.parse_args()
+    has_missed = False
+
+    with contextlib.ExitStack() as stack:
+        home = stack.enter_context(tempfile.TemporaryDirectory(prefix="lfcache-bench-"))
+        url = stack.enter_context(contextlib.closing(Origin())).offer("/disk.iso", MiB).url
+        lfcd = Lfcd(home, cache_size="1000T", scrub_rate=0, access_log=None)
+        stack.callback(lfcd.stop)
+        with lfcd.start().connect() as connection:
+            connection.get(url)
+        lfcd.stop()
+        *_, baseline = measure_start(lfcd, url, 1)
+        with contextlib.closing(sqlite3.connect(lfcd.cache / "index.db")) as index:
+            index.executescript(COPY_ROWS.format(count=options.files - 1))
+
+        print(f"{options.files:,} files, an index of "
+              f"{(lfcd.cache / 'index.db').stat().st_size // MiB} MiB")
+        print(f"{'policy':14}{'first hit, s':>14}{'loaded, s':>14}{'bytes/file':>14}")
+        for policy in options.policies.split(","):
+            lfcd.options["policy"] = policy
+            answered, loaded, memory = measure_start(lfcd, url, options.files)
+            each = (memory - baseline) / options.files
+            is_met = answered <= MOST_SECONDS and each <= MOST_BYTES_PER_FILE
+            has_missed |= not is_met
+            print(f"{policy:14}{answered:14.2f}{loaded:14.2f}{each:14.0f}"
+                  f"  {'ok' if is_met else 'MISSED'}")
+    print(f"targets: {MOST_SECONDS} s to the first hit, {MOST_BYTES_PER_FILE} bytes a file")
+    return int(has_missed)
+
+
+if __name__ == "__main__":
+    sys.exit(main())
