@@ -140,7 +140,8 @@ static struct blob *allocate(struct store *store, struct disk *disk, uint64_t id
 static void attach(struct blob *blob, struct entry *entry)
 {
     blob->entry = entry;
-    entry->blob = blob;
+    entry->open_blob = blob;
+    entry->is_open = true;
     list_push_back(&blob->store->busy_blobs, &blob->link);
 }
 
@@ -200,9 +201,9 @@ void blob_close_idle(struct store *store, size_t most_idle)
         if (store->idle_count <= most_idle &&
             (store->idle_bytes <= MOST_IDLE_BYTES || store->idle_count == 1))
             break;
-        blob->entry->stamp = map_is_all_verified(&blob->map) ? blob->stamp : 0;
-        blob->entry->checked_at = blob->checked_at;
-        blob->entry->blob = NULL;
+        blob->entry->closed.stamp = map_is_all_verified(&blob->map) ? blob->stamp : 0;
+        blob->entry->closed.checked_at = blob->checked_at;
+        blob->entry->is_open = false;
         leave_list(blob);
         disks_doom(store, NULL, 0, blob);
     }
@@ -331,12 +332,12 @@ static struct blob *install(struct blob *blob)
     pthread_mutex_lock(&store->lock);
     struct entry *entry = catalog_entry(store, blob->id);
     if (entry) {
-        attach(blob, entry);
         blob->hits += entry->unsaved_hits;
-        if (entry->stamp && entry->stamp == blob->stamp) {
+        if (entry->closed.stamp && entry->closed.stamp == blob->stamp) {
             map_verify_all(&blob->map, true);
-            blob->checked_at = entry->checked_at;
+            blob->checked_at = entry->closed.checked_at;
         }
+        attach(blob, entry);
         reconcile_names(blob);
     }
     pthread_mutex_unlock(&store->lock);
@@ -371,7 +372,7 @@ struct blob *blob_open(struct store *store, uint64_t id)
     pthread_mutex_lock(opening);
     pthread_mutex_lock(&store->lock);
     struct entry *entry = catalog_entry(store, id);
-    struct blob *blob = entry && entry->blob ? blob_acquire(entry->blob) : NULL;
+    struct blob *blob = entry && entry_blob(entry) ? blob_acquire(entry_blob(entry)) : NULL;
     struct disk *disk = entry && !blob ? &store->disks[entry->disk] : NULL;
     pthread_mutex_unlock(&store->lock);
     if (disk) {

@@ -81,7 +81,8 @@ static void set_held(struct store *store, struct entry *entry, bool is_held)
 void budget_update_hold(struct store *store, struct entry *entry)
 {
     if (entry && entry->is_kept)
-        set_held(store, entry, (entry->blob && entry->blob->users) || pins_cover(store, entry));
+        set_held(store, entry,
+                 (entry_blob(entry) && entry_blob(entry)->users) || pins_cover(store, entry));
 }
 
 void budget_add_user(struct blob *blob)
@@ -202,7 +203,8 @@ static void redeem(struct store *store, struct entry *entry, uint64_t client)
     store->stats.bytes_ahead_used += event.bytes;
     events_post(store, event);
     if (entry->is_in_index)
-        merge_consider(store, (struct likeness){entry_id(entry), blob_fingerprint(entry->blob)});
+        merge_consider(store,
+                       (struct likeness){entry_id(entry), blob_fingerprint(entry_blob(entry))});
 }
 
 void budget_hit(struct blob *blob, const struct policy_access *access)

@@ -10,7 +10,7 @@ struct name_id name_id_of(const char *key, const char *variant)
 
 uint64_t entry_bytes(const struct entry *entry)
 {
-    return entry->blob ? blob_present_bytes(entry->blob) : entry->policy.size;
+    return entry_blob(entry) ? blob_present_bytes(entry_blob(entry)) : entry->policy.size;
 }
 
 /* From the clock, so that an id is not used again even if the index is lost. */
@@ -63,8 +63,8 @@ struct name *catalog_name(const struct store *store, struct name_id id)
 
 struct stored_record *catalog_record(const struct name *name)
 {
-    if (name->entry->blob)
-        list_for_each(record, &name->entry->blob->records, struct stored_record, link)
+    if (entry_blob(name->entry))
+        list_for_each(record, &entry_blob(name->entry)->records, struct stored_record, link)
             if (name_ids_equal(record->row.id, name_id(name)))
                 return record;
     return NULL;
@@ -127,8 +127,8 @@ void catalog_drop(struct store *store, struct entry *entry)
     budget_forget(store, entry);
     while (entry->names)
         free_name(store, entry->names);
-    if (entry->blob)
-        blob_orphan(entry->blob);
+    if (entry_blob(entry))
+        blob_orphan(entry_blob(entry));
     table_remove(&store->entries, &entry->by_id);
     slab_return(&store->entry_slab, entry);
 }

@@ -2,6 +2,7 @@
 
 #include <assert.h>
 #include <errno.h>
+#include <fcntl.h>
 #include <stdio.h>
 #include <unistd.h>
 
@@ -193,12 +194,23 @@ static int connect_both(struct index *index, const char *options, bool for_writi
     return 0;
 }
 
+/* Keys can hold tokens. SQLite would let everyone read the file, and gives its log the same mode.
+ */
+static void create_privately(const char *path)
+{
+    int fd = store_io.open(AT_FDCWD, path, O_WRONLY | O_CREAT | O_EXCL);
+
+    if (fd >= 0)
+        close(fd);
+}
+
 /* On a disk that is full or read-only, SQLite cannot make its shared-memory file. It can then still
  * read the main one as immutable, which it is, since we have the directory's lock. */
 static int reconnect(struct index *index, struct error *err)
 {
     struct error ignored;
 
+    create_privately(index->path);
     if (connect_both(index, "mode=rwc", true, err) == 0)
         return 0;
     if (err->code == EPROTO || index->is_corrupt)

@@ -115,7 +115,7 @@ bool events_note_victim(struct store *store, struct entry *entry, bool may_spare
         if (may_spare && store->victim_watchers) {
             is_spared = true;
             notice.spared_id = entry_id(entry);
-            notice.blob = entry->blob ? blob_acquire(entry->blob) : NULL;
+            notice.blob = entry_blob(entry) ? blob_acquire(entry_blob(entry)) : NULL;
             store->spared_bytes += notice.event.bytes;
         }
         queue(store, &notice);

@@ -46,8 +46,8 @@ static void replace_index(struct disk *disk)
         if (&store->disks[entry->disk] != disk)
             continue;
         entry->is_in_index = false;
-        if (entry->blob)
-            commit_note_everything(entry->blob);
+        if (entry_blob(entry))
+            commit_note_everything(entry_blob(entry));
         else
             catalog_drop(store, entry);
     }

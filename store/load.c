@@ -68,7 +68,7 @@ static void restore_name(struct disk *disk, uint64_t blob, struct name_id id)
 
     if (rival && rival->entry == entry)
         return;
-    if (!entry || entry->blob || load_is_settled(store, id.key_hash) ||
+    if (!entry || entry_blob(entry) || load_is_settled(store, id.key_hash) ||
         (rival && entry_id(rival->entry) > blob)) {
         commit_note_removal(disk, (struct removal){blob, id, true});
         return;

@@ -61,4 +61,4 @@ check_PROGRAMS += tests/unit/store_damage_test
 tests_unit_store_damage_test_SOURCES = tests/unit/store_damage_test.c $(STORE_KIT)
 tests_unit_store_damage_test_LDADD = $(STORE_LIBS) $(CMOCKA_LIBS)
 
-TESTS += tests/scenario/test_same_content.py
+TESTS += tests/scenario/test_format.py tests/scenario/test_same_content.py

@@ -16,7 +16,7 @@ static size_t list_closed(const struct store *store, uint64_t key_hash, uint64_t
 
     for (const struct name *name = catalog_first_name(store, key_hash);
          name && count < MOST_VARIANTS; name = catalog_next_name(name))
-        if (!name->entry->blob)
+        if (!entry_blob(name->entry))
             ids[count++] = entry_id(name->entry);
     return count;
 }
@@ -59,8 +59,8 @@ static enum store_answer load_and_choose(struct store *store, const struct store
     }
     for (const struct name *name = catalog_first_name(store, key_hash);
          name && count < MOST_VARIANTS; name = catalog_next_name(name))
-        if (name->entry->blob)
-            held[count++] = blob_acquire(name->entry->blob);
+        if (entry_blob(name->entry))
+            held[count++] = blob_acquire(entry_blob(name->entry));
     size_t closed = list_closed(store, key_hash, ids);
     pthread_mutex_unlock(&store->lock);
     for (size_t i = 0; i < closed; i++)
@@ -223,8 +223,8 @@ const struct record *store_amend(const struct record *record, const void *meta, 
     row.meta_bytes = meta_bytes;
     pthread_mutex_lock(&blob->store->lock);
     const struct name *name = current_name(record);
-    if (name && name->entry->blob) {
-        struct blob *current = blob_acquire(name->entry->blob);
+    if (name && entry_blob(name->entry)) {
+        struct blob *current = blob_acquire(entry_blob(name->entry));
 
         catalog_bind(current, &row);
         blob_release_locked(current);

@@ -31,13 +31,18 @@ struct entry {
     struct policy_entry policy;
     struct table_link by_id; /* the hash is the id */
     struct name *names;      /* the latest first */
-    struct blob *blob;
+    union {
+        struct blob *open_blob; /* see entry_blob() */
+        struct {
+            uint32_t stamp, checked_at; /* as in its blob when that closed, if all was verified */
+        } closed;
+    };
     double last_used;
-    uint32_t stamp, checked_at; /* as in its blob when that closed, if all was verified */
     uint32_t unsaved_hits;
     uint8_t disk;
     uint8_t generation; /* that of the policy which has it */
-    bool is_kept : 1, is_held : 1, is_in_index : 1, is_usage_unsaved : 1, is_complete : 1;
+    bool is_open : 1, is_kept : 1, is_held : 1, is_in_index : 1, is_usage_unsaved : 1,
+        is_complete : 1;
     bool is_speculative : 1; /* fetched ahead, and not yet asked for */
     bool is_victim : 1;      /* evicted, but spared until the observers have been offered it */
 };
@@ -50,6 +55,9 @@ struct name {
     bool is_part;
     bool is_announced; /* as held, in the sense of events.h */
 };
+
+_Static_assert(sizeof(struct entry) + sizeof(struct name) <= 152,
+               "with two table slots and a policy's heap, a file must cost under 200 bytes");
 
 /* A row that the index is to lose: a name, or else a whole blob. */
 struct removal {
@@ -216,6 +224,12 @@ static inline struct stored_record *record_stored(const struct record *record)
 static inline uint64_t entry_id(const struct entry *entry)
 {
     return entry->by_id.hash;
+}
+
+/* NULL unless it is open. */
+static inline struct blob *entry_blob(const struct entry *entry)
+{
+    return entry->is_open ? entry->open_blob : NULL;
 }
 
 static inline bool entry_is_whole(const struct entry *entry)

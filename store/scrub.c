@@ -49,8 +49,8 @@ static bool is_due(struct store *store, uint64_t id)
 {
     pthread_mutex_lock(&store->lock);
     const struct entry *entry = catalog_entry(store, id);
-    bool due = entry && (entry->blob || !entry->stamp ||
-                         clock_monotonic_ms() / 1000 > entry->checked_at + SECONDS_PER_DAY);
+    bool due = entry && (entry->is_open || !entry->closed.stamp ||
+                         clock_monotonic_ms() / 1000 > entry->closed.checked_at + SECONDS_PER_DAY);
     pthread_mutex_unlock(&store->lock);
     return due;
 }

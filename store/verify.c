@@ -19,7 +19,7 @@ static uint64_t known_damage(struct store *store, uint64_t id)
 {
     pthread_mutex_lock(&store->lock);
     const struct entry *entry = catalog_entry(store, id);
-    uint64_t blocks = entry && entry->blob ? entry->blob->blocks_damaged : 0;
+    uint64_t blocks = entry && entry_blob(entry) ? entry_blob(entry)->blocks_damaged : 0;
     pthread_mutex_unlock(&store->lock);
     return blocks;
 }

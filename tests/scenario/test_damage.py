@@ -157,6 +157,8 @@ class DamagedIndex(StoredScene):
 
     def test_missing_index(self):
         self.index.unlink()
+        self.lfcd.start().await_message("index.db is missing")
+        self.lfcd.stop()
         self.expect_fresh_start()
 
     def test_index_from_a_newer_version_is_refused_untouched(self):
@@ -188,6 +190,11 @@ class Directories(StoredScene):
                                                   f"|(in use|another).*{self.lfcd.cache}")
         self.expect_hit(file)
         self.assertEqual(self.lfcd.status()["objects"], 1)
+
+    def test_only_lfcd_can_read_its_files_and_its_index(self):
+        _, blob = self.store()
+        for path in blob, self.lfcd.cache / "index.db", self.lfcd.cache / "index.db-wal":
+            self.assertEqual(path.stat().st_mode & 0o077, 0, path)
 
     def test_dead_disk_loses_only_its_own_files(self):
         disks = [self.home / "disk1", self.home / "disk2"]
