@@ -138,13 +138,19 @@ struct range_text content_range_format(struct span span, uint64_t length)
     return value;
 }
 
+bool content_range_counts_bytes(const char *value)
+{
+    return value && strncasecmp(value, "bytes", strlen("bytes")) == 0;
+}
+
 bool content_range_parse(const char *value, struct span *span, uint64_t *length)
 {
     uint64_t last;
 
-    if (!value || strncasecmp(value, "bytes ", strlen("bytes ")) != 0)
+    if (!content_range_counts_bytes(value))
         return false;
-    value += strlen("bytes ");
+    value += strlen("bytes");
+    value += strspn(value, " =");
     if (!number_scan(&value, &span->start) || *value++ != '-' || !number_scan(&value, &last) ||
         *value++ != '/' || !number_parse(value, length))
         return false;

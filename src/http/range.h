@@ -45,6 +45,9 @@ struct range_text {
 struct range_text range_format(struct range range);
 struct range_text content_range_format(struct span span, uint64_t length);
 
+/* Lists that are served in pages use Content-Range with units of their own. `value` may be NULL. */
+bool content_range_counts_bytes(const char *value);
+
 /* Takes only a consistent range of a known length. `value` may be NULL. */
 bool content_range_parse(const char *value, struct span *span, uint64_t *length);
 

@@ -4,6 +4,7 @@
 #include <string.h>
 
 #include "base/alloc.h"
+#include "base/size.h"
 #include "http/directives.h"
 
 enum { MATCHES_CHECKSUM = 1 };
@@ -17,12 +18,21 @@ struct stored_head {
     uint32_t flags;
 };
 
+static bool names_length(const char *content_range, uint64_t length)
+{
+    const char *slash = strrchr(content_range, '/');
+    uint64_t named;
+
+    return slash && number_parse(slash + 1, &named) && named == length;
+}
+
 bool response_content(const struct response *response, uint64_t body_bytes, struct content *content)
 {
     const char *range = fields_get(&response->fields, "Content-Range");
 
     *content = (struct content){{0, body_bytes}, body_bytes};
-    if (response->status != 206 && (response->status != 200 || !range))
+    if (response->status != 206 && (response->status != 200 || !content_range_counts_bytes(range) ||
+                                    names_length(range, body_bytes)))
         return true;
     if (fields_count(&response->fields, "Content-Range") != 1 ||
         !content_range_parse(range, &content->span, &content->length))
@@ -30,6 +40,12 @@ bool response_content(const struct response *response, uint64_t body_bytes, stru
     uint64_t span_bytes = content->span.end - content->span.start;
     return (body_bytes == LENGTH_UNKNOWN || body_bytes == span_bytes) &&
            (response->status == 206 || span_bytes == content->length);
+}
+
+bool response_may_be_fragment(const struct response *response)
+{
+    return response->status == 200 &&
+           !content_range_counts_bytes(fields_get(&response->fields, "Content-Range"));
 }
 
 void response_take_personal(struct response *response, struct fields *personal)

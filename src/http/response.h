@@ -25,6 +25,9 @@ struct content {
 bool response_content(const struct response *response, uint64_t body_bytes,
                       struct content *content);
 
+/* Whether only its length could tell it from a range that an origin has sent and called 200. */
+bool response_may_be_fragment(const struct response *response);
+
 /* Moves the fields that are meant for one client only from the response to `personal`. */
 void response_take_personal(struct response *response, struct fields *personal);
 

@@ -103,6 +103,16 @@ int url_compose(enum url_scheme scheme, const char *authority, const char *targe
     return assemble(url, slice_of(authority), target, err);
 }
 
+/* People write an e-mail address as a user name without escaping it. */
+static char *escape_at_signs(const char *text, const char *end)
+{
+    struct buffer escaped = {0};
+
+    for (; text < end; text++)
+        buffer_add(&escaped, *text == '@' ? "%40" : text, *text == '@' ? strlen("%40") : 1);
+    return buffer_take(&escaped);
+}
+
 int url_parse(const char *text, struct url *url, struct error *err)
 {
     const char *separator = strstr(text, "://");
@@ -120,7 +130,7 @@ int url_parse(const char *text, struct url *url, struct error *err)
     const char *target = authority + strcspn(authority, "/?#");
     const char *at_sign = memrchr(authority, '@', (size_t)(target - authority));
     if (at_sign) {
-        url->userinfo = xstrndup(authority, (size_t)(at_sign - authority));
+        url->userinfo = escape_at_signs(authority, at_sign);
         authority = at_sign + 1;
     }
     return assemble(url, (struct slice){authority, (size_t)(target - authority)}, target, err);

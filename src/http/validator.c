@@ -64,8 +64,12 @@ char *validator_version(const struct fields *response)
 bool validator_confirms(const struct fields *not_modified, const struct fields *stored)
 {
     const char *new_tag = fields_get(not_modified, "ETag"), *old_tag = fields_get(stored, "ETag");
+    int64_t new_date, old_date;
 
-    return !new_tag || !old_tag || tags_match(slice_of(new_tag), slice_of(old_tag), false);
+    if (new_tag && old_tag)
+        return tags_match(slice_of(new_tag), slice_of(old_tag), false);
+    return old_tag || !date_in(not_modified, "Last-Modified", &new_date) ||
+           !date_in(stored, "Last-Modified", &old_date) || new_date == old_date;
 }
 
 void validator_ask_about(const struct fields *stored, struct fields *request)

@@ -11,7 +11,8 @@ const char *validator_strong(const struct fields *response);
  * tags. NULL if there is no such validator; the caller frees it. */
 char *validator_version(const struct fields *response);
 
-/* Whether a 304 may be about the stored response: it names no other tag. */
+/* Whether a 304, or the answer to a HEAD, may be about the stored response: it names no other tag,
+ * or without tags no other date. A file that was put back to an older one is "not modified" too. */
 bool validator_confirms(const struct fields *not_modified, const struct fields *stored);
 
 /* Replaces a request's own conditions by those that validate the stored response. */

@@ -200,16 +200,18 @@ static void send_body(struct exchange *exchange)
 /* Adds the fields that describe the ranges, and returns the body's length. */
 static uint64_t describe_ranges(struct exchange *exchange, struct fields *fields)
 {
+    static const char *const of_the_whole[] = {"Content-Digest", "Content-MD5", "Content-Range",
+                                               NULL};
     struct delivery *delivery = exchange->delivery;
     uint64_t bytes = 0, tag = 0;
 
-    fields_remove_each(fields, (const char *const[]){"Content-Digest", "Content-MD5", NULL});
+    fields_remove_each(fields, of_the_whole);
     for (size_t i = 0; i < delivery->span_count; i++)
         bytes += delivery->spans[i].end - delivery->spans[i].start;
     if (delivery->span_count < 2) {
         struct span span = delivery->span_count ? delivery->spans[0] : (struct span){0};
 
-        fields_set(fields, "Content-Range", content_range_format(span, delivery->length).text);
+        fields_add(fields, "Content-Range", content_range_format(span, delivery->length).text);
         return bytes;
     }
 

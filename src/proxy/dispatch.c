@@ -95,6 +95,10 @@ void dispatch_to_origin(struct exchange *exchange)
         exchange_enter(exchange, lookup_begin);
         return;
     }
+    if (exchange->directives.only_if_cached && exchange->outcome.refusal != REFUSAL_METHOD) {
+        exchange_fail(exchange, 504, "the request says only-if-cached, and this is never cached");
+        return;
+    }
     exchange->outcome.forwarded = exchange->outcome.refusal == REFUSAL_METHOD ? "method" : "bypass";
     exchange_enter(exchange, forward_begin);
 }
@@ -137,10 +141,10 @@ static void dispatch_as_server(struct exchange *exchange)
     if (rules_cover_host(rules, request->url.host))
         dispatch_to_origin(exchange);
     else if (!steering_answer_script(exchange))
-        exchange_fail(
-            exchange, request->is_get || request->is_head ? 404 : 400,
-            "this is a proxy, and no mirror route or rule covers %s; set it as the client's proxy",
-            request->url.text);
+        exchange_fail(exchange, request->is_get || request->is_head ? 404 : 400,
+                      "this is a proxy, and no mirror route or rule covers %.*s; set it as the "
+                      "client's proxy",
+                      (int)strcspn(request->url.text, "?"), request->url.text);
 }
 
 void dispatch(struct exchange *exchange)

@@ -43,7 +43,7 @@ static void try_next_address(struct fetch *fetch)
     fetch->response.requested_at = clock_unix_seconds();
     fetch->failure.text[0] = fetch->curl_error[0] = '\0';
     fetch->sendings = 0;
-    fetch->head_bytes = 0;
+    fetch->head_bytes = fetch->upload_offset = 0;
     fetch_note_progress(fetch);
     fetch->transfer.handle = fetch_prepare_request(fetch, address);
     if (!fetch->transfer.handle || !engine_add(fetch->worker->engine, &fetch->transfer)) {
@@ -280,7 +280,7 @@ void fetch_offer_upload(struct fetch *fetch)
 {
     const struct upload *upload = fetch->plan.upload;
 
-    if (fetch->awaits_upload && (upload->data.length || upload->has_ended))
+    if (fetch->awaits_upload && (upload->data.length > fetch->upload_offset || upload->has_ended))
         loop_post(fetch->worker->loop, &fetch->adjust);
 }
 

@@ -64,6 +64,7 @@ struct fetch {
     int taken_socket; /* a duplicate, or -1 */
     int ftp_listener; /* or -1 */
     unsigned sendings;
+    size_t upload_offset; /* in an upload that is kept, so that it can be sent again */
     size_t head_bytes;
 
     struct task adjust;

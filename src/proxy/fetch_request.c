@@ -9,6 +9,9 @@
 /* While other addresses wait, one that does not answer gets no longer than this. */
 enum { HASTY_CONNECT_MS = 2000 };
 
+/* Less than the frontend takes in without being asked for more. */
+enum { MOST_KEPT_UPLOAD_BYTES = 64 * 1024 };
+
 static void add_line(struct fetch *fetch, const char *name, const char *separator,
                      const char *value)
 {
@@ -40,18 +43,33 @@ static void set_fields(struct fetch *fetch, CURL *handle, const char *authority)
     curl_easy_setopt(handle, CURLOPT_HTTPHEADER, fetch->header_lines);
 }
 
+static bool keeps_upload(const struct fetch_plan *plan)
+{
+    return plan->upload_bytes <= MOST_KEPT_UPLOAD_BYTES && method_is_idempotent(plan->method);
+}
+
+static int rewind_upload(void *context, curl_off_t offset, UNUSED int whence)
+{
+    ((struct fetch *)context)->upload_offset = (size_t)offset;
+    return CURL_SEEKFUNC_OK;
+}
+
 static size_t supply_upload(char *out, size_t size, size_t count, void *context)
 {
     struct fetch *fetch = context;
     struct upload *upload = fetch->plan.upload;
-    size_t bytes = MIN(size * count, upload->data.length);
+    size_t bytes = MIN(size * count, upload->data.length - fetch->upload_offset);
 
     fetch_note_progress(fetch);
     if (!bytes) {
         fetch->awaits_upload = !upload->has_ended;
         return upload->has_ended ? 0 : CURL_READFUNC_PAUSE;
     }
-    memcpy(out, upload->data.data, bytes);
+    memcpy(out, upload->data.data + fetch->upload_offset, bytes);
+    if (keeps_upload(&fetch->plan)) {
+        fetch->upload_offset += bytes;
+        return bytes;
+    }
     buffer_consume(&upload->data, bytes);
     fetch->has_uploaded = true;
     if (!upload->data.length)
@@ -98,7 +116,18 @@ static int prepare_socket(void *context, curl_socket_t fd, UNUSED curlsocktype p
     return CURL_SOCKOPT_ERROR;
 }
 
-/* A connection that is taken over, or that bears a client's address, is that client's alone. */
+/* These schemes authenticate the connection rather than the request. */
+static bool logs_connection_in(const struct fields *fields)
+{
+    const char *credentials = fields_get(fields, "Authorization");
+
+    if (!credentials)
+        return false;
+    struct slice scheme = {credentials, strcspn(credentials, " ")};
+    return slice_is(scheme, "NTLM") || slice_is(scheme, "Negotiate");
+}
+
+/* A connection that is taken over, or bears a client's address or login, is that client's alone. */
 static void set_own_connection(struct fetch *fetch, CURL *handle)
 {
     curl_easy_setopt(handle, CURLOPT_FRESH_CONNECT, 1L);
@@ -117,6 +146,12 @@ static void set_method(struct fetch *fetch, CURL *handle)
         curl_easy_setopt(handle, CURLOPT_INFILESIZE_LARGE, (curl_off_t)plan->upload_bytes);
         curl_easy_setopt(handle, CURLOPT_READFUNCTION, supply_upload);
         curl_easy_setopt(handle, CURLOPT_READDATA, fetch);
+        if (keeps_upload(plan)) {
+            curl_easy_setopt(handle, CURLOPT_SEEKFUNCTION, rewind_upload);
+            curl_easy_setopt(handle, CURLOPT_SEEKDATA, fetch);
+        } else if (method_is_idempotent(plan->method)) { /* then it needs no second try */
+            curl_easy_setopt(handle, CURLOPT_FRESH_CONNECT, 1L);
+        }
     }
     if (strcmp(plan->method, "HEAD") == 0)
         curl_easy_setopt(handle, CURLOPT_NOBODY, 1L);
@@ -203,7 +238,8 @@ CURL *fetch_prepare_request(struct fetch *fetch, const struct address *address)
         set_http_request(fetch, handle, authority);
     free(authority);
     set_route(fetch, handle, address);
-    if (fetch->plan.may_upgrade || fetch->plan.poses_as_client)
+    if (fetch->plan.may_upgrade || fetch->plan.poses_as_client ||
+        logs_connection_in(fetch->plan.fields))
         set_own_connection(fetch, handle);
     curl_easy_setopt(handle, CURLOPT_ERRORBUFFER, fetch->curl_error);
     curl_easy_setopt(handle, CURLOPT_NOSIGNAL, 1L);

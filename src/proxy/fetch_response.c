@@ -72,6 +72,8 @@ static int end_final_head(struct fetch *fetch)
 
     if (response->status == 503 && fetch_can_fail_over(fetch))
         return error_set(&fetch->failure, "it is unavailable");
+    if (response->status == 407 && fetch_uses_parent(fetch))
+        return error_set(&fetch->failure, "it demands a login; see parent in lfcd.conf(5)");
     if (response->status == 101 && !fetch->plan.may_upgrade)
         return error_set(&fetch->failure, "it switched protocols unasked");
     if (response->status == 101)

@@ -4,6 +4,7 @@
 
 #include "base/alloc.h"
 #include "http/ruling.h"
+#include "http/validator.h"
 #include "proxy/background/background.h"
 #include "proxy/background/pacer.h"
 #include "proxy/errand.h"
@@ -11,8 +12,10 @@
 #include "proxy/forward.h"
 #include "proxy/gateway/intercept.h"
 
-/* Attempts in a row that bring nothing. The second follows at once; then the pause doubles. */
-enum { MOST_FAILURES = 4, FIRST_PAUSE_MS = 100, LOOKS_PER_GRACE = 4 };
+/* Attempts in a row that bring nothing. The second follows at once; then the pause doubles. A
+ * download that was under way is worth more patience, since its readers cannot start afresh. */
+enum { MOST_FAILURES = 4, MOST_FAILURES_UNDER_WAY = 6, MOST_GARBLED_RANGES = 2 };
+enum { FIRST_PAUSE_MS = 100, LOOKS_PER_GRACE = 4 };
 
 struct fill {
     struct activity activity;
@@ -32,7 +35,8 @@ struct fill {
     bool is_joined;      /* its head was accepted, and its body flows into the writer */
     bool is_whole_file;  /* its body, whatever was asked for */
     uint64_t offset;     /* of its next byte */
-    unsigned failures;
+    bool was_under_way;
+    unsigned failures, garbled_ranges;
 
     struct task wake;
     struct timer retry, grace;
@@ -126,12 +130,18 @@ static bool take_bytes(void *context, const char *data, size_t bytes)
     return keep_pace(fill, bytes) && appetite != WRITER_FULL;
 }
 
+static bool shuns_ranges(const struct fill *fill)
+{
+    return fill->garbled_ranges >= MOST_GARBLED_RANGES;
+}
+
 static void join(struct fill *fill, const struct content *content)
 {
-    fill->is_joined = true;
+    fill->is_joined = fill->was_under_way = true;
     fill->is_whole_file = fill->fetch->response.status != 206;
     fill->offset = content->span.start;
-    if (fill->is_whole_file && fields_get(fill->fetch->plan.fields, "Range"))
+    if (fill->is_whole_file &&
+        (shuns_ranges(fill) || fields_get(fill->fetch->plan.fields, "Range")))
         blob_set_sequential(fill->record->blob);
     if (fill->record->version) /* it can be resumed, so a stall need not be sat out */
         fill->fetch->patience_ms = MIN(fill->fetch->patience_ms, fill->config->stall_timeout_ms);
@@ -152,7 +162,10 @@ static void ask(struct fill *fill)
         .rule = fill->rule,
     };
 
-    fields_set(&fill->fields, "Range", range_format(range).text);
+    if (shuns_ranges(fill))
+        fields_remove_each(&fill->fields, (const char *const[]){"Range", "If-Range", NULL});
+    else
+        fields_set(&fill->fields, "Range", range_format(range).text);
     fill->is_joined = false;
     fill->fetch = fetch_start(fill->worker, fill->config, &plan, &fill->wake);
 }
@@ -170,7 +183,8 @@ static void retry_now(struct timer *timer)
 static void retry_later(struct fill *fill)
 {
     fetch_close(&fill->fetch);
-    if (!fill->record->version || ++fill->failures > MOST_FAILURES) {
+    if (!fill->record->version ||
+        ++fill->failures > (fill->was_under_way ? MOST_FAILURES_UNDER_WAY : MOST_FAILURES)) {
         end(fill, WRITER_FAILED);
         return;
     }
@@ -185,6 +199,8 @@ enum verdict {
     OTHER_FILE,
     NOT_FOR_THIS_CLIENT, /* another's request may fare better */
     TRY_AGAIN,
+    GARBLED_RANGE,
+    TOO_TERSE, /* to show its version, as an answer to If-Range may be (RFC 9110, section 15.3.7) */
 };
 
 static bool is_same_version(const struct fill *fill, const struct response *response)
@@ -196,11 +212,36 @@ static bool is_same_version(const struct fill *fill, const struct response *resp
     return is_same;
 }
 
-static enum verdict judge(const struct fill *fill, struct content *content)
+static bool may_be_terse(const struct fill *fill, const struct response *response)
+{
+    const char *asked = fields_get(&fill->fields, "If-Range");
+    const char *named = validator_strong(&response->fields);
+
+    return response->status == 206 && asked && (!named || strcmp(named, asked) == 0);
+}
+
+/* Of a response that has the right version. */
+static enum verdict judge_content(const struct fill *fill, struct content *content)
 {
     const struct response *response = &fill->fetch->response;
     uint64_t length = blob_length(fill->record->blob),
              position = blob_writer_position(fill->writer);
+
+    if (!response_content(response, fill->fetch->body_bytes, content))
+        return GARBLED_RANGE;
+    if (content->length == LENGTH_UNKNOWN)
+        return position == 0 || shuns_ranges(fill) ? SAME_FILE : GARBLED_RANGE;
+    if (content->length != length && response_may_be_fragment(response) && !shuns_ranges(fill))
+        return GARBLED_RANGE;
+    if (length != LENGTH_UNKNOWN && content->length != length)
+        return OTHER_FILE;
+    return content->span.start <= position && position < content->span.end ? SAME_FILE
+                                                                           : GARBLED_RANGE;
+}
+
+static enum verdict judge(const struct fill *fill, struct content *content)
+{
+    const struct response *response = &fill->fetch->response;
     unsigned status = response->status;
 
     if (status >= 500 || status == 429 || status == 408)
@@ -213,16 +254,8 @@ static enum verdict judge(const struct fill *fill, struct content *content)
     if (refusal == REFUSAL_PRIVATE || refusal == REFUSAL_NO_STORE)
         return NOT_FOR_THIS_CLIENT;
     if (!is_same_version(fill, response))
-        return OTHER_FILE;
-    if (!response_content(response, fill->fetch->body_bytes, content))
-        return TRY_AGAIN;
-
-    /* A body of unknown length could be a fragment, unless it was asked for from the start. */
-    if (content->length == LENGTH_UNKNOWN)
-        return position == 0 || length == LENGTH_UNKNOWN ? SAME_FILE : OTHER_FILE;
-    if (length != LENGTH_UNKNOWN && content->length != length)
-        return OTHER_FILE;
-    return content->span.start <= position && position < content->span.end ? SAME_FILE : TRY_AGAIN;
+        return may_be_terse(fill, response) ? TOO_TERSE : OTHER_FILE;
+    return judge_content(fill, content);
 }
 
 static void take_head(struct fill *fill)
@@ -239,6 +272,15 @@ static void take_head(struct fill *fill)
         break;
     case NOT_FOR_THIS_CLIENT:
         end(fill, WRITER_LEFT);
+        break;
+    case TOO_TERSE:
+        fetch_close(&fill->fetch);
+        fields_remove(&fill->fields, slice_of("If-Range"));
+        ask(fill);
+        break;
+    case GARBLED_RANGE:
+        fill->garbled_ranges++;
+        retry_later(fill);
         break;
     case TRY_AGAIN:
         retry_later(fill);

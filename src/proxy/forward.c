@@ -72,7 +72,8 @@ static void choose_fields(struct exchange *exchange)
     }
     if (!may_store(exchange)) {
         exchange->asking = MAX(exchange->asking, ASK_AS_THE_CLIENT_DID);
-        stored_release(&exchange->stored);
+        if (!exchange->request.is_head)
+            stored_release(&exchange->stored);
     }
     if (exchange->stored.record)
         ruled_ask_about(exchange->rule, &exchange->stored.response.fields, fields);
@@ -106,15 +107,8 @@ static bool serve_stale(struct exchange *exchange, enum stale_excuse excuse)
 
 static bool is_about_the_stored(const struct exchange *exchange)
 {
-    const struct fields *news = &exchange->fetch->response.fields;
-    const struct fields *stored = &exchange->stored.response.fields;
-    const char *date = fields_get(news, "Last-Modified"),
-               *old = fields_get(stored, "Last-Modified");
-
-    /* A route's redirect may have come to point at an older file, which is "not modified" too. */
-    if (exchange->is_routed && !fields_get(stored, "ETag") && date && old && strcmp(date, old) != 0)
-        return false;
-    return ruled_confirms(exchange->rule, news, stored);
+    return ruled_confirms(exchange->rule, &exchange->fetch->response.fields,
+                          &exchange->stored.response.fields);
 }
 
 static void take_not_modified(struct exchange *exchange)
@@ -136,8 +130,8 @@ static bool may_be_fragment(const struct exchange *exchange)
     const struct fetch *fetch = exchange->fetch;
     struct range range = asked_range(exchange);
 
-    if (fields_get(&fetch->response.fields, "Content-Range"))
-        return false; /* response_content() has checked it */
+    if (!response_may_be_fragment(&fetch->response))
+        return false;
     if (range.is_suffix || range.span.start == 0)
         return range.span.end != LENGTH_UNKNOWN &&
                (fetch->body_bytes == range.span.end || fetch->body_bytes == LENGTH_UNKNOWN);
@@ -166,7 +160,51 @@ static bool read_content(const struct exchange *exchange, struct content *conten
         return false;
     if (status == 206)
         return asks_for_ranges(exchange) && answers_range(exchange, content);
-    return status != 200 || !asks_for_ranges(exchange) || !may_be_fragment(exchange);
+    return !asks_for_ranges(exchange) || !may_be_fragment(exchange);
+}
+
+/* Some origins call a whole file 206. */
+static void correct_status(struct fetch *fetch)
+{
+    struct response *response = &fetch->response;
+    struct content content;
+
+    if (response->status != 206 || !response_content(response, fetch->body_bytes, &content) ||
+        content.span.end - content.span.start != content.length ||
+        fetch->body_bytes != content.length)
+        return;
+    response->status = 200;
+    fields_remove(&response->fields, slice_of("Content-Range"));
+}
+
+/* A page of a list, or a range of a file that is still growing. */
+static bool is_part_of_no_file(const struct exchange *exchange)
+{
+    const struct response *response = &exchange->fetch->response;
+    const char *range = fields_get(&response->fields, "Content-Range");
+
+    if (response->status != 206 || !range)
+        return false;
+    return exchange->ranges.count ? asks_for_ranges(exchange) && strstr(range, "/*")
+                                  : !content_range_counts_bytes(range);
+}
+
+static bool was_rounded(const struct exchange *exchange)
+{
+    const char *asked = fields_get(&exchange->forwarded, "Range");
+
+    return exchange->asking == ASK_ROUNDED && exchange->ranges.count &&
+           strcmp(asked, fields_get(&exchange->request.fields, "Range")) != 0;
+}
+
+static void pass_part(struct exchange *exchange)
+{
+    exchange->outcome.refusal = REFUSAL_BAD_RANGE;
+    lookup_end(exchange);
+    if (was_rounded(exchange))
+        ask_again(exchange, ASK_AS_THE_CLIENT_DID);
+    else
+        relay_begin(exchange, NULL);
 }
 
 static void take_storable(struct exchange *exchange)
@@ -174,6 +212,8 @@ static void take_storable(struct exchange *exchange)
     const struct response *response = &exchange->fetch->response;
     struct content content;
 
+    if (!asks_for_ranges(exchange))
+        correct_status(exchange->fetch);
     if (!read_content(exchange, &content)) {
         if (asks_for_ranges(exchange))
             ask_again(exchange, ASK_FOR_THE_WHOLE);
@@ -216,6 +256,9 @@ static void take_head(struct exchange *exchange)
     if (!method_is_safe(exchange->request.method) && response->status < 400 &&
         !exchange->is_foreign)
         publish_invalidation(exchange);
+    if (exchange->request.is_head && response->status == 200 && exchange->stored.record &&
+        !is_about_the_stored(exchange))
+        store_forget(exchange->stored.record);
 
     if (response->status == 101)
         tunnel_upgrade(exchange);
@@ -223,6 +266,10 @@ static void take_head(struct exchange *exchange)
         take_not_modified(exchange);
     else if (is_server_error(response->status) && serve_stale(exchange, STALE_ORIGIN_ERROR))
         return;
+    else if (response->status == 416 && was_rounded(exchange))
+        ask_again(exchange, ASK_AS_THE_CLIENT_DID); /* it may object to the end alone */
+    else if (may_store(exchange) && is_part_of_no_file(exchange))
+        pass_part(exchange);
     else if (may_store(exchange))
         take_storable(exchange);
     else

@@ -98,7 +98,8 @@ static void *target_read(UNUSED void *context, const char *target,
 
     free(client->target);
     client->target = xstrdup(target ? target : "");
-    request_prepare(connection, client->target);
+    if (target)
+        request_prepare(connection, (char *)target);
     return client;
 }
 

@@ -178,6 +178,8 @@ static void miss(struct exchange *exchange, const char *reason)
         outcome->refusal = REFUSAL_METHOD;
     else if (exchange->directives.no_store)
         outcome->refusal = REFUSAL_NO_STORE;
+    else if (!exchange->ranges.count && fields_get(&exchange->request.fields, "Range"))
+        outcome->refusal = REFUSAL_BAD_RANGE; /* the origin may make more of it than lfcd */
     else if (join_crowd(exchange))
         return;
     exchange_enter(exchange, forward_begin);

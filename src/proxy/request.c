@@ -25,8 +25,15 @@ struct reading {
     int rc;
 };
 
-void request_prepare(struct MHD_Connection *connection, const char *target)
+/* The library indexes a query's arguments and the first Cookie field, and a few thousand of either
+ * exhaust a connection's memory. So it gets to see one argument, and this as the first field. */
+static const char NO_COOKIES[] = "";
+
+void request_prepare(struct MHD_Connection *connection, char *target)
 {
+    for (char *separator = target; (separator = strchr(separator, '&'));)
+        *separator = '_';
+    MHD_set_connection_value(connection, MHD_HEADER_KIND, "Cookie", NO_COOKIES);
     if (!strchr(target, '/') && strchr(target, ':'))
         MHD_set_connection_value(connection, MHD_HEADER_KIND, "Content-Length", ENDLESS);
 }
@@ -60,7 +67,7 @@ static enum MHD_Result read_field(void *context, UNUSED enum MHD_ValueKind kind,
 {
     struct reading *reading = context;
 
-    if (value == ENDLESS)
+    if (value == ENDLESS || value == NO_COOKIES)
         return MHD_YES;
     reading->rc = check_field(reading, (struct slice){name, name_length},
                               (struct slice){value, value_length});
@@ -144,6 +151,8 @@ static int read_url(struct request *request, const struct request_line *line, st
         rc = url_compose(URL_HTTP, host, *target == '/' ? target : "/", &request->url, err);
     } else {
         rc = url_parse(target, &request->url, err);
+        request->is_about_server = rc == 0 && strcmp(line->method, "OPTIONS") == 0 &&
+                                   !strpbrk(strstr(target, "//") + strlen("//"), "/?");
     }
     return rc < 0 ? error_wrap(err, "bad target or Host") : 0;
 }

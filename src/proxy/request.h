@@ -31,8 +31,8 @@ struct request_line {
     const char *method, *target, *version;
 };
 
-/* Call once the target is known, before the fields are parsed. */
-void request_prepare(struct MHD_Connection *connection, const char *target);
+/* Call with the library's own copy of the target, before the fields are parsed. It spoils that. */
+void request_prepare(struct MHD_Connection *connection, char *target);
 
 /* Returns 0, or the status with which to refuse. Either way the caller frees the request. */
 unsigned request_read(struct request *request, struct MHD_Connection *connection,

@@ -26,7 +26,8 @@ static struct fields fields_of(const char *lines)
 
 static struct response response_of(unsigned status, const char *lines)
 {
-    return (struct response){status, fields_of(lines), NOW, NOW};
+    return (struct response){
+        .status = status, .fields = fields_of(lines), .requested_at = NOW, .received_at = NOW};
 }
 
 static void expect_fields(const struct fields *fields, const char *wanted)
@@ -119,13 +120,12 @@ TEST(content_range_must_agree_with_status_and_body)
         unsigned status;
         bool is_usable;
     } cases[] = {
-        {"Content-Range: bytes 5-14/20", 206, true},
-        {"Content-Range: bytes 0-9/10", 200, true},
-        {"Content-Range: bytes 5-14/20", 200, false},
-        {"Content-Range: bytes 5-15/20", 206, false},
-        {"Content-Range: bytes 5-14/14", 206, false},
-        {"Content-Range: bytes 5-14/*", 206, false},
-        {"", 206, false},
+        {"Content-Range: bytes 5-14/20", 206, true},  {"Content-Range: bytes 0-9/10", 200, true},
+        {"Content-Range: bytes 0-10/10", 200, true},  {"Content-Range: items 5-14/20", 200, true},
+        {"Content-Range: bytes=5-14/20", 206, true},  {"Content-Range: items 5-14/20", 206, false},
+        {"Content-Range: bytes 0-9/*", 200, false},   {"Content-Range: bytes 5-14/20", 200, false},
+        {"Content-Range: bytes 5-15/20", 206, false}, {"Content-Range: bytes 5-14/14", 206, false},
+        {"Content-Range: bytes 5-14/*", 206, false},  {"", 206, false},
     };
 
     for (size_t i = 0; i < ARRAY_LENGTH(cases); i++) {
@@ -146,6 +146,9 @@ TEST(lifetime_and_age_follow_rfc_9111)
         {"Cache-Control: MAX-AGE=\"5\"\nAge: 3", 5, 13},
         {"Cache-Control: max-age=-5\nLast-Modified: " EARLIER, 0, 10},
         {"Expires: " LATER "\nDate: " EARLIER, 1060, 1010},
+        {"Cache-Control: max-age=50\nAge: 3, 7200", 50, 13},
+        {"Cache-Control: max-age=50\nAge: 7200.0", 0, 10},
+        {"Cache-Control: max-age=50\nAge: -3", 0, 10},
         {"Expires: 0\nLast-Modified: " EARLIER, 0, 10},
         {"Last-Modified: " EARLIER, 100, 10},
     };
