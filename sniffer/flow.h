@@ -16,7 +16,7 @@ struct stream {
     uint32_t sent;     /* how far an acknowledgment or the FIN shows the sender to have got */
     uint8_t strays;    /* segments in a row that were far outside the window */
     bool anchored : 1; /* the three numbers are set */
-    bool has_syn : 1, has_fin : 1;
+    bool has_syn : 1, has_fin : 1, had_hole : 1;
     bool moved : 1; /* something has been delivered */
     bool ended : 1; /* everything has */
 };

@@ -2,15 +2,19 @@
 
 #include <string.h>
 
-enum { LARGEST_DATAGRAM = 65535, LIFETIME_SECONDS = 15 };
+enum { LARGEST_DATAGRAM = 65535 };
+
+/* IPv4's identifiers soon come round again, and a piece that was left over would then be joined to
+ * another datagram's (RFC 4963). So wait only this long for the next piece. */
+enum { PATIENCE_SECONDS = 2, PATIENCE_FRAGMENTS = 1024 };
 
 struct datagram {
     struct table_link link;
     struct list age_link;
     struct datagram_key key;
-    uint32_t born_seconds;
-    size_t length;   /* 0 until the last fragment is seen */
-    size_t captured; /* where the snap length first cut it */
+    uint32_t active_seconds, active_count; /* the clock and the count at its latest piece */
+    size_t length;                         /* 0 until the last fragment is seen */
+    size_t captured;                       /* where the snap length first cut it */
     struct jigsaw pieces;
 };
 
@@ -35,10 +39,8 @@ static struct datagram *find_or_add(struct fragments *fragments, const struct da
     }
     datagram = budget_alloc(&fragments->budget, sizeof *datagram);
     datagram->key = *key;
-    datagram->born_seconds = fragments->clock_seconds;
     datagram->captured = LARGEST_DATAGRAM;
     table_insert(&fragments->table, &datagram->link, hash);
-    list_push_back(&fragments->by_age, &datagram->age_link);
     return datagram;
 }
 
@@ -54,6 +56,10 @@ bool fragments_add(struct fragments *fragments, const struct fragment *fragment,
     fragments_expire(fragments, fragments->clock_seconds);
 
     struct datagram *datagram = find_or_add(fragments, &fragment->key);
+    datagram->active_seconds = fragments->clock_seconds;
+    datagram->active_count = ++fragments->count;
+    list_remove(&datagram->age_link);
+    list_push_back(&fragments->by_age, &datagram->age_link);
     jigsaw_place(budget, &datagram->pieces, fragment->offset, fragment->bytes.data,
                  fragment->bytes.captured);
     if (cut < end) {
@@ -78,7 +84,8 @@ void fragments_expire(struct fragments *fragments, uint32_t clock_seconds)
 {
     fragments->clock_seconds = clock_seconds;
     list_for_each(datagram, &fragments->by_age, struct datagram, age_link) {
-        if (clock_seconds - datagram->born_seconds <= LIFETIME_SECONDS &&
+        if (clock_seconds - datagram->active_seconds <= PATIENCE_SECONDS &&
+            fragments->count - datagram->active_count <= PATIENCE_FRAGMENTS &&
             fragments->budget.used_bytes <= fragments->budget.limit_bytes)
             break;
         discard(fragments, datagram);

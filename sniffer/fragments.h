@@ -23,6 +23,7 @@ struct fragments {
     struct table table;
     struct list by_age;
     struct jigsaw finished; /* the datagram that was last handed out */
+    uint32_t count;         /* of all fragments so far; it wraps */
     uint32_t clock_seconds;
 };
 

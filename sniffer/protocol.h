@@ -74,6 +74,9 @@ struct protocol {
 
 struct budget *flow_budget(const struct flow *flow);
 
+/* Keeps a silent flow from being forgotten as idle. */
+void flow_keep_alive(struct flow *flow);
+
 /* Names the server, for traffic that is logged by size. An empty name is none. */
 void flow_set_name(struct flow *flow, const char *name);
 

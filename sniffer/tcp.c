@@ -48,6 +48,7 @@ static void advance(struct flow *flow, unsigned end, struct chunk chunk)
     chunk.seq = stream->next;
     stream->next += (uint32_t)chunk.length;
     stream->moved = true;
+    stream->had_hole |= !chunk.data;
     if (!stream->has_fin && seq_distance(stream->sent, stream->next) > 0)
         stream->sent = stream->next;
     dispatch_chunk(flow, end, chunk);
@@ -203,6 +204,18 @@ static void take_data(struct flow *flow, unsigned end, const struct segment *seg
         stream->backlog->since_seconds = flow->tracker->clock_seconds;
 }
 
+/* Without a SYN, the start is a guess that stays open until something is delivered. It is one byte
+ * too early if it came from a keep-alive probe. */
+static bool is_better_start(const struct stream *stream, const struct segment *segment)
+{
+    if (stream->has_syn || stream->moved)
+        return false;
+    if (segment->bytes.length > 1 && seq_is_ahead(segment->seq, stream->next, WINDOW_BYTES))
+        return true;
+    return !stream->backlog && (is_stray(stream, segment->seq) ||
+                                (segment->bytes.length && segment->seq == stream->next + 1));
+}
+
 static void take_segment(struct flow *flow, unsigned end, const struct packet *packet)
 {
     struct stream *stream = &flow->streams[end];
@@ -212,12 +225,8 @@ static void take_segment(struct flow *flow, unsigned end, const struct packet *p
         .time_us = packet->time_us,
         .bytes = packet->payload,
     };
-    /* Without a SYN, the start is a guess that stays open until something is delivered. */
-    bool starts_earlier = !stream->has_syn && !stream->moved && segment.bytes.length > 1 &&
-                          seq_is_ahead(segment.seq, stream->next, WINDOW_BYTES);
 
-    if (!stream->anchored || starts_earlier ||
-        (!stream->has_syn && !stream->moved && !stream->backlog && is_stray(stream, segment.seq)))
+    if (!stream->anchored || is_better_start(stream, &segment))
         anchor(stream, segment.seq);
     if (is_stray(stream, segment.seq)) {
         stream->strays += segment.bytes.length > 0;

@@ -4,6 +4,7 @@
 #include <string.h>
 
 #include "sniffer/dispatch.h"
+#include "sniffer/protocol.h"
 #include "sniffer/tcp.h"
 
 enum {
@@ -68,6 +69,12 @@ static void touch(struct tracker *tracker, struct flow *flow, enum idle_queue qu
     flow->active_seconds = tracker->clock_seconds;
     list_remove(&flow->idle_link);
     list_push_back(&tracker->idle[queue], &flow->idle_link);
+}
+
+void flow_keep_alive(struct flow *flow)
+{
+    if (!tcp_is_closing(flow))
+        touch(flow->tracker, flow, IDLE_TCP);
 }
 
 static void receive_segment(struct flow *flow, unsigned end, const struct packet *packet)

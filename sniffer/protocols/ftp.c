@@ -159,6 +159,8 @@ static void begin_transfer(struct flow *flow, const char *verb, const char *name
     uint64_t offset = ftp->restart;
 
     ftp->restart = 0;
+    if (ftp->data && ftp->data->transfer->record.method && ftp->data->transfer->record.bytes)
+        ftp_data_release(flow, &ftp->data); /* it carried another file, so replies were missed */
     if (!ftp->data)
         return;
 

@@ -44,6 +44,8 @@ static bool receive(struct flow *flow, enum side sender, struct chunk *chunk)
     struct connection *connection = flow->state;
     struct transfer *transfer = connection->data->transfer;
 
+    if (connection->data->control)
+        flow_keep_alive(connection->data->control);
     if (!transfer->record.bytes)
         connection->sender = sender;
     if (sender == connection->sender)
@@ -90,6 +92,7 @@ struct ftp_data *ftp_data_announce(struct flow *control, enum side listener,
     struct ftp_data *data = budget_alloc(flow_budget(control), sizeof *data);
 
     data->holders = 1;
+    data->control = control;
     data->transfer = transfer_begin(control, "ftp", control->last_us);
     data->transfer->is_hashed = true;
     for (size_t i = 0; i < (host ? 2 : 1); i++) {
@@ -108,7 +111,9 @@ struct ftp_data *ftp_data_announce(struct flow *control, enum side listener,
 
 void ftp_data_release(struct flow *control, struct ftp_data **data)
 {
-    if (*data)
-        let_go(control, *data);
+    if (!*data)
+        return;
+    (*data)->control = NULL;
+    let_go(control, *data);
     *data = NULL;
 }

@@ -5,6 +5,7 @@
 #include "sniffer/protocol.h"
 
 struct ftp_data {
+    struct flow *control; /* NULL once that has let go */
     /* Behind NAT the announced host may be wrong, and clients then use the control connection's. */
     struct appointment appointments[2];
     struct transfer *transfer; /* the control connection describes it */

@@ -10,6 +10,9 @@
 
 enum { LONGEST_HEAD = 128 << 10, PART_HEAD_BYTES = 1024 };
 
+/* Up to this much from a client, with its framing lost, is more likely heads than an upload. */
+enum { USUAL_HEAD_BYTES = 8 << 10 };
+
 /* A message under way. An idle connection has none. */
 struct message {
     struct chunk start;  /* where and when it began; no data */
@@ -25,7 +28,7 @@ struct message {
 struct http {
     struct http_queue queue;
     struct message *messages[2]; /* by sender */
-    bool is_tunnel;
+    bool has_begun, is_tunnel;
 };
 
 static enum verdict recognize(const struct sample *sample)
@@ -36,6 +39,14 @@ static enum verdict recognize(const struct sample *sample)
     if (reply == MINE || request == MINE)
         return reply == MINE ? MINE_FROM_SERVER : MINE_FROM_CLIENT;
     return MAX(reply, request);
+}
+
+static bool is_only_heads(const struct message *message)
+{
+    const struct transfer_record *record = &message->body.transfer->record;
+
+    return record->upload && message->body.framing == LOST && message->length == LENGTH_UNKNOWN &&
+           (record->bytes <= USUAL_HEAD_BYTES || record->bytes == record->missing);
 }
 
 static void finish(struct flow *flow, enum side sender, bool reached_end)
@@ -52,7 +63,12 @@ static void finish(struct flow *flow, enum side sender, bool reached_end)
         reached_end &= !message->body.is_damaged;
         if (reached_end && record->bytes && !record->missing && record->status != 206)
             transfer_set_size(transfer, record->bytes);
-        transfer_finish(transfer, reached_end);
+        if (sender == SERVER)
+            http_queue_finish(&http->queue, transfer, reached_end);
+        else if (is_only_heads(message))
+            transfer_free(transfer);
+        else
+            transfer_finish(transfer, reached_end);
     }
     scrap_clear(flow_budget(flow), &message->text);
     budget_free(flow_budget(flow), message);
@@ -66,6 +82,7 @@ static void begin_transfer(struct flow *flow, struct message *message, int64_t s
 
     transfer->end_us = MAX(start_us, message->start.time_us);
     transfer->is_hashed = message->body.framing != LOST;
+    transfer->record.upload = message->body.sender == CLIENT;
     transfer_set_text(transfer, &transfer->record.method, *method ? method : NULL);
     transfer_set_text(transfer, &transfer->record.url, *url ? url : NULL);
 }
@@ -136,10 +153,9 @@ static void take_request(struct flow *flow, struct message *message, const struc
     http_head_url(head, flow_endpoint(flow, SERVER), &url);
     http_queue_add(flow_budget(flow), &http->queue, &message->start, head->method,
                    buffer_text(&url));
-    if (message->body.left || message->body.framing == CHUNK_SIZE) {
+    if (message->body.left || message->body.framing != BY_LENGTH) {
         begin_transfer(flow, message, message->start.time_us, head->method, buffer_text(&url));
         describe_body(message, head);
-        message->body.transfer->record.upload = true;
     }
     buffer_free(&url);
 }
@@ -163,14 +179,28 @@ static void open_tunnel(struct flow *flow, const char *url)
     http->is_tunnel = true;
 }
 
+/* Whether the server had received more than whole requests and a FIN when it began this reply. */
+static bool follows_unseen_request(const struct flow *flow, const struct message *reply)
+{
+    const struct http *http = flow->state;
+    uint32_t delivered = flow->streams[flow_end(flow, CLIENT)].next;
+
+    return !http->messages[CLIENT] && seq_is_ahead(delivered + 1, reply->start.ack, WINDOW_BYTES);
+}
+
 static void take_reply(struct flow *flow, struct message *message, const struct http_head *head)
 {
     struct http *http = flow->state;
 
     if (head->status / 100 == 1 && head->status != 101) {
+        if (http->queue.first)
+            http->queue.first->had_interim = true;
         leave_out_body(message);
         return;
     }
+
+    if (follows_unseen_request(flow, message))
+        http_queue_note_unseen(&http->queue, &message->start);
 
     const struct http_request *request =
         http_queue_match(flow_budget(flow), &http->queue, &message->start);
@@ -186,7 +216,7 @@ static void take_reply(struct flow *flow, struct message *message, const struct 
     }
     if (head->status == 204 || head->status == 304 || strcmp(method, "HEAD") == 0)
         leave_out_body(message);
-    message->may_be_bodiless = !*method;
+    message->may_be_bodiless = !*method || http->queue.doubted;
     if (request)
         http_queue_drop_first(flow_budget(flow), &http->queue);
 }
@@ -197,7 +227,6 @@ static void end_head(struct flow *flow, enum side sender, bool is_cut)
     struct message *message = http->messages[sender];
     struct http_head head = http_head_parse(sender, message->text);
 
-    http->queue.has_gaps |= is_cut;
     message->in_body = true;
     choose_framing(message, &head, is_cut);
     (sender == CLIENT ? take_request : take_reply)(flow, message, &head);
@@ -208,20 +237,22 @@ static void end_head(struct flow *flow, enum side sender, bool is_cut)
 }
 
 /* Where a message should begin, something else does. It answers a request only if that was
- * waiting for it, as with HTTP/0.9; otherwise it is the excess of an earlier body. */
+ * surely waiting for it, as with HTTP/0.9; otherwise it is the rest of an earlier body. */
 static void take_junk(struct flow *flow, enum side sender)
 {
     struct http *http = flow->state;
     struct message *message = http->messages[sender];
 
     if (sender == SERVER && http_queue_next_reply(&http->queue, message->start.seq) == 0) {
-        end_head(flow, sender, true);
-        return;
+        if (!http->queue.may_lack_requests) {
+            end_head(flow, sender, true);
+            return;
+        }
+        http->queue.is_pipelined = true;
     }
     message->in_body = true;
     message->body.framing = LOST;
-    if (sender == SERVER)
-        begin_transfer(flow, message, message->start.time_us, "", "");
+    begin_transfer(flow, message, message->start.time_us, "", "");
 }
 
 /* How much of the data belongs to the head. Sets `is_whole` if that ends it. */
@@ -286,6 +317,14 @@ static void find_first_part(struct flow *flow, struct message *message, const st
         take_range(message->body.transfer, field + 1);
 }
 
+/* The first letters will do, unless they are the whole body. */
+static bool begins_reply(const struct http_body *body, const struct chunk *chunk)
+{
+    enum verdict least = chunk->length == body->left ? MINE : TOO_SHORT;
+
+    return chunk->data && http_head_begins(SERVER, chunk->data, chunk->length) >= least;
+}
+
 static void read_body(struct flow *flow, struct message *message, struct chunk *chunk)
 {
     struct http *http = flow->state;
@@ -293,8 +332,7 @@ static void read_body(struct flow *flow, struct message *message, struct chunk *
     struct chunk part = *chunk;
     bool is_last = false;
 
-    if (message->may_be_bodiless && chunk->data && body->framing != UNTIL_CLOSE &&
-        http_head_begins(SERVER, chunk->data, chunk->length) == MINE) {
+    if (message->may_be_bodiless && body->framing != UNTIL_CLOSE && begins_reply(body, chunk)) {
         finish(flow, SERVER, false);
         return;
     }
@@ -314,9 +352,24 @@ static void read_body(struct flow *flow, struct message *message, struct chunk *
     size_t offered = part.length;
     bool reached_end = http_body_read(body, &part);
     chunk_skip(chunk, offered - part.length);
-    http->queue.has_gaps |= body->is_damaged;
+    if (body->is_damaged)
+        http_queue_note_loss(&http->queue, body->sender);
     if (reached_end || is_last)
         finish(flow, body->sender, reached_end);
+}
+
+/* Takes account of what passed before the connection was recognized. */
+static void begin(struct flow *flow, enum side sender, const struct chunk *first)
+{
+    struct http *http = flow->state;
+    const struct stream *requests = &flow->streams[flow_end(flow, CLIENT)];
+    const struct stream *replies = &flow->streams[flow_end(flow, SERVER)];
+
+    if (requests->had_hole || (!requests->has_syn && !replies->has_syn))
+        http_queue_note_loss(&http->queue, CLIENT);
+    http->queue.is_pipelined =
+        requests->had_hole && sender == CLIENT && replies->has_syn && first->ack == replies->start;
+    http->has_begun = true;
 }
 
 static bool receive(struct flow *flow, enum side sender, struct chunk *chunk)
@@ -324,7 +377,8 @@ static bool receive(struct flow *flow, enum side sender, struct chunk *chunk)
     struct http *http = flow->state;
     struct message **message = &http->messages[sender];
 
-    http->queue.has_gaps |= !flow->streams[flow_end(flow, sender)].has_syn;
+    if (!http->has_begun)
+        begin(flow, sender, chunk);
     while (chunk->length && !http->is_tunnel) {
         if (*message) {
             ((*message)->in_body ? read_body : read_head)(flow, *message, chunk);
@@ -357,8 +411,7 @@ static void close_http(struct flow *flow)
     for (enum side side = CLIENT; side <= SERVER; side++)
         if (http->messages[side])
             finish(flow, side, http->messages[side]->body.framing == TRAILER);
-    while (http->queue.first)
-        http_queue_drop_first(flow_budget(flow), &http->queue);
+    http_queue_close(flow_budget(flow), &http->queue);
 }
 
 const struct protocol http_protocol = {

@@ -2,7 +2,13 @@
 
 #include <string.h>
 
-enum { MOST_REQUESTS = 4096 };
+enum { MOST_REQUESTS = 4096, MOST_DOUBTED = 512 };
+
+struct http_doubted {
+    struct list replies;
+    size_t count;
+    bool is_broken_off; /* the last of them */
+};
 
 const char *http_request_url(const struct http_request *request)
 {
@@ -19,7 +25,7 @@ void http_queue_add(struct budget *budget, struct http_queue *queue, const struc
     queue->has_orphan = false;
     if (queue->count == MOST_REQUESTS) {
         http_queue_drop_first(budget, queue);
-        queue->has_gaps = true;
+        queue->has_gaps = queue->may_lack_requests = true;
     }
 
     struct http_request *request =
@@ -34,16 +40,82 @@ void http_queue_add(struct budget *budget, struct http_queue *queue, const struc
     queue->count++;
 }
 
+void http_queue_note_loss(struct http_queue *queue, enum side sender)
+{
+    queue->has_gaps = true;
+    if (sender == SERVER)
+        queue->may_lack_replies = true;
+    else if (queue->last)
+        queue->last->may_hide_more = true;
+    else
+        queue->may_lack_requests = true;
+}
+
+void http_queue_note_unseen(struct http_queue *queue, const struct chunk *reply)
+{
+    if (queue->first && queue->first->ack == reply->seq)
+        queue->is_pipelined = true;
+    else
+        queue->may_lack_requests |= queue->may_lack_replies;
+}
+
+static void resolve_doubt(struct budget *budget, struct http_queue *queue, bool was_right)
+{
+    if (!queue->doubted)
+        return;
+    list_for_each(reply, &queue->doubted->replies, struct transfer, link) {
+        if (!was_right) {
+            transfer_set_text(reply, &reply->record.method, NULL);
+            transfer_set_text(reply, &reply->record.url, NULL);
+        }
+        list_remove(&reply->link);
+        transfer_finish(reply, reply->record.complete);
+    }
+    budget_free(budget, queue->doubted);
+    queue->doubted = NULL;
+}
+
+static bool was_sent_before(const struct http_request *request, const struct chunk *reply)
+{
+    return request && !seq_is_ahead(reply->seq, request->ack, WINDOW_BYTES);
+}
+
+/* Decides whether it is sure, or a guess, that the reply answers the first request. */
+static void weigh_match(struct budget *budget, struct http_queue *queue, const struct chunk *reply)
+{
+    const struct http_request *request = queue->first;
+    bool is_in_turn = !queue->is_pipelined && !queue->doubted &&
+                      (request->ack == reply->seq || request->had_interim || !*request->method);
+    bool has_no_rival = !was_sent_before(request->next, reply);
+
+    if (is_in_turn || (!queue->may_lack_requests && (!queue->may_lack_replies || has_no_rival))) {
+        queue->may_lack_replies = false;
+        resolve_doubt(budget, queue, true);
+        return;
+    }
+    if (queue->doubted && queue->doubted->count >= MOST_DOUBTED)
+        resolve_doubt(budget, queue, false);
+    if (!queue->doubted) {
+        queue->doubted = budget_alloc(budget, sizeof *queue->doubted);
+        list_init(&queue->doubted->replies);
+    }
+}
+
 const struct http_request *http_queue_match(struct budget *budget, struct http_queue *queue,
                                             const struct chunk *start)
 {
-    while (queue->has_gaps && !queue->is_pipelined && queue->first && queue->first->next &&
-           seq_distance(queue->first->next->ack, start->seq) >= 0)
-        http_queue_drop_first(budget, queue);
-    if (queue->first &&
-        !(queue->has_gaps && seq_is_ahead(start->seq, queue->first->ack, WINDOW_BYTES)))
+    while (!queue->is_pipelined && queue->first && was_sent_before(queue->first->next, start)) {
+        if (queue->may_lack_replies || !*queue->first->method)
+            http_queue_drop_first(budget, queue);
+        else
+            queue->is_pipelined = true;
+    }
+    if (queue->first && (!queue->has_gaps || was_sent_before(queue->first, start))) {
+        weigh_match(budget, queue, start);
         return queue->first;
-    queue->has_orphan = queue->has_gaps = true;
+    }
+    resolve_doubt(budget, queue, false);
+    queue->has_orphan = queue->has_gaps = queue->may_lack_requests = true;
     queue->orphan_ack = start->ack;
     return NULL;
 }
@@ -59,7 +131,30 @@ void http_queue_drop_first(struct budget *budget, struct http_queue *queue)
     struct http_request *request = queue->first;
 
     queue->first = request->next;
+    queue->may_lack_requests |= request->may_hide_more;
     if (--queue->count == 0)
         queue->last = NULL;
     budget_free(budget, request);
+}
+
+void http_queue_finish(struct http_queue *queue, struct transfer *reply, bool reached_end)
+{
+    if (!queue->doubted) {
+        transfer_finish(reply, reached_end);
+        return;
+    }
+    reply->record.complete = reached_end;
+    list_push_back(&queue->doubted->replies, &reply->link);
+    queue->doubted->count++;
+    queue->doubted->is_broken_off = !reached_end;
+}
+
+/* Hidden requests would have left replies over, unless as many replies were hidden too. */
+void http_queue_close(struct budget *budget, struct http_queue *queue)
+{
+    resolve_doubt(budget, queue,
+                  queue->doubted && !queue->doubted->is_broken_off && !queue->first &&
+                      !queue->may_lack_replies);
+    while (queue->first)
+        http_queue_drop_first(budget, queue);
 }

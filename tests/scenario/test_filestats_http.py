@@ -1,5 +1,7 @@
 """filestats on HTTP/1.x, whole and with holes."""
 
+import random
+
 from content import Content
 from filestats import SnifferTest, holed, sniff, whole
 from packets import SERVER, Connection, chunked, download, get, head, reply
@@ -129,6 +131,57 @@ class Holes(SnifferTest):
             wire = link.exchange(get("/c"), reply(C)).close()
             self.expect(sniff(wire, times=range(0, step * len(wire), step)),
                         whole(B, "/b"), whole(A, None), whole(B, None), whole(C, "/c"))
+
+    def pipeline(self, lost_requests=(), lost_replies=(), depth=4, count=10):
+        """The client keeps `depth` requests under way. Gives the wire and the bodies by path."""
+        bodies = {f"/{n}": A[n:3000 + 2 * n] for n in range(count)}
+        link = Connection()
+        for n in range(-depth, count):
+            data = reply(bodies[f"/{n}"]) if n >= 0 else b""
+            link.server.send(data[:2000], seen=n not in lost_replies)
+            if n + depth < count:
+                link.client.send(get(f"/{n + depth}"), seen=n + depth not in lost_requests)
+            link.server.send(data[2000:], seen=n not in lost_replies)
+        return link.close(), bodies
+
+    def test_pipelined_replies_keep_their_urls_where_the_count_comes_out_even(self):
+        for lost in {"lost_requests": [2]}, {"lost_replies": [2]}:
+            wire, bodies = self.pipeline(**lost)
+            self.expect(wire, *({} if path == "/2" else whole(body, path)
+                                for path, body in bodies.items()))
+
+    def test_pipelined_replies_never_get_the_url_of_another(self):
+        for seed in range(60):
+            dice = random.Random(seed)
+            lost = [range(start, start + dice.choice([0, 0, 1, 2, 3]))
+                    for start in (dice.randrange(7), dice.randrange(7))]
+            wire, bodies = self.pipeline(*lost, depth=dice.choice([2, 4, 10]))
+            hashed = [got for got in sniff(wire).transfers if got["complete"]]
+            with self.subTest(seed=seed, lost=lost):
+                self.assertEqual(len(hashed), len(bodies) - len(lost[1]))
+                for got in hashed:
+                    path = got.get("url", "").removeprefix("http://example.org")
+                    self.assertTrue(not path or len(bodies[path]) == got["bytes"], got)
+
+    def test_a_capture_that_begins_within_a_pipeline(self):
+        wire, bodies = self.pipeline()
+        self.expect(wire[13:], {"url": None},
+                    *(whole(body, None) for body in list(bodies.values())[2:]))
+
+    def test_the_reply_to_an_unseen_head_request_has_no_body(self):
+        link = Connection(mss=len(head("Content-Length: 99")) + 5)
+        link.client.send(get("/h", method="HEAD") + get("/c"), seen=False)
+        link.server.send(head("Content-Length: 99") + reply(C))
+        self.expect(link.close(), whole(C, None))
+
+    def test_an_upload_without_all_or_part_of_its_head(self):
+        request = get("/up", f"Content-Length: {len(A)}", method="PUT") + A
+        for start, path in (0, None), (40, "/up"):
+            link = Connection().exchange(get("/b"), reply(B))
+            link.client.send_with_hole(request, start, 1460)
+            link.server.send(reply(b"", status=201))
+            self.expect(link.exchange(get("/c"), reply(C)).close(), whole(B, "/b"),
+                        holed(request[start:], path, upload=True), whole(C, "/c"))
 
     def test_a_capture_that_begins_within_a_body(self):
         wire = Connection().exchange(get("/a"), reply(A)).exchange(get("/c"), reply(C)).close()

@@ -71,6 +71,14 @@ class Layers(SnifferTest):
                      for piece in reversed(list(fragments(packet, 512, number)))],
                     whole(BODY), whole(OTHER))
 
+    def test_a_fragment_left_over_is_not_joined_to_a_later_datagram_of_its_number(self):
+        stale = list(fragments(download(OTHER)[5], 1024, 7))[1]
+        others = [piece for number in range(1000, 2000)
+                  for piece in fragments(ip("192.0.2.1", "192.0.2.2", 253, bytes(16)), 8, number)]
+        wire = download(BODY)
+        self.expect([stale, *others, *wire[:5], *fragments(wire[5], 1024, 7), *wire[6:]],
+                    whole(BODY))
+
     def test_offloaded_segments_whose_length_is_left_zero(self):
         body = Content(200000).bytes()
         self.expect([p[:2] + b"\0\0" + p[4:] for p in download(body, mss=65000)], whole(body))
@@ -99,6 +107,11 @@ class Segments(SnifferTest):
         for wire in (rest, [answer, syn, ack, *rest], [rest[0], syn, answer, *rest[1:]],
                      [*rest[:3], syn, answer, *rest[3:]]):
             self.expect(wire, whole(BODY, client="192.0.2.7:50000"))
+
+    def test_a_capture_that_begins_with_a_keep_alive_probe(self):
+        link = Connection()
+        link.wire[:] = [link.server.packet(ACK, link.server.seq - 1)]
+        self.expect(link.exchange(get("/file"), reply(BODY)).close(), whole(BODY))
 
     def test_a_reply_captured_before_its_request(self):
         wire = download(BODY)

@@ -84,6 +84,23 @@ class Ftp(SnifferTest):
         data.client.signal(RST)
         self.expect(ftp.close(), holed(BODY, url="ftp://198.51.100.1/a", size=90000))
 
+    def test_the_directory_outlasts_a_long_download(self):
+        ftp = FtpSession().say("CWD /pub", "250 OK")
+        for name in "ab":
+            data = ftp.say("EPSV", "229 (|||5001|)").passive()
+            ftp.carry(f"RETR {name}", data, data.server, BODY)
+        wire = ftp.close()
+        self.expect(sniff(wire, times=[n * 50 * 10**6 for n in range(len(wire))]),
+                    *(whole(BODY, url=f"ftp://198.51.100.1/pub/{name}") for name in "ab"))
+
+    def test_lost_replies_do_not_rename_the_file_before(self):
+        ftp = FtpSession().say("EPSV", "229 (|||5001|)")
+        data = ftp.passive()
+        ftp.carry("RETR a", data, data.server, BODY, b"").client.send(b"EPSV\r\n")
+        ftp.server.send(b"226 Done\r\n229 (|||5002|)\r\n", seen=False)
+        self.expect(ftp.say("RETR b", "150 Opening").close(),
+                    whole(BODY, url="ftp://198.51.100.1/a"))
+
     def test_mail_is_not_taken_for_ftp(self):
         link = Connection().exchange(b"USER alice\r\n", b"+OK\r\n").exchange(b"RETR 1\r\n", BODY)
         self.expect(link.close(), {"protocol": "tcp", "bytes": len(BODY)})
