@@ -73,11 +73,12 @@ static int open_pages(struct admin *admin, const struct config *config, struct e
     admin->pages = xcalloc(config->status_listen.count, sizeof *admin->pages);
     for (size_t i = 0; i < config->status_listen.count; i++) {
         struct door *page = &admin->pages[admin->page_count++];
+        socklen_t length = sizeof page->address;
 
         page->fd = listen_on(&addresses[i], err);
         if (page->fd < 0)
             return -1;
-        getsockname(page->fd, &page->address.any, &(socklen_t){sizeof page->address});
+        getsockname(page->fd, &page->address.any, &length);
     }
     return 0;
 }

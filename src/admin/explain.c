@@ -37,7 +37,8 @@ static void write_freshness(struct buffer *out, const struct rule *rule,
     json_add_text(out, "validator", validator_strong(&response.fields));
     json_add_bool(out, "fresh", freshness_satisfies(&freshness, &request));
     json_add_number(out, "age", (uint64_t)MAX(freshness.age, 0));
-    json_add_number(out, "lifetime", (uint64_t)MIN(MAX(freshness.lifetime, 0), UINT32_MAX));
+    if (freshness.lifetime < UINT32_MAX)
+        json_add_number(out, "lifetime", (uint64_t)MAX(freshness.lifetime, 0));
     response_free(&response);
 }
 

@@ -56,4 +56,8 @@ lfcctl_SOURCES = \
 lfcctl_LDADD = $(BASE_LIBS) $(CURL_LIBS) $(JANSSON_LIBS)
 
 dist_man_MANS += man/lfcctl.8 man/lfcd.8 man/lfcd.conf.5
-TESTS += tests/scenario/test_lfcctl.py
+
+check_PROGRAMS += tests/unit/history_test
+tests_unit_history_test_LDADD = $(ADMIN_LIBS) $(BASE_LIBS) $(CMOCKA_LIBS)
+TESTS += tests/scenario/test_lfcctl.py tests/scenario/test_manuals.py \
+	tests/scenario/test_watching.py

@@ -139,6 +139,7 @@ static int fetch_once(struct inquiry *inquiry, struct url *url, bool *may_reach_
 {
     struct trip trip = {
         .errand = {.url = url_copy(url),
+                   .is_refill = true, /* admitted, yet no sign of demand */
                    .replied = note_reply,
                    .progress = note_progress,
                    .ended = note_end},

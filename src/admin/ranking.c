@@ -19,7 +19,7 @@ static size_t lightest_place(const struct ranking *ranking)
 
 static struct ranked *place_of(struct ranking *ranking, const char *name)
 {
-    uint64_t hash = table_hash(name, strlen(name));
+    uint64_t hash = table_hash(name, strnlen(name, RANKING_NAME_LIMIT));
 
     for (size_t i = 0; i < ranking->count; i++)
         if (ranking->hashes[i] == hash)
@@ -34,18 +34,13 @@ static struct ranked *place_of(struct ranking *ranking, const char *name)
     return place;
 }
 
-static void traffic_add(struct traffic *sum, const struct traffic *part)
-{
-    sum->requests += part->requests;
-    sum->bytes += part->bytes;
-    sum->bytes_saved += part->bytes_saved;
-}
-
 void ranking_add(struct ranking *ranking, const char *name, const struct traffic *traffic)
 {
     struct ranked *place = place_of(ranking, name);
 
-    traffic_add(&place->current, traffic);
+    place->traffic.requests += traffic->requests;
+    place->traffic.bytes += traffic->bytes;
+    place->traffic.bytes_saved += traffic->bytes_saved;
     place->weight += traffic->bytes_saved;
 }
 
@@ -58,28 +53,25 @@ void ranking_free(struct ranking *ranking)
 static int compare_by_savings(const void *left, const void *right)
 {
     const struct ranked *a = left, *b = right;
-    int order = COMPARE(b->current.bytes_saved, a->current.bytes_saved);
+    int order = COMPARE(b->traffic.bytes_saved, a->traffic.bytes_saved);
 
-    return order ? order : COMPARE(b->current.bytes, a->current.bytes);
+    return order ? order : COMPARE(b->traffic.bytes, a->traffic.bytes);
 }
 
 void ranking_write(const struct ranking *ranking, size_t limit, struct buffer *out,
                    const char *member)
 {
-    struct ranked sums[RANKING_PLACES];
+    struct ranked sorted[RANKING_PLACES];
 
-    for (size_t i = 0; i < ranking->count; i++) {
-        sums[i] = ranking->places[i];
-        traffic_add(&sums[i].current, &sums[i].earlier);
-    }
-    qsort(sums, ranking->count, sizeof *sums, compare_by_savings);
+    memcpy(sorted, ranking->places, sizeof sorted);
+    qsort(sorted, ranking->count, sizeof *sorted, compare_by_savings);
     json_open(out, member, '[');
     for (size_t i = 0; i < MIN(limit, ranking->count); i++) {
         json_open(out, NULL, '{');
-        json_add_text(out, "name", sums[i].name);
-        json_add_number(out, "requests", sums[i].current.requests);
-        json_add_number(out, "bytes", sums[i].current.bytes);
-        json_add_number(out, "bytes_saved", sums[i].current.bytes_saved);
+        json_add_text(out, "name", sorted[i].name);
+        json_add_number(out, "requests", sorted[i].traffic.requests);
+        json_add_number(out, "bytes", sorted[i].traffic.bytes);
+        json_add_number(out, "bytes_saved", sorted[i].traffic.bytes_saved);
         json_close(out, '}');
     }
     json_close(out, ']');
@@ -89,10 +81,9 @@ void ranking_restore(struct ranking *ranking, const json_t *array)
 {
     for (size_t i = 0; i < json_array_size(array); i++) {
         const json_t *item = json_array_get(array, i);
-        struct ranked *place = place_of(ranking, text_of(item, "name"));
+        struct traffic traffic = {count_of(item, "requests"), count_of(item, "bytes"),
+                                  count_of(item, "bytes_saved")};
 
-        place->earlier = (struct traffic){count_of(item, "requests"), count_of(item, "bytes"),
-                                          count_of(item, "bytes_saved")};
-        place->weight += place->earlier.bytes_saved;
+        ranking_add(ranking, text_of(item, "name"), &traffic);
     }
 }

@@ -16,8 +16,7 @@ struct traffic {
 
 struct ranked {
     char *name;
-    struct traffic current; /* since lfcd started */
-    struct traffic earlier;
+    struct traffic traffic;
     uint64_t weight; /* includes that of the names that had this place before */
 };
 
@@ -30,8 +29,8 @@ struct ranking {
 void ranking_add(struct ranking *ranking, const char *name, const struct traffic *traffic);
 void ranking_free(struct ranking *ranking);
 
-/* An array of the `limit` names that saved, or else carried, the most bytes over all runs. */
+/* An array of the `limit` names that saved, or else carried, the most bytes. */
 void ranking_write(const struct ranking *ranking, size_t limit, struct buffer *out,
                    const char *member);
-/* Takes such an array as what happened in earlier runs. */
+/* Adds what such an array holds. */
 void ranking_restore(struct ranking *ranking, const json_t *array);

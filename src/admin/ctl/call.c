@@ -15,6 +15,7 @@ enum { SILENCE_LIMIT_SECONDS = 30 };
 static int explain_forbidden(const char *socket, struct error *err)
 {
     struct stat status;
+    /* cppcheck-suppress getgrgidCalled ; lfcctl has one thread */
     const struct group *group = stat(socket, &status) == 0 ? getgrgid(status.st_gid) : NULL;
 
     return error_set(err, "you may not open %s: use sudo, or join %s%s", socket,

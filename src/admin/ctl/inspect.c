@@ -90,7 +90,7 @@ int list_command(const struct invocation *invocation, struct error *err)
         {"hits", "HITS", FIELD_COUNT},
         {"idle", "IDLE", FIELD_SECONDS},
         {"pinned", "PINNED", FIELD_FLAG},
-        {"key", "KEY", FIELD_TEXT},
+        {"url", "URL", FIELD_TEXT},
         {0},
     };
     struct call call = {.method = "GET",

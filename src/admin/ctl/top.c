@@ -1,6 +1,7 @@
 /* lfcctl top: on a terminal, a screen that is redrawn until "q" or a signal. */
 #include <poll.h>
 #include <signal.h>
+#include <string.h>
 #include <termios.h>
 #include <unistd.h>
 
@@ -23,9 +24,13 @@ static void interrupt(int signal UNUSED)
     is_interrupted = 1;
 }
 
-static void append(void *array, json_t *object)
+/* On a narrow screen a query would crowd out the file's name. */
+static void append_without_query(void *array, json_t *transfer)
 {
-    json_array_append(array, object);
+    const char *url = text_of(transfer, "url");
+
+    json_object_set_new(transfer, "url", json_stringn(url, strcspn(url, "?")));
+    json_array_append(array, transfer);
 }
 
 static void draw(const json_t *transfers)
@@ -71,7 +76,7 @@ static int watch(struct call call, struct error *err)
         tcsetattr(STDIN_FILENO, TCSANOW, &raw);
     }
     fputs("\033[?1049h", stdout); /* the alternate screen */
-    call.receive = append;
+    call.receive = append_without_query;
     do {
         call.context = json_array();
         rc = call_run(&call, err);

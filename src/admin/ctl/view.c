@@ -127,6 +127,20 @@ static void cut_to_width(struct buffer *line, size_t limit)
             buffer_truncate(line, i);
 }
 
+/* The end of a URL says more than its start. */
+static void add_ending(struct buffer *line, const char *cell, size_t limit)
+{
+    size_t needed = width_of(buffer_text(line)) + width_of(cell);
+
+    if (limit && needed > limit) {
+        buffer_add_text(line, "..");
+        for (size_t excess = needed + strlen("..") - limit; *cell && excess > 0; excess--)
+            while (continues_character(*++cell))
+                continue;
+    }
+    buffer_add_text(line, cell);
+}
+
 /* Returns the first cell of the next row. */
 static const char *print_row(const struct sheet *sheet, const char *cell)
 {
@@ -136,10 +150,12 @@ static const char *print_row(const struct sheet *sheet, const char *cell)
         bool is_last = !sheet->columns[i + 1].member;
         int slack = (int)(sheet->widths[i] - width_of(cell));
 
-        if (sheet->columns[i].kind == FIELD_TEXT || sheet->columns[i].kind == FIELD_FLAG)
-            buffer_printf(&line, "%s%*s", cell, is_last ? 0 : slack + COLUMN_GAP, "");
+        if (is_last)
+            add_ending(&line, cell, sheet->width_limit);
+        else if (sheet->columns[i].kind == FIELD_TEXT || sheet->columns[i].kind == FIELD_FLAG)
+            buffer_printf(&line, "%s%*s", cell, slack + COLUMN_GAP, "");
         else
-            buffer_printf(&line, "%*s%s%*s", slack, "", cell, is_last ? 0 : COLUMN_GAP, "");
+            buffer_printf(&line, "%*s%s%*s", slack, "", cell, COLUMN_GAP, "");
     }
     if (sheet->width_limit)
         cut_to_width(&line, sheet->width_limit);

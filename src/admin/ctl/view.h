@@ -40,7 +40,7 @@ enum { SHEET_MOST_COLUMNS = 12 };
 /* Prints objects as the rows of an aligned table, or as a JSON array, in bounded memory. Starts
  * zeroed but for its first members. */
 struct sheet {
-    const struct field *columns;
+    const struct field *columns; /* of which the last is text */
     bool as_json;
     size_t width_limit; /* at which lines are cut, or 0 */
 

@@ -36,7 +36,7 @@ function showTiles({status, totals}) {
   const whole = totals.bytes_served;
   const peers = totals.bytes_from_peers;
   showTile("saved", saved, size(saved),
-           peers ? `${size(peers)} of it from peers` : "served without the uplink");
+           peers ? `${size(peers)} of it from peers` : "kept off the uplink");
   showTile("byte-ratio", whole && saved / whole, percent(saved, whole), `of ${size(whole)} served`);
   showTile("request-ratio", totals.requests && totals.hits / totals.requests,
            percent(totals.hits, totals.requests), `of ${count(totals.requests)} requests`);
@@ -81,7 +81,7 @@ function showTables({rules, reasons, files, transfers, counters, status, totals}
   showTable("reasons", reasons, "Nothing has been passed over.",
             {Reason: item => item.name, ...traffic});
   showTable("files", files, "No file has been served twice yet.",
-            {URL: item => item.name, ...savings});
+            {URL: item => item.name, Hits: traffic.Requests, Saved: savings.Saved});
   showTable("transfers", transfers, "None at the moment.", {
     URL: item => item.url,
     Result: item => item.result ?? "",

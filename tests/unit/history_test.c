@@ -1,0 +1,138 @@
+/* The timeline and the rankings behind the status page. */
+#include <stdio.h>
+
+#include "admin/member.h"
+#include "admin/ranking.h"
+#include "admin/timeline.h"
+#include "base/clock.h"
+#include "unit.h"
+
+enum { NOON = 1800014400, HOUR = 3600, NEWEST = TIMELINE_STEPS - 1 };
+
+static json_t *parse(struct buffer *text)
+{
+    json_t *value = json_loads(text->data, 0, NULL);
+
+    assert_non_null(value);
+    buffer_free(text);
+    return value;
+}
+
+static json_t *written(const struct timeline *timeline)
+{
+    struct buffer text = {0};
+
+    timeline_write(timeline, &text, NULL);
+    return parse(&text);
+}
+
+static void deliver(struct timeline *timeline, uint64_t time, uint64_t bytes)
+{
+    timeline_add(timeline, time, (uint64_t[FLOWS]){[FLOW_DELIVERED] = bytes});
+}
+
+static uint64_t delivered(const struct timeline *timeline, const char *period, size_t step)
+{
+    json_t *all = written(timeline);
+    uint64_t bytes =
+        as_count(json_array_get(json_object_get(json_object_get(all, period), "delivered"), step));
+
+    json_decref(all);
+    return bytes;
+}
+
+TEST(traffic_ages_out_of_the_hour_and_stays_in_the_day)
+{
+    struct timeline timeline = {0};
+
+    deliver(&timeline, NOON, 5);
+    deliver(&timeline, NOON + HOUR - 1, 7);
+    assert_int_equal(delivered(&timeline, "hour", 0), 5);
+    deliver(&timeline, NOON + HOUR, 0);
+    assert_int_equal(delivered(&timeline, "hour", NEWEST - 1), 7);
+    assert_int_equal(delivered(&timeline, "hour", NEWEST), 0);
+    assert_int_equal(delivered(&timeline, "day", NEWEST - TIMELINE_STEPS / 24), 5);
+}
+
+TEST(time_passes_while_lfcd_is_stopped)
+{
+    struct timeline before = {0}, after = {0};
+
+    deliver(&before, NOON, 5);
+
+    json_t *saved = written(&before);
+    timeline_restore(&after, saved);
+    json_decref(saved);
+    deliver(&after, NOON + 3 * SECONDS_PER_DAY, 0);
+    assert_int_equal(delivered(&after, "year", NEWEST - 3), 5);
+    for (size_t step = 0; step < TIMELINE_STEPS; step++)
+        assert_int_equal(delivered(&after, "day", step), 0);
+}
+
+TEST(clock_that_goes_back_loses_no_new_bytes)
+{
+    struct timeline timeline = {0};
+
+    deliver(&timeline, NOON, 5);
+    deliver(&timeline, NOON - 60, 7);
+    assert_int_equal(delivered(&timeline, "hour", NEWEST), 12);
+    deliver(&timeline, NOON - 2 * HOUR, 1);
+    deliver(&timeline, NOON - 2 * HOUR + 10, 2);
+    assert_int_equal(delivered(&timeline, "hour", NEWEST - 1), 1);
+}
+
+TEST(heavy_name_outlasts_a_flood_of_light_ones)
+{
+    struct ranking ranking = {0};
+    struct buffer text = {0};
+
+    for (int i = 0; i < 20 * RANKING_PLACES; i++) {
+        char name[16];
+
+        snprintf(name, sizeof name, "%d", i);
+        ranking_add(&ranking, name, &(struct traffic){1, 1, 1});
+        if (i % RANKING_PLACES == 0)
+            ranking_add(&ranking, "heavy", &(struct traffic){1, 20, 10});
+    }
+    ranking_write(&ranking, 2, &text, NULL);
+
+    json_t *top = parse(&text);
+    assert_string_equal(text_of(json_array_get(top, 0), "name"), "heavy");
+    assert_int_equal(count_of(json_array_get(top, 0), "bytes_saved"), 200);
+    assert_int_equal(count_of(json_array_get(top, 1), "bytes_saved"), 1);
+    json_decref(top);
+    ranking_free(&ranking);
+}
+
+TEST(long_name_keeps_one_place_across_a_restart)
+{
+    struct ranking before = {0}, after = {0};
+    struct buffer text = {0};
+    char name[2 * RANKING_NAME_LIMIT] = "";
+
+    memset(name, 'x', sizeof name - 1);
+    ranking_add(&before, name, &(struct traffic){1, 1, 1});
+    ranking_write(&before, 1, &text, NULL);
+
+    json_t *saved = parse(&text);
+    ranking_restore(&after, saved);
+    ranking_add(&after, name, &(struct traffic){1, 1, 1});
+    assert_int_equal(after.count, 1);
+    assert_int_equal(after.places[0].traffic.requests, 2);
+    json_decref(saved);
+    ranking_free(&before);
+    ranking_free(&after);
+}
+
+int main(void)
+{
+    const struct CMUnitTest tests[] = {
+        cmocka_unit_test(traffic_ages_out_of_the_hour_and_stays_in_the_day),
+        cmocka_unit_test(time_passes_while_lfcd_is_stopped),
+        cmocka_unit_test(clock_that_goes_back_loses_no_new_bytes),
+        cmocka_unit_test(heavy_name_outlasts_a_flood_of_light_ones),
+        cmocka_unit_test(long_name_keeps_one_place_across_a_restart),
+    };
+
+    return cmocka_run_group_tests(tests, NULL, NULL);
+}
