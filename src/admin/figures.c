@@ -29,7 +29,6 @@ void figures_take(struct figures *figures, struct server *server)
         {"disk_errors", "Failed operations on a cache disk.", false, store.disk_errors},
         {"index_commits", "Times that the index was brought up to date on disk.", false,
          store.index_commits},
-        {"bytes_merged", "Bytes freed by keeping equal files once.", false, store.bytes_merged},
         {"pins", "Pinned keys.", true, store.pins},
         {"objects", "Files in the cache, whole or in part.", true, store.objects},
         {"bytes_stored", "Bytes in the cache.", true, store.bytes_stored},

@@ -51,11 +51,19 @@ int answer_resize(struct inquiry *inquiry, struct error *err)
 
 int answer_reload(struct inquiry *inquiry, struct error *err)
 {
+    struct buffer keys = {0};
+
     if (server_reload(inquiry->server, err) < 0) {
         error_wrap(err, "the configuration stays as it was");
         err->code = 0;
         return -1;
     }
     message("reloaded the configuration");
-    return answer_settings(inquiry, err);
+    server_name_unapplied_keys(inquiry->server, &keys);
+    json_open(&inquiry->out, NULL, '{');
+    json_add_bool(&inquiry->out, "reloaded", true);
+    json_add_text(&inquiry->out, "needs_restart", keys.data);
+    inquiry_end_line(inquiry);
+    buffer_free(&keys);
+    return 0;
 }

@@ -299,6 +299,32 @@ static void print_help_row(FILE *out, const char *flag, const char *text)
     fputc('\n', out);
 }
 
+static struct option_list values_of(const struct option_spec *spec, const void *settings)
+{
+    void *field = (char *)settings + spec->offset;
+
+    return spec->repeats ? *(struct option_list *)field : (struct option_list){field, 1};
+}
+
+static bool is_same_text(const char *a, const char *b)
+{
+    return a && b ? strcmp(a, b) == 0 : a == b;
+}
+
+bool options_agree(const struct option_spec *spec, const void *left, const void *right)
+{
+    struct option_list a = values_of(spec, left), b = values_of(spec, right);
+
+    if (a.count != b.count)
+        return false;
+    if (spec->type != &option_text)
+        return !a.count || memcmp(a.items, b.items, a.count * spec->type->bytes) == 0;
+    for (size_t i = 0; i < a.count; i++)
+        if (!is_same_text(((char **)a.items)[i], ((char **)b.items)[i]))
+            return false;
+    return true;
+}
+
 void options_print_help(const struct option_table *table, FILE *out)
 {
     fprintf(out, "Usage: %s\n\n%s\n\nOptions:\n", table->usage, table->summary);

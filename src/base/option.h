@@ -36,6 +36,7 @@ struct option_spec {
     bool repeats;        /* the field is a struct option_list */
     bool splits;         /* with `repeats`: blanks and commas separate several values */
     bool keeps_blanks;   /* with `splits`: only commas do, as in "1 GiB, 2 GiB" */
+    bool needs_restart;  /* a program that reloads its settings cannot apply this one */
     const char *initial; /* the default, parsed like any other value */
     const char *help;
 };
@@ -69,6 +70,9 @@ int options_set(struct option_reader *reader, const char *name, const char *valu
  * --help and --version print and exit. */
 int options_parse_flags(const struct option_table *table, void *settings, int argc, char **argv,
                         struct option_list *operands, struct error *err);
+
+/* Whether two settings agree on an option whose values are text or hold no pointers. */
+bool options_agree(const struct option_spec *spec, const void *left, const void *right);
 
 void options_print_help(const struct option_table *table, FILE *out);
 

@@ -10,6 +10,7 @@
 
 #include "base/alloc.h"
 #include "base/clock.h"
+#include "base/message.h"
 #include "base/pool.h"
 #include "base/privilege.h"
 #include "proxy/access_log.h"
@@ -20,6 +21,7 @@
 #include "proxy/gateway/intercept.h"
 #include "proxy/gateway/tls_relay.h"
 #include "proxy/listener.h"
+#include "proxy/options.h"
 #include "proxy/resolver.h"
 #include "proxy/worker.h"
 #include "store/store.h"
@@ -98,6 +100,7 @@ struct server *server_open(struct config *config, int argc, char **argv, struct 
     server->argv = argv;
     server->started_at = clock_unix_seconds();
     server->config = config;
+    server->first_config = config_acquire(config);
     pthread_mutex_init(&server->lock, NULL);
     pthread_mutex_init(&server->reload_lock, NULL);
     server->helpers = pool_create("helper", MOST_HELPERS);
@@ -194,6 +197,7 @@ void server_close(struct server *server)
     crowds_destroy(server->crowds);
     resolver_destroy(server->resolver);
     config_release(&server->config);
+    config_release(&server->first_config);
     free(server->workers);
     free((void *)server->pulses_ms);
     free(server->listeners);
@@ -245,11 +249,30 @@ static int reload(struct server *server, struct error *err)
     return 0;
 }
 
+void server_name_unapplied_keys(struct server *server, struct buffer *out)
+{
+    struct config *config = server_config(server);
+
+    for (size_t i = 0; i < lfcd_options.count; i++) {
+        const struct option_spec *spec = &lfcd_options.specs[i];
+
+        if (spec->needs_restart && !options_agree(spec, config, server->first_config))
+            buffer_printf(out, "%s%s", out->length ? ", " : "", spec->name);
+    }
+    config_release(&config);
+}
+
 int server_reload(struct server *server, struct error *err)
 {
+    struct buffer keys = {0};
+
     pthread_mutex_lock(&server->reload_lock);
     int rc = reload(server, err);
     pthread_mutex_unlock(&server->reload_lock);
+    server_name_unapplied_keys(server, &keys);
+    if (keys.length)
+        message("only a restart applies the change to %s", keys.data);
+    buffer_free(&keys);
     return rc;
 }
 

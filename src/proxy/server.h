@@ -4,6 +4,7 @@
 
 #include <pthread.h>
 
+#include "base/buffer.h"
 #include "proxy/config.h"
 #include "proxy/counters.h"
 
@@ -18,6 +19,7 @@ struct server {
 
     pthread_mutex_t lock;  /* guards `config` */
     struct config *config; /* see server_config() */
+    struct config *first_config;
     pthread_mutex_t reload_lock;
 
     struct listener *listeners;
@@ -56,6 +58,9 @@ struct config *server_config(struct server *server);
 /* Reads the configuration again and reopens the log. After a failure the old one stays. Blocks, so
  * a worker must not call it. */
 int server_reload(struct server *server, struct error *err);
+
+/* Appends, with commas between, the keys whose changes have been read but need a restart. */
+void server_name_unapplied_keys(struct server *server, struct buffer *out);
 
 /* Calls `visit` on each worker's own thread, one after another, and waits. Not for workers. */
 void server_visit_workers(struct server *server, void (*visit)(struct worker *, void *context),

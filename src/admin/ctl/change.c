@@ -121,9 +121,13 @@ int resize_command(const struct invocation *invocation, struct error *err)
                         err);
 }
 
-static void print_reloaded(const json_t *answer UNUSED)
+static void print_reloaded(const json_t *answer)
 {
-    puts("Reloaded.");
+    if (*text_of(answer, "needs_restart"))
+        printf("Reloaded, but only a restart applies the change to %s.\n",
+               text_of(answer, "needs_restart"));
+    else
+        puts("Reloaded.");
 }
 
 int reload_command(const struct invocation *invocation, struct error *err)
