@@ -119,22 +119,26 @@ static void take_route(struct errand *errand, struct server *server)
     config_release(&config);
 }
 
+static void start(struct background *background, struct chore *chore)
+{
+    list_push_back(&background->running, &chore->link);
+    background->running_count++;
+    background->refill_count += chore->errand.is_refill;
+    if (recipe_read(chore->recipe, &chore->errand.url, &chore->errand.fields)) {
+        take_route(&chore->errand, background->server);
+        errand_start(background->server, &chore->errand);
+    } else {
+        chore->result = CHORE_FUTILE;
+        loop_post(background->loop, &chore->report);
+    }
+}
+
 void chores_advance(struct background *background)
 {
     struct chore *chore;
 
-    while (background->running_count < MOST_RUNNING && (chore = take_next(background))) {
-        if (!recipe_read(chore->recipe, &chore->errand.url, &chore->errand.fields)) {
-            chore->result = CHORE_FUTILE;
-            settle(chore);
-            continue;
-        }
-        take_route(&chore->errand, background->server);
-        list_push_back(&background->running, &chore->link);
-        background->running_count++;
-        background->refill_count += chore->errand.is_refill;
-        errand_start(background->server, &chore->errand);
-    }
+    while (background->running_count < MOST_RUNNING && (chore = take_next(background)))
+        start(background, chore);
     /* The oldest guesses are the least likely to be in time. */
     list_for_each(oldest, &background->waiting, struct chore, link)
         if (background->waiting_count > MOST_WAITING)
