@@ -349,6 +349,7 @@ void disk_sweep_folder(struct disk *disk, uint8_t number)
         close(fd);
         return;
     }
+    /* cppcheck-suppress readdirCalled ; no other thread has this stream */
     for (const struct dirent *file; (file = readdir(listing));)
         if (is_orphan(disk, folder, file->d_name, &id))
             delete_file(disk, id);

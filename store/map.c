@@ -39,7 +39,8 @@ static struct map_page *add_page(struct map *map, uint64_t block)
     page->number = block / MAP_PAGE_BLOCKS;
     map->pages = xgrow(map->pages, &map->capacity, map->page_count + 1, sizeof *map->pages);
     memmove(map->pages + at + 1, map->pages + at, (map->page_count++ - at) * sizeof *map->pages);
-    return map->pages[at] = page;
+    map->pages[at] = page;
+    return page;
 }
 
 static bool slot_is_verified(const struct map_page *page, size_t slot)

@@ -457,7 +457,7 @@ void events_retract(struct store *store, struct name *name);
 
 /* Returns whether the entry is spared for now, and will be dropped by the thread. */
 bool events_note_victim(struct store *store, struct entry *entry, bool may_spare);
-void *events_run(void *store);
+void *events_run(void *argument);
 
 /* daily.c */
 
@@ -470,9 +470,9 @@ void daily_load(struct store *store);
 void daily_commit(struct store *store);
 void daily_tend(struct store *store);
 
-/* janitor.c and scrub.c: two more threads. */
+/* janitor.c and scrub.c: two more threads. Every thread's argument is the store. */
 
-void *janitor_run(void *store);
+void *janitor_run(void *argument);
 void janitor_hurry(struct store *store); /* under the store lock */
 void janitor_flush(struct store *store); /* no lock; waits for a commit of all that came before */
 void janitor_sync(struct store *store);  /* the same, and proof against a power cut */

@@ -77,7 +77,7 @@ static void append(struct blob_writer *writer, const char *data, size_t bytes)
     while (bytes) {
         struct chunk *chunk = list_last(&writer->chunks, struct chunk, link);
 
-        if (!chunk || chunk->end - chunk->start == CHUNK_BYTES) {
+        if (list_is_empty(&writer->chunks) || chunk->end - chunk->start == CHUNK_BYTES) {
             chunk = chunk_take(&writer->blob->store->chunks, writer->position);
             list_push_back(&writer->chunks, &chunk->link);
         }

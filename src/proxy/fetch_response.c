@@ -134,6 +134,10 @@ static bool keep_for_owner(struct fetch *fetch, const char *data, size_t bytes)
     if (fetch->body_taken == fetch->body.length)
         fetch_notify(fetch);
     buffer_add(&fetch->body, data, bytes);
+    /* The head may show that a large body is not needed, and reading on would open the window. */
+    if (!fetch->received_bytes && fetch->body_bytes >= MiB(16) &&
+        fetch->body_bytes != LENGTH_UNKNOWN)
+        return false;
     return fetch->body.length < MAX(fetch->transfer.receive_bytes, LEAST_PAUSE_BYTES);
 }
 

@@ -27,9 +27,9 @@ class FormatOne(Scene):
         self.start(cache_dir=self.home / "format-1", min_size=0, parent=self.origin.url("/"))
 
     def test_files_variants_and_shared_files_are_hits(self):
-        for path, content, headers in (("/whole", WHOLE, {}), ("/copy", WHOLE, {}),
-                                       ("/chunked", CHUNKED, {}), ("/vary", ARM, {"X-Arch": "arm"})):
-            response = self.expect_whole(self.get(SITE + path, headers), content)
+        files = {"/whole": WHOLE, "/copy": WHOLE, "/chunked": CHUNKED, "/vary": ARM}
+        for path, content in files.items():
+            response = self.expect_whole(self.get(SITE + path, {"X-Arch": "arm"}), content)
             self.assertEqual(response["ETag"], '"v0"')
         self.assertEqual(self.origin.requests, [])
         self.assertEqual(self.get(SITE + "/vary", {"X-Arch": "mips"}).status, 404)

@@ -7,6 +7,7 @@ import threading
 import twists
 from chaos import flip_byte
 from content import BLOCK, Content, KiB, MiB
+from origin import Reply
 from scene import Scene
 from waiting import await_true, in_parallel
 
@@ -126,6 +127,7 @@ class Claims(TwoOrigins):
         self.assertEqual(self.download(mirror)["ETag"], '"mirror"')
         await_true(lambda: mirror.idle, "the download to be stopped")
         self.assertLess(mirror.body_bytes, content.size // 8)
+        self.assertLess(self.lfcd.status()["bytes_from_origin"], content.size + 512 * KiB)
         self.await_files(1)
         self.lfcd.restart()
         self.expect_hit(mirror)
@@ -147,6 +149,16 @@ class Claims(TwoOrigins):
         mirror = self.other.offer("/copy", POPULAR, claim(POPULAR))
         self.download_ranges(mirror, (POPULAR.size - 10, POPULAR.size - 1))
         self.expect_hit(mirror)
+
+    def test_probes_follow_a_mirror_route_to_where_it_was_redirected(self):
+        self.start(mirror=f"hub={self.origin.url('/hub')}")
+        self.store_popular()
+        storage = self.offer_held("/object", POPULAR, claim(POPULAR))
+        hub = self.origin.route("/hub/file", lambda _: Reply(302, {"Location": storage.url + "?s"}))
+        for _ in range(2):
+            self.expect_whole(self.get(self.lfcd.url + "/hub/file"), POPULAR)
+        self.expect_claims(1, 0)
+        self.assertEqual(len(hub.requests), 1)
 
     def test_crowd_shares_one_check(self):
         self.store_popular()
@@ -213,7 +225,7 @@ class Claims(TwoOrigins):
         self.download(mirror)
 
     def test_file_that_needed_a_secret_is_lent_to_nobody(self):
-        secrets = [("?token=1", {}), ("", {"Cookie": "id=1"}), ("", {"Authorization": "Basic eDp5"})]
+        secrets = [("?token=1", {}), ("", {"Cookie": "id=1"}), ("", {"Authorization": "Bearer 1"})]
         for number, (query, headers) in enumerate(secrets):
             file = self.origin.offer(f"/{number}", MiB, {"Cache-Control": "public, max-age=3600"})
             self.get(file.url + query, headers)

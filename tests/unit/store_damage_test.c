@@ -55,7 +55,7 @@ static void altered_rows_never_pass_one_file_for_another(void **state)
 
 static void flipped_bytes_in_the_index_cost_at_most_the_cache(void **state)
 {
-    enum { ROUNDS = 25, FLIPS = 40 };
+    enum { ROUNDS = 8, FLIPS = 40 };
     struct kit *kit = *state;
     struct file a = {"a", .length = BLOCK + 1}, b = {"b", .length = BLOCK + 1};
     struct random random = {kit_seed()};

@@ -320,6 +320,7 @@ static void apply(int fd, const struct change *change, struct loss loss)
 
 static void rebuild_file(size_t file, size_t changes, struct loss loss)
 {
+    const struct loss no_loss = {0};
     size_t latest[DELETED + 1] = {0}; /* of each kind, counted from 1 */
 
     for (size_t i = 0; i < changes; i++)
@@ -334,7 +335,7 @@ static void rebuild_file(size_t file, size_t changes, struct loss loss)
     assert_true(fd >= 0);
     for (size_t i = 0; i < changes; i++)
         if (tap.changes[i].file == file)
-            apply(fd, &tap.changes[i], i < latest[SYNCED] ? (struct loss){0} : loss);
+            apply(fd, &tap.changes[i], i < latest[SYNCED] ? no_loss : loss);
     close(fd);
 }
 
