@@ -7,6 +7,8 @@
  */
 enum { HEURISTIC_DIVISOR = 10, HEURISTIC_MOST_SECONDS = 3 * SECONDS_PER_DAY };
 
+enum { MOST_VARYING_FIELDS = 64 };
+
 const char *refusal_name(enum refusal refusal)
 {
     static const char *const names[REFUSAL_COUNT] = {
@@ -105,6 +107,17 @@ struct freshness freshness_of(const struct response *response, double now)
     return freshness;
 }
 
+static bool varies_without_bound(const struct fields *fields)
+{
+    struct elements elements = {.fields = fields, .name = "Vary"};
+    size_t count = 0;
+
+    for (struct slice name; elements_next(&elements, &name);)
+        if (slice_is(name, "*") || ++count > MOST_VARYING_FIELDS)
+            return true;
+    return false;
+}
+
 enum refusal freshness_refusal(const struct response *response)
 {
     const struct fields *fields = &response->fields;
@@ -115,7 +128,7 @@ enum refusal freshness_refusal(const struct response *response)
         return REFUSAL_NO_STORE;
     if (directives.is_private)
         return REFUSAL_PRIVATE;
-    if (fields_has_element(fields, "Vary", "*"))
+    if (varies_without_bound(fields))
         return REFUSAL_VARY;
 
     double lifetime = explicit_lifetime(response, &directives);

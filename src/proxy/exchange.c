@@ -108,6 +108,7 @@ void exchange_release_sources(struct exchange *exchange)
     lookup_end(exchange);
     delivery_close(&exchange->delivery);
     twin_close(&exchange->twin);
+    relay_end(&exchange->relay);
     fetch_close(&exchange->fetch);
     stored_release(&exchange->stored);
     fields_free(&exchange->personal);

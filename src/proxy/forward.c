@@ -300,7 +300,7 @@ static void await_head(struct exchange *exchange)
         exchange_fail(exchange, fetch->failure_status, "%s", fetch->failure.text);
 }
 
-void forward_begin(struct exchange *exchange)
+void forward_send(struct exchange *exchange)
 {
     struct request *request = &exchange->request;
     struct fetch_plan plan = {
@@ -316,8 +316,13 @@ void forward_begin(struct exchange *exchange)
         .upload_bytes = request->body_bytes,
     };
 
-    choose_fields(exchange);
     intercept_direct(exchange, &plan);
     exchange->fetch = fetch_start(exchange->worker, exchange->config, &plan, &exchange->wake);
+}
+
+void forward_begin(struct exchange *exchange)
+{
+    choose_fields(exchange);
+    forward_send(exchange);
     exchange_enter(exchange, await_head);
 }

@@ -6,6 +6,9 @@
 /* Validates the exchange's stored response, if it has one. */
 void forward_begin(struct exchange *exchange);
 
+/* Sends the exchange's request with its `forwarded` fields, and makes that its fetch. */
+void forward_send(struct exchange *exchange);
+
 /* The request's fields as they go upstream. The caller frees them. */
 struct fields forward_fields(const struct exchange *exchange);
 

@@ -134,6 +134,46 @@ class Resuming(OddScene):
         self.download(file)
 
 
+class Relayed(OddScene):
+    """Files that are not stored are resumed too."""
+
+    options = {"stall_timeout": "300ms"}
+    PRIVATE = {"Cache-Control": "private"}
+
+    def test_cuts_go_unnoticed(self):
+        for size, headers, login in ((500 * KiB, {}, None), (2 * MiB, self.PRIVATE, None),
+                                     (2 * MiB, {"ETag": None}, "Bearer a")):
+            file = self.offer(size, headers)
+            file.always(twists.cut_after(size // 7))
+            self.download(file, {"Authorization": login})
+            self.assertEqual(file.body_bytes, size)
+            self.assertEqual({request["Authorization"] for request in file.requests}, {login})
+            self.download_ranges(file, (70001, size - 70001))
+
+    def test_stall_at_an_origin_that_then_ignores_range(self):
+        file = self.offer(headers=self.PRIVATE)
+        file.pause_at(MiB, times=1)
+        file.always(twists.ignore_range)
+        self.download(file)
+
+    def test_rest_of_another_version_or_place_is_never_added(self):
+        def bare_fragment(reply):
+            twists.label_range(None)(reply)
+            twists.call_range_200(reply)
+
+        for garble in None, bare_fragment, twists.shift_range(7):
+            file = self.offer(headers=self.PRIVATE)
+            file.obeys_if_range = False
+            gate = file.pause_at(MiB, times=1)
+            file.twist(twists.cut_at(MiB))
+            response = self.begin(file).await_bytes(MiB)
+            file.always(garble) if garble else file.replace()
+            gate.open()
+            self.assertRaises(wire.Broken, response.finish)
+            file.versions[0].check(response.received)
+            self.assertLess(len(file.requests), 7)
+
+
 class Revalidation(OddScene):
     def test_file_that_was_put_back_to_an_older_one(self):
         """Most servers answer 304 if their file is no newer than the date in the request."""
@@ -203,6 +243,12 @@ class Syntax(OddScene):
             with self.subTest(text):
                 response = self.get(self.speak(text))
                 self.assertEqual((response.status, response.body), (200, b"body"))
+
+    def test_endless_lists_in_a_head_cost_no_time(self):
+        file = self.offer(headers={"Vary": ",".join(f"x{n}" for n in range(12000))})
+        self.assertRegex(self.download(file)["Cache-Status"], "detail=vary-star")
+        many = self.speak(b"HTTP/1.1 200 OK\r\n" + b"a:\r\n" * 1001 + b"\r\n")
+        self.expect_error(self.get(many), 502, "more than 1000 fields")
 
     def test_tiny_chunks_reach_a_slow_client_whole(self):
         pieces = [b"%07d" % n for n in range(60000)]
