@@ -1,55 +1,40 @@
 #include "admin/purge.h"
 
+#include <string.h>
+
 #include "admin/subject.h"
+#include "proxy/exchange.h"
 #include "store/manage.h"
 
 const char *const purge_kind_names[PURGE_KINDS] = {"url", "prefix", "rule"};
 
+/* What is to go. Of the last three members, only the one for its kind is set. */
 struct purge {
-    struct store *store;
+    enum purge_kind kind;
     struct config *config;
+    struct subject subject;
+    struct key_prefixes prefixes;
     const struct rule *rule;
-    size_t removed;
 };
 
-static int purge_url(struct purge *purge, const char *text, struct error *err)
+static int aim(struct purge *purge, const char *text, struct error *err)
 {
-    struct subject subject;
-
-    if (subject_find(&subject, purge->config, text, err) < 0)
-        return -1;
-    purge->removed = store_remove(purge->store, subject.key);
-    /* It may have been stored before its rule was written. */
-    if (subject.rule && subject.url.text)
-        purge->removed += store_remove(purge->store, subject.url.text);
-    subject_free(&subject);
-    return 0;
+    if (purge->kind == PURGE_URL)
+        return subject_find(&purge->subject, purge->config, text, err);
+    if (purge->kind == PURGE_RULE) {
+        purge->rule = rules_find(purge->config->rules, text);
+        return purge->rule ? 0 : error_mistake(err, "there is no rule \"%.80s\"", text);
+    }
+    purge->prefixes = key_prefixes_of(purge->config, text);
+    return *text ? 0 : error_mistake(err, "an empty prefix would purge everything; name one");
 }
 
-static bool has_prefix(const struct store_item *item, void *prefixes)
+static bool is_under_rule(const struct purge *purge, const char *key)
 {
-    return key_prefixes_cover(prefixes, item->name.key);
-}
-
-static int purge_prefix(struct purge *purge, const char *text, struct error *err)
-{
-    if (!*text)
-        return error_mistake(err, "an empty prefix would purge everything; name one");
-
-    struct key_prefixes prefixes = key_prefixes_of(purge->config, text);
-    int rc = store_remove_if(purge->store, has_prefix, &prefixes, &purge->removed, err);
-
-    key_prefixes_free(&prefixes);
-    return rc;
-}
-
-static bool is_under_rule(const struct store_item *item, void *context)
-{
-    const struct purge *purge = context;
     struct subject subject;
     struct error ignored;
 
-    if (subject_find(&subject, purge->config, item->name.key, &ignored) < 0)
+    if (subject_find(&subject, purge->config, key, &ignored) < 0)
         return false;
 
     bool matches = subject.rule == purge->rule;
@@ -57,23 +42,51 @@ static bool is_under_rule(const struct store_item *item, void *context)
     return matches;
 }
 
-static int purge_rule(struct purge *purge, const char *name, struct error *err)
+static bool covers(const struct purge *purge, const char *key)
 {
-    purge->rule = rules_find(purge->config->rules, name);
-    if (!purge->rule)
-        return error_mistake(err, "there is no rule \"%.80s\"", name);
-    return store_remove_if(purge->store, is_under_rule, purge, &purge->removed, err);
+    if (purge->kind == PURGE_URL)
+        return strcmp(key, purge->subject.key) == 0;
+    return purge->kind == PURGE_RULE ? is_under_rule(purge, key)
+                                     : key_prefixes_cover(&purge->prefixes, key);
+}
+
+static bool covers_item(const struct store_item *item, void *purge)
+{
+    return covers(purge, item->name.key);
+}
+
+/* The store does not know of a download until the origin has answered. */
+static void mark_unanswered(struct worker *worker, void *purge)
+{
+    list_for_each(exchange, &worker->exchanges, struct exchange, link)
+        if (exchange->fetch && exchange->key && covers(purge, exchange->key))
+            exchange->is_purged = true;
+}
+
+static int carry_out(struct server *server, struct purge *purge, size_t *removed, struct error *err)
+{
+    const struct subject *subject = &purge->subject;
+
+    server_visit_workers(server, mark_unanswered, purge);
+    if (purge->kind != PURGE_URL)
+        return store_remove_if(server->store, covers_item, purge, removed, err);
+    *removed = store_remove(server->store, subject->key);
+    /* It may have been stored before its rule was written. */
+    if (subject->rule && subject->url.text)
+        *removed += store_remove(server->store, subject->url.text);
+    return 0;
 }
 
 int purge_files(struct server *server, enum purge_kind kind, const char *text, size_t *removed,
                 struct error *err)
 {
-    struct purge purge = {.store = server->store, .config = server_config(server)};
-    int rc = kind == PURGE_URL      ? purge_url(&purge, text, err)
-             : kind == PURGE_PREFIX ? purge_prefix(&purge, text, err)
-                                    : purge_rule(&purge, text, err);
+    struct purge purge = {.kind = kind, .config = server_config(server)};
 
-    *removed = purge.removed;
+    *removed = 0;
+
+    int rc = aim(&purge, text, err) < 0 ? -1 : carry_out(server, &purge, removed, err);
+    subject_free(&purge.subject);
+    key_prefixes_free(&purge.prefixes);
     config_release(&purge.config);
     return rc;
 }

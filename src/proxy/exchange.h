@@ -51,6 +51,7 @@ struct exchange {
     enum asking asking;
     struct fields forwarded; /* the request's fields as the origin got them */
     struct fetch *fetch;
+    bool is_purged; /* since the origin was asked, so the answer must not be stored */
     struct twin *twin;
 
     struct relay relay;

@@ -223,9 +223,11 @@ static void take_storable(struct exchange *exchange)
                           exchange->request.url.host);
         return;
     }
-    if (publish_would_store(exchange, &content) && twin_seek(exchange, &content, take_storable))
+    if (!exchange->is_purged && publish_would_store(exchange, &content) &&
+        twin_seek(exchange, &content, take_storable))
         return;
-    exchange->outcome.refusal = publish_response(exchange, &content);
+    exchange->outcome.refusal =
+        exchange->is_purged ? REFUSAL_BYPASS : publish_response(exchange, &content);
     lookup_end(exchange);
     if (exchange->outcome.is_from_store)
         exchange_enter(exchange, deliver_begin);

@@ -175,6 +175,18 @@ class Purging(OperatorScene):
             self.expect_whole(response, iso.content)
             self.assertEqual(self.keys(), [])
 
+    def test_nor_does_a_request_that_awaits_its_answer(self):
+        iso = self.origin.offer("/disk.iso", 2 * MiB)
+        gate = iso.pause_before_head()
+        client = self.connect().ask(iso, {"Range": "bytes=1000-1999"})
+        gate.await_arrival()
+        self.lfcctl("purge", iso)
+        gate.open()
+        self.expect_ranges(client.response(), iso.content, (1000, 1999))
+        self.assertEqual(self.keys(), [])
+        self.expect_miss(iso)
+        self.expect_hit(iso)
+
     def test_purge_by_prefix_lasts(self):
         _, kept = self.stored("/old/a%20b+c&d", MiB), self.stored("/older", MiB)
         self.lfcd.restart()
