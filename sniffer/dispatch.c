@@ -142,6 +142,12 @@ void appointment_make(const struct flow *announcer, struct appointment *appointm
     appointment->is_pending = true;
 }
 
+bool dispatch_is_dialogue(const struct flow *flow)
+{
+    return flow->protocol ? flow->protocol->is_dialogue
+                          : flow_endpoint(flow, SERVER)->port == IPPORT_FTP;
+}
+
 void dispatch_open(struct flow *flow)
 {
     const struct endpoint *ends = flow->key.ends;

@@ -15,3 +15,6 @@ void dispatch_end(struct flow *flow, unsigned end);
 
 /* Reports whatever is still open, and frees all but the flow itself. */
 void dispatch_close(struct flow *flow);
+
+/* Whether its protocol is one or, while that is unknown, is likely to be. */
+bool dispatch_is_dialogue(const struct flow *flow);

@@ -57,6 +57,7 @@ struct protocol {
     uint8_t transport;
     size_t state_bytes; /* flow->state starts as this many zeros */
     bool is_opaque;     /* the whole flow is logged as one transfer, under flow_set_name() */
+    bool is_dialogue;   /* the two take turns, and may make appointments */
 
     /* Sees each segment until some protocol claims the flow, so it must be quick to say no. */
     enum verdict (*recognize)(const struct sample *sample);

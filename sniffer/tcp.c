@@ -2,7 +2,7 @@
  *
  * - Earlier bytes of its stream are missing.
  * - It is the server's, and acknowledges bytes of the client's that are missing. Thus a reply never
- *   overtakes its request. The client never waits for the server, so the two cannot deadlock.
+ *   overtakes its request. The client waits for the server in that way only in a dialogue.
  *
  * Bytes that nobody has acknowledged will be sent again, so the wait for them is long. Bytes that
  * were acknowledged have passed the tap, but a mirror port can put an acknowledgment ahead of its
@@ -88,14 +88,16 @@ static bool is_ready(const struct flow *flow, unsigned end, const struct segment
 
     if (follows_hole(&flow->streams[end], segment))
         return false;
-    return end == flow->client_end || !peer->anchored || peer->ended ||
-           segment->ack == flow->excused_ack ||
+    return (end == flow->client_end && !dispatch_is_dialogue(flow)) || !peer->anchored ||
+           peer->ended || segment->ack == flow->excused_ack ||
            !seq_is_ahead(peer->next, segment->ack, WINDOW_BYTES);
 }
 
-static void drain(struct flow *flow, unsigned end)
+/* Returns whether it delivered anything. */
+static bool drain_stream(struct flow *flow, unsigned end)
 {
     struct stream *stream = &flow->streams[end];
+    uint32_t before = stream->next;
     const struct segment *segment;
 
     while ((segment = backlog_first(stream->backlog)) && is_ready(flow, end, segment)) {
@@ -106,6 +108,14 @@ static void drain(struct flow *flow, unsigned end)
         stream->ended = true;
         dispatch_end(flow, end);
     }
+    return stream->next != before;
+}
+
+static void drain(struct flow *flow)
+{
+    do
+        drain_stream(flow, flow_end(flow, CLIENT));
+    while (drain_stream(flow, flow_end(flow, SERVER)));
 }
 
 /* Declares the bytes before the first held segment lost. A lone segment far ahead that nothing
@@ -130,13 +140,28 @@ static void give_up(struct flow *flow, unsigned end)
     if (follows_hole(&flow->streams[end], segment)) {
         skip_hole(flow, end);
     } else if (awaited && follows_hole(&flow->streams[!end], awaited) &&
-               seq_distance(awaited->seq, segment->ack) > 0) {
+               seq_distance(awaited->seq, segment->ack) >= 0) {
         skip_hole(flow, !end);
-        drain(flow, !end);
     } else {
         flow->excused_ack = segment->ack;
     }
-    drain(flow, end);
+    drain(flow);
+}
+
+/* The end whose first held segment was sent earlier. */
+static unsigned first_in_line(const struct flow *flow)
+{
+    unsigned client = flow->client_end;
+    const struct segment *request = backlog_first(flow->streams[client].backlog);
+    const struct segment *reply = backlog_first(flow->streams[!client].backlog);
+
+    return !reply || (request && seq_distance(request->ack, reply->seq) >= 0) ? client : !client;
+}
+
+void tcp_stop_waiting(struct flow *flow)
+{
+    while (tcp_is_waiting(flow))
+        give_up(flow, first_in_line(flow));
 }
 
 static bool has_waited_enough(const struct flow *flow, const struct stream *stream)
@@ -153,12 +178,11 @@ static bool has_waited_enough(const struct flow *flow, const struct stream *stre
            tracker->clock_seconds - backlog->since_seconds > most->seconds;
 }
 
-static void make_progress(struct flow *flow, unsigned end)
+/* `before` is how far the stream had got before the latest packet. */
+static void limit_wait(struct flow *flow, unsigned end, uint32_t before)
 {
     struct stream *stream = &flow->streams[end];
-    uint32_t before = stream->next;
 
-    drain(flow, end);
     if (stream->backlog && stream->next != before)
         stream->backlog->since_seconds = flow->tracker->clock_seconds;
     while (stream->backlog && has_waited_enough(flow, stream))
@@ -185,6 +209,7 @@ static void take_syn(struct flow *flow, unsigned end, const struct packet *packe
 
     if (!stream->moved && !stream->has_fin)
         anchor(stream, packet->seq + 1);
+    stream->start = packet->seq + 1;
     stream->has_syn = true;
     if (!flow->roles_known)
         flow_set_role(flow, end, packet->flags & TCP_ACK ? SERVER : CLIENT);
@@ -276,8 +301,17 @@ void tcp_receive(struct flow *flow, unsigned end, const struct packet *packet)
     if (packet->flags & TCP_ACK)
         take_ack(flow, &flow->streams[!end], packet);
     take_segment(flow, end, packet);
-    make_progress(flow, flow_end(flow, CLIENT));
-    make_progress(flow, flow_end(flow, SERVER));
+
+    unsigned client = flow->client_end;
+    uint32_t before[] = {flow->streams[0].next, flow->streams[1].next};
+    drain(flow);
+    limit_wait(flow, client, before[client]);
+    limit_wait(flow, !client, before[!client]);
+}
+
+bool tcp_is_waiting(const struct flow *flow)
+{
+    return flow->streams[0].backlog || flow->streams[1].backlog;
 }
 
 bool tcp_is_closing(const struct flow *flow)
@@ -294,8 +328,7 @@ void tcp_flush(struct flow *flow)
 {
     unsigned client = flow->client_end, ends[] = {client, !client};
 
-    while (flow->streams[0].backlog || flow->streams[1].backlog)
-        give_up(flow, flow->streams[!client].backlog ? !client : client);
+    tcp_stop_waiting(flow);
     for (size_t i = 0; i < ARRAY_LENGTH(ends); i++) {
         const struct stream *stream = &flow->streams[ends[i]];
         /* A FIN that was not captured is acknowledged like one more byte. */
@@ -303,6 +336,6 @@ void tcp_flush(struct flow *flow)
                           (flow->streams[!ends[i]].has_fin || stream->sent == stream->next + 1);
 
         deliver_hole(flow, ends[i], stream->sent - counts_fin, flow->last_us);
-        drain(flow, ends[i]);
+        drain(flow);
     }
 }

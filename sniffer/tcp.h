@@ -17,3 +17,9 @@ bool tcp_is_finished(const struct flow *flow);
 /* Stops waiting: delivers all that is held, and as holes all else that is known to have been sent.
  */
 void tcp_flush(struct flow *flow);
+
+/* Whether segments are held back for want of others. */
+bool tcp_is_waiting(const struct flow *flow);
+
+/* Delivers all that is held back, with holes for what is missing. */
+void tcp_stop_waiting(struct flow *flow);

@@ -29,8 +29,32 @@ static void close_flow(struct flow *flow)
     flow->closed = true;
 }
 
+static struct flow **stalled_slot(const struct flow *flow)
+{
+    struct endpoint hosts[] = {flow->key.ends[0], flow->key.ends[1]};
+    struct tracker *tracker = flow->tracker;
+
+    hosts[0].port = hosts[1].port = 0;
+    return &tracker->stalled[table_hash(hosts, sizeof hosts) % ARRAY_LENGTH(tracker->stalled)];
+}
+
+/* A connection's first data cannot wait for its announcement to come out from behind a hole. */
+static void hear_announcement(const struct flow *flow)
+{
+    struct flow **slot = stalled_slot(flow);
+
+    if (*slot && *slot != flow) {
+        tcp_stop_waiting(*slot);
+        *slot = NULL;
+    }
+}
+
 static void remove_flow(struct tracker *tracker, struct flow *flow)
 {
+    struct flow **slot = stalled_slot(flow);
+
+    if (*slot == flow)
+        *slot = NULL;
     close_flow(flow);
     table_remove(&tracker->flows, &flow->link);
     list_remove(&flow->idle_link);
@@ -79,8 +103,12 @@ void flow_keep_alive(struct flow *flow)
 
 static void receive_segment(struct flow *flow, unsigned end, const struct packet *packet)
 {
+    if (packet->payload.length && !flow->protocol && !flow->tally)
+        hear_announcement(flow);
     if (!flow->closed)
         tcp_receive(flow, end, packet);
+    if (tcp_is_waiting(flow) && dispatch_is_dialogue(flow))
+        *stalled_slot(flow) = flow;
     if (tcp_is_finished(flow))
         close_flow(flow);
     touch(flow->tracker, flow, tcp_is_closing(flow) ? IDLE_CLOSING : IDLE_TCP);

@@ -11,6 +11,7 @@ enum idle_queue { IDLE_CLOSING, IDLE_UDP, IDLE_TCP, IDLE_QUEUES };
 
 struct tracker {
     struct budget budget;
+    struct flow *stalled[1024]; /* dialogues that wait for bytes, by a hash of their hosts */
     struct table flows, appointments;
     struct list idle[IDLE_QUEUES];
     struct fragments fragments;

@@ -9,15 +9,20 @@
 
 enum { LONGEST_LINE = 4096, CODE_BYTES = 3 };
 
+/* In place of a directory or a restart offset whose command was not captured. */
+#define UNKNOWN_DIRECTORY "?"
+#define UNKNOWN_OFFSET UINT64_MAX
+
 /* Paths are absolute and percent-encoded. The root is "", and NULL stands for it too. */
 struct ftp {
     struct scrap *lines[2]; /* unfinished, by sender */
     char *host, *directory;
-    char *next_directory;     /* if the server agrees */
+    char *next_directory;     /* unless the server refuses */
     char *subject, *modified; /* the path that SIZE or MDTM last asked about, and its date */
     uint64_t size;            /* of the subject, or 0 */
     uint64_t restart;
-    uint64_t open_code; /* of a reply of several lines */
+    uint64_t unanswered; /* commands */
+    uint64_t open_code;  /* of a reply of several lines */
     bool asked_size, asked_directory, has_replied, is_text;
     bool is_over; /* what follows is not plain FTP */
     struct ftp_data *data;
@@ -55,7 +60,8 @@ static void add_segment(struct buffer *path, const char *name, size_t length)
     if (length == 2 && memcmp(name, "..", 2) == 0) {
         const char *slash = strrchr(buffer_text(path), '/');
 
-        buffer_truncate(path, slash ? (size_t)(slash - path->data) : 0);
+        if (slash)
+            buffer_truncate(path, (size_t)(slash - path->data));
     } else if (length > 1 || (length == 1 && *name != '.')) {
         buffer_add_char(path, '/');
         for (const unsigned char *c = (const unsigned char *)name; length--; c++)
@@ -67,10 +73,11 @@ static void add_segment(struct buffer *path, const char *name, size_t length)
 static void resolve(struct flow *flow, char **member, const char *name)
 {
     const struct ftp *ftp = flow->state;
+    const char *directory = ftp->next_directory ? ftp->next_directory : ftp->directory;
     struct buffer path = {0};
 
-    if (*name != '/' && ftp->directory)
-        buffer_add_text(&path, ftp->directory);
+    if (*name != '/' && directory)
+        buffer_add_text(&path, directory);
     while (*(name += strspn(name, "/"))) {
         size_t length = strcspn(name, "/");
 
@@ -149,7 +156,8 @@ static void set_url(const struct flow *flow, struct transfer *transfer, const ch
     if (address_port(&server) != 21)
         buffer_printf(&url, ":%u", address_port(&server));
     buffer_add_text(&url, *path ? path : "/");
-    transfer_set_text(transfer, &transfer->record.url, url.data);
+    transfer_set_text(transfer, &transfer->record.url,
+                      *path == *UNKNOWN_DIRECTORY ? NULL : url.data);
     buffer_free(&url);
 }
 
@@ -174,8 +182,8 @@ static void begin_transfer(struct flow *flow, const char *verb, const char *name
     transfer_set_text(transfer, &record->validator, is_retrieval ? ftp->modified : NULL);
     transfer->start_us = flow->last_us;
     record->upload = is_upload;
-    record->has_offset = is_retrieval || strcmp(verb, "STOR") == 0;
-    record->offset = offset;
+    record->has_offset = offset != UNKNOWN_OFFSET && (is_retrieval || strcmp(verb, "STOR") == 0);
+    record->offset = record->has_offset ? offset : 0;
     record->has_size = false;
     if (is_retrieval && ftp->size)
         transfer_set_size(transfer, ftp->size);
@@ -200,6 +208,7 @@ static void take_command(struct flow *flow, char *verb)
         *argument = (char)toupper((unsigned char)*argument);
     if (*argument)
         *argument++ = '\0';
+    ftp->unanswered++;
     ftp->asked_directory = is_among(verb, " PWD XPWD ");
     if (is_among(verb, " RETR LIST NLST MLSD STOR STOU APPE ")) {
         begin_transfer(flow, verb, argument, is_among(verb, " STOR STOU APPE "));
@@ -270,12 +279,27 @@ static void take_outcome(struct flow *flow, uint64_t code, const char *text)
         ftp_data_release(flow, &ftp->data);
 }
 
+static void end_change_of_directory(struct flow *flow, bool is_agreed)
+{
+    struct ftp *ftp = flow->state;
+
+    if (ftp->next_directory && is_agreed)
+        set_text(flow, &ftp->directory, ftp->next_directory);
+    set_text(flow, &ftp->next_directory, NULL);
+}
+
 static void take_reply(struct flow *flow, uint64_t code, char *text)
 {
     struct ftp *ftp = flow->state;
     char *parenthesis = strchr(text, '(');
+    bool was_asked = ftp->unanswered > 0;
 
-    if (code == 227) {
+    ftp->unanswered -= was_asked && code >= 200;
+    if (code == 250 && !was_asked) {
+        set_text(flow, &ftp->directory, UNKNOWN_DIRECTORY);
+    } else if (code == 350 && !was_asked) {
+        ftp->restart = UNKNOWN_OFFSET;
+    } else if (code == 227) {
         take_host_and_port(flow, SERVER, parenthesis ? parenthesis : text);
     } else if (code == 229 && parenthesis) {
         take_extended_port(flow, SERVER, parenthesis + 1);
@@ -288,10 +312,8 @@ static void take_reply(struct flow *flow, uint64_t code, char *text)
         set_text(flow, &ftp->modified, text);
     } else if (code == 234) {
         ftp->is_over = true;
-    } else if (ftp->next_directory && (code == 200 || code == 250 || code >= 500)) {
-        if (code < 500)
-            set_text(flow, &ftp->directory, ftp->next_directory);
-        set_text(flow, &ftp->next_directory, NULL);
+    } else if (ftp->next_directory && (code == 200 || code == 250 || code >= 400)) {
+        end_change_of_directory(flow, code < 400);
     } else {
         if (code >= 500)
             ftp->restart = 0;
@@ -344,6 +366,10 @@ static bool receive(struct flow *flow, enum side sender, struct chunk *chunk)
     if (!chunk->data) {
         scrap_clear(flow_budget(flow), &ftp->lines[sender]);
         ftp->open_code = 0;
+        if (sender == SERVER) {
+            end_change_of_directory(flow, true);
+            ftp->unanswered = 0;
+        }
         return true;
     }
     while (chunk->length && !ftp->is_over)
@@ -368,6 +394,7 @@ const struct protocol ftp_protocol = {
     .name = "ftp",
     .transport = IPPROTO_TCP,
     .state_bytes = sizeof(struct ftp),
+    .is_dialogue = true,
     .recognize = recognize,
     .receive = receive,
     .close = close_ftp,

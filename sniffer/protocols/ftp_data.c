@@ -3,6 +3,7 @@
 struct connection {
     struct ftp_data *data;
     enum side sender; /* of the bytes so far */
+    uint32_t first_seq;
 };
 
 static void cancel_appointments(const struct flow *flow, struct ftp_data *data)
@@ -16,8 +17,9 @@ static void finish(const struct ftp_data *data)
     struct transfer *transfer = data->transfer;
     const struct transfer_record *record = &transfer->record;
     uint64_t reached = record->offset + record->bytes;
-    bool falls_short = record->has_size && !data->is_text && reached < record->size;
-    bool is_full = record->has_size && !data->is_text && reached == record->size;
+    bool is_measured = record->has_size && record->has_offset && !data->is_text;
+    bool falls_short = is_measured && reached < record->size;
+    bool is_full = is_measured && reached == record->size;
     bool is_whole = is_full || (data->reached_end && !data->has_failed && !falls_short);
 
     if (falls_short && data->has_succeeded && !data->reached_end)
@@ -46,8 +48,10 @@ static bool receive(struct flow *flow, enum side sender, struct chunk *chunk)
 
     if (connection->data->control)
         flow_keep_alive(connection->data->control);
-    if (!transfer->record.bytes)
+    if (!transfer->record.bytes) {
         connection->sender = sender;
+        connection->first_seq = chunk->seq;
+    }
     if (sender == connection->sender)
         transfer_add(transfer, chunk);
     return true;
@@ -61,9 +65,17 @@ static void end(struct flow *flow, enum side sender)
         connection->data->reached_end = true;
 }
 
+/* A SYN that was captured late may show that the file began before the first byte seen. */
 static void close_connection(struct flow *flow)
 {
-    let_go(flow, ((struct connection *)flow->state)->data);
+    struct connection *connection = flow->state;
+    struct transfer *transfer = connection->data->transfer;
+    const struct stream *stream = &flow->streams[flow_end(flow, connection->sender)];
+    int32_t missed = seq_distance(stream->start, connection->first_seq);
+
+    if (transfer->record.bytes && missed > 0)
+        transfer_add(transfer, &(struct chunk){.length = (size_t)missed});
+    let_go(flow, connection->data);
 }
 
 static const struct protocol data_protocol = {

@@ -20,7 +20,7 @@ struct message {
     size_t line_bytes;   /* of the head's current line, without CR */
     bool is_known_start; /* the text has been found to begin a message */
     bool in_body;
-    bool may_be_bodiless; /* the request is unknown, and so might have been HEAD */
+    bool may_be_bodiless; /* it may answer HEAD, or be an upload that was refused */
     uint64_t length;      /* as stated, or LENGTH_UNKNOWN */
     struct http_body body;
 };
@@ -199,6 +199,9 @@ static void take_reply(struct flow *flow, struct message *message, const struct 
         return;
     }
 
+    struct message *upload = http->messages[CLIENT];
+    if (upload && upload->body.transfer && !upload->body.transfer->record.bytes)
+        upload->may_be_bodiless = true;
     if (follows_unseen_request(flow, message))
         http_queue_note_unseen(&http->queue, &message->start);
 
@@ -317,12 +320,12 @@ static void find_first_part(struct flow *flow, struct message *message, const st
         take_range(message->body.transfer, field + 1);
 }
 
-/* The first letters will do, unless they are the whole body. */
-static bool begins_reply(const struct http_body *body, const struct chunk *chunk)
+/* The first letters of a reply will do, unless they are the whole body. */
+static bool begins_message(const struct http_body *body, const struct chunk *chunk)
 {
-    enum verdict least = chunk->length == body->left ? MINE : TOO_SHORT;
+    enum verdict least = body->sender == CLIENT || chunk->length == body->left ? MINE : TOO_SHORT;
 
-    return chunk->data && http_head_begins(SERVER, chunk->data, chunk->length) >= least;
+    return chunk->data && http_head_begins(body->sender, chunk->data, chunk->length) >= least;
 }
 
 static void read_body(struct flow *flow, struct message *message, struct chunk *chunk)
@@ -332,8 +335,8 @@ static void read_body(struct flow *flow, struct message *message, struct chunk *
     struct chunk part = *chunk;
     bool is_last = false;
 
-    if (message->may_be_bodiless && body->framing != UNTIL_CLOSE && begins_reply(body, chunk)) {
-        finish(flow, SERVER, false);
+    if (message->may_be_bodiless && body->framing != UNTIL_CLOSE && begins_message(body, chunk)) {
+        finish(flow, body->sender, false);
         return;
     }
     message->may_be_bodiless = false;

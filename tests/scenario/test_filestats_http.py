@@ -29,6 +29,11 @@ class Messages(SnifferTest):
         self.expect(link.exchange(A, reply(B, status=201)).close(),
                     whole(A, "/up", upload=True, method="PUT"), whole(B, "/up", status=201))
 
+    def test_an_upload_that_is_refused_before_it_begins(self):
+        link = Connection().exchange(get("/up", "Content-Length: 900000", "Expect: 100-continue",
+                                         method="PUT"), reply(b"", status=401))
+        self.expect(link.exchange(get("/c"), reply(C)).close(), whole(C, "/c"))
+
     def test_sloppy_heads(self):
         link = Connection().exchange(b"GET /a b HTTP/1.0\n\n",
                                      b"HTTP/1.0 200\ncontent-LENGTH:5000, 5000 \n\n" + C + b"\r\n")

@@ -30,8 +30,7 @@ def in_far(*command):
 
 def add_cable(near, other, *placement):
     namespaces.run("ip", "link", "add", near, "mtu", 9000, "type", "veth", "peer", other, "mtu",
-                   9000,
-                   *placement)
+                   9000, *placement)
     namespaces.run("ip", "link", "set", near, "up")
 
 
@@ -64,10 +63,10 @@ class Origin(http.server.BaseHTTPRequestHandler):
         pass
 
 
-def mirror(frames):
+def mirror(frames, port="mirror"):
     """Plays frames into the interface "tap", as a switch's mirror port would."""
     with socket.socket(socket.AF_PACKET, socket.SOCK_RAW) as cable:
-        cable.bind(("mirror", 0))
+        cable.bind((port, 0))
         for frame in frames:
             cable.send(frame)
 
@@ -157,6 +156,22 @@ class Live(SnifferTest):
         log = self.stop()
         self.assertEqual(log.total("packets") + log.total("dropped_packets"), 500)
         self.assertIn(f"dropped {log.total('dropped_packets')} packets", log.messages)
+
+    def test_it_outlasts_a_link_that_goes_down_but_not_one_that_goes_away(self):
+        add_cable("flap", "switch")
+        namespaces.run("ip", "link", "set", "switch", "up")
+        self.start("-i", "flap", "--min-size=1")
+        for state in "down", "up":
+            namespaces.run("ip", "link", "set", "flap", state)
+
+        def is_logged():
+            mirror(map(ethernet, download(BODY[:3000])), "switch")
+            return sha256(BODY[:3000]) in self.log.read_text()
+
+        await_true(is_logged, "a download after the link is back")
+        namespaces.run("ip", "link", "delete", "flap")
+        self.assertIn("cannot capture on flap", self.process.communicate(timeout=PATIENCE)[1])
+        self.assertEqual(self.process.returncode, 1)
 
     def test_each_mistake_is_named(self):
         add_cable("spare", "unplugged")

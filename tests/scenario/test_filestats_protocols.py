@@ -101,6 +101,45 @@ class Ftp(SnifferTest):
         self.expect(ftp.say("RETR b", "150 Opening").close(),
                     whole(BODY, url="ftp://198.51.100.1/a"))
 
+    def test_what_a_lost_command_has_changed_is_not_guessed(self):
+        ftp = FtpSession()
+        for command, answer in (b"CWD /pub\r\n", b"250 OK\r\n"), (b"REST 9\r\n", b"350 OK\r\n"):
+            ftp.client.send(command, seen=False)
+            ftp.server.send(answer)
+        for name in "../a", "/b":
+            data = ftp.say("EPSV", "229 (|||5001|)").passive()
+            ftp.carry(f"RETR {name}", data, data.server, BODY)
+        self.expect(ftp.close(), whole(BODY, None, protocol="ftp", offset=None, size=None),
+                    whole(BODY, url="ftp://198.51.100.1/b", offset=0))
+
+    def test_any_one_lost_packet_of_the_control_connection_spares_the_hash(self):
+        ftp = FtpSession().say("CWD /pub", "250 OK").say("TYPE I", "200 OK")
+        data = ftp.say("EPSV", "229 (|||5001|)").passive()
+        wire = ftp.carry("RETR a", data, data.server, BODY).say("QUIT", "221 Bye").close()
+        for lost in wire:
+            if b"\0\x15" in (lost[20:22], lost[22:24]) and b"229 " not in lost:
+                url = None if lost[40:44] in (b"CWD ", b"RETR") else "ftp://198.51.100.1/pub/a"
+                with self.subTest(lost=lost[40:]):
+                    self.expect([packet for packet in wire if packet is not lost],
+                                whole(BODY, url=url, protocol="ftp"))
+
+    def test_commands_captured_before_the_replies_that_they_follow(self):
+        ftp = FtpSession()
+        start = len(ftp.wire)
+        ftp.say("CWD a", "250 OK").say("CWD no", "550 No").say("CWD b", "250 OK")
+        ftp.say("EPSV", "229 (|||5001|)").say("RETR c", "150 Opening")
+        ftp.wire[start:] = ftp.wire[start::2] + ftp.wire[start + 1::2]
+        data = ftp.passive()
+        data.server.send(BODY)
+        self.expect(data.close(), whole(BODY, url="ftp://198.51.100.1/a/b/c"))
+
+    def test_the_tail_of_a_file_is_not_taken_for_all_of_it(self):
+        ftp = FtpSession().say("EPSV", "229 (|||5001|)").say("RETR a", "150 Opening")
+        start = len(ftp.wire)
+        ftp.passive().exchange(b"", BODY).close()
+        ftp.wire.insert(start, ftp.wire.pop(start + 4))
+        self.expect(ftp.close(), holed(BODY, url="ftp://198.51.100.1/a"))
+
     def test_mail_is_not_taken_for_ftp(self):
         link = Connection().exchange(b"USER alice\r\n", b"+OK\r\n").exchange(b"RETR 1\r\n", BODY)
         self.expect(link.close(), {"protocol": "tcp", "bytes": len(BODY)})
