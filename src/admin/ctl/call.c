@@ -9,7 +9,7 @@
 
 #include "base/message.h"
 
-/* lfcd answers a GET at once, and keeps a long POST alive with reports of progress. */
+/* For a question that lfcd answers at once, unless it hangs. */
 enum { SILENCE_LIMIT_SECONDS = 30 };
 
 static int explain_forbidden(const char *socket, struct error *err)
@@ -86,7 +86,7 @@ void call_begin(struct call *call)
     curl_easy_setopt(easy, CURLOPT_FORBID_REUSE, 1L);
     curl_easy_setopt(easy, CURLOPT_WRITEFUNCTION, take_bytes);
     curl_easy_setopt(easy, CURLOPT_WRITEDATA, call);
-    if (strcmp(call->method, "GET") == 0) {
+    if (strcmp(call->method, "GET") == 0 && !call->takes_long) {
         curl_easy_setopt(easy, CURLOPT_LOW_SPEED_LIMIT, 1L);
         curl_easy_setopt(easy, CURLOPT_LOW_SPEED_TIME, (long)SILENCE_LIMIT_SECONDS);
     }

@@ -13,6 +13,7 @@ struct call {
     const char *socket;
     const char *method, *path;
     const char *name, *value; /* of the argument, if any */
+    bool takes_long;          /* a GET that walks the whole cache, perhaps into a pager */
     void (*receive)(void *context, json_t *object);
     void *context;
 

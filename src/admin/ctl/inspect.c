@@ -95,6 +95,7 @@ int list_command(const struct invocation *invocation, struct error *err)
     };
     struct call call = {.method = "GET",
                         .path = "/files",
+                        .takes_long = true,
                         .name = "prefix",
                         .value = invocation->count ? invocation->operands[0] : NULL};
 
@@ -183,6 +184,7 @@ int suggest_rules_command(const struct invocation *invocation, struct error *err
     struct call call = {.socket = invocation->socket,
                         .method = "GET",
                         .path = "/suggestions",
+                        .takes_long = true,
                         .receive = print_suggestion,
                         .context = &count};
 
