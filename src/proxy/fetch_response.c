@@ -9,7 +9,12 @@
 #include "base/size.h"
 #include "http/date.h"
 
-enum { MOST_HEAD_KIB = 96, MOST_SKIPPED_KIB = 16, LEAST_PAUSE_BYTES = 32 * 1024 };
+enum {
+    MOST_HEAD_KIB = 96,
+    MOST_FIELDS = 1000,
+    MOST_SKIPPED_KIB = 16,
+    LEAST_PAUSE_BYTES = 32 * 1024
+};
 
 static int read_length(struct fetch *fetch)
 {
@@ -94,6 +99,15 @@ static int end_final_head(struct fetch *fetch)
     return 0;
 }
 
+static bool has_too_many(const struct fields *fields)
+{
+    size_t count = 0;
+
+    for (struct field field = {0}; fields_next(fields, &field);)
+        count++;
+    return count > MOST_FIELDS;
+}
+
 static int read_head_line(struct fetch *fetch, struct slice line)
 {
     struct response *response = &fetch->response;
@@ -108,12 +122,15 @@ static int read_head_line(struct fetch *fetch, struct slice line)
         response->status = (unsigned)status;
         return status < 100 || status > 999 ? error_set(&fetch->failure, "it has no status") : 0;
     }
-    if (*line.text != '\r' && *line.text != '\n')
+    if (*line.text != '\r' && *line.text != '\n') {
         fields_add_line(&response->fields, line);
-    else if (response->status < 200 && response->status != 101)
-        end_interim_head(fetch);
-    else
+        return 0;
+    }
+    if (has_too_many(&response->fields))
+        return error_set(&fetch->failure, "it has more than %d fields", MOST_FIELDS);
+    if (response->status >= 200 || response->status == 101)
         return end_final_head(fetch);
+    end_interim_head(fetch);
     return 0;
 }
 
