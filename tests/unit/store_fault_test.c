@@ -130,7 +130,8 @@ static void crash_at_many_moments(struct kit *kit, struct random *power_cut)
     struct history history = record_history(kit);
     struct random random = {1};
 
-    for (size_t at = tap_changes(); at > 0; at -= MIN(at, 1 + random_below(&random, 8))) {
+    for (size_t at = tap_changes(), step; at > 0; at -= MIN(at, step)) {
+        step = 1 + random_below(&random, 8);
         remove_tree(kit->directories[0]);
         tap_rebuild(at, power_cut);
         kit_open(kit);
