@@ -298,3 +298,15 @@ void policy_restore(struct policy *policy, struct policy_entry *entry, uint64_t 
     entry->demoted = false;
     take_in(policy, entry, size, &access, isfinite(standing) && standing > 0 ? standing : 0);
 }
+
+void policy_save(struct policy *policy, struct buffer *image)
+{
+    if (policy->ops->save)
+        policy->ops->save(policy, image);
+}
+
+void policy_load(struct policy *policy, const void *image, size_t bytes)
+{
+    if (policy->ops->load && bytes > 0)
+        policy->ops->load(policy, &(struct cursor){.at = image, .left = bytes});
+}

@@ -5,6 +5,7 @@
 
 #include <stdbool.h>
 
+#include "base/buffer.h"
 #include "base/error.h"
 
 /* The default of both programs, as an option's text. */
@@ -27,6 +28,7 @@ struct policy_access {
     double time;       /* Unix seconds */
     uint64_t client;   /* any number that tells clients apart */
     uint64_t bytes;    /* how many it asks for, or 0 for the whole file */
+    uint64_t offset;   /* where they begin */
     double bandwidth;  /* of the file's download in bytes per second, or 0 if unknown */
     bool speculative;  /* fetched ahead of demand: enters at low priority */
     bool midway;       /* under `lru`, enters at the middle of the order */
@@ -122,6 +124,12 @@ double policy_standing(const struct policy *policy, const struct policy_entry *e
  * gave, or 0. */
 void policy_restore(struct policy *policy, struct policy_entry *entry, uint64_t size,
                     double last_used, double standing);
+
+/* What the policy has learnt besides its entries' standings, such as the history of `auto`. Most
+ * append nothing. An intact image may be loaded into a policy of the same name, after its entries.
+ */
+void policy_save(struct policy *policy, struct buffer *image);
+void policy_load(struct policy *policy, const void *image, size_t bytes);
 
 /* What `static` knows of a file, resident or not: its requests since the day began. */
 struct policy_tally {

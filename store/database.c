@@ -25,6 +25,7 @@ static const char schema[] =
     " UNIQUE (blob, key_hash, variant_hash));"
     "CREATE INDEX names_by_key ON names (key_hash);"
     "CREATE TABLE pages (blob INTEGER, number INTEGER, sums BLOB, UNIQUE (blob, number));"
+    "CREATE TABLE lessons (checksum INTEGER, image BLOB);"
     "CREATE TABLE pins (key TEXT);"
     "CREATE TABLE tallies (policy_key INTEGER, day INTEGER, bytes INTEGER, requests INTEGER,"
     " is_public INTEGER, key TEXT, variant TEXT, meta BLOB, UNIQUE (policy_key, day));"

@@ -184,6 +184,7 @@ void load_index(struct store *store)
     daily_load(store);
     scan_disks(store, &visitor, index_scan_usage);
     budget_refill(store, &loader.rows, restore_entry);
+    lessons_load(store);
     pthread_mutex_unlock(&store->tuning_lock);
     buffer_free(&loader.rows);
     scan_disks(store, &visitor, index_scan_links);

@@ -17,6 +17,7 @@ libstore_a_SOURCES = \
 	store/index_tallies.c \
 	store/io.c store/io.h \
 	store/janitor.c \
+	store/lessons.c \
 	store/load.c \
 	store/manage.h \
 	store/map.c store/map.h \

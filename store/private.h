@@ -470,6 +470,11 @@ void daily_load(struct store *store);
 void daily_commit(struct store *store);
 void daily_tend(struct store *store);
 
+/* lessons.c: for the thread that writes the index, while the policy cannot change. */
+
+void lessons_load(struct store *store);
+void lessons_save(struct store *store);
+
 /* janitor.c and scrub.c: two more threads. Every thread's argument is the store. */
 
 void *janitor_run(void *argument);

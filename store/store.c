@@ -210,6 +210,7 @@ void store_close(struct store *store)
     for (size_t i = 0; i < store->disk_count; i++)
         commit_disk(&store->disks[i]);
     daily_commit(store);
+    lessons_save(store);
 
     pthread_mutex_lock(&store->lock);
     list_for_each(blob, &store->busy_blobs, struct blob, link)

@@ -2,13 +2,13 @@
  * the heat of files that it does not hold, and refuses a newcomer that is colder than the files it
  * would displace. The tuner sets the half-life; as that only changes how fast `now` advances,
  * nothing is ever ranked again. */
+#include "policies/eviction/ghosts.h"
+#include "policies/eviction/image.h"
 #include "policies/eviction/ranked.h"
 #include "policies/eviction/tuner.h"
 
 enum {
-    GHOSTS_PER_RESIDENT = 4,
-    FEWEST_GHOSTS = 1 << 14,
-    MOST_GHOSTS = 1 << 20,
+    IMAGE_VERSION = 1,
     /* A standing is a rank in steps, plus a fraction that tells how much of the rank is count. */
     STEPS_PER_RANK = 1 << 20,
     LOG_COUNT_LIMIT = 32,
@@ -27,12 +27,6 @@ struct auto_policy {
 struct warmth {
     struct usage usage;
     struct heat heat;
-};
-
-struct ghost {
-    struct memory memory;
-    struct heat heat;
-    struct streak streak;
 };
 
 POLICY_ENTRY_STATE(warmth_of, struct warmth)
@@ -64,15 +58,16 @@ static double rank(UNUSED const struct policy *policy, const struct policy_entry
 }
 
 static struct sighting sighting_of(const struct auto_policy *self, uint64_t key, uint64_t size,
-                                   double share)
+                                   double share, enum portion portion)
 {
-    return (struct sighting){key, size, share, self->turnovers,
-                             self->ranked.policy.settings.capacity_bytes};
+    return (struct sighting){
+        key, size, share, self->turnovers, self->ranked.policy.settings.capacity_bytes, portion};
 }
 
 /* Lets the time of one request pass. A file that could never fit displaces nothing, and takes
  * none. */
-static void note_request(struct auto_policy *self, uint64_t key, uint64_t size, double share)
+static void note_request(struct auto_policy *self, uint64_t key, uint64_t size, double share,
+                         enum portion portion)
 {
     uint64_t capacity = self->ranked.policy.settings.capacity_bytes;
 
@@ -84,40 +79,57 @@ static void note_request(struct auto_policy *self, uint64_t key, uint64_t size, 
     self->turnovers += turnovers;
     self->now += turnovers / tuner_choice(&self->tuner)->half_life;
 
-    struct sighting sighting = sighting_of(self, key, size, share);
+    struct sighting sighting = sighting_of(self, key, size, share, portion);
 
     tuner_note_request(&self->tuner, &sighting);
 }
 
-/* Makes the file's ghost the newest, or gives it one. */
 static struct ghost *summon(struct auto_policy *self, uint64_t key)
 {
-    struct ghost *ghost = history_find(&self->ghosts, key);
-    size_t limit = MIN(MAX(self->resident_count * GHOSTS_PER_RESIDENT, FEWEST_GHOSTS), MOST_GHOSTS);
+    return ghost_summon(&self->ghosts, key, self->resident_count);
+}
 
-    if (ghost) {
-        history_touch(&self->ghosts, &ghost->memory);
-        return ghost;
-    }
-    if (history_count(&self->ghosts) >= limit)
-        history_forget(&self->ghosts, history_oldest(&self->ghosts));
-    ghost = history_add(&self->ghosts, key);
-    ghost->heat = HEAT_NONE;
-    return ghost;
+/* The rank with which a further range of a pass competes for room. */
+static double bid_of_pass(const struct auto_policy *self, const struct ghost *ghost)
+{
+    return MAX(ghost->bid, heat_bid(HEAT_NONE, self->now, tuner_choice(&self->tuner)));
+}
+
+/* note_request(), for a request that concerns the file's ghost too. Returns its bid. */
+static double haunt(struct auto_policy *self, uint64_t key, uint64_t size, double share,
+                    const struct policy_access *access)
+{
+    struct ghost *ghost = summon(self, key);
+    struct heat before = ghost->heat;
+    double start = self->turnovers;
+    bool is_new_pass = ghost_begins_pass(ghost, access, start);
+
+    note_request(self, key, size, share,
+                 access->bytes == 0 ? WHOLE_FILE
+                 : is_new_pass      ? FIRST_RANGE
+                                    : FURTHER_RANGE);
+    ghost->heat = heat_add(before, self->now, is_new_pass);
+    if (is_new_pass)
+        ghost->bid = streak_extend(&ghost->streak, start, self->turnovers)
+                         ? INFINITY
+                         : heat_bid(before, self->now, tuner_choice(&self->tuner));
+    return bid_of_pass(self, ghost);
 }
 
 static void miss(struct policy *policy, uint64_t key, uint64_t size,
-                 UNUSED const struct policy_access *access)
+                 const struct policy_access *access)
 {
     struct auto_policy *self = self_of(policy);
-    struct ghost *ghost = summon(self, key);
-    double start = self->turnovers;
 
-    note_request(self, key, size, 1);
-    self->bid = streak_extend(&ghost->streak, start, self->turnovers)
-                    ? INFINITY
-                    : heat_bid(ghost->heat, self->now, tuner_choice(&self->tuner));
-    ghost->heat = heat_add(ghost->heat, self->now, 1);
+    self->bid = haunt(self, key, size, 1, access);
+}
+
+/* How much of a request for all the stored bytes this is. */
+static double share_of(const struct policy_entry *entry, const struct policy_access *access)
+{
+    bool is_part = access->bytes > 0 && access->bytes < entry->size;
+
+    return is_part ? (double)access->bytes / (double)entry->size : 1;
 }
 
 static bool wins_room(const struct auto_policy *self, const struct claim *claim, double bid)
@@ -128,8 +140,9 @@ static bool wins_room(const struct auto_policy *self, const struct claim *claim,
     return heat_displaces(&self->ranked.idle, bid, MIN(bytes, self->ranked.unprotected_idle_bytes));
 }
 
-/* A download that was let in may finish. A further range must earn its room, and leaves the file
- * no hotter for having been asked in pieces. The entry is held, so its rank may change. */
+/* A download that was let in may finish. A further range must earn its room. Stored or refused, it
+ * leaves the file no hotter for having been asked in pieces, but an earlier pass counts.
+ * The entry is held, so its rank may change. */
 static bool accepts_growth(struct auto_policy *self, const struct claim *claim)
 {
     const struct policy_entry *entry = claim->entry;
@@ -138,12 +151,18 @@ static bool accepts_growth(struct auto_policy *self, const struct claim *claim)
     if (asked == 0 || asked >= claim->size || entry->speculative || entry->demoted)
         return true;
 
-    struct heat spread = heat_spread(warmth_of(entry)->heat, entry->size, claim->extra_bytes);
-    struct sighting sighting = sighting_of(self, entry->key, claim->size, 0);
+    const struct ghost *ghost = summon(self, entry->key);
+    struct heat *heat = &warmth_of(entry)->heat;
+    struct heat spread = heat_spread(*heat, entry->size, claim->extra_bytes);
+    struct sighting sighting = sighting_of(self, entry->key, claim->size, 0, FURTHER_RANGE);
 
-    if (!wins_room(self, claim, heat_rank(spread)))
+    if (!wins_room(self, claim, MAX(heat_rank(spread), bid_of_pass(self, ghost)))) {
+        double count = exp2(heat->log_count) - share_of(entry, claim->access);
+
+        heat->log_count = MAX(log2(MAX(count, 1)), MIN(heat->log_count, ghost->heat.log_count));
         return false;
-    warmth_of(entry)->heat = spread;
+    }
+    heat->log_count = MAX(spread.log_count, MIN(ghost->heat.log_count, 1));
     tuner_note_growth(&self->tuner, &sighting);
     return true;
 }
@@ -187,7 +206,7 @@ static void insert(struct policy *policy, struct policy_entry *entry,
 
         warmth->heat = has_just_missed ? ghost->heat : heat_add(HEAT_NONE, self->now, 1);
     }
-    if (ghost)
+    if (ghost && access->bytes == 0)
         history_forget(&self->ghosts, &ghost->memory);
     self->resident_count++;
     ranked_insert(policy, entry, access, 0);
@@ -207,12 +226,36 @@ static void hit(struct policy *policy, struct policy_entry *entry,
 {
     struct auto_policy *self = self_of(policy);
     struct warmth *warmth = warmth_of(entry);
-    bool is_part = access->bytes > 0 && access->bytes < entry->size;
-    double share = is_part ? (double)access->bytes / (double)entry->size : 1;
+    double share = share_of(entry, access);
 
-    note_request(self, entry->key, entry->size, share);
+    if (access->bytes > 0)
+        haunt(self, entry->key, entry->size, share, access);
+    else
+        note_request(self, entry->key, entry->size, share, WHOLE_FILE);
     warmth->heat = heat_add(warmth->heat, self->now, share);
     ranked_hit(policy, entry, access);
+}
+
+/* The version, the time, the tuner, the ghosts. */
+static void save(struct policy *policy, struct buffer *image)
+{
+    struct auto_policy *self = self_of(policy);
+
+    image_add_number(image, IMAGE_VERSION);
+    image_add_real(image, self->now);
+    tuner_save(&self->tuner, image);
+    ghosts_save(&self->ghosts, image);
+}
+
+static void load(struct policy *policy, struct cursor *image)
+{
+    struct auto_policy *self = self_of(policy);
+
+    if (image_take_number(image) != IMAGE_VERSION)
+        return;
+    self->now = fmax(self->now, image_take_real(image));
+    tuner_load(&self->tuner, image);
+    ghosts_load(&self->ghosts, image, self->resident_count);
 }
 
 const struct policy_ops auto_ops = {
@@ -231,4 +274,6 @@ const struct policy_ops auto_ops = {
     .victim = ranked_victim,
     .rank = rank,
     .standing = standing,
+    .save = save,
+    .load = load,
 };

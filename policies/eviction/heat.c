@@ -30,5 +30,11 @@ bool streak_extend(struct streak *streak, double start, double end)
 
     streak->misses = is_unbroken ? MIN(streak->misses + 1, STREAK_TO_ENTER) : 1;
     streak->turnovers = end;
-    return streak->misses == STREAK_TO_ENTER;
+    return streak_is_rush(streak, end);
+}
+
+bool streak_is_rush(const struct streak *streak, double turnovers)
+{
+    return streak->misses == STREAK_TO_ENTER &&
+           turnovers - streak->turnovers <= STREAK_GAP_TURNOVERS;
 }

@@ -68,3 +68,5 @@ bool heat_displaces(const struct heap *idle, double rank, uint64_t bytes);
 /* Notes a miss whose bytes took from `start` to `end`, in turnovers. True if the file is in such
  * demand that it gets in however hot the others are. */
 bool streak_extend(struct streak *streak, double start, double end);
+/* Whether that demand still holds. */
+bool streak_is_rush(const struct streak *streak, double turnovers);

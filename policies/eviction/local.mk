@@ -6,11 +6,13 @@ libpolicies_a_SOURCES += \
 	policies/eviction/fifo.c \
 	policies/eviction/gds.c \
 	policies/eviction/gdsf.c \
+	policies/eviction/ghosts.c policies/eviction/ghosts.h \
 	policies/eviction/greedy_dual.c policies/eviction/greedy_dual.h \
 	policies/eviction/guesses.c policies/eviction/guesses.h \
 	policies/eviction/heap.c policies/eviction/heap.h \
 	policies/eviction/heat.c policies/eviction/heat.h \
 	policies/eviction/history.c policies/eviction/history.h \
+	policies/eviction/image.h \
 	policies/eviction/infinite.c \
 	policies/eviction/inter.c \
 	policies/eviction/intra.c \

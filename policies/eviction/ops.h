@@ -6,6 +6,7 @@
  * victim; only then does an entry's size change. */
 #pragma once
 
+#include "base/cursor.h"
 #include "policies/eviction/demoted.h"
 #include "policies/eviction/guesses.h"
 #include "policies/policy.h"
@@ -53,6 +54,8 @@ struct policy_ops {
     void (*hold)(struct policy *, struct policy_entry *);
     void (*release)(struct policy *, struct policy_entry *);
     double (*standing)(const struct policy *, const struct policy_entry *);
+    void (*save)(struct policy *, struct buffer *image);
+    void (*load)(struct policy *, struct cursor *image);
     /* For the operations that a family of policies shares: the lowest goes first. */
     double (*rank)(const struct policy *, const struct policy_entry *);
 };

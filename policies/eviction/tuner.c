@@ -21,7 +21,9 @@ static const struct temperament candidates[TUNER_SHADOWS] = {
 
 struct sample {
     struct memory memory;
-    uint64_t size; /* the largest seen, and at least a grain */
+    uint64_t size;                 /* the largest seen, and at least a grain */
+    uint64_t true_size;            /* the largest seen */
+    bool is_filled[TUNER_SHADOWS]; /* before the present pass, which otherwise finds nothing */
     struct streak streak;
     struct policy_entry entries[TUNER_SHADOWS];
 };
@@ -137,6 +139,19 @@ static void elect(struct tuner *tuner, double turnovers)
             tuner->leader = i;
 }
 
+void tuner_save(const struct tuner *tuner, struct buffer *image)
+{
+    for (size_t i = 0; i < TUNER_SHADOWS; i++)
+        image_add_real(image, tuner->shadows[i].saved_bytes);
+}
+
+void tuner_load(struct tuner *tuner, struct cursor *image)
+{
+    for (size_t i = 0; i < TUNER_SHADOWS; i++)
+        tuner->shadows[i].saved_bytes += image_take_real(image);
+    elect(tuner, tuner->faded_at);
+}
+
 void tuner_note_request(struct tuner *tuner, const struct sighting *sighting)
 {
     struct sample *sample = sample_of(tuner, sighting);
@@ -145,18 +160,26 @@ void tuner_note_request(struct tuner *tuner, const struct sighting *sighting)
         return;
     sample->size = MAX(sample->size, sighting->size);
 
-    bool is_rushed = streak_extend(
-        &sample->streak, sighting->turnovers - sighting_turnovers(sighting), sighting->turnovers);
+    sample->true_size = MAX(sample->true_size, sighting->size);
 
+    double start = sighting->turnovers - sighting_turnovers(sighting), share = sighting->share;
+    bool is_further = sighting->portion == FURTHER_RANGE;
+    bool is_rushed = is_further ? streak_is_rush(&sample->streak, start)
+                                : streak_extend(&sample->streak, start, sighting->turnovers);
+
+    if (sighting->portion != WHOLE_FILE)
+        share *= (double)sighting->size / (double)sample->true_size;
     for (size_t i = 0; i < TUNER_SHADOWS; i++) {
         struct shadow *shadow = &tuner->shadows[i];
         struct policy_entry *entry = &sample->entries[i];
         double now = sighting->turnovers / candidates[i].half_life;
         struct heat before = *heat_of(entry);
 
-        *heat_of(entry) = heat_add(before, now, sighting->share);
-        if (entry->resident)
-            shadow->saved_bytes += sighting->share * (double)entry->size;
+        *heat_of(entry) = heat_add(before, now, share);
+        if (!is_further || !entry->resident)
+            sample->is_filled[i] = entry->resident;
+        if (sample->is_filled[i])
+            shadow->saved_bytes += share * (double)entry->size;
         if (entry->resident || is_rushed ||
             heat_displaces(&shadow->residents, heat_bid(before, now, &candidates[i]),
                            missing_bytes(shadow, sample->size, sighting->capacity_bytes)))
@@ -179,7 +202,7 @@ void tuner_note_growth(struct tuner *tuner, const struct sighting *sighting)
 
         *heat_of(entry) = heat_spread(*heat_of(entry), sample->size, more_bytes);
         if (entry->resident) {
-            tuner->shadows[i].saved_bytes -= (double)more_bytes;
+            tuner->shadows[i].saved_bytes -= sample->is_filled[i] ? (double)more_bytes : 0;
             seat(&tuner->shadows[i], entry, sighting->size, sighting->capacity_bytes);
         }
     }

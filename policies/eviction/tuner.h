@@ -5,6 +5,7 @@
 
 #include "policies/eviction/heat.h"
 #include "policies/eviction/history.h"
+#include "policies/eviction/image.h"
 
 enum { TUNER_SHADOWS = 7 };
 
@@ -21,12 +22,15 @@ struct tuner {
     double faded_at; /* in turnovers */
 };
 
+enum portion { WHOLE_FILE, FIRST_RANGE /* of a pass */, FURTHER_RANGE };
+
 /* What the real cache knows of a request. */
 struct sighting {
     uint64_t key, size;
     double share;     /* of `size` that is requested */
     double turnovers; /* so far, this request included */
     uint64_t capacity_bytes;
+    enum portion portion;
 };
 
 static inline double sighting_turnovers(const struct sighting *sighting)
@@ -40,5 +44,9 @@ void tuner_free(struct tuner *tuner);
 void tuner_note_request(struct tuner *tuner, const struct sighting *sighting);
 /* The range just requested was not all there: it brings the file to sighting->size. */
 void tuner_note_growth(struct tuner *tuner, const struct sighting *sighting);
+
+/* Each candidate's savings, which keep the leader ahead until the shadows have filled again. */
+void tuner_save(const struct tuner *tuner, struct buffer *image);
+void tuner_load(struct tuner *tuner, struct cursor *image);
 
 const struct temperament *tuner_choice(const struct tuner *tuner);

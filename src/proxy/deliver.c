@@ -321,6 +321,7 @@ static void open_reader(struct exchange *exchange)
     for (size_t i = 0; delivery->status == 206 && i < delivery->span_count; i++)
         bytes += delivery->spans[i].end - delivery->spans[i].start;
     struct policy_access access = lookup_access(exchange, bytes);
+    access.offset = first.start;
     if (exchange->client)
         background_note_request(exchange, delivery->status != 206 || bytes == delivery->length);
     delivery->reader = blob_reader_open(exchange->stored.record, first.start, first.end,

@@ -123,6 +123,7 @@ static void offer_to_store(struct exchange *exchange, const struct content *cont
         .is_public = is_public(&exchange->request),
         .access = lookup_access(exchange, is_whole ? 0 : content->span.end - content->span.start),
     };
+    offer.access.offset = content->span.start;
     const struct record *predecessor = hold_predecessor(exchange->worker->server->store, &offer);
     struct span claim = {0};
 

@@ -189,6 +189,7 @@ static struct outcome serve(struct cache *cache, const struct request *request, 
     struct policy_access access = {.time = cache->now,
                                    .client = request->client,
                                    .bytes = request->whole ? 0 : request->bytes,
+                                   .offset = request->offset,
                                    .next_use = next_use};
     struct outcome miss = {.origin_bytes = request->bytes}, outcome = {.hit_bytes = request->bytes};
 

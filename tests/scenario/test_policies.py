@@ -83,11 +83,28 @@ class Auto(Scene):
             self.download(release)
         self.expect_hit(release)
 
-    def test_one_pass_over_a_file_in_ranges_leaves_most_favourites(self):
+    def test_one_pass_over_a_file_in_ranges_leaves_the_favourites(self):
         image = self.origin.offer("/image", 16 * BLOCK)
         for first in range(0, image.size, BLOCK):
             self.download_ranges(image, (first, first + BLOCK - 1))
-        self.assertLess(self.lfcd.status()["evictions"], len(self.favourites) / 2)
+        for file in self.favourites:
+            self.expect_hit(file)
+
+    def test_release_that_comes_in_ranges_is_stored_by_its_third_pass(self):
+        release = self.origin.offer("/release", 6 * BLOCK)
+        for count, first in enumerate([*range(0, release.size, BLOCK)] * 3, 31):
+            self.download_ranges(release, (first, first + BLOCK - 1))
+            self.lfcd.await_records(count)
+        self.expect_hit(release)
+
+    def test_requests_for_a_refused_file_add_up_over_restarts(self):
+        release = self.origin.offer("/release", 2 * BLOCK)
+        self.assertIn("detail=not-admitted", self.expect_miss(release)["Cache-Status"])
+        for _ in range(4):
+            self.lfcd.restart()
+            self.lfcd.await_commit()
+            self.download(release)
+        self.expect_hit(release)
 
 
 class Static(Scene):

@@ -101,21 +101,54 @@ TEST(large_newcomer_must_outdo_all_that_it_would_displace)
     cache_close(cache);
 }
 
+enum { RANGES = 200 };
+
+/* Asks for each range of a file once, `stride` ranges apart. `stored` tells which are present. */
+static void pass_over(struct cache *cache, size_t file, uint64_t size, size_t stride,
+                      bool stored[RANGES])
+{
+    for (size_t step = 0; step < RANGES; step++) {
+        size_t i = step * stride % RANGES;
+        struct policy_access range = {.bytes = size / RANGES, .offset = i * size / RANGES};
+
+        if (!cache_access(cache, file, range.bytes, range))
+            stored[i] = cache_has(cache, file);
+        else if (!stored[i])
+            stored[i] =
+                cache_resize_file(cache, file, cache->files[file].size + range.bytes, range);
+    }
+}
+
 TEST(file_read_once_in_many_ranges_counts_as_read_once)
 {
-    enum { RANGES = 200, RANGE = SIZE / RANGES };
     struct cache *cache = cache_open("auto", 2 * (uint64_t)SIZE, 0, 3);
-    struct policy_access range = {.bytes = RANGE};
 
     cache_request(cache, 0, SIZE);
     cache_request(cache, 0, SIZE);
-    for (uint64_t count = 1; count <= RANGES; count++)
-        if (cache_access(cache, 1, RANGE, range))
-            assert_true(cache_resize_file(cache, 1, count * RANGE, range));
+    pass_over(cache, 1, SIZE, 1, (bool[RANGES]){0});
+    assert_int_equal(cache->files[1].size, SIZE);
     cache_request(cache, 2, SIZE);
     assert_true(cache_has(cache, 0));
     assert_false(cache_has(cache, 1));
     cache_close(cache);
+}
+
+TEST(one_pass_in_ranges_displaces_no_favourite_and_the_third_is_stored)
+{
+    for (size_t variant = 0; variant < 4; variant++) {
+        struct cache *cache = cache_of_favourites(20);
+        size_t stride = variant % 2 ? 77 : 1, free_slots = variant / 2;
+        uint64_t size = (uint64_t)SLOTS * SIZE / 2;
+        bool stored[RANGES] = {0};
+
+        policy_set_capacity(cache->policy, (SLOTS + free_slots) * SIZE, 0);
+        pass_over(cache, SLOTS, size, stride, stored);
+        assert_int_equal(favourites_left(cache), SLOTS);
+        pass_over(cache, SLOTS, size, stride, stored);
+        pass_over(cache, SLOTS, size, stride, stored);
+        assert_int_equal(cache->files[SLOTS].size, size);
+        cache_close(cache);
+    }
 }
 
 typedef size_t traffic(struct random *random, size_t step);
@@ -140,16 +173,24 @@ static size_t looping(UNUSED struct random *random, size_t step)
     return step % (SLOTS * 3 / 2);
 }
 
-static double hit_percent(const char *policy, traffic *next_file)
+static double hit_percent_restarting(const char *policy, traffic *next_file, size_t period)
 {
     struct cache *cache = cache_open(policy, (uint64_t)SLOTS * SIZE, 0, FILES);
     struct random random = {1};
     double hits = 0;
 
-    for (size_t step = 0; step < FILES; step++)
+    for (size_t step = 0; step < FILES; step++) {
         hits += cache_request(cache, next_file(&random, step), SIZE);
+        if (step % period == period - 1)
+            cache_restart(cache, policy);
+    }
     cache_close(cache);
     return 100 * hits / FILES;
+}
+
+static double hit_percent(const char *policy, traffic *next_file)
+{
+    return hit_percent_restarting(policy, next_file, SIZE_MAX);
 }
 
 TEST(follows_whichever_of_recency_and_frequency_pays)
@@ -159,6 +200,37 @@ TEST(follows_whichever_of_recency_and_frequency_pays)
     assert_true(hit_percent("auto", fleeting) > hit_percent("lru", fleeting) - 1);
     assert_true(hit_percent("auto", alternating) > hit_percent("lru", alternating) + 3);
     assert_true(hit_percent("auto", looping) > hit_percent("lru", looping) + 50);
+}
+
+TEST(restarts_lose_neither_history_nor_tuning)
+{
+    assert_true(hit_percent_restarting("auto", steady, 1000) > hit_percent("auto", steady) - 1);
+    assert_true(hit_percent_restarting("auto", looping, 1000) > hit_percent("auto", looping) - 1);
+}
+
+TEST(files_that_come_in_ranges_fare_nearly_as_well_as_whole_ones)
+{
+    enum { PIECES = 10, PIECE = SIZE / PIECES, PASSES = 20000 };
+    struct cache *cache = cache_open("auto", (uint64_t)SLOTS * SIZE, 0, FILES);
+    struct random random = {1};
+    double hits = 0;
+
+    for (size_t step = 0; step < PASSES; step++) {
+        size_t file = steady(&random, step);
+
+        for (uint64_t offset = 0; offset < SIZE; offset += PIECE) {
+            struct policy_access range = {.bytes = PIECE, .offset = offset};
+
+            if (!cache_access(cache, file, PIECE, range))
+                continue;
+            if (offset < cache->files[file].size)
+                hits++;
+            else
+                cache_resize_file(cache, file, cache->files[file].size + PIECE, range);
+        }
+    }
+    cache_close(cache);
+    assert_true(100 * hits / PIECES / PASSES > hit_percent("lru", steady) + 8);
 }
 
 TEST(history_is_bounded)
@@ -187,7 +259,10 @@ int main(void)
         cmocka_unit_test(new_release_is_stored_by_its_third_request),
         cmocka_unit_test(large_newcomer_must_outdo_all_that_it_would_displace),
         cmocka_unit_test(file_read_once_in_many_ranges_counts_as_read_once),
+        cmocka_unit_test(one_pass_in_ranges_displaces_no_favourite_and_the_third_is_stored),
+        cmocka_unit_test(restarts_lose_neither_history_nor_tuning),
         cmocka_unit_test(follows_whichever_of_recency_and_frequency_pays),
+        cmocka_unit_test(files_that_come_in_ranges_fare_nearly_as_well_as_whole_ones),
         cmocka_unit_test(history_is_bounded),
     };
 

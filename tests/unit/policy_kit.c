@@ -91,7 +91,10 @@ void cache_restart(struct cache *cache, const char *policy)
 {
     bool is_same = strcmp(policy, policy_name(cache->policy)) == 0;
     double *standings = xcalloc(cache->file_count, sizeof *standings);
+    struct buffer image = {0};
 
+    if (is_same)
+        policy_save(cache->policy, &image);
     for (size_t file = 0; is_same && file < cache->file_count; file++)
         standings[file] = policy_standing(cache->policy, &cache->files[file]);
     policy_destroy(cache->policy);
@@ -100,5 +103,7 @@ void cache_restart(struct cache *cache, const char *policy)
         if (cache_has(cache, file))
             policy_restore(cache->policy, &cache->files[file], cache->files[file].size, cache->now,
                            standings[file]);
+    policy_load(cache->policy, image.data, image.length);
+    buffer_free(&image);
     free(standings);
 }

@@ -1,0 +1,61 @@
+#include "policies/eviction/ghosts.h"
+
+#include "policies/eviction/image.h"
+
+enum {
+    GHOSTS_PER_RESIDENT = 4,
+    FEWEST_GHOSTS = 1 << 14,
+    MOST_GHOSTS = 1 << 20,
+    ANCHOR_TURNOVERS = 4,
+};
+
+struct ghost *ghost_summon(struct history *ghosts, uint64_t key, size_t resident_count)
+{
+    struct ghost *ghost = history_find(ghosts, key);
+    size_t limit = MIN(MAX(resident_count * GHOSTS_PER_RESIDENT, FEWEST_GHOSTS), MOST_GHOSTS);
+
+    if (ghost) {
+        history_touch(ghosts, &ghost->memory);
+        return ghost;
+    }
+    if (history_count(ghosts) >= limit)
+        history_forget(ghosts, history_oldest(ghosts));
+    ghost = history_add(ghosts, key);
+    ghost->key = key;
+    ghost->heat = HEAT_NONE;
+    return ghost;
+}
+
+bool ghost_begins_pass(struct ghost *ghost, const struct policy_access *access, double turnovers)
+{
+    if (ghost->streak.misses == 0)
+        ghost->anchor = access->offset;
+    if (access->bytes == 0 || ghost->anchor - access->offset < access->bytes)
+        return true;
+    if (turnovers - ghost->streak.turnovers > ANCHOR_TURNOVERS) {
+        ghost->anchor = access->offset;
+        ghost->streak = (struct streak){turnovers, 1};
+        ghost->bid = 0;
+    }
+    return false;
+}
+
+void ghosts_save(const struct history *ghosts, struct buffer *image)
+{
+    list_for_each(ghost, &ghosts->order, struct ghost, memory.link) {
+        image_add_number(image, ghost->key);
+        image_add_real(image, ghost->heat.log_count);
+        image_add_real(image, ghost->heat.time);
+    }
+}
+
+void ghosts_load(struct history *ghosts, struct cursor *image, size_t resident_count)
+{
+    while (image->left > 0) {
+        uint64_t key = image_take_number(image);
+        double log_count = image_take_real(image), time = image_take_real(image);
+
+        if (!image->overrun && !history_find(ghosts, key))
+            ghost_summon(ghosts, key, resident_count)->heat = (struct heat){log_count, time};
+    }
+}
