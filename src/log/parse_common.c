@@ -2,6 +2,7 @@
  *
  *   common    CLIENT IDENT USER [TIME] "REQUEST" STATUS BYTES
  *   combined  the same, then "REFERRER" "AGENT"; either may have HOST:PORT in front
+ *   Squid's   either, then RESULT:HIERARCHY
  *   lancache  [SERVICE] CLIENT / FORWARDED - USER [TIME] "REQUEST" STATUS BYTES "REFERRER" "AGENT"
  *             "CACHE-STATUS" "HOST" "RANGE"
  */
@@ -58,23 +59,34 @@ static void place_range(struct log_entry *entry, const char *range)
 
 /* lancache files a download under its service and path, whatever the host and the query. A host
  * that belongs to no service stands in for one, and nothing is assumed of its queries. */
-static void finish_lancache(struct log_parser *parser, const char *service, const char *target,
-                            char *rest, struct log_entry *entry)
+void locate_lancache(struct log_parser *parser, const struct lancache_request *request,
+                     struct log_entry *entry)
+{
+    const char *service = request->service;
+
+    entry->url = absolute_url(parser, request->host, request->target);
+    if (entry->extent == LOG_UNPLACED)
+        place_range(entry, request->range);
+    if (!*service || strcmp(service, "-") == 0 || strpbrk(service, ".:") ||
+        (request->host && strcmp(service, request->host) == 0))
+        return;
+    buffer_truncate(&parser->identity, 0);
+    buffer_printf(&parser->identity, "[%s]", service);
+    buffer_add(&parser->identity, request->target, strcspn(request->target, "?"));
+    entry->identity = parser->identity.data;
+}
+
+static void finish_lancache(struct log_parser *parser, char *label, const char *target, char *rest,
+                            struct log_entry *entry)
 {
     enum { REFERRER, AGENT, CACHE_STATUS, HOST, RANGE, FIELDS };
     const char *fields[FIELDS];
 
     for (size_t i = 0; i < FIELDS; i++)
         fields[i] = take_quoted(&rest);
-    entry->url = absolute_url(parser, fields[HOST], target);
-    if (entry->extent == LOG_UNPLACED)
-        place_range(entry, fields[RANGE]);
-    if (strchr(service, '.') || strlen(service) <= strlen("[-]"))
-        return;
-    buffer_truncate(&parser->identity, 0);
-    buffer_add_text(&parser->identity, service);
-    buffer_add(&parser->identity, target, strcspn(target, "?"));
-    entry->identity = parser->identity.data;
+    label[strcspn(label, "]")] = '\0';
+    locate_lancache(
+        parser, &(struct lancache_request){label + 1, fields[HOST], target, fields[RANGE]}, entry);
 }
 
 /* Apache's vhost_combined puts the server before the client. */
@@ -115,12 +127,16 @@ enum log_parse_result parse_common_line(struct log_parser *parser, char *line,
     classify_http(entry, take_word(&request), status);
 
     char *first = take_word(&line);
-    if (*first == '[' && !strchr(first, ':')) {
+    if (*first == '[' && (!strchr(first, ':') || strstr(line, " / "))) {
         entry->client = take_word(&line);
         finish_lancache(parser, first, target_of(request), rest, entry);
     } else {
         entry->url =
             absolute_url(parser, take_virtual_host(&line, entry, first), target_of(request));
+
+        const char *result = strrchr(rest, '"') ? strrchr(rest, '"') + 1 : rest;
+        if (strstr(result, "TCP_") && strchr(result, ':'))
+            classify_squid(entry, result);
     }
     return PARSE_ENTRY;
 }

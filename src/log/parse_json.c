@@ -1,4 +1,4 @@
-/* lfcache-log(5), as filestats and lfcd write it. */
+/* lfcache-log(5), as filestats and lfcd write it, and lancache's cachelog-json. */
 #include <jansson.h>
 #include <string.h>
 
@@ -79,9 +79,8 @@ static void classify(struct record *record, struct log_entry *entry)
     bool ftp = strcasecmp(protocol, "ftp") == 0;
     const char *method = get_text(record, "method", "GET");
 
-    if (strcasecmp(protocol, "tls") == 0 || strcasecmp(protocol, "quic") == 0 ||
-        strcmp(result, "tunnel") == 0) {
-        entry->kind = LOG_ENCRYPTED;
+    if (strcasecmp(protocol, "tls") == 0 || strcasecmp(protocol, "quic") == 0) {
+        entry->kind = get_number(record, "status") < 300 ? LOG_ENCRYPTED : LOG_OTHER;
     } else if (!ftp && strcasecmp(protocol, "http") != 0 && strcasecmp(protocol, "https") != 0) {
         entry->kind = LOG_FOREIGN;
     } else if (has(record, "upload") || strcmp(result, "error") == 0 || !*entry->url) {
@@ -123,6 +122,22 @@ static void read_transfer(struct log_parser *parser, struct record *record, stru
     classify(record, entry);
     if (entry->kind == LOG_DOWNLOAD)
         measure(record, entry);
+}
+
+static void read_lancache(struct log_parser *parser, struct record *record, struct log_entry *entry)
+{
+    struct lancache_request request = {
+        .service = get_text(record, "cache_identifier", ""),
+        .host = get_text(record, "host", NULL),
+        .target = get_text(record, "path", ""),
+        .range = get_text(record, "http_range", NULL),
+    };
+
+    entry->time = get_real(record, "timestamp");
+    entry->client = get_text(record, "remote_addr", "");
+    entry->bytes = get_number(record, "bytes_sent");
+    classify_http(entry, get_text(record, "method", ""), get_number(record, "status"));
+    locate_lancache(parser, &request, entry);
 }
 
 static void read_totals(struct log_parser *parser, struct record *record, struct log_entry *entry)
@@ -168,7 +183,9 @@ enum log_parse_result parse_json_line(struct log_parser *parser, char *line,
 
     entry->time = get_real(&record, "time");
     entry->duration = get_real(&record, "duration");
-    if (!kind) {
+    if (has(&record, "cache_identifier") && has(&record, "timestamp")) {
+        read_lancache(parser, &record, entry);
+    } else if (!kind) {
         if (!has(&record, "time") || !has(&record, "bytes"))
             return parse_fault(err, has(&record, "time") ? "member \"bytes\"" : "time", "", "");
         read_transfer(parser, &record, entry);

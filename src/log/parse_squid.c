@@ -5,9 +5,25 @@
 #include "log/formats.h"
 #include "log/timestamp.h"
 
+void classify_squid(struct log_entry *entry, const char *result)
+{
+    entry->from_cache = strstr(result, "HIT") || strstr(result, "UNMODIFIED");
+    if (strstr(result, "DENIED"))
+        entry->kind = LOG_OTHER;
+    if (entry->extent == LOG_WHOLE)
+        entry->extent =
+            strstr(result, "ABORTED") || strstr(result, "TIMEDOUT") ? LOG_RANGE : LOG_ABOUT_WHOLE;
+}
+
 enum log_parse_result parse_squid_line(struct log_parser *parser UNUSED, char *line,
                                        struct log_entry *entry, struct error *err)
 {
+    /* Syslog puts its own words first, down to a tag such as "squid[123]:" or "(squid-1):". */
+    char *tag_end = strstr(line, ": ");
+    if (tag_end && memmem(line, (size_t)(tag_end - line), "squid", strlen("squid")) &&
+        !memchr(line, '/', (size_t)(tag_end - line)))
+        line = tag_end + 1;
+
     const char *time = take_word(&line), *elapsed = take_word(&line);
     const char *client = take_word(&line), *result = take_word(&line);
     const char *slash = strchr(result, '/');
@@ -28,12 +44,7 @@ enum log_parse_result parse_squid_line(struct log_parser *parser UNUSED, char *l
     entry->client = client;
     entry->duration = (double)elapsed_ms / 1000;
     entry->time = MAX(end - entry->duration, 0);
-    entry->from_cache = strstr(result, "HIT") || strstr(result, "UNMODIFIED");
     classify_http(entry, method, status);
-    if (strstr(result, "DENIED"))
-        entry->kind = LOG_OTHER;
-    if (entry->extent == LOG_WHOLE)
-        entry->extent =
-            strstr(result, "ABORTED") || strstr(result, "TIMEDOUT") ? LOG_RANGE : LOG_ABOUT_WHOLE;
+    classify_squid(entry, result);
     return PARSE_ENTRY;
 }

@@ -71,6 +71,25 @@ static uint32_t find_about(const struct catalogue *catalogue, uint64_t url, uint
     return UNNUMBERED;
 }
 
+/* Puts a version aside, and finds one of the same URL and size that was put aside before. Logs are
+ * read one after another, so a version that has given way may well be met again. */
+static uint32_t swap_version(struct catalogue *catalogue, uint64_t key, uint32_t location,
+                             struct version seen)
+{
+    const struct version *known = &catalogue->versions[location];
+    uint32_t earlier = UNNUMBERED;
+
+    if (known->content)
+        numbering_set(&catalogue->index, key_of(key, known->content), location);
+    if (known->validator)
+        numbering_set(&catalogue->index, key_of(key, known->validator), location);
+    if (seen.content)
+        earlier = numbering_get(&catalogue->index, key_of(key, seen.content));
+    if (earlier == UNNUMBERED && seen.validator)
+        earlier = numbering_get(&catalogue->index, key_of(key, seen.validator));
+    return may_be(catalogue, earlier, seen) ? earlier : UNNUMBERED;
+}
+
 static uint32_t locate_sized(struct catalogue *catalogue, uint64_t url, uint64_t size, bool about,
                              struct version seen)
 {
@@ -80,10 +99,14 @@ static uint32_t locate_sized(struct catalogue *catalogue, uint64_t url, uint64_t
 
     if (may_be(catalogue, location, seen))
         return location;
-    location = numbering_get(&catalogue->index, key_of(url, ANY_SIZE));
-    if (!may_be(catalogue, location, seen) || catalogue->versions[location].size_known ||
-        catalogue->sizes[location] > size)
-        location = add_location(catalogue, size);
+    if (location != UNNUMBERED)
+        location = swap_version(catalogue, key, location, seen);
+    if (location == UNNUMBERED) {
+        location = numbering_get(&catalogue->index, key_of(url, ANY_SIZE));
+        if (!may_be(catalogue, location, seen) || catalogue->versions[location].size_known ||
+            catalogue->sizes[location] > size)
+            location = add_location(catalogue, size);
+    }
     catalogue->sizes[location] = size;
     catalogue->versions[location].size_known = true;
     numbering_set(&catalogue->index, key, location);

@@ -1,6 +1,7 @@
 """The logs that lfcsim reads, clean and as people save them."""
 
 import gzip
+import json
 import struct
 import subprocess
 import unittest
@@ -95,6 +96,23 @@ class Formats(SimulatorCase):
                squid(5, "TCP_TUNNEL/200", 9000000, "example.org:443", "CONNECT"))
         self.assert_row(self.replay(log), requests=2, hits=1, hit_bytes=2000310)
 
+    def test_squid_through_syslog_or_in_its_common_formats(self):
+        url = "http://example.org/a"
+        lines = [("TCP_MISS", 2000300), ("TCP_HIT", 2000310), ("TCP_MISS_ABORTED", 1500000)]
+        for line in (lambda result, size: "Feb  1 12:00:00 gw (squid-1): " +
+                     squid(0, f"{result}/200", size, url),
+                     lambda result, size: common(0, f"GET {url}", 200, size,
+                                                 tail=f" {result}:HIER_DIRECT"),
+                     lambda result, size: common(0, f"GET {url}", 200, size,
+                                                 tail=f' "-" "agent" {result}:HIER_NONE')):
+            self.assert_row(self.replay("".join(line(*fields) for fields in lines)),
+                            requests=3, hits=2)
+
+    def test_versions_of_a_file_are_the_same_in_every_log(self):
+        logs = [transfer(node, "http://example.org/a", MIB, validator="old") +
+                transfer(node + 5, "http://example.org/a", MIB, validator="new") for node in (0, 1)]
+        self.assert_row(self.replay(*logs), requests=4, hits=2)
+
     def test_common_and_combined(self):
         log = (common(0, "GET /a", 200, MIB) + common(1, "GET /a", 304, "-") +
                common(2, "HEAD /a", 200, MIB) +
@@ -104,6 +122,14 @@ class Formats(SimulatorCase):
     def test_lancache_ranges_of_one_service_join_across_hosts(self):
         log = lancache(0, "a.example", 0, 2 * MIB - 1) + lancache(1, "b.example", MIB, 4 * MIB - 1)
         self.assert_row(self.replay(log), requests=2, hits=0, bytes=5 * MIB, hit_bytes=MIB)
+
+    def test_lancache_json_joins_its_text(self):
+        line = json.dumps({"timestamp": f"{NOON + 1}.250", "cache_identifier": "steam",
+                           "remote_addr": "192.0.2.2", "status": "206", "bytes_sent": 3 * MIB,
+                           "host": "b.example", "http_range": f"bytes={MIB}-", "method": "GET",
+                           "path": "/game.bin?token=1"})
+        self.assert_row(self.replay(line, lancache(0, "a.example", 0, 2 * MIB - 1)),
+                        requests=2, bytes=5 * MIB, hit_bytes=MIB)
 
     def test_the_sniffer_logs_more_than_downloads(self):
         url = "http://example.org/a"
