@@ -164,6 +164,7 @@ void graph_record(struct graph *graph, uint64_t client_key, const struct graph_f
 /* A best-first search for the likeliest paths from one file. */
 struct search {
     const struct graph *graph;
+    double min_probability;
     size_t count;
     struct reached {
         const struct vertex *vertex;
@@ -185,12 +186,16 @@ static struct reached best_step(const struct search *search, const struct reache
 {
     for (uint32_t i = 0; i < from->vertex->edge_count; i++) {
         const struct edge *edge = &from->vertex->edges[i];
-        const struct vertex *next = find_vertex(search->graph, edge->key);
-
         /* Ageing can overtake requests whose successors are still to come. */
+        double probability =
+            from->probability * edge->count / MAX(from->vertex->requests, edge->count);
+
+        if (probability < search->min_probability)
+            break;
+
+        const struct vertex *next = find_vertex(search->graph, edge->key);
         if (next && !was_reached(search, next))
-            return (struct reached){next, from->probability * edge->count /
-                                              MAX(from->vertex->requests, edge->count)};
+            return (struct reached){next, probability};
     }
     return (struct reached){0};
 }
@@ -198,7 +203,7 @@ static struct reached best_step(const struct search *search, const struct reache
 static void find_group(const struct graph *graph, struct reached start, size_t size,
                        double min_probability, struct group *group)
 {
-    struct search search = {graph, 1, {start}};
+    struct search search = {graph, min_probability, 1, {start}};
 
     group->count = 0;
     while (search.reached[0].vertex && search.count < MIN(size, GROUP_MAX_SIZE)) {
@@ -210,7 +215,7 @@ static void find_group(const struct graph *graph, struct reached start, size_t s
             if (step.probability > best.probability)
                 best = step;
         }
-        if (!best.vertex || best.probability < min_probability)
+        if (!best.vertex)
             return;
         search.reached[search.count++] = best;
         group->members[group->count++] = (struct group_member){

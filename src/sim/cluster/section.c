@@ -7,7 +7,7 @@
 #include "sim/cluster/commonality.h"
 #include "sim/report/sections.h"
 
-enum { SIZES = 4, COMMONALITY_STEPS = 8 };
+enum { SIZES = 3, COMMONALITY_STEPS = 8 };
 
 /* Shares of the bytes requested: what cooperation must save to be worth setting up, and what
  * another placement must save to be chosen over lfcd's default. */

@@ -8,7 +8,7 @@
 static const uint64_t group_sizes[] = {1, 2, 3, 5, 10};
 static const char *const group_labels[] = {"1 (off)", "2", "3", "5", "10"};
 
-enum { SIZES = ARRAY_LENGTH(group_sizes), CACHES = 3, CACHE_STEP = 4 };
+enum { SIZES = ARRAY_LENGTH(group_sizes), CACHES = 2, CACHE_STEP = 8 };
 
 /* Groups are advised if they spare this share of the demand misses, and at least twice the share
  * that they add to the origin's bytes. A larger group must spare WORTH_GROWING more. */
@@ -73,7 +73,7 @@ static void plot_misses(struct page *page, const struct group_run runs[CACHES * 
                                     i == 0 ? SERIES_LEADING : SERIES_PLAIN};
     }
     page_figure(page, &(struct chart){.name = "demand-misses",
-                                      .title = "Demand misses by group size, for three caches",
+                                      .title = "Demand misses by group size, for two caches",
                                       .x_title = "Group size",
                                       .y_title = "Demand misses",
                                       .labels = group_labels,

@@ -24,6 +24,34 @@ static size_t plan_runs(const struct study *study, struct run runs[MOST_SIZES])
     return count;
 }
 
+static bool have_same_files(const struct workload *lower, const struct workload *higher)
+{
+    const struct trace *trace = lower->trace;
+
+    for (uint32_t file = 0; file < trace->file_count; file++)
+        if (trace->sizes[file] >= lower->min_size && trace->sizes[file] < higher->min_size)
+            return false;
+    return true;
+}
+
+/* Only the first of several sizes that let the same files in is simulated. */
+static void simulate(struct run *runs, size_t count)
+{
+    struct run distinct[MOST_SIZES];
+    size_t same_as[MOST_SIZES], found = 0;
+
+    for (size_t i = 0; i < count; i++) {
+        if (i == 0 || !have_same_files(&runs[i - 1].workload, &runs[i].workload))
+            distinct[found++] = runs[i];
+        same_as[i] = found - 1;
+    }
+    run_simulate_all(distinct, found);
+    for (size_t i = 0; i < count; i++) {
+        distinct[same_as[i]].workload = runs[i].workload;
+        runs[i] = distinct[same_as[i]];
+    }
+}
+
 void min_size_section(struct page *page, const struct study *study)
 {
     struct run runs[MOST_SIZES];
@@ -35,7 +63,7 @@ void min_size_section(struct page *page, const struct study *study)
         return;
 
     size_t count = plan_runs(study, runs);
-    run_simulate_all(runs, count);
+    simulate(runs, count);
     for (size_t i = 0; i < count; i++) {
         texts[i] = quantity_format((double)runs[i].workload.min_size, CHART_BYTES);
         labels[i] = texts[i].text;

@@ -37,6 +37,7 @@ static const char head[] =
     "summary { color: #0060a0; cursor: pointer; font-size: 14px }\n"
     ".panels, .headlines { display: flex; flex-wrap: wrap }\n"
     ".panels { align-items: flex-start }\n"
+    ".panels svg:not(:only-child) { flex: 1 1 380px; min-width: 0 }\n"
     ".headlines { gap: 12px; margin: 1.2em 0 }\n"
     ".headlines div { flex: 1 1 10em; padding: .9em 1.1em; border-radius: 8px; background: "
     "#e9f2f9;\n"
