@@ -42,6 +42,7 @@ dist_man_MANS += man/lfcsim.1
 
 TESTS += \
 	tests/scenario/test_sim_generate.py \
+	tests/scenario/test_sim_daemon.py \
 	tests/scenario/test_sim_logs.py \
 	tests/scenario/test_sim_replay.py \
 	tests/scenario/test_sim_report.py
