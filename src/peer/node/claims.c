@@ -12,7 +12,8 @@ struct claim {
     unsigned pending;
     bool is_leased;
     const struct record *record;
-    uint64_t vain_start, vain_end, edition;
+    struct span vain;
+    uint64_t edition;
     int64_t vain_until_ms, changed_until_ms;
 };
 
@@ -95,23 +96,23 @@ enum claim_state claims_state(struct node *node, uint64_t unit)
     return state;
 }
 
-void claims_note_vain(struct node *node, uint64_t unit, uint64_t start, uint64_t end)
+void claims_note_vain(struct node *node, uint64_t unit, struct span span)
 {
     struct claim *claim = enter(node, unit);
     int64_t now_ms = clock_monotonic_ms();
     bool adds = now_ms < claim->vain_until_ms;
 
-    claim->vain_start = adds ? MIN(claim->vain_start, start) : start;
-    claim->vain_end = adds ? MAX(claim->vain_end, end) : end;
+    claim->vain.start = adds ? MIN(claim->vain.start, span.start) : span.start;
+    claim->vain.end = adds ? MAX(claim->vain.end, span.end) : span.end;
     claim->vain_until_ms = now_ms + HANDOVER_MS;
     pthread_mutex_unlock(&node->lock);
 }
 
-bool claims_is_vain(struct node *node, uint64_t unit, uint64_t offset)
+bool claims_is_vain(struct node *node, uint64_t unit, struct span span)
 {
     const struct claim *claim = inspect(node, unit);
-    bool is_vain = clock_monotonic_ms() < claim->vain_until_ms && offset >= claim->vain_start &&
-                   offset < claim->vain_end;
+    bool is_vain = clock_monotonic_ms() < claim->vain_until_ms && span.end > claim->vain.start &&
+                   span.start < claim->vain.end;
 
     pthread_mutex_unlock(&node->lock);
     return is_vain;

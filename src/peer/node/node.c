@@ -3,7 +3,6 @@
 #include "base/alloc.h"
 #include "base/thread.h"
 #include "peer/node/private.h"
-#include "peer/node/search.h"
 
 enum { TICK_MS = 100, MOST_FINDERS = 8 };
 
@@ -104,7 +103,6 @@ static void on_stop(struct task *task)
 
     supply_end_all(node);
     departure_end_all(node);
-    search_end_all(node, node->loop);
     loop_cancel_timer(node->loop, &node->tick);
     loop_stop(node->loop);
 }
@@ -207,18 +205,15 @@ struct node *node_start(const struct node_settings *settings, struct error *err)
     if (serve(node, err) == 0)
         return node;
     node_stop(node);
-    node_free(node);
     return NULL;
 }
 
-void node_stop(struct node *node)
+static void stop_threads(struct node *node)
 {
     directory_client_stop(node->client);
     if (node->settings.placement->cooperates)
         store_unobserve(node->settings.store, &node->observer);
-    node->counters[NODE_REFUSALS] = node->server ? peer_server_refusals(node->server) : 0;
     peer_server_stop(node->server);
-    node->server = NULL;
     directory_service_stop(node->service);
     peer_caller_stop(node->caller);
     pool_destroy(node->finders);
@@ -226,8 +221,10 @@ void node_stop(struct node *node)
     pthread_join(node->thread, NULL);
 }
 
-void node_free(struct node *node)
+void node_stop(struct node *node)
 {
+    stop_threads(node);
+    search_end_all(node);
     claims_tidy(node, true);
     table_free(&node->claims);
     members_free(node);
@@ -239,11 +236,6 @@ void node_free(struct node *node)
     free(node);
 }
 
-const struct placement_kind *node_placement(const struct node *node)
-{
-    return node->settings.placement;
-}
-
 void node_count(struct node *node, uint64_t values[NODE_COUNTER_COUNT])
 {
     struct directory_health health;
@@ -253,6 +245,5 @@ void node_count(struct node *node, uint64_t values[NODE_COUNTER_COUNT])
         values[i] = node->counters[i];
     values[NODE_DIRECTORY_MESSAGES] = health.messages;
     values[NODE_DIRECTORY_FAILURES] = health.failures;
-    if (node->server)
-        values[NODE_REFUSALS] = peer_server_refusals(node->server);
+    values[NODE_REFUSALS] = peer_server_refusals(node->server);
 }

@@ -57,17 +57,16 @@ struct node;
 
 struct node *node_start(const struct node_settings *settings, struct error *err);
 
-/* Leaves the cluster, waiting briefly. Afterwards every search fails at once. */
+/* Leaves the cluster, waiting briefly, and frees the node. The loops that have searched must have
+ * stopped, but still exist. */
 void node_stop(struct node *node);
-
-/* After node_stop(), and search_end_all() on every loop that has searched. */
-void node_free(struct node *node);
-
-const struct placement_kind *node_placement(const struct node *node);
 
 /* The file at this key has changed at its origin: other nodes drop their copies, unless they are of
  * the same version as `successor`, which may be NULL. */
 void node_tell_changed(struct node *node, const char *key, const struct record *successor);
+
+/* The file may have changed. Other nodes are told only if one of them holds it. */
+void node_invalidate(struct node *node, const char *key);
 
 struct node_purge_result {
     size_t confirmed, unconfirmed; /* other nodes; the latter purge when they are next in touch */

@@ -50,6 +50,32 @@ void node_tell_changed(struct node *node, const char *key, const struct record *
     free(text);
 }
 
+struct invalidation {
+    struct directory_question question;
+    struct node *node;
+    char *key;
+};
+
+static void invalidate_if_held(struct directory_question *question)
+{
+    struct invalidation *invalidation = container_of(question, struct invalidation, question);
+
+    if (question->answer.holder_count || question->answer.filler.generation)
+        node_tell_changed(invalidation->node, invalidation->key, NULL);
+    free(invalidation->key);
+    free(invalidation);
+}
+
+void node_invalidate(struct node *node, const char *key)
+{
+    struct invalidation *invalidation = xmalloc(sizeof *invalidation);
+
+    *invalidation = (struct invalidation){
+        {.verb = DIRECTORY_LOOK_UP, .unit = store_key_hash(key), .done = invalidate_if_held}, node, xstrdup(key)};
+    if (!directory_ask(node->client, &invalidation->question))
+        invalidate_if_held(&invalidation->question);
+}
+
 static void drop_changed(struct node *node, const char *text)
 {
     char digits[EDITION_DIGITS + 1] = "";

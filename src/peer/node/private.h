@@ -5,6 +5,7 @@
 
 #include "base/pool.h"
 #include "base/table.h"
+#include "http/range.h"
 #include "peer/node/node.h"
 #include "peer/node/parcel.h"
 #include "peer/service.h"
@@ -86,9 +87,9 @@ void claims_end(struct node *node, uint64_t unit, bool is_leased, const struct r
 enum claim_state { CLAIM_NONE, CLAIM_PENDING, CLAIM_FILLING };
 enum claim_state claims_state(struct node *node, uint64_t unit);
 
-/* For a moment, gaps that begin in this span go straight to the origin. */
-void claims_note_vain(struct node *node, uint64_t unit, uint64_t start, uint64_t end);
-bool claims_is_vain(struct node *node, uint64_t unit, uint64_t offset);
+/* For a moment, gaps that overlap this span go straight to the origin. */
+void claims_note_vain(struct node *node, uint64_t unit, struct span span);
+bool claims_is_vain(struct node *node, uint64_t unit, struct span span);
 
 /* Until every node has heard of a change, only this edition is taken from peers; for 0, none. */
 void claims_note_change(struct node *node, uint64_t unit, uint64_t edition);
@@ -119,6 +120,8 @@ struct peer_route arrival_route(struct node *node);
 /* On the node's loop: publishes a forward and pulls it. False if the store will not keep it. */
 bool search_collect(struct node *node, const struct store_offer *offer,
                     const struct directory_node *sender);
+
+void search_end_all(struct node *node); /* once no loop runs */
 
 /* notices.c */
 

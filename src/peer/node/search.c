@@ -18,7 +18,7 @@ struct source {
     bool is_filler;
 };
 
-struct search {
+struct peer_search {
     struct node *node;
     struct loop *loop;
     struct list link;
@@ -48,14 +48,14 @@ struct search {
 
 static void advance(struct task *task);
 
-static void end_claim(struct search *search, const struct record *record)
+static void end_claim(struct peer_search *search, const struct record *record)
 {
     if (search->is_pending)
         claims_end(search->node, search->unit, search->is_leased, record);
     search->is_pending = search->is_leased = false;
 }
 
-static void destroy(struct search *search, enum writer_outcome outcome)
+static void destroy(struct peer_search *search, enum writer_outcome outcome)
 {
     pull_stop(&search->pull);
     blob_writer_close(&search->pull.writer, outcome);
@@ -74,14 +74,14 @@ static void destroy(struct search *search, enum writer_outcome outcome)
     free(search);
 }
 
-static void schedule(struct search *search, void (*step)(struct task *))
+static void schedule(struct peer_search *search, void (*step)(struct task *))
 {
     search->step.run = step;
     loop_post(search->loop, &search->step);
 }
 
 /* True, having freed it, if the search was settled while it awaited an answer. */
-static bool is_abandoned(struct search *search)
+static bool is_abandoned(struct peer_search *search)
 {
     search->is_awaiting_answer = false;
     if (search->seeker || search->record)
@@ -90,7 +90,7 @@ static bool is_abandoned(struct search *search)
     return true;
 }
 
-static void add_source(struct search *search, const struct directory_node *node, bool is_filler)
+static void add_source(struct peer_search *search, const struct directory_node *node, bool is_filler)
 {
     for (size_t i = 0; i < search->source_count; i++)
         if (search->sources[i].node.generation == node->generation &&
@@ -102,7 +102,7 @@ static void add_source(struct search *search, const struct directory_node *node,
 
 static void take_answer(struct task *task)
 {
-    struct search *search = container_of(task, struct search, step);
+    struct peer_search *search = container_of(task, struct peer_search, step);
     const struct directory_answer *answer = &search->question.answer;
     size_t limit = search->source_count + TRIES_PER_ANSWER;
 
@@ -124,10 +124,10 @@ static void take_answer(struct task *task)
 
 static void on_answer(struct directory_question *question)
 {
-    schedule(container_of(question, struct search, question), take_answer);
+    schedule(container_of(question, struct peer_search, question), take_answer);
 }
 
-static bool ask_directory(struct search *search)
+static bool ask_directory(struct peer_search *search)
 {
     enum directory_intent intent = search->next_intent;
 
@@ -142,19 +142,19 @@ static bool ask_directory(struct search *search)
     return search->is_awaiting_answer;
 }
 
-static const struct source *current_source(const struct search *search)
+static const struct source *current_source(const struct peer_search *search)
 {
     return &search->sources[search->next_source - 1];
 }
 
-static void conclude(struct search *search, const struct description *file)
+static void conclude(struct peer_search *search, const struct description *file)
 {
     node_add(search->node, file ? NODE_HITS : NODE_MISSES, 1);
     search->seeker->ended(search->seeker, file);
 }
 
 /* Accepts the peer's description, or prepares to ask it for another variant. */
-static void judge_description(struct search *search)
+static void judge_description(struct peer_search *search)
 {
     struct wire wire = wire_reader(search->call.reply.data, search->call.reply.length);
     struct description *file = &search->file;
@@ -181,7 +181,7 @@ static void judge_description(struct search *search)
 
 static void take_description(struct task *task)
 {
-    struct search *search = container_of(task, struct search, step);
+    struct peer_search *search = container_of(task, struct peer_search, step);
     const struct source *source = current_source(search);
     unsigned status = search->call.status;
 
@@ -206,10 +206,10 @@ static void take_description(struct task *task)
 
 static void on_description(struct peer_call *call)
 {
-    schedule(container_of(call, struct search, call), take_description);
+    schedule(container_of(call, struct peer_search, call), take_description);
 }
 
-static void ask_peer(struct search *search, const struct source *source)
+static void ask_peer(struct peer_search *search, const struct source *source)
 {
     peer_call_free(&search->call);
     search->host = address_format(&source->node.address);
@@ -222,13 +222,12 @@ static void ask_peer(struct search *search, const struct source *source)
     peer_call_start(search->node->caller, &search->call);
 }
 
-static void give_up_filling(struct search *search)
+static void give_up_filling(struct peer_search *search)
 {
     struct blob_writer *writer = search->pull.writer;
     uint64_t position = blob_writer_position(writer);
 
-    claims_note_vain(search->node, search->unit, position - position % STORE_BLOCK_BYTES,
-                     blob_writer_end(writer));
+    claims_note_vain(search->node, search->unit, (struct span){position - position % STORE_BLOCK_BYTES, blob_writer_end(writer)});
     if (search->pull.is_forward)
         store_forget(search->record);
     destroy(search, WRITER_LEFT);
@@ -236,7 +235,7 @@ static void give_up_filling(struct search *search)
 
 static void advance(struct task *task)
 {
-    struct search *search = container_of(task, struct search, step);
+    struct peer_search *search = container_of(task, struct peer_search, step);
 
     while (search->next_source < search->source_count) {
         const struct source *source = &search->sources[search->next_source++];
@@ -260,12 +259,12 @@ static void advance(struct task *task)
 
 static void on_poll(struct timer *timer)
 {
-    schedule(container_of(timer, struct search, poll), advance);
+    schedule(container_of(timer, struct peer_search, poll), advance);
 }
 
 static void on_pull_ended(struct pull *pull, enum pull_outcome outcome)
 {
-    struct search *search = container_of(pull, struct search, pull);
+    struct peer_search *search = container_of(pull, struct peer_search, pull);
 
     if (outcome == PULL_FAILED)
         members_note_failure(search->node, &pull->peer, &pull->err);
@@ -277,12 +276,12 @@ static void on_pull_ended(struct pull *pull, enum pull_outcome outcome)
 
 static void on_wake(struct task *task)
 {
-    pull_resume(&container_of(task, struct search, wake)->pull);
+    pull_resume(&container_of(task, struct peer_search, wake)->pull);
 }
 
-static struct search *create(struct node *node, struct loop *loop, const char *key)
+static struct peer_search *create(struct node *node, struct loop *loop, const char *key)
 {
-    struct search *search = xcalloc(1, sizeof *search);
+    struct peer_search *search = xcalloc(1, sizeof *search);
 
     search->node = node;
     search->loop = loop;
@@ -308,12 +307,12 @@ static bool may_search(struct node *node)
     return node->settings.placement->cooperates && directory_is_usable(node->client);
 }
 
-struct search *search_describe(struct node *node, struct loop *loop, const char *key,
+struct peer_search *search_describe(struct node *node, struct loop *loop, const char *key,
                                struct seeker *seeker)
 {
     if (!may_search(node) || strlen(key) > PARCEL_MOST_BYTES / 4)
         return NULL;
-    struct search *search = create(node, loop, key);
+    struct peer_search *search = create(node, loop, key);
 
     search->seeker = seeker;
     search->wish.takes_any_variant = true;
@@ -321,8 +320,8 @@ struct search *search_describe(struct node *node, struct loop *loop, const char 
     return search;
 }
 
-/* Takes over the reference. */
-static void start_filling(struct search *search, const struct record *record)
+/* Takes over the reference, and returns what the writer has claimed. */
+static struct span start_filling(struct peer_search *search, const struct record *record)
 {
     search->seeker = NULL;
     search->record = record;
@@ -331,21 +330,23 @@ static void start_filling(struct search *search, const struct record *record)
     buffer_add_text(&search->wish.variant, record->variant);
     search->wish.edition = parcel_edition(record);
     search->wish.length = blob_length(record->blob);
-    if (search->pull.writer)
-        schedule(search, advance);
-    else
+    if (!search->pull.writer) {
         destroy(search, WRITER_LEFT);
+        return (struct span){0};
+    }
+    schedule(search, advance);
+    return (struct span){blob_writer_position(search->pull.writer), blob_writer_end(search->pull.writer)};
 }
 
-static const struct record *publish(struct search *search, const struct store_offer *offer)
+static const struct record *publish(struct peer_search *search, const struct store_offer *offer)
 {
     return blob_publish(search->node->settings.store, offer, search->loop, &search->wake,
                         &search->pull.writer);
 }
 
-const struct record *search_fill(struct search **handle, struct store_offer *offer)
+const struct record *search_fill(struct peer_search **handle, struct store_offer *offer, struct span *claim)
 {
-    struct search *search = *handle;
+    struct peer_search *search = *handle;
     const struct placement_kind *placement = search->node->settings.placement;
 
     *handle = NULL;
@@ -353,13 +354,13 @@ const struct record *search_fill(struct search **handle, struct store_offer *off
     offer->access.midway = placement->copy_is_weak;
     search->next_source--;
     const struct record *record = publish(search, offer);
-    start_filling(search, record_acquire(record));
+    *claim = start_filling(search, record_acquire(record));
     return record;
 }
 
-void search_settle(struct search **handle, const struct record *record)
+void search_settle(struct peer_search **handle, const struct record *record)
 {
-    struct search *search = *handle;
+    struct peer_search *search = *handle;
 
     *handle = NULL;
     if (!search)
@@ -371,23 +372,21 @@ void search_settle(struct search **handle, const struct record *record)
     destroy(search, WRITER_LEFT);
 }
 
-bool search_gap(struct node *node, struct loop *loop, const struct record *record, uint64_t start,
-                uint64_t end)
+bool search_gap(struct node *node, struct loop *loop, const struct record *record, struct span *span)
 {
-    if (!may_search(node) || claims_is_vain(node, store_key_hash(record->key), start))
+    if (!may_search(node) || claims_is_vain(node, store_key_hash(record->key), *span))
         return false;
-    struct search *search = create(node, loop, record->key);
+    struct peer_search *search = create(node, loop, record->key);
 
-    search->pull.writer = blob_writer_open(record, start, end, loop, &search->wake);
-    bool has_gap = search->pull.writer;
-    start_filling(search, record_acquire(record));
-    return has_gap;
+    search->pull.writer = blob_writer_open(record, span->start, span->end, loop, &search->wake);
+    *span = start_filling(search, record_acquire(record));
+    return span->start < span->end;
 }
 
 bool search_collect(struct node *node, const struct store_offer *offer,
                     const struct directory_node *sender)
 {
-    struct search *search = create(node, node->loop, offer->key);
+    struct peer_search *search = create(node, node->loop, offer->key);
 
     node->arrivals++;
     search->pull.is_forward = true;
@@ -407,19 +406,8 @@ bool search_collect(struct node *node, const struct store_offer *offer,
     return is_kept;
 }
 
-void search_end_all(struct node *node, struct loop *loop)
+void search_end_all(struct node *node)
 {
-    struct list ours;
-
-    list_init(&ours);
-    pthread_mutex_lock(&node->lock);
-    list_for_each(search, &node->searches, struct search, link) {
-        if (search->loop == loop) {
-            list_remove(&search->link);
-            list_push_back(&ours, &search->link);
-        }
-    }
-    pthread_mutex_unlock(&node->lock);
-    list_for_each(search, &ours, struct search, link)
+    list_for_each(search, &node->searches, struct peer_search, link)
         destroy(search, WRITER_LEFT);
 }

@@ -9,10 +9,11 @@
 #pragma once
 
 #include "base/loop.h"
+#include "http/range.h"
 #include "peer/node/node.h"
 #include "peer/node/parcel.h"
 
-struct search;
+struct peer_search;
 
 struct seeker {
     /* The variant that the seeker wants of a file that is so described. The search frees it. */
@@ -22,20 +23,16 @@ struct seeker {
 };
 
 /* NULL if peers cannot be asked now. */
-struct search *search_describe(struct node *node, struct loop *loop, const char *key,
+struct peer_search *search_describe(struct node *node, struct loop *loop, const char *key,
                                struct seeker *seeker);
 
 /* Publishes the described file, of which `offer` names the part to get, and returns its record. The
- * search goes on by itself. */
-const struct record *search_fill(struct search **search, struct store_offer *offer);
+ * search goes on by itself, to fill *claim. */
+const struct record *search_fill(struct peer_search **search, struct store_offer *offer, struct span *claim);
 
 /* Ends a search, which may be NULL, at any stage. Nodes that wait for this one's download are sent
  * to `record`, or with NULL to the origin. */
-void search_settle(struct search **search, const struct record *record);
+void search_settle(struct peer_search **search, const struct record *record);
 
-/* False if the origin is to fill the first gap between `start` and `end`. */
-bool search_gap(struct node *node, struct loop *loop, const struct record *record, uint64_t start,
-                uint64_t end);
-
-/* On the loop, after node_stop() and once no seeker is left. */
-void search_end_all(struct node *node, struct loop *loop);
+/* False if the origin is to fill the first gap in *span. Otherwise *span becomes that gap. */
+bool search_gap(struct node *node, struct loop *loop, const struct record *record, struct span *span);
