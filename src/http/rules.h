@@ -45,6 +45,9 @@ const struct rule *rules_match(const struct rules *rules, const struct url *url,
 void rules_add_key_prefixes(const struct rules *rules, const struct url *prefix,
                             struct buffer *out);
 
+/* Equal for sets that say the same in the same order, whatever their comments and layout. */
+uint64_t rules_fingerprint(const struct rules *rules);
+
 const struct rule *rules_find(const struct rules *rules, const char *name);
 
 /* Whether some rule lists this host, on any port and with any prefix. Case does not matter. */

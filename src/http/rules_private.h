@@ -30,6 +30,7 @@ struct rules {
     struct table domains;
     const char **hosts;
     size_t host_count;
+    uint64_t fingerprint;
 };
 
 extern const unsigned char shipped_rules[]; /* the text of etc/shipped.rules */

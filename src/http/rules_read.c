@@ -1,6 +1,7 @@
 /* Reads rule files. Groups may grow until the last file ends, so rules are indexed only then. */
 #include <inttypes.h>
 #include <string.h>
+#include <xxhash.h>
 
 #include "base/alloc.h"
 #include "base/ini.h"
@@ -205,6 +206,23 @@ static int find_key(const char *typed, struct error *err)
     return key < 0 ? error_wrap(err, "unknown key") : key;
 }
 
+static void add_to_fingerprint(struct rules *rules, const char *text)
+{
+    static const char blanks[] = " \t\n,";
+
+    while (*(text += strspn(text, blanks))) {
+        size_t length = strcspn(text, blanks);
+
+        rules->fingerprint = XXH3_64bits_withSeed(text, length, rules->fingerprint);
+        text += length;
+    }
+}
+
+uint64_t rules_fingerprint(const struct rules *rules)
+{
+    return rules->fingerprint;
+}
+
 static int read_entry(void *context, const struct ini_entry *entry, struct error *err)
 {
     struct reader *reader = context;
@@ -223,6 +241,11 @@ static int read_entry(void *context, const struct ini_entry *entry, struct error
         return error_set(err, "a group has only hosts");
     if (key != KEY_HOSTS && reader->given[key])
         return error_set(err, "%s is given twice in this rule", key_names[key]);
+    if (!reader->given[key]) {
+        add_to_fingerprint(reader->rules, reader->section->rule.name);
+        add_to_fingerprint(reader->rules, key_names[key]);
+    }
+    add_to_fingerprint(reader->rules, entry->value);
     reader->given[key] = true;
     if (set_value(reader, (enum key)key, entry->value, err) < 0)
         return error_wrap(err, "%s", key_names[key]);

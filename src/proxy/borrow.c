@@ -15,7 +15,8 @@ static char *wanted_variant(struct seeker *seeker, const struct description *fil
     struct response head = {0};
     char *variant = NULL;
 
-    if (response_decode(file->meta.data, file->meta.length, &head) && lookup_may_see(exchange, &head))
+    if (response_decode(file->meta.data, file->meta.length, &head) &&
+        lookup_may_see(exchange, &head))
         variant = vary_variant(&head.fields, &exchange->request.fields);
     response_free(&head);
     return variant;
@@ -47,8 +48,10 @@ static void adopt(struct exchange *exchange, const struct description *file)
     struct span span = first_span(exchange, offer.length);
     offer.start = span.start;
     offer.end = span.end;
-    offer.access = lookup_access(exchange, span.end - span.start == offer.length ? 0 : span.end - span.start);
-    borrowing->record = exchange->stored.record = search_fill(&borrowing->search, &offer, &borrowing->claim);
+    offer.access =
+        lookup_access(exchange, span.end - span.start == offer.length ? 0 : span.end - span.start);
+    exchange->stored.record = search_fill(&borrowing->search, &offer, &borrowing->claim);
+    borrowing->blob = exchange->stored.record->blob;
 }
 
 static void on_searched(struct seeker *seeker, const struct description *file)
@@ -73,7 +76,8 @@ bool borrow_begin(struct exchange *exchange, exchange_phase *next)
     if (!node || borrowing->has_asked || exchange->stored.record)
         return false;
     *borrowing = (struct borrowing){{wanted_variant, on_searched}, .next = next, .has_asked = true};
-    borrowing->search = search_describe(node, exchange->worker->loop, exchange->key, &borrowing->seeker);
+    borrowing->search =
+        search_describe(node, exchange->worker->loop, exchange->key, &borrowing->seeker);
     if (borrowing->search)
         exchange_enter(exchange, await_peers);
     return borrowing->search;
@@ -84,10 +88,24 @@ void borrow_end(struct exchange *exchange)
     search_settle(&exchange->borrowing.search, exchange->stored.record);
 }
 
+bool borrow_is_source(const struct exchange *exchange)
+{
+    return exchange->stored.record->blob == exchange->borrowing.blob;
+}
+
 bool borrow_gap(struct exchange *exchange, struct span wanted, struct span *claim)
 {
     struct node *node = exchange->worker->server->node;
 
     *claim = wanted;
     return node && search_gap(node, exchange->worker->loop, exchange->stored.record, claim);
+}
+
+void borrow_note_successor(struct worker *worker, const struct record *old,
+                           const struct record *successor)
+{
+    struct node *node = worker->server->node;
+
+    if (node && (!successor || parcel_edition(old) != parcel_edition(successor)))
+        node_tell_changed(node, old->key, successor);
 }

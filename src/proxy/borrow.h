@@ -5,14 +5,15 @@
 #include "peer/node/search.h"
 
 struct exchange;
+struct worker;
 
 struct borrowing {
     struct seeker seeker;
     struct peer_search *search;
     void (*next)(struct exchange *exchange);
     bool has_asked;
-    const struct record *record; /* that a peer supplied; for comparing only */
-    struct span claim;           /* what the peer is sending of it */
+    const struct blob *blob; /* that a peer supplies; only for comparing */
+    struct span claim;       /* what the peer is sending of it */
 };
 
 /* False if peers are not to be asked. Otherwise the exchange enters `next` once they have answered,
@@ -22,5 +23,13 @@ bool borrow_begin(struct exchange *exchange, void (*next)(struct exchange *));
 /* Sends the nodes that wait for this exchange's download to its stored response, if any. */
 void borrow_end(struct exchange *exchange);
 
+/* Whether the exchange's stored file is one that it has just found at a peer. */
+bool borrow_is_source(const struct exchange *exchange);
+
 /* As fill_gap(), but from peers. */
 bool borrow_gap(struct exchange *exchange, struct span wanted, struct span *claim);
+
+/* The origin now has `successor` in place of `old`, or with NULL something that is not stored here.
+ * If that is a change, the other nodes are told. */
+void borrow_note_successor(struct worker *worker, const struct record *old,
+                           const struct record *successor);

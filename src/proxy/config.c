@@ -121,7 +121,7 @@ struct config *config_load(int argc, char **argv, struct error *err)
 
     if (apply_file(config, argc, argv, err) < 0 ||
         options_parse_flags(&lfcd_options, config, argc, argv, NULL, err) < 0 ||
-        prepare_origins(config, err) < 0) {
+        prepare_origins(config, err) < 0 || peering_configure(config, err) < 0) {
         config_release(&config);
         return NULL;
     }

@@ -7,6 +7,7 @@
 #include "base/address.h"
 #include "base/option.h"
 #include "http/rules.h"
+#include "proxy/peering.h"
 
 enum log_format { LOG_FORMAT_JSON, LOG_FORMAT_SQUID, LOG_FORMAT_LANCACHE };
 
@@ -53,6 +54,8 @@ struct config {
     uint64_t max_connections, max_client_connections;
     int64_t client_timeout_ms, connect_timeout_ms, origin_timeout_ms, stall_timeout_ms;
     int64_t tunnel_timeout_ms, drain_timeout_ms, fill_grace_ms;
+
+    struct peering_config peering;
 
     char *access_log;
     enum log_format log_format;

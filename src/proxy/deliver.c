@@ -27,6 +27,7 @@ struct delivery {
     char boundary[sizeof "lfcache-0123456789abcdef"]; /* empty for a single part */
 
     struct span claims[CLAIMS_KEPT]; /* of this request's latest fills */
+    bool is_from_peer[CLAIMS_KEPT];
     size_t claim_count;
     unsigned setbacks; /* since a byte was last sent */
 };
@@ -38,15 +39,16 @@ static struct delivery *delivery_of(struct exchange *exchange)
     return exchange->delivery;
 }
 
-static void note_claim(struct delivery *delivery, struct span claim)
+static void note_claim(struct delivery *delivery, struct span claim, bool is_from_peer)
 {
+    delivery->is_from_peer[delivery->claim_count % CLAIMS_KEPT] = is_from_peer;
     delivery->claims[delivery->claim_count++ % CLAIMS_KEPT] = claim;
 }
 
 void delivery_open_published(struct exchange *exchange, struct span claim)
 {
     delivery_of(exchange)->is_publisher = true;
-    note_claim(exchange->delivery, claim);
+    note_claim(exchange->delivery, claim, false);
 }
 
 void delivery_close(struct delivery **pointer)
@@ -82,21 +84,25 @@ static void give_up(struct exchange *exchange)
     exchange_enter(exchange, forward_begin);
 }
 
-/* Bytes that this request's own fills brought count as the origin's, all others as the cache's. */
+/* Bytes that this request's own fills brought count as their source's, all others as the cache's.
+ */
 static void credit(struct exchange *exchange, uint64_t bytes)
 {
     struct delivery *delivery = exchange->delivery;
-    uint64_t start = delivery->offset, end = start + bytes, own = 0;
+    uint64_t start = delivery->offset, end = start + bytes, own = 0, borrowed = 0;
 
     for (size_t i = 0; i < CLAIMS_KEPT; i++) {
         struct span claim = delivery->claims[i];
 
         if (claim.start < end && start < claim.end)
-            own += MIN(end, claim.end) - MAX(start, claim.start);
+            *(delivery->is_from_peer[i] ? &borrowed : &own) +=
+                MIN(end, claim.end) - MAX(start, claim.start);
     }
     own = MIN(own, bytes);
     exchange->outcome.from_origin += own;
-    exchange->outcome.from_cache += bytes - own;
+    borrowed = MIN(borrowed, bytes - own);
+    exchange->outcome.from_peers += borrowed;
+    exchange->outcome.from_cache += bytes - own - borrowed;
     delivery->offset = end;
     if (bytes)
         delivery->setbacks = 0;
@@ -105,10 +111,11 @@ static void credit(struct exchange *exchange, uint64_t bytes)
 static bool start_fill(struct exchange *exchange, struct span wanted)
 {
     struct span claim;
+    bool is_from_peer = borrow_gap(exchange, wanted, &claim);
 
-    if (!fill_gap(exchange, wanted, &claim))
+    if (!is_from_peer && !fill_gap(exchange, wanted, &claim))
         return false;
-    note_claim(exchange->delivery, claim);
+    note_claim(exchange->delivery, claim, is_from_peer);
     return true;
 }
 
@@ -270,11 +277,13 @@ static void send_head(struct exchange *exchange)
         exchange_finish(exchange);
 }
 
-/* Old bytes cannot be taken back, so none is sent until the origin has shown, by the first byte of
+static void survey_gaps(struct exchange *exchange);
+
+/* Old bytes cannot be taken back, so none is sent until the source has shown, by the first byte of
  * the first gap, that it still has the same version. */
 static void await_confirmation(struct exchange *exchange)
 {
-    const struct delivery *delivery = exchange->delivery;
+    struct delivery *delivery = exchange->delivery;
     struct span claim = delivery->claims[0];
 
     switch (blob_read(delivery->reader, claim.start, claim.end).kind) {
@@ -282,8 +291,19 @@ static void await_confirmation(struct exchange *exchange)
         break;
     case PIECE_FILE:
     case PIECE_MEMORY:
+        if (delivery->is_from_peer[0] && !exchange->outcome.origin_status)
+            exchange->outcome.forwarded = NULL;
+        exchange->outcome.is_from_peer = delivery->is_from_peer[0];
         send_head(exchange);
         break;
+    case PIECE_ABSENT:
+        if (delivery->is_from_peer[0] && delivery->setbacks++ < MOST_SETBACKS) {
+            delivery->claims[delivery->claim_count = 0] = (struct span){0};
+            exchange_enter(exchange, send_head);
+            survey_gaps(exchange);
+            break;
+        }
+        /* fall through */
     default:
         give_up(exchange);
     }
@@ -324,9 +344,10 @@ static void open_reader(struct exchange *exchange)
     access.offset = first.start;
     if (exchange->client)
         background_note_request(exchange, delivery->status != 206 || bytes == delivery->length);
-    delivery->reader = blob_reader_open(exchange->stored.record, first.start, first.end,
-                                        delivery->is_publisher ? NULL : &access,
-                                        exchange->worker->loop, &exchange->wake);
+    delivery->reader =
+        blob_reader_open(exchange->stored.record, first.start, first.end,
+                         delivery->is_publisher || borrow_is_source(exchange) ? NULL : &access,
+                         exchange->worker->loop, &exchange->wake);
     if (errand_can_wait(exchange->errand))
         blob_reader_set_patient(delivery->reader);
     exchange->outcome.has_offset = delivery->span_count == 1;
@@ -381,6 +402,12 @@ void deliver_begin(struct exchange *exchange)
     if (!needs_body(exchange))
         return;
     open_reader(exchange);
-    if (!delivery->is_publisher)
-        survey_gaps(exchange);
+    if (delivery->is_publisher)
+        return;
+    if (borrow_is_source(exchange) && exchange->borrowing.claim.end) {
+        note_claim(delivery, exchange->borrowing.claim, true);
+        exchange_enter(exchange, await_confirmation);
+        return;
+    }
+    survey_gaps(exchange);
 }

@@ -8,6 +8,7 @@
 #pragma once
 
 #include "http/directives.h"
+#include "proxy/borrow.h"
 #include "proxy/client.h"
 #include "proxy/lookup.h"
 #include "proxy/outcome.h"
@@ -45,6 +46,7 @@ struct exchange {
     bool is_foreign;               /* it was going to an address that lfcd cannot vouch for */
 
     struct lookup lookup;
+    struct borrowing borrowing;
     struct stored stored;
     struct fields personal; /* of the response, for this client alone */
 

@@ -268,6 +268,7 @@ static void take_head(struct fill *fill)
         break;
     case OTHER_FILE:
         store_forget(fill->record);
+        borrow_note_successor(fill->worker, fill->record, NULL);
         end(fill, WRITER_FAILED);
         break;
     case NOT_FOR_THIS_CLIENT:

@@ -1,6 +1,7 @@
 noinst_LIBRARIES += libproxy.a
 libproxy_a_SOURCES = \
 	src/proxy/access_log.c src/proxy/access_log.h \
+	src/proxy/borrow.c src/proxy/borrow.h \
 	src/proxy/census.c src/proxy/census.h \
 	src/proxy/checksum.c src/proxy/checksum.h \
 	src/proxy/client.c src/proxy/client.h \
@@ -34,6 +35,7 @@ libproxy_a_SOURCES = \
 	src/proxy/lookup.c src/proxy/lookup.h \
 	src/proxy/options.c src/proxy/options.h \
 	src/proxy/outcome.c src/proxy/outcome.h \
+	src/proxy/peering.c src/proxy/peering.h \
 	src/proxy/places.c src/proxy/places.h \
 	src/proxy/publish.c src/proxy/publish.h \
 	src/proxy/relay.c src/proxy/relay.h \
@@ -46,8 +48,8 @@ libproxy_a_SOURCES = \
 	src/proxy/worker.c src/proxy/worker.h
 include src/proxy/background/local.mk
 
-PROXY_LIBS = libproxy.a libprediction.a $(HTTP_LIBS) $(LOG_LIBS) $(STORE_LIBS) $(MHD_LIBS) \
-	$(CURL_LIBS) $(CRYPTO_LIBS)
+PROXY_LIBS = libproxy.a $(PEER_LIBS) libplacement.a libprediction.a $(HTTP_LIBS) $(LOG_LIBS) \
+	$(STORE_LIBS) $(MHD_LIBS) $(CURL_LIBS) $(CRYPTO_LIBS)
 
 sbin_PROGRAMS += lfcd
 lfcd_SOURCES = src/proxy/main.c

@@ -41,8 +41,7 @@ static bool is_variant_for(const char *variant, const void *request)
     return vary_matches(variant, request);
 }
 
-/* Nobody gets from the store what the guard would not let them fetch. */
-static bool may_see(const struct exchange *exchange, const struct response *response)
+bool lookup_may_see(const struct exchange *exchange, const struct response *response)
 {
     return response->server.any.sa_family == AF_UNSPEC ||
            !guard_objection(exchange->worker->server, exchange->config, &exchange->from,
@@ -57,7 +56,7 @@ static void take_answer(struct exchange *exchange, enum store_answer answer,
     stored->record = record;
     exchange->lookup.answer = answer;
     if (record && !(response_decode(record->meta, record->meta_bytes, &stored->response) &&
-                    may_see(exchange, &stored->response)))
+                    lookup_may_see(exchange, &stored->response)))
         stored_release(stored);
 }
 
@@ -123,6 +122,7 @@ void lookup_end(struct exchange *exchange)
     if (lookup->search)
         lookup->search->exchange = NULL;
     lookup->search = NULL;
+    borrow_end(exchange);
     crowd_leave(exchange->worker->server->crowds, &lookup->member);
 }
 
@@ -180,7 +180,8 @@ static void miss(struct exchange *exchange, const char *reason)
         outcome->refusal = REFUSAL_NO_STORE;
     else if (!exchange->ranges.count && fields_get(&exchange->request.fields, "Range"))
         outcome->refusal = REFUSAL_BAD_RANGE; /* the origin may make more of it than lfcd */
-    else if (join_crowd(exchange))
+    else if (join_crowd(exchange) ||
+             (exchange->lookup.member.role == CROWD_LEADER && borrow_begin(exchange, judge)))
         return;
     exchange_enter(exchange, forward_begin);
 }

@@ -27,6 +27,9 @@ void lookup_begin(struct exchange *exchange);
 /* Stops searching and leaves the crowd, which releases any followers. */
 void lookup_end(struct exchange *exchange);
 
+/* Nobody gets from a store what the guard would not let them fetch. */
+bool lookup_may_see(const struct exchange *exchange, const struct response *response);
+
 /* What a request for the file tells the eviction policy. */
 struct policy_access lookup_access(const struct exchange *exchange, uint64_t bytes);
 

@@ -47,6 +47,7 @@ static void serve_until_stopped(struct server *server, const struct admin *admin
     for (size_t i = 0; i < server->listener_count; i++)
         message("listening on %s", address_format(&server->listeners[i].address).text);
     admin_announce(admin);
+    peering_announce_listener(server);
     while (sigwait(signals, &received) == 0 && received == SIGHUP) {
         if (server_reload(server, &err) < 0)
             message("the configuration stays as it was: %s", err.text);

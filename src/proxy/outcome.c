@@ -31,6 +31,8 @@ static const char *detail_of(const struct outcome *outcome)
 {
     if (outcome->error)
         return "error";
+    if (outcome->is_from_peer && !outcome->is_stale)
+        return "peer";
     return outcome->is_stale ? "stale" : refusal_name(outcome->refusal);
 }
 

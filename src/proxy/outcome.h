@@ -10,6 +10,7 @@ struct outcome {
     unsigned origin_status; /* or 0 */
     enum refusal refusal;
     bool is_from_store; /* rather than relayed */
+    bool is_from_peer;  /* at least its first missing byte */
     bool is_stored;     /* by this request */
     bool is_collapsed;  /* into another's download */
     bool is_stale, is_tunnel, is_own_answer, is_complete;

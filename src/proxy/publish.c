@@ -133,6 +133,8 @@ static void offer_to_store(struct exchange *exchange, const struct content *cont
     if (!exchange->stored.record)
         exchange->stored.record = fill_publish(exchange, &offer, content, &claim);
     delivery_open_published(exchange, claim);
+    if (predecessor)
+        borrow_note_successor(exchange->worker, predecessor, exchange->stored.record);
     record_release(&predecessor);
     buffer_free(&meta);
     free(variant);
@@ -155,8 +157,10 @@ enum refusal publish_response(struct exchange *exchange, const struct content *c
     if (tells_about_the_url)
         crowds_learn(exchange->worker->server->crowds, exchange->key, !refusal);
     if (refusal) {
-        if (exchange->stored.record && tells_about_the_url)
+        if (exchange->stored.record && tells_about_the_url) {
             store_forget(exchange->stored.record);
+            borrow_note_successor(exchange->worker, exchange->stored.record, NULL);
+        }
         return refusal;
     }
 
@@ -193,10 +197,14 @@ void publish_confirmation(struct exchange *exchange)
 
 static void invalidate(const struct exchange *exchange, const struct url *url)
 {
+    struct server *server = exchange->worker->server;
     char *key;
 
-    if (!rule_is_fixed(rules_match(exchange->config->rules, url, &key)))
-        store_remove(exchange->worker->server->store, key);
+    if (!rule_is_fixed(rules_match(exchange->config->rules, url, &key))) {
+        store_remove(server->store, key);
+        if (server->node)
+            node_invalidate(server->node, key);
+    }
     free(key);
 }
 

@@ -119,7 +119,7 @@ struct server *server_open(struct config *config, int argc, char **argv, struct 
     if (open_listeners(server, &explicit_proxy, &config->listen, err) < 0 ||
         open_listeners(server, &intercept_service, &config->intercept, err) < 0 ||
         open_listeners(server, &tls_relay_service, &config->tls_relay, err) < 0 ||
-        open_files(server, err) < 0) {
+        peering_open(server, err) < 0 || open_files(server, err) < 0) {
         server_close(server);
         return NULL;
     }
@@ -129,7 +129,7 @@ struct server *server_open(struct config *config, int argc, char **argv, struct 
 static struct store_tuning tuning_of(const struct config *config)
 {
     return (struct store_tuning){
-        .policy = config->policy,
+        .policy = peering_policy(config, config->policy, &(struct error){0}),
         .capacity_bytes = config->cache_bytes,
         .threshold_bytes = config->threshold_bytes,
         .day_start_hour = config->day_start_hour,
@@ -144,7 +144,8 @@ int server_start(struct server *server, struct error *err)
     struct store_tuning tuning = tuning_of(config);
 
     server->store = store_open(config->cache_dirs.items, config->cache_dirs.count, &tuning, err);
-    if (!server->store || !(server->background = background_create(server, err)))
+    if (!server->store || peering_start(server, err) < 0 ||
+        !(server->background = background_create(server, err)))
         return -1;
     access_log_start(server->access_log);
     server->workers = xcalloc(config->workers, sizeof(struct worker *));
@@ -186,6 +187,7 @@ void server_close(struct server *server)
     pool_destroy(server->twin_seekers);
     pool_destroy(server->checkers);
     pool_destroy(server->ftp_helpers);
+    peering_close(server);
     if (server->store)
         store_close(server->store);
     for (size_t i = 0; i < server->worker_count; i++)
@@ -241,6 +243,7 @@ static int reload(struct server *server, struct error *err)
     if (strcmp(config->policy, old->policy) == 0)
         tuning.policy = current.policy;
     store_tune(server->store, &tuning);
+    peering_reload(server, config);
     server_visit_workers(server, adopt_config, config);
     pthread_mutex_lock(&server->lock);
     server->config = config;

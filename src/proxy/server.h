@@ -29,6 +29,8 @@ struct server {
     _Atomic int64_t *pulses_ms; /* when each worker last beat; see gateway/heartbeat.h */
 
     struct store *store;
+    struct peering *peering; /* this and `node` are NULL outside a cluster */
+    struct node *node;
     struct pool *helpers;
     struct pool *checkers, *ftp_helpers; /* for work so long that it would hold the others up */
     struct pool *twin_seekers;

@@ -71,7 +71,9 @@ void node_invalidate(struct node *node, const char *key)
     struct invalidation *invalidation = xmalloc(sizeof *invalidation);
 
     *invalidation = (struct invalidation){
-        {.verb = DIRECTORY_LOOK_UP, .unit = store_key_hash(key), .done = invalidate_if_held}, node, xstrdup(key)};
+        {.verb = DIRECTORY_LOOK_UP, .unit = store_key_hash(key), .done = invalidate_if_held},
+        node,
+        xstrdup(key)};
     if (!directory_ask(node->client, &invalidation->question))
         invalidate_if_held(&invalidation->question);
 }

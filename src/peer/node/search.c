@@ -90,7 +90,8 @@ static bool is_abandoned(struct peer_search *search)
     return true;
 }
 
-static void add_source(struct peer_search *search, const struct directory_node *node, bool is_filler)
+static void add_source(struct peer_search *search, const struct directory_node *node,
+                       bool is_filler)
 {
     for (size_t i = 0; i < search->source_count; i++)
         if (search->sources[i].node.generation == node->generation &&
@@ -227,7 +228,9 @@ static void give_up_filling(struct peer_search *search)
     struct blob_writer *writer = search->pull.writer;
     uint64_t position = blob_writer_position(writer);
 
-    claims_note_vain(search->node, search->unit, (struct span){position - position % STORE_BLOCK_BYTES, blob_writer_end(writer)});
+    claims_note_vain(
+        search->node, search->unit,
+        (struct span){position - position % STORE_BLOCK_BYTES, blob_writer_end(writer)});
     if (search->pull.is_forward)
         store_forget(search->record);
     destroy(search, WRITER_LEFT);
@@ -308,7 +311,7 @@ static bool may_search(struct node *node)
 }
 
 struct peer_search *search_describe(struct node *node, struct loop *loop, const char *key,
-                               struct seeker *seeker)
+                                    struct seeker *seeker)
 {
     if (!may_search(node) || strlen(key) > PARCEL_MOST_BYTES / 4)
         return NULL;
@@ -335,7 +338,8 @@ static struct span start_filling(struct peer_search *search, const struct record
         return (struct span){0};
     }
     schedule(search, advance);
-    return (struct span){blob_writer_position(search->pull.writer), blob_writer_end(search->pull.writer)};
+    return (struct span){blob_writer_position(search->pull.writer),
+                         blob_writer_end(search->pull.writer)};
 }
 
 static const struct record *publish(struct peer_search *search, const struct store_offer *offer)
@@ -344,7 +348,8 @@ static const struct record *publish(struct peer_search *search, const struct sto
                         &search->pull.writer);
 }
 
-const struct record *search_fill(struct peer_search **handle, struct store_offer *offer, struct span *claim)
+const struct record *search_fill(struct peer_search **handle, struct store_offer *offer,
+                                 struct span *claim)
 {
     struct peer_search *search = *handle;
     const struct placement_kind *placement = search->node->settings.placement;
@@ -372,7 +377,8 @@ void search_settle(struct peer_search **handle, const struct record *record)
     destroy(search, WRITER_LEFT);
 }
 
-bool search_gap(struct node *node, struct loop *loop, const struct record *record, struct span *span)
+bool search_gap(struct node *node, struct loop *loop, const struct record *record,
+                struct span *span)
 {
     if (!may_search(node) || claims_is_vain(node, store_key_hash(record->key), *span))
         return false;

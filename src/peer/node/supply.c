@@ -179,9 +179,9 @@ static enum frame_kind read_next(struct supply *supply, size_t *bytes)
         return FRAME_WAIT;
     /* A gap at the filler may be about to be taken up by its origin. */
     enum claim_state claim = piece.kind == PIECE_LOST ? CLAIM_NONE : claim_on(supply);
-    bool is_coming =
-        piece.kind == PIECE_WAIT ||
-        claims_is_vain(supply->node, store_key_hash(supply->record->key), (struct span){supply->offset, supply->offset + 1});
+    bool is_coming = piece.kind == PIECE_WAIT ||
+                     claims_is_vain(supply->node, store_key_hash(supply->record->key),
+                                    (struct span){supply->offset, supply->offset + 1});
     return claim != CLAIM_NONE && is_coming ? FRAME_WAIT : FRAME_ABSENT;
 }
 

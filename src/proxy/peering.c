@@ -1,0 +1,194 @@
+#include "proxy/peering.h"
+
+#include <limits.h>
+#include <string.h>
+#include <unistd.h>
+
+#include "base/alloc.h"
+#include "base/message.h"
+#include "peer/node/node.h"
+#include "peer/server.h"
+#include "proxy/server.h"
+
+struct peering {
+    struct config *config; /* as at the start: these keys are not reloaded */
+    struct node_settings settings;
+    char host_name[HOST_NAME_MAX + 1];
+    char *own_directory, *bookmark_path;
+};
+
+static int parse_directory(const char *text, void *value, struct error *err)
+{
+    char *full = xasprintf("%s%s", strstr(text, "://") ? "" : "http://", text);
+    struct url url;
+    int rc = url_parse(full, &url, err);
+
+    free(full);
+    if (rc == 0 && url.scheme == URL_HTTP && strcmp(url.target, "/") == 0 && url.port)
+        *(char **)value =
+            xasprintf(strchr(url.host, ':') ? "[%s]:%u" : "%s:%u", url.host, url.port);
+    if (rc == 0)
+        url_free(&url);
+    if (*(char **)value)
+        return 0;
+    return error_set(err,
+                     "a directory is written http://ADDR:PORT, with the peer-listen address of "
+                     "a node that has directory-store");
+}
+
+static int parse_placement(const char *text, void *value, struct error *err)
+{
+    return placement_find(text, false, err) ? option_text.parse(text, value, err) : -1;
+}
+
+static void release_text(void *value)
+{
+    free(*(char **)value);
+}
+
+const struct option_type peering_directory_type = {sizeof(char *), parse_directory, release_text};
+const struct option_type peering_placement_type = {sizeof(char *), parse_placement, release_text};
+
+static bool is_in_cluster(const struct peering_config *keys)
+{
+    return keys->directories.count || keys->directory_store;
+}
+
+static const struct placement_kind *placement_of(const struct peering_config *keys)
+{
+    const char *usual = is_in_cluster(keys) ? "robinhood" : "none";
+
+    return placement_find(keys->placement ? keys->placement : usual, false, &(struct error){0});
+}
+
+int peering_configure(struct config *config, struct error *err)
+{
+    const struct peering_config *keys = &config->peering;
+    const struct placement_kind *placement = placement_of(keys);
+    bool listens = keys->listen.any.sa_family != AF_UNSPEC;
+
+    if (!is_in_cluster(keys) && (listens || placement->cooperates))
+        return error_set(err, "%s needs directory, or directory-store to host one here",
+                         listens ? "peer-listen" : "that placement");
+    if (!is_in_cluster(keys))
+        return 0;
+    if (!listens)
+        return error_set(err, "a node of a cluster needs peer-listen, where its peers reach it");
+    if (!keys->secret_file)
+        return error_set(err, "a node of a cluster needs peer-secret-file; make one with "
+                              "\"openssl rand -hex 32\", and copy it to every node");
+    if (keys->node && strlen(keys->node) >= DIRECTORY_NAME_BYTES)
+        return error_set(err, "node: a name has at most %d bytes", DIRECTORY_NAME_BYTES - 1);
+    if (!keys->forward_bytes_per_second)
+        return error_set(err, "forward-rate must be more than 0; placement d-lru forwards nothing");
+    if (!placement_policy(placement, config->policy, err))
+        return -1;
+    if (!config->check) /* a reload may lack the right to read it */
+        return 0;
+    struct peer_auth *auth = peer_auth_load(keys->secret_file, 0, err);
+    int rc = auth ? 0 : -1;
+    peer_auth_destroy(auth);
+    return rc;
+}
+
+int peering_open(struct server *server, struct error *err)
+{
+    const struct peering_config *keys = &server->config->peering;
+
+    if (!is_in_cluster(keys))
+        return 0;
+    struct peering *peering = server->peering = xcalloc(1, sizeof *peering);
+    struct node_settings *settings = &peering->settings;
+
+    peering->config = config_acquire(server->config);
+    gethostname(peering->host_name, sizeof peering->host_name);
+    *settings = (struct node_settings){
+        .name = keys->node ? keys->node : peering->host_name,
+        .listener = -1,
+        .address = keys->listen,
+        .auth = peer_auth_load(keys->secret_file, rules_fingerprint(server->config->rules), err),
+        .directories = keys->directories.items,
+        .directory_count = keys->directories.count,
+        .directory_store = keys->directory_store,
+        .placement = placement_of(keys),
+        .forward_bytes_per_second = keys->forward_bytes_per_second,
+        .directory_patience_ms = keys->directory_timeout_ms,
+        .peer_patience_ms = keys->peer_timeout_ms,
+        .silence_ms = keys->silence_ms,
+        .fill_grace_ms = server->config->fill_grace_ms,
+        .bytes_from_peers = &server->counters.values[COUNTER_BYTES_FROM_PEERS],
+    };
+    if (settings->auth)
+        settings->listener = peer_listen(&settings->address, err);
+    return settings->listener < 0 ? -1 : 0;
+}
+
+static void purge(void *server, enum directory_notice_kind kind, const char *text)
+{
+    if (kind == DIRECTORY_PURGE_KEY)
+        store_remove(((struct server *)server)->store, text);
+}
+
+static char *own_host(struct address address)
+{
+    if (address_is_unspecified(&address))
+        return xasprintf("127.0.0.1:%u", address_port(&address));
+    return xstrdup(address_format(&address).text);
+}
+
+int peering_start(struct server *server, struct error *err)
+{
+    struct peering *peering = server->peering;
+
+    if (!peering)
+        return 0;
+    struct node_settings *settings = &peering->settings;
+    if (!settings->directory_count) {
+        peering->own_directory = own_host(settings->address);
+        settings->directories = &peering->own_directory;
+        settings->directory_count = 1;
+    }
+    settings->bookmark_path = peering->bookmark_path =
+        xasprintf("%s/peers.state", *(char **)peering->config->cache_dirs.items);
+    settings->store = server->store;
+    settings->purge = purge;
+    settings->context = server;
+    server->node = node_start(settings, err);
+    settings->listener = -1;
+    return server->node ? 0 : -1;
+}
+
+void peering_announce_listener(const struct server *server)
+{
+    if (server->peering)
+        message("listening on %s for peers",
+                address_format(&server->peering->settings.address).text);
+}
+
+void peering_reload(struct server *server, const struct config *config)
+{
+    if (server->peering)
+        peer_auth_set_rules(server->peering->settings.auth, rules_fingerprint(config->rules));
+}
+
+void peering_close(struct server *server)
+{
+    struct peering *peering = server->peering;
+
+    if (!peering)
+        return;
+    if (server->node)
+        node_stop(server->node);
+    if (peering->settings.listener >= 0)
+        close(peering->settings.listener);
+    peer_auth_destroy(peering->settings.auth);
+    config_release(&peering->config);
+    free(peering->own_directory);
+    free(peering->bookmark_path);
+    free(peering);
+}
+
+const char *peering_policy(const struct config *config, const char *policy, struct error *err)
+{
+    return placement_policy(placement_of(&config->peering), policy, err);
+}

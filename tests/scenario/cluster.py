@@ -1,0 +1,70 @@
+"""The base class of scenarios with several lfcd nodes."""
+
+import json
+
+from client import Connection
+from scene import Scene
+from waiting import await_true
+
+# Long enough that a busy machine never looks like a failed node.
+PATIENT = {"directory_timeout": "20s", "peer_timeout": "20s", "peer_silence": "60s"}
+
+
+def ask(node, path, **request):
+    with Connection(node.cache / "admin.sock") as admin:
+        return json.loads(admin.get(path, **request).body)
+
+
+def peer_address(node):
+    return "%s:%d" % node.peer_address
+
+
+class ClusterScene(Scene):
+    def setUp(self):
+        super().setUp()
+        self.secret = self.home / "secret"
+        self.secret.write_text("a secret of this test\n")
+        self.nodes = []
+
+    def add_node(self, **options):
+        """Starts a node. The first hosts the directory, unless `options` say where one is."""
+        name = f"node{len(self.nodes)}"
+        if not self.nodes and "directory" not in options:
+            options = {"directory_store": self.home / f"{name}.db", **options}
+        if "directory_store" not in options:
+            options = {"directory": f"http://{peer_address(self.nodes[0])}", **options}
+        usual = {**PATIENT, "node": name, "peer_listen": "127.0.0.1:0", "workers": 1,
+                 "peer_secret_file": self.secret}
+        node = self.new_lfcd(name, **{**usual, **self.options, **options}).start()
+        node.peer_address = node.await_message(r"listening on (\S+):(\d+) for peers").groups()
+        node.peer_address = node.peer_address[0], int(node.peer_address[1])
+        node.options["peer_listen"] = peer_address(node)  # for a restart
+        self.nodes.append(node)
+        return node
+
+    def start_cluster(self, count, **options):
+        for _ in range(count):
+            self.add_node(**options)
+        self.await_cluster()
+        return self.nodes
+
+    def await_cluster(self, nodes=None):
+        """Waits until the nodes know one another, and the directory what they hold."""
+        nodes = nodes or self.nodes
+
+        def has_joined(node):
+            report = ask(node, "/peers")
+            return (report["directory"]["usable"] and not report["directory"]["backlog"] and
+                    {peer["name"] for peer in report["peers"]} >= {n.options["node"] for n in nodes})
+
+        for node in nodes:
+            await_true(lambda: has_joined(node), f"{node.options['node']} to join")
+
+    def total(self, counter):
+        return sum(node.status()[counter] for node in self.nodes)
+
+    def expect_peer_hit(self, file, via):
+        before = via.status()["bytes_from_peers"]
+        response = self.expect_hit(file, via=via)
+        self.assertEqual(via.status()["bytes_from_peers"] - before, file.size)
+        return response
