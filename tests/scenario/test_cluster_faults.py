@@ -1,0 +1,135 @@
+"""Peers and directories that die, stall, lose their data or are cut off."""
+
+import os
+import signal
+from contextlib import contextmanager
+
+from chaos import flip_byte
+from cluster import ClusterScene, ask
+from content import MiB
+from namespaces import enter_private_network, run
+from waiting import await_true
+
+
+@contextmanager
+def frozen(node):
+    node.process.send_signal(signal.SIGSTOP)
+    os.waitid(os.P_PID, node.process.pid, os.WSTOPPED)
+    try:
+        yield
+    finally:
+        node.process.send_signal(signal.SIGCONT)
+
+
+class Suppliers(ClusterScene):
+    def follow_a_download(self, **options):
+        """A client of one node is half-way through a file that another is still fetching."""
+        self.add_node()
+        supplier, follower = self.add_node(), self.add_node(**options)
+        self.await_cluster()
+        iso = self.origin.offer("/disk.iso", 4 * MiB)
+        iso.pause_at(2 * MiB, times=1)
+        self.begin(iso, via=supplier).await_bytes(2 * MiB)
+        return iso, supplier, self.begin(iso, via=follower).await_bytes(2 * MiB)
+
+    def test_supplier_dies_in_mid_file(self):
+        iso, supplier, response = self.follow_a_download()
+        supplier.kill()
+        self.expect_whole(response, iso.content)
+        self.assertEqual(iso.body_bytes, iso.size)
+
+    def test_supplier_stalls_in_mid_file(self):
+        iso, supplier, response = self.follow_a_download(peer_timeout="500ms")
+        with frozen(supplier):
+            self.expect_whole(response, iso.content)
+        self.nodes[2].await_message("peer .*: (it has stalled|no answer in time)")
+
+    def test_damaged_block_is_caught_and_comes_from_another_holder_or_the_origin(self):
+        a, b, c = self.start_cluster(3)
+        files = [self.origin.offer(f"/{number}.iso", 2 * MiB) for number in range(6)]
+        alone, *shared = files
+        for file in files:
+            self.download(file, via=a)
+        for file in shared:
+            self.download(file, via=b)
+        a.await_commit()
+        for blob in a.blobs():
+            flip_byte(blob, MiB + 5)
+        for file in shared:
+            self.expect_peer_hit(file, via=c)
+        self.download(alone, via=c)
+        self.assertEqual(alone.body_bytes, alone.size + MiB)
+        self.assertGreater(a.status()["blocks_damaged"], 0)
+
+    def test_dead_holder_is_passed_over_and_then_forgotten(self):
+        self.add_node(peer_silence="1s")
+        a, b, c = self.start_cluster(2)
+        files = [self.origin.offer(f"/{number}.iso", MiB) for number in range(5)]
+        for file in files:
+            self.download(file, via=a)
+            self.download(file, via=b)
+        b.kill()
+        for file in files:
+            self.expect_peer_hit(file, via=c)
+        self.assertLessEqual(c.status()["peer_failures"], 1)
+        await_true(lambda: len(ask(c, "/peers")["peers"]) == 2, "the dead node to be dropped")
+
+
+class DirectoryScene(ClusterScene):
+    def survive(self, outage):
+        host = self.add_node()
+        a, b = self.add_node(), self.add_node(directory_timeout=None)
+        self.await_cluster()
+        before, during = (self.origin.offer(f"/{name}", MiB) for name in ("before", "during"))
+        self.download(before, via=a)
+        with outage(host):
+            self.download(self.origin.offer("/first", MiB), via=b)
+            await_true(lambda: not ask(b, "/peers")["directory"]["usable"], "the outage to show")
+            # Having waited once, for directory-timeout, requests no longer ask at all.
+            misses = b.status()["peer_misses"]
+            self.download(during, via=b)
+            self.assertEqual(b.status()["peer_misses"], misses)
+        self.await_cluster()
+        self.expect_peer_hit(during, via=a)
+        self.expect_peer_hit(before, via=host)
+
+
+class Directory(DirectoryScene):
+    def test_killed(self):
+        @contextmanager
+        def killed(host):
+            host.kill()
+            yield
+            host.start()
+
+        self.survive(killed)
+
+    def test_frozen(self):
+        self.survive(frozen)
+
+    def test_its_file_is_lost_while_it_runs(self):
+        host, a, b = self.start_cluster(3)
+        iso = self.origin.offer("/disk.iso", MiB)
+        self.download(iso, via=a)
+        failures = [node.status()["directory_failures"] for node in self.nodes]
+        host.options["directory_store"].unlink()
+        for node, count in zip(self.nodes, failures):
+            node.await_counter("directory_failures", count + 1)
+        self.await_cluster()
+        self.expect_peer_hit(iso, via=b)
+
+
+class Partition(DirectoryScene):
+    @classmethod
+    def setUpClass(cls):
+        enter_private_network()
+
+    def test_cut_off(self):
+        @contextmanager
+        def cut_off(host):
+            run("nft", "add table inet cut; add chain inet cut in {type filter hook input priority 0;};"
+                f"add rule inet cut in tcp dport {host.peer_address[1]} drop")
+            yield
+            run("nft", "delete table inet cut")
+
+        self.survive(cut_off)
