@@ -7,6 +7,7 @@
 #include "admin/chronicler.h"
 #include "admin/endpoints.h"
 #include "admin/notify.h"
+#include "admin/peers.h"
 #include "admin/ticker.h"
 #include "admin/unix_socket.h"
 #include "base/alloc.h"
@@ -88,6 +89,7 @@ struct admin *admin_open(struct server *server, struct error *err)
     struct admin *admin = xmalloc(sizeof *admin);
     struct config *config = server_config(server);
 
+    server->obey_purge = peers_obey_purge;
     *admin = (struct admin){.server = server, .socket.fd = -1};
     if (open_socket(admin, config, err) < 0 || open_pages(admin, config, err) < 0) {
         admin_stop(admin);

@@ -2,13 +2,13 @@
 #include <string.h>
 
 #include "admin/answers.h"
-#include "admin/purge.h"
+#include "admin/peers.h"
 #include "admin/subject.h"
 #include "base/clock.h"
 #include "base/json.h"
 #include "store/manage.h"
 
-int answer_purge(struct inquiry *inquiry, struct error *err)
+static int purge(struct inquiry *inquiry, bool includes_peers, struct error *err)
 {
     for (enum purge_kind kind = 0; kind < PURGE_KINDS; kind++) {
         const char *text = inquiry_argument(inquiry, purge_kind_names[kind]);
@@ -20,10 +20,22 @@ int answer_purge(struct inquiry *inquiry, struct error *err)
             return -1;
         json_open(&inquiry->out, NULL, '{');
         json_add_number(&inquiry->out, "purged", removed);
+        if (includes_peers && peers_purge(inquiry->server, kind, text, &inquiry->out, err) < 0)
+            return -1;
         inquiry_end_line(inquiry);
         return 0;
     }
     return error_mistake(err, "name a url, a prefix or a rule");
+}
+
+int answer_purge(struct inquiry *inquiry, struct error *err)
+{
+    return purge(inquiry, inquiry->server->node, err);
+}
+
+int answer_local_purge(struct inquiry *inquiry, struct error *err)
+{
+    return purge(inquiry, false, err);
 }
 
 static void write_pin(struct inquiry *inquiry, const char *key)

@@ -7,6 +7,18 @@
 #include "base/json.h"
 #include "store/store.h"
 
+static void add_node_figures(struct figures *figures, struct node *node)
+{
+    uint64_t values[NODE_FIGURE_COUNT];
+
+    node_measure(node, values);
+#define X(constant, name, help)                                                                    \
+    figures->items[figures->count++] =                                                             \
+        (struct figure){name, help, (constant) >= NODE_FIRST_GAUGE, values[constant]};
+    NODE_FIGURES(X)
+#undef X
+}
+
 void figures_take(struct figures *figures, struct server *server)
 {
     struct counters sum = {0};
@@ -35,10 +47,12 @@ void figures_take(struct figures *figures, struct server *server)
         {"cache_size", "The most bytes that the cache may hold.", true, store.capacity_bytes},
         {"connections", "Open connections from clients.", true, server_connections(server)},
     };
-    _Static_assert(ARRAY_LENGTH(items) <= FIGURES_MOST, "raise FIGURES_MOST");
+    _Static_assert(ARRAY_LENGTH(items) + NODE_FIGURE_COUNT <= FIGURES_MOST, "raise FIGURES_MOST");
 
     *figures = (struct figures){.policy = store.policy, .count = ARRAY_LENGTH(items)};
     memcpy(figures->items, items, sizeof items);
+    if (server->node)
+        add_node_figures(figures, server->node);
     for (size_t i = 0; i < REFUSAL_COUNT; i++)
         figures->refusals[i] = sum.refusals[i];
 }

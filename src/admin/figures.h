@@ -2,6 +2,7 @@
 #pragma once
 
 #include "base/buffer.h"
+#include "peer/node/node.h"
 #include "proxy/server.h"
 
 struct figure {
@@ -10,7 +11,7 @@ struct figure {
     uint64_t value;
 };
 
-enum { FIGURES_MOST = COUNTER_COUNT + 24 };
+enum { FIGURES_MOST = COUNTER_COUNT + NODE_FIGURE_COUNT + 24 };
 
 struct figures {
     const char *policy;

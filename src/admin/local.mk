@@ -11,6 +11,7 @@ libadmin_a_SOURCES = \
 	src/admin/inventory.c \
 	src/admin/member.h \
 	src/admin/notify.c src/admin/notify.h \
+	src/admin/peers.c src/admin/peers.h \
 	src/admin/prefetch.c \
 	src/admin/purge.c src/admin/purge.h \
 	src/admin/ranking.c src/admin/ranking.h \
@@ -45,6 +46,7 @@ lfcctl_SOURCES = \
 	src/admin/ctl/inspect.c \
 	src/admin/ctl/locate.c src/admin/ctl/locate.h \
 	src/admin/ctl/main.c \
+	src/admin/ctl/peers.c \
 	src/admin/ctl/prefetch.c \
 	src/admin/ctl/progress.c src/admin/ctl/progress.h \
 	src/admin/ctl/top.c \

@@ -75,6 +75,11 @@ int answer_page_figures(struct inquiry *inquiry, struct error *err UNUSED)
     for (size_t i = 0; i < figures.count; i++)
         json_add_text(out, figures.items[i].name, figures.items[i].help);
     json_close(out, '}');
+    if (server->node) {
+        json_open(out, "cluster", '{');
+        node_report(server->node, out);
+        json_close(out, '}');
+    }
     history_update(server->history, server);
     history_write(server->history, FILES_ON_PAGE, out);
     inquiry_end_line(inquiry);

@@ -23,7 +23,8 @@ int answer_policy(struct inquiry *inquiry, struct error *err)
 {
     const char *name = inquiry_argument(inquiry, "name");
 
-    if (store_set_policy(inquiry->server->store, name ? name : "", err) < 0) {
+    name = peering_policy(inquiry->config, name ? name : "", err);
+    if (!name || store_set_policy(inquiry->server->store, name, err) < 0) {
         err->code = EINVAL;
         return -1;
     }

@@ -123,10 +123,11 @@ int peering_open(struct server *server, struct error *err)
     return settings->listener < 0 ? -1 : 0;
 }
 
-static void purge(void *server, enum directory_notice_kind kind, const char *text)
+static void purge(void *context, enum directory_notice_kind kind, const char *text)
 {
-    if (kind == DIRECTORY_PURGE_KEY)
-        store_remove(((struct server *)server)->store, text);
+    struct server *server = context;
+
+    server->obey_purge(server, kind, text);
 }
 
 static char *own_host(struct address address)

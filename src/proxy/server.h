@@ -5,6 +5,7 @@
 #include <pthread.h>
 
 #include "base/buffer.h"
+#include "peer/directory.h"
 #include "proxy/config.h"
 #include "proxy/counters.h"
 
@@ -31,6 +32,8 @@ struct server {
     struct store *store;
     struct peering *peering; /* this and `node` are NULL outside a cluster */
     struct node *node;
+    void (*obey_purge)(struct server *, enum directory_notice_kind,
+                       const char *text); /* a peer's */
     struct pool *helpers;
     struct pool *checkers, *ftp_helpers; /* for work so long that it would hold the others up */
     struct pool *twin_seekers;

@@ -44,9 +44,9 @@ class Placement(ClusterScene):
         old, new = self.offer("big", 2, 4 * MiB)
         self.download(old, via=a)
         self.download(new, via=a)
-        b.await_counter("bytes_forwarded_here", 1)
+        b.await_counter("bytes_of_forwards", 1)
         self.expect_hit(new, via=a)
-        self.assertLess(b.status()["bytes_forwarded_here"], MiB)
+        self.assertLess(b.status()["bytes_of_forwards"], MiB)
         self.expect_hit(old, via=b)  # at 1K a second this would take an hour
 
     def test_under_lac_a_scan_leaves_another_nodes_files_alone(self):

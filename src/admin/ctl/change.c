@@ -19,16 +19,27 @@ static int post_each_url(const struct invocation *invocation, const char *path,
 
 static void print_purged(const json_t *answer)
 {
+    uint64_t done = count_of(answer, "nodes_purged"), pending = count_of(answer, "nodes_pending");
+
     printf("Purged %s.\n", quantity(count_of(answer, "purged"), "file").text);
+    if (done)
+        printf("Also purged on %s.\n", quantity(done, "other node").text);
+    if (pending)
+        printf("%s did not answer, and will purge when back in touch.\n",
+               quantity(pending, "node").text);
+    if (json_is_true(json_object_get(answer, "queued")))
+        puts("The directory cannot be reached. The other nodes will purge when it is back.");
 }
 
 int purge_command(const struct invocation *invocation, struct error *err)
 {
+    const char *path = invocation->local ? "/purge-local" : "/purge";
+
     if (invocation->count)
-        return post_each_url(invocation, "/purge", print_purged, err);
+        return post_each_url(invocation, path, print_purged, err);
     return show_objects(invocation,
-                        invocation->rule ? post("/purge", "rule", invocation->rule)
-                                         : post("/purge", "prefix", invocation->prefix),
+                        invocation->rule ? post(path, "rule", invocation->rule)
+                                         : post(path, "prefix", invocation->prefix),
                         print_purged, err);
 }
 

@@ -28,6 +28,7 @@ static const struct verb {
     {"policy", "[NAME]", 0, 1, policy_command, "Show or change the eviction policy."},
     {"resize", "SIZE", 1, 1, resize_command, "Change the size of the cache."},
     {"reload", "", 0, 0, reload_command, "Read the configuration again; reopen the log."},
+    {"peers", "", 0, 0, peers_command, "Show the cluster's directory and nodes."},
     {"suggest-rules", "", 0, 0, suggest_rules_command,
      "Print rules for locations that hold equal files."},
 };
@@ -45,6 +46,7 @@ static const struct option_spec flags[] = {
     {FLAG("prefix", "PREFIX", option_text, prefix),
      .help = "purge: every file whose URL begins so."},
     {FLAG("rule", "NAME", option_text, rule), .help = "purge: every file under this rule."},
+    {FLAG("local", NULL, option_switch, local), .help = "purge: only on this node of a cluster."},
     {FLAG("once", NULL, option_switch, once), .help = "top: print one table and exit."},
     {FLAG("jobs", "N", option_number, jobs), .initial = "4",
      .help = "prefetch: how many files to fetch at a time."},
@@ -83,8 +85,8 @@ static int check_call(const struct verb *verb, const struct invocation *invocati
     if (invocation->count < verb->least || invocation->count > verb->most)
         return error_set(err, "%s takes %s", verb->name,
                          *verb->operands ? verb->operands : "no operand");
-    if (verb->run != purge_command && (invocation->prefix || invocation->rule))
-        return error_set(err, "--prefix and --rule are only for purge");
+    if (verb->run != purge_command && (invocation->prefix || invocation->rule || invocation->local))
+        return error_set(err, "--local, --prefix and --rule are only for purge");
     if (verb->run == purge_command && selections != 1)
         return error_set(err, "purge takes URL..., --prefix PREFIX or --rule NAME");
     return 0;

@@ -96,6 +96,21 @@ function showTables({rules, reasons, files, transfers, counters, status, totals}
   });
 }
 
+function showCluster({cluster, status}) {
+  byId("cluster").hidden = !cluster;
+  if (!cluster)
+    return;
+  byId("cluster").querySelector("p").textContent = cluster.directory.trouble ??
+    `Placement ${cluster.placement}. In this run, ${size(status.bytes_from_peers)} came from ` +
+    `peers and ${size(status.bytes_to_peers)} went to them.`;
+  showTable("peers", cluster.peers, "None is known yet.", {
+    Node: item => item.name,
+    State: item => item.trouble ?? item.state,
+    Stored: item => `${size(item.bytes_stored)} of ${size(item.cache_size)}`,
+    Received: item => size(item.bytes_received),
+  });
+}
+
 function addShape(parent, tag, attributes, text = "") {
   const shape = parent.appendChild(document.createElementNS(SVG, tag));
   for (const [name, value] of Object.entries(attributes))
@@ -179,6 +194,7 @@ function show(report) {
   showSpans(report);
   showChart(report);
   showTables(report);
+  showCluster(report);
 }
 
 async function refresh() {

@@ -235,6 +235,15 @@ const struct record *departure_find(struct node *node, const char *key, bool is_
     return record;
 }
 
+size_t departure_count(const struct node *node)
+{
+    size_t count = 0;
+
+    list_for_each(departure, &node->departures, struct departure, link)
+        count += departure->record != NULL;
+    return count;
+}
+
 void departure_withdraw(struct node *node, const char *key)
 {
     pthread_mutex_lock(&node->lock);

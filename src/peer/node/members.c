@@ -133,7 +133,7 @@ static void report_member(const struct member *member, bool is_self, struct buff
     json_add_text(json, "trouble", *member->trouble.text ? member->trouble.text : NULL);
     json_add_number(json, "objects", listing->standing.objects);
     json_add_number(json, "bytes_stored", listing->standing.stored_bytes);
-    json_add_number(json, "capacity_bytes", listing->standing.capacity_bytes);
+    json_add_number(json, "cache_size", listing->standing.capacity_bytes);
     json_add_number(json, "bytes_received", member->bytes_received);
     json_close(json, '}');
 }

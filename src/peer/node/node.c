@@ -236,13 +236,18 @@ void node_stop(struct node *node)
     free(node);
 }
 
-void node_count(struct node *node, uint64_t values[NODE_COUNTER_COUNT])
+void node_measure(struct node *node, uint64_t values[NODE_FIGURE_COUNT])
 {
     struct directory_health health;
 
     directory_client_health(node->client, &health);
-    for (size_t i = 0; i < NODE_COUNTER_COUNT; i++)
+    for (size_t i = 0; i < NODE_FIGURE_COUNT; i++)
         values[i] = node->counters[i];
+    pthread_mutex_lock(&node->lock);
+    values[NODE_PEERS] = node->member_numbers.count;
+    values[NODE_FORWARDS_ACTIVE] = node->arrivals + departure_count(node);
+    pthread_mutex_unlock(&node->lock);
+    values[NODE_DIRECTORY_UP] = health.usable;
     values[NODE_DIRECTORY_MESSAGES] = health.messages;
     values[NODE_DIRECTORY_FAILURES] = health.failures;
     values[NODE_REFUSALS] = peer_server_refusals(node->server);

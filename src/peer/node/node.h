@@ -10,7 +10,8 @@
 #include "policies/placement/placement.h"
 #include "store/store.h"
 
-#define NODE_COUNTERS(X)                                                                           \
+/* Counters, and then gauges. */
+#define NODE_FIGURES(X)                                                                            \
     X(NODE_HITS, "peer_hits", "Misses here that a peer had the file for.")                         \
     X(NODE_MISSES, "peer_misses", "Misses here that no peer had the file for.")                    \
     X(NODE_FAILURES, "peer_failures", "Times that a peer was dead, stalled or sent bad bytes.")    \
@@ -18,16 +19,20 @@
     X(NODE_FORWARDS_SENT, "forwards_sent", "Evicted files that a peer took.")                      \
     X(NODE_FORWARDS_RECEIVED, "forwards_received", "Evicted files taken from peers.")              \
     X(NODE_FORWARDS_FAILED, "forwards_failed", "Files worth forwarding that no peer took.")        \
-    X(NODE_BYTES_FORWARDED, "bytes_forwarded_here", "Body bytes of forwards received.")            \
+    X(NODE_BYTES_FORWARDED, "bytes_of_forwards", "Body bytes of forwards received.")               \
     X(NODE_DIRECTORY_MESSAGES, "directory_messages", "Requests sent to the directory.")            \
     X(NODE_DIRECTORY_FAILURES, "directory_failures", "Those of them that failed or timed out.")    \
-    X(NODE_REFUSALS, "peer_messages_refused", "Forged, replayed or mismatched requests.")
+    X(NODE_REFUSALS, "peer_messages_refused", "Forged, replayed or mismatched requests.")          \
+    X(NODE_PEERS, "peers", "Other nodes of the cluster.")                                          \
+    X(NODE_DIRECTORY_UP, "directory_up", "1 while the directory is in use, and otherwise 0.")      \
+    X(NODE_FORWARDS_ACTIVE, "forwards_active", "Evicted files on their way from or to this node.")
 
-enum node_counter {
+enum node_figure {
 #define X(constant, name, help) constant,
-    NODE_COUNTERS(X)
+    NODE_FIGURES(X)
 #undef X
-        NODE_COUNTER_COUNT
+        NODE_FIGURE_COUNT,
+    NODE_FIRST_GAUGE = NODE_PEERS,
 };
 
 /* What it points to must outlive the node. */
@@ -77,7 +82,7 @@ struct node_purge_result {
 int node_purge(struct node *node, enum directory_notice_kind kind, const char *text,
                struct node_purge_result *result, struct error *err);
 
-void node_count(struct node *node, uint64_t values[NODE_COUNTER_COUNT]);
+void node_measure(struct node *node, uint64_t values[NODE_FIGURE_COUNT]);
 
 /* Adds the members of a JSON object: this node, its directory and its peers. */
 void node_report(struct node *node, struct buffer *json);

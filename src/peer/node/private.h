@@ -32,7 +32,7 @@ struct node {
     struct directory_client *client;
     struct pool *finders; /* for look-ups in the store, which may block */
     struct store_observer observer;
-    _Atomic uint64_t counters[NODE_COUNTER_COUNT];
+    _Atomic uint64_t counters[NODE_FIGURE_COUNT];
     uint64_t bookmark; /* the client thread's */
 
     struct loop *loop;
@@ -41,8 +41,8 @@ struct node {
     /* The loop's own. */
     struct timer tick;
     struct list supplies;
-    size_t arrivals;     /* forwards that are coming in */
-    double next_pull_ms; /* when they have used up no more than their rate */
+    _Atomic size_t arrivals; /* forwards that are coming in */
+    double next_pull_ms;     /* when they have used up no more than their rate */
 
     pthread_mutex_t lock; /* for what follows */
     struct placement *placement;
@@ -54,7 +54,7 @@ struct node {
     bool is_recounting, has_recounted;
 };
 
-static inline void node_add(struct node *node, enum node_counter counter, uint64_t amount)
+static inline void node_add(struct node *node, enum node_figure counter, uint64_t amount)
 {
     atomic_fetch_add_explicit(&node->counters[counter], amount, memory_order_relaxed);
 }
@@ -110,6 +110,7 @@ void departure_consider(struct node *node, const struct store_event *eviction);
 
 /* A file that is on its way out, or NULL. The caller releases it. */
 const struct record *departure_find(struct node *node, const char *key, bool is_collected);
+size_t departure_count(const struct node *node);             /* with the lock */
 void departure_withdraw(struct node *node, const char *key); /* NULL for all */
 void departure_end_all(struct node *node); /* on the loop, once the caller has stopped */
 
