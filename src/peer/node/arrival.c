@@ -42,7 +42,7 @@ static void admit(struct node *node, const struct proposal *proposal, struct pro
     }
     offer.access =
         (struct policy_access){.time = clock_unix_seconds(), .client = FORWARDING_CLIENT};
-    reply->is_taken = search_collect(
+    reply->is_taken = reply->collects = search_collect(
         node, &offer, &(struct directory_node){proposal->generation, proposal->sender});
     node_add(node, NODE_FORWARDS_RECEIVED, reply->is_taken);
 }

@@ -88,9 +88,11 @@ void claims_end(struct node *node, uint64_t unit, bool is_leased, const struct r
 enum claim_state claims_state(struct node *node, uint64_t unit)
 {
     const struct claim *claim = inspect(node, unit);
-    enum claim_state state = claim->pending     ? CLAIM_PENDING
-                             : claim->is_leased ? CLAIM_FILLING
-                                                : CLAIM_NONE;
+    bool is_at_work = clock_monotonic_ms() < claim->vain_until_ms ||
+                      (claim->record && blob_is_filling(claim->record->blob));
+    enum claim_state state = claim->pending                   ? CLAIM_PENDING
+                             : claim->is_leased && is_at_work ? CLAIM_FILLING
+                                                              : CLAIM_NONE;
 
     pthread_mutex_unlock(&node->lock);
     return state;

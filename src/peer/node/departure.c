@@ -88,7 +88,7 @@ static void take_reply(struct task *task)
         if (reply.is_taken)
             placement_sent(node->placement, &departure->offer);
     }
-    bool is_needed = departure->record;
+    bool is_needed = departure->record && reply.collects;
     pthread_mutex_unlock(&node->lock);
 
     node_add(node, NODE_FORWARDS_SENT, reply.is_taken);

@@ -66,6 +66,7 @@ void wire_proposal_reply(struct wire *wire, struct proposal_reply *reply)
 {
     wire_status(wire, &reply->status);
     reply->is_taken = wire_small(wire, reply->is_taken, 1);
+    reply->collects = wire_small(wire, reply->collects, 1);
     reply->has_ceded = wire_small(wire, reply->has_ceded, 1);
 }
 

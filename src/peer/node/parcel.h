@@ -51,6 +51,7 @@ struct proposal {
 struct proposal_reply {
     struct placement_status status;
     bool is_taken;
+    bool collects;  /* it did not have the file already */
     bool has_ceded; /* offer.replaced_key */
 };
 
