@@ -15,6 +15,7 @@
 #include "base/clock.h"
 #include "base/message.h"
 #include "base/random.h"
+#include "http/rules.h"
 #include "peer/client.h"
 
 enum { CONNECTIONS = 32, RUN_MS = 5000, TICK_MS = 50, REPLACED_PER_TICK = 100 };
@@ -196,7 +197,8 @@ int main(int argc, char **argv)
         measure(0);
         return EXIT_SUCCESS;
     }
-    require((auth = peer_auth_load(argv[2], 0, &err)), "sign");
+    struct rules *rules = rules_load(NULL, 0, &err);
+    require(rules && (auth = peer_auth_load(argv[2], rules_fingerprint(rules), &err)), "sign");
     struct peer_caller *caller = peer_caller_start(auth);
     if (strcmp(argv[1], "announce") == 0)
         keep_announcing(join(caller, 1));

@@ -1,6 +1,7 @@
 """Peers and directories that die, stall, lose their data or are cut off."""
 
 import os
+import random
 import signal
 from contextlib import contextmanager
 
@@ -8,7 +9,7 @@ from chaos import flip_byte
 from cluster import ClusterScene, ask
 from content import MiB
 from namespaces import enter_private_network, run
-from waiting import await_true
+from waiting import await_true, in_parallel
 
 
 @contextmanager
@@ -73,6 +74,34 @@ class Suppliers(ClusterScene):
             self.expect_peer_hit(file, via=c)
         self.assertLessEqual(c.status()["peer_failures"], 1)
         await_true(lambda: len(ask(c, "/peers")["peers"]) == 2, "the dead node to be dropped")
+
+
+class Churn(ClusterScene):
+    def test_every_byte_is_right_while_files_move_and_nodes_restart(self):
+        *steady, restless = self.start_cluster(3, cache_size="3M", workers=2, min_size=0)
+        files = [self.origin.offer(f"/{n}", 100_001 * (n + 1)) for n in range(12)]
+
+        def client(seed):
+            dice = random.Random(seed)
+            for _ in range(40):
+                file, node = dice.choice(files), dice.choice(steady)
+                first = dice.randrange(file.size)
+                if dice.random() < 0.5:
+                    self.download(file, via=node)
+                elif dice.random() < 0.7:
+                    self.download_ranges(file, (first, dice.randrange(first, file.size)), via=node)
+                else:
+                    self.begin(file, via=node).connection.close()
+
+        def upset(_):
+            for file in files[-2:]:
+                self.download(file, via=restless)
+                ask(restless, f"/purge?url={files[0].url}", method="POST")
+                restless.restart()
+
+        in_parallel(lambda seed: (client if seed else upset)(seed), range(7))
+        self.assertGreater(self.total("peer_hits"), 0)
+        await_true(lambda: not self.total("forwards_active"), "forwards to end")
 
 
 class DirectoryScene(ClusterScene):

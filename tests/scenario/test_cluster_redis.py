@@ -1,16 +1,21 @@
 """The directory in Redis Cluster."""
 
+import itertools
 import os
 import subprocess
 import tempfile
-import unittest
 
+from cluster import ClusterScene, peer_address
+from content import KiB
 from paths import program
 from redis_cluster import RedisCluster, needs_redis
+from waiting import await_true, in_parallel
 
 
 @needs_redis
-class InRedis(unittest.TestCase):
+class InRedis(ClusterScene):
+    options = {"min_size": 0}
+
     @classmethod
     def setUpClass(cls):
         folder = tempfile.TemporaryDirectory(prefix="lfcache-redis-")
@@ -21,3 +26,36 @@ class InRedis(unittest.TestCase):
         run = subprocess.run([program("tests/unit/directory_test")], text=True, capture_output=True,
                              env={**os.environ, "LFCACHE_TEST_STORE": self.redis.url})
         self.assertEqual(run.returncode, 0, run.stdout + run.stderr)
+
+    def test_nodes_outlive_a_primary_and_a_directory_host_under_load(self):
+        hosts = [self.add_node(directory_store=self.redis.url) for _ in range(2)]
+        a, b = (self.add_node(directory=[f"http://{peer_address(host)}" for host in hosts],
+                              directory_timeout=None) for _ in range(2))
+        self.await_cluster()
+        early = [self.origin.offer(f"/early/{number}", KiB) for number in range(20)]
+        for file in early:
+            self.download(file, via=a)
+        numbers, is_over = itertools.count(), []
+
+        def load():
+            while not is_over:
+                file = self.origin.offer(f"/load/{next(numbers)}", KiB)
+                self.download(file, via=a)
+                self.download(file, via=b)
+
+        def disrupt():
+            try:
+                b.await_counter("peer_hits", 5)
+                self.redis.primaries[0].kill()
+                for host in hosts:
+                    host.await_message("(?s)store fails.*store works again")
+                hosts[0].kill()
+                b.await_counter("peer_hits", b.status()["peer_hits"] + 5)
+            finally:
+                is_over.append(True)
+
+        in_parallel(lambda work: work(), [load, disrupt])
+        await_true(lambda: all(node.status()["peers"] >= 2 for node in (a, b)), "all to be back")
+        self.await_cluster([hosts[1], a, b])
+        for file in early:
+            self.expect_peer_hit(file, via=hosts[1])
