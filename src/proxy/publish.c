@@ -51,6 +51,10 @@ static enum refusal find_refusal(const struct exchange *exchange, const struct c
         return REFUSAL_STATUS;
     if (length < min_file_bytes(exchange))
         return REFUSAL_TOO_SMALL;
+    /* It may leave out what the client knows already, which others do not. */
+    if (response->status == 206 && fields_get(&exchange->forwarded, "If-Range") &&
+        !fields_get(&response->fields, "Content-Type"))
+        return REFUSAL_BAD_RANGE;
     if (content->length == LENGTH_UNKNOWN && fetch->is_close_delimited)
         return REFUSAL_NO_LENGTH;
     return is_part && !has_version(exchange) ? REFUSAL_NO_VALIDATOR : REFUSAL_NONE;
@@ -93,7 +97,7 @@ static struct response shared_head(struct exchange *exchange)
         head.status = 200;
         fields_remove_each(&head.fields, of_the_part);
     }
-    if (head.status == 200)
+    if (head.status == 200 && content_range_counts_bytes(fields_get(&head.fields, "Content-Range")))
         fields_remove(&head.fields, slice_of("Content-Range"));
     response_take_personal(&head, &exchange->personal);
     if (is_public(&exchange->request) && strcmp(exchange->key, exchange->request.url.text) != 0)

@@ -10,6 +10,8 @@ TESTS += \
 	tests/scenario/test_full_disk.py \
 	tests/scenario/test_guard.py \
 	tests/scenario/test_intercept.py \
+	tests/scenario/test_odd_clients.py \
+	tests/scenario/test_odd_origins.py \
 	tests/scenario/test_origin_faults.py \
 	tests/scenario/test_properties.py \
 	tests/scenario/test_ranges.py \
