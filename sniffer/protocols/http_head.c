@@ -84,19 +84,6 @@ size_t http_head_find(enum side sender, const uint8_t *data, size_t length)
     return at ? (size_t)(at - data) : length;
 }
 
-static bool take_line(struct slice *rest, struct slice *line)
-{
-    const char *end = memchr(rest->text, '\n', rest->length);
-
-    if (!end)
-        return false;
-    *line = (struct slice){rest->text, (size_t)(end - rest->text)};
-    *rest = (struct slice){end + 1, rest->length - line->length - 1};
-    if (line->length && end[-1] == '\r')
-        line->length--;
-    return true;
-}
-
 /* The target is all between the method and the version: some clients leave spaces in it. */
 static void parse_request_line(struct http_head *head, struct slice line)
 {
@@ -118,9 +105,9 @@ struct http_head http_head_parse(enum side sender, const struct scrap *text)
         return head;
     for (size_t i = 0; sender == SERVER && i < 3; i++)
         head.status = head.status * 10 + (unsigned)(rest.text[STATUS_OFFSET + i] - '0');
-    if (take_line(&rest, &line) && sender == CLIENT)
+    if (slice_take_line(&rest, &line) && sender == CLIENT)
         parse_request_line(&head, line);
-    while (take_line(&rest, &line))
+    while (slice_take_line(&rest, &line))
         fields_add_line(&head.fields, line);
     return head;
 }

@@ -8,6 +8,19 @@ struct slice slice_of(const char *text)
     return (struct slice){text, strlen(text)};
 }
 
+bool slice_take_line(struct slice *rest, struct slice *line)
+{
+    const char *end = memchr(rest->text, '\n', rest->length);
+
+    if (!end)
+        return false;
+    *line = (struct slice){rest->text, (size_t)(end - rest->text)};
+    *rest = (struct slice){end + 1, rest->length - line->length - 1};
+    if (line->length && end[-1] == '\r')
+        line->length--;
+    return true;
+}
+
 struct slice slice_trim(struct slice slice)
 {
     while (slice.length && isspace((unsigned char)slice.text[0]))

@@ -24,6 +24,9 @@ struct slice {
 struct slice slice_of(const char *text);
 struct slice slice_trim(struct slice slice);
 
+/* Takes a whole line off the front, without its end. */
+bool slice_take_line(struct slice *rest, struct slice *line);
+
 /* Compares without regard to case. */
 bool slice_is(struct slice slice, const char *text);
 bool slice_is_token(struct slice slice);

@@ -17,20 +17,6 @@ static enum opening classify_method(struct slice bytes)
     return OPENING_OTHER;
 }
 
-/* Takes a whole line off the front, without its end. */
-static bool take_line(struct slice *rest, struct slice *line)
-{
-    const char *end = memchr(rest->text, '\n', rest->length);
-
-    if (!end)
-        return false;
-    *line = (struct slice){rest->text, (size_t)(end - rest->text)};
-    *rest = (struct slice){end + 1, rest->length - line->length - 1};
-    if (line->length && end[-1] == '\r')
-        line->length--;
-    return true;
-}
-
 static bool is_field(struct slice line, const char *name_and_colon)
 {
     return slice_is((struct slice){line.text, MIN(line.length, strlen(name_and_colon))},
@@ -53,11 +39,11 @@ enum opening opening_classify(struct slice bytes)
 
     if (classify_method(bytes) == OPENING_OTHER)
         return OPENING_OTHER;
-    if (!take_line(&bytes, &line))
+    if (!slice_take_line(&bytes, &line))
         return OPENING_UNFINISHED;
     if (!ends_with_version(line))
         return OPENING_OTHER;
-    while (take_line(&bytes, &line)) {
+    while (slice_take_line(&bytes, &line)) {
         if (!line.length)
             return has_host ? OPENING_HTTP : OPENING_OTHER;
         if (is_field(line, "Upgrade:"))
