@@ -47,12 +47,18 @@ class OwnLog(Scene):
 class Advice(Scene):
     def test_lfcd_accepts_the_lines_that_the_report_suggests(self):
         trace = trace_of([(client, file) for client in range(8) for file in range(40)])
+        secret, conf = self.home / "secret", self.home / "lfcd.conf"
+        secret.write_text("5" * 64)
+        secret.chmod(0o600)
+        peering = ["--directory=http://127.0.0.1:1", "--peer-listen=127.0.0.1:2",
+                   f"--peer-secret-file={secret}"]
         for options in "", "--policy lru-threshold --threshold 1500000 --min-size 0":
-            page = output_of(f"report -o - --nodes 1 {options} -", trace)
-            lines = html.unescape("".join(re.findall("<pre>(.*?)</pre>", page, re.S)))
-            self.assertRegex(lines, "(?s)cache-size.*min-size")
-            (self.home / "lfcd.conf").write_text(lines)
-            check = subprocess.run([program("lfcd"), "--check", "-c", self.home / "lfcd.conf",
-                                    "--cache-dir", self.home / "cache"],
-                                   capture_output=True, text=True)
-            self.assertEqual(check.returncode, 0, lines + check.stderr)
+            page = output_of(f"report -o - {options} -", trace)
+            alone, node = map(html.unescape, re.findall("<pre>(cache-size.*?)</pre>", page, re.S))
+            self.assertRegex(node, "(?s)cache-size = 10M.*placement")
+            for lines, flags in (alone, []), (node, peering):
+                conf.write_text(lines)
+                check = subprocess.run([program("lfcd"), "--check", "-c", conf, *flags,
+                                        "--cache-dir", self.home / "cache"],
+                                       capture_output=True, text=True)
+                self.assertEqual(check.returncode, 0, lines + check.stderr)

@@ -86,11 +86,10 @@ static void give_verdict(struct page *page, const struct comparison *comparison)
                    BYTES_TEXT(best->peer_bytes + best->forwarded_bytes));
     if (!pays)
         return;
-
-    char *line = xasprintf("placement = %s\n", best->placement->name);
-
-    page_code(page, line);
-    free(line);
+    page_paragraph(page,
+                   "For such a cluster, give each node these lines instead of those at the "
+                   "top, with directory, peer-listen and peer-secret-file: see lfcd.conf(5).");
+    show_configuration(page, &best->run, best->placement->name);
 }
 
 static void plot_misses(struct page *page, const struct comparison *comparison)

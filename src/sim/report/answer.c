@@ -27,7 +27,7 @@ static void add_size_line(struct buffer *out, const char *key, uint64_t bytes)
     buffer_printf(out, "%s = %ju%s\n", key, (uintmax_t)bytes, suffixes[power]);
 }
 
-static void show_configuration(struct page *page, const struct run *choice)
+void show_configuration(struct page *page, const struct run *choice, const char *placement)
 {
     struct buffer lines = {0};
 
@@ -36,7 +36,8 @@ static void show_configuration(struct page *page, const struct run *choice)
     if (choice->policy->needs_threshold)
         add_size_line(&lines, "threshold", choice->threshold_bytes);
     add_size_line(&lines, "min-size", choice->workload.min_size);
-    page_paragraph(page, "To set this cache up, put these lines in lfcd.conf:");
+    if (placement)
+        buffer_printf(&lines, "placement = %s\n", placement);
     page_code(page, lines.data);
     buffer_free(&lines);
 }
@@ -118,7 +119,8 @@ void answer_section(struct page *page, const struct study *study)
                    SHARE_TEXT(most, choice->bytes), BYTES_TEXT(study->distinct_bytes));
     describe_period(page, study);
     point_to_advice(page, study);
-    show_configuration(page, choice);
+    page_paragraph(page, "To set this cache up, put these lines in lfcd.conf:");
+    show_configuration(page, choice, NULL);
     show_savings(page, study);
 }
 

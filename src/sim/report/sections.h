@@ -22,5 +22,8 @@ section method_section;
 /* Of the chosen policy and lru, against the cache's size. */
 void show_savings(struct page *page, const struct study *study);
 
+/* The lines of lfcd.conf for a run; `placement` is NULL outside a cluster. */
+void show_configuration(struct page *page, const struct run *choice, const char *placement);
+
 /* As strftime() would, in UTC. Use within one expression. */
 struct quantity_text time_format(int64_t time_us, const char *format);
