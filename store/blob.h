@@ -108,6 +108,9 @@ enum writer_appetite blob_writer_appetite(struct blob_writer *writer);
 /* Whether an open reader wants any of the rest of the claim. */
 bool blob_writer_is_awaited(struct blob_writer *writer);
 
+/* Whether it is awaited, but by no eager reader. */
+bool blob_writer_can_wait(struct blob_writer *writer);
+
 enum writer_outcome {
     WRITER_FINISHED, /* for an unknown length, the file ends here; otherwise as WRITER_LEFT */
     WRITER_LEFT,     /* the rest of the claim is free for another writer */

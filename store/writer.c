@@ -134,6 +134,11 @@ bool blob_writer_is_awaited(struct blob_writer *writer)
     return is_awaited;
 }
 
+bool blob_writer_can_wait(struct blob_writer *writer)
+{
+    return blob_writer_is_awaited(writer) && !blob_has_eager_reader(writer->blob);
+}
+
 static void disappoint_readers(const struct blob_writer *writer)
 {
     list_for_each(reader, &writer->blob->readers, struct blob_reader, link) {

@@ -344,10 +344,9 @@ static void open_reader(struct exchange *exchange)
     access.offset = first.start;
     if (exchange->client)
         background_note_request(exchange, delivery->status != 206 || bytes == delivery->length);
-    delivery->reader =
-        blob_reader_open(exchange->stored.record, first.start, first.end,
-                         delivery->is_publisher || borrow_is_source(exchange) ? NULL : &access,
-                         exchange->worker->loop, &exchange->wake);
+    delivery->reader = blob_reader_open(exchange->stored.record, first.start, first.end,
+                                        exchange->outcome.is_newcomer ? NULL : &access,
+                                        exchange->worker->loop, &exchange->wake);
     if (errand_can_wait(exchange->errand))
         blob_reader_set_patient(delivery->reader);
     exchange->outcome.has_offset = delivery->span_count == 1;
@@ -386,6 +385,8 @@ static bool needs_body(const struct exchange *exchange)
 {
     if (!exchange->errand)
         return exchange->delivery->span_count;
+    if (errand_can_wait(exchange->errand) && blob_fate(exchange->stored.record->blob) != BLOB_KEPT)
+        return false;
     return exchange->delivery->span_count && !exchange->outcome.refusal &&
            (exchange->delivery->is_publisher || !exchange->errand->is_content_with_head);
 }
@@ -396,6 +397,7 @@ void deliver_begin(struct exchange *exchange)
 
     plan(exchange);
     exchange->outcome.is_from_store = true;
+    exchange->outcome.is_newcomer = delivery->is_publisher || borrow_is_source(exchange);
     exchange->outcome.has_size = delivery->length != LENGTH_UNKNOWN;
     exchange->outcome.size = delivery->length;
     exchange_enter(exchange, send_head);

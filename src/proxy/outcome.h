@@ -12,6 +12,7 @@ struct outcome {
     bool is_from_store; /* rather than relayed */
     bool is_from_peer;  /* at least its first missing byte */
     bool is_stored;     /* by this request */
+    bool is_newcomer;   /* this request brought the file, from the origin or a peer */
     bool is_collapsed;  /* into another's download */
     bool is_stale, is_tunnel, is_own_answer, is_complete;
     char *error; /* or NULL */

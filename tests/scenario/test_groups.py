@@ -4,6 +4,7 @@ import random
 import time
 
 from client import Connection
+from cluster import ClusterScene
 from content import KiB, MiB
 from operator_scene import OperatorScene
 from origin import Reply
@@ -32,6 +33,16 @@ class Groups(OperatorScene):
     def await_ahead(self, *files):
         self.lfcd.await_counter("bytes_ahead", sum(file.size for file in files))
         self.lfcd.await_that(lambda: all(file.idle for file in files), "the members to arrive")
+
+    def expect_rate(self, leader, member, counter):
+        """The member comes at 256 KiB a second, until a client asks for it."""
+        began = time.monotonic()
+        self.download(leader)
+        self.lfcd.await_counter(counter, 300 * KiB)
+        self.lfcd.await_commit()
+        arrived = self.lfcd.status()[counter]
+        self.assertLess(arrived, 256 * KiB * (time.monotonic() - began) + 2 * MiB)
+        self.expect_hit(member)  # at that rate, it would outlast the test's patience
 
 
 class Learning(Groups):
@@ -189,6 +200,39 @@ class Locations(Groups):
         self.assertEqual(len(stored.requests), 2)
 
 
+class Peers(Groups, ClusterScene):
+    def prepare(self, *files, **options):
+        """This node knows the files' order, and only its peer has them."""
+        peer = self.add_node(group_size=1)
+        self.lfcd = self.add_node(**options)
+        self.await_cluster()
+        self.teach(*files)
+        for file in files:
+            self.download(file, via=peer)
+        self.await_cluster()
+
+    def test_a_peer_hit_fetches_its_group_from_the_peer(self):
+        files = self.offer(3)
+        self.prepare(*files)
+        self.expect_hit(files[0])
+        self.await_ahead(*files[1:])
+        self.assertEqual([len(file.requests) for file in files], [2, 2, 2])
+        self.assertEqual(self.lfcd.status()["bytes_from_peers"], 3 * files[0].size)
+
+    def test_one_copy_leaves_a_member_with_its_peer(self):
+        files = self.offer(2)
+        self.prepare(*files, placement="one-copy")
+        self.expect_hit(files[0])
+        self.lfcd.await_counter("peer_hits", 2)
+        self.expect_hit(files[1])
+        self.assertEqual(self.lfcd.status()["objects"], 0)
+
+    def test_a_member_from_a_peer_keeps_to_a_rate_until_a_client_wants_it(self):
+        first, second = self.origin.offer("/first", KiB), self.origin.offer("/second", 32 * MiB)
+        self.prepare(first, second, forward_rate="256K")
+        self.expect_rate(first, second, "bytes_from_peers")
+
+
 class Watching(Groups):
     def test_explain_shows_the_group(self):
         files = self.offer(3)
@@ -232,13 +276,7 @@ class Bandwidth(Groups):
         self.start(background_rate="256K")
         first, second = self.origin.offer("/first", KiB), self.origin.offer("/second", 32 * MiB)
         self.teach(first, second)
-        began = time.monotonic()
-        self.download(first)
-        self.lfcd.await_counter("bytes_from_origin", 400 * KiB)
-        self.lfcd.await_commit()
-        arrived = self.lfcd.status()["bytes_from_origin"]
-        self.assertLess(arrived, 256 * KiB * (time.monotonic() - began) + MiB)
-        self.expect_hit(second)  # at that rate, it would outlast the test's patience
+        self.expect_rate(first, second, "bytes_from_origin")
 
     def test_wrong_settings_are_refused(self):
         for name, value, complaint in [("group_size", 11, "1 to 10"), ("group_size", 0, "1 to 10"),

@@ -42,7 +42,8 @@ struct node {
     struct timer tick;
     struct list supplies;
     _Atomic size_t arrivals; /* forwards that are coming in */
-    double next_pull_ms;     /* when they have used up no more than their rate */
+
+    _Atomic double next_pull_ms; /* when the paced pulls have used up no more than their rate */
 
     pthread_mutex_t lock; /* for what follows */
     struct placement *placement;

@@ -147,20 +147,32 @@ static void read_head(struct pull *pull)
     framer_init(&pull->framer, pull->node->settings.auth, &pull->exchange);
 }
 
+/* A forward, or a file that lfcd fetches of its own accord, while no client waits for it. */
+static bool is_paced(const struct pull *pull)
+{
+    return pull->is_forward ? !blob_writer_is_awaited(pull->writer)
+                            : blob_writer_can_wait(pull->writer);
+}
+
 static void account(struct pull *pull, size_t bytes)
 {
     struct node *node = pull->node;
 
     pull->bytes_received += bytes;
-    if (!pull->is_forward) {
+    if (pull->is_forward)
+        node_add(node, NODE_BYTES_FORWARDED, bytes);
+    else
         *node->settings.bytes_from_peers += bytes;
+    if (!is_paced(pull))
         return;
-    }
-    node_add(node, NODE_BYTES_FORWARDED, bytes);
-    if (!blob_writer_is_awaited(pull->writer))
-        node->next_pull_ms =
-            MAX(node->next_pull_ms, (double)(loop_now_ms(pull->loop) - PACE_BURST_MS)) +
-            1e3 * (double)bytes / (double)node->settings.forward_bytes_per_second;
+
+    double earliest_ms = (double)(loop_now_ms(pull->loop) - PACE_BURST_MS);
+    double cost_ms = 1e3 * (double)bytes / (double)node->settings.forward_bytes_per_second;
+    double due_ms = node->next_pull_ms;
+
+    while (!atomic_compare_exchange_weak(&node->next_pull_ms, &due_ms,
+                                         MAX(due_ms, earliest_ms) + cost_ms))
+        continue;
 }
 
 static bool take_frames(struct pull *pull)
@@ -199,7 +211,7 @@ static bool is_hungry(struct pull *pull)
         pull->wanted_at_ms = now_ms;
     if (now_ms - pull->wanted_at_ms > pull->node->settings.fill_grace_ms)
         return end(pull, PULL_UNWANTED);
-    bool is_early = pull->is_forward && !is_awaited && pull->node->next_pull_ms > (double)now_ms;
+    bool is_early = is_paced(pull) && pull->node->next_pull_ms > (double)now_ms;
     if (appetite == WRITER_HUNGRY && !is_early)
         return true;
     loop_watch(pull->loop, &pull->watch, 0);

@@ -42,7 +42,10 @@ static enum chore_result result_of(const struct exchange *exchange)
 
     if (exchange->reply.status != 200 || !outcome->is_from_store)
         return CHORE_FUTILE;
-    return outcome->is_stored || outcome->refusal ? CHORE_FETCHED : CHORE_NEEDLESS;
+    /* Under one-copy, a file that a peer has is left there. */
+    bool has_cost = outcome->refusal || exchange->reply.body_bytes > 0;
+
+    return outcome->is_newcomer && has_cost ? CHORE_FETCHED : CHORE_NEEDLESS;
 }
 
 /* On a worker's thread. */

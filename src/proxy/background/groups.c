@@ -40,13 +40,12 @@ void background_note_request(const struct exchange *exchange, bool is_whole)
 
     struct sighting *sighting = xmalloc(sizeof *sighting);
     uint64_t length = blob_length(record->blob);
-    bool is_new = exchange->outcome.is_stored || exchange->outcome.refusal;
 
     *sighting = (struct sighting){
         .from = exchange->from,
         .client = lookup_access(exchange, 0).client,
         .key = store_key_hash(record->key),
-        .found = is_new ? FILE_ABSENT : presence_in_store(record),
+        .found = exchange->outcome.is_newcomer ? FILE_ABSENT : presence_in_store(record),
     };
     /* Clients that want only parts of a file would leave most of it unused. */
     if (length != STORE_LENGTH_UNKNOWN) {
