@@ -117,6 +117,7 @@ class Static(Scene):
         super().setUp()
         self.seconds_past_midnight = int(time.time()) % 86400
         self.lfcd = self.new_lfcd("lfcd")
+        self.requests = 0
 
     def run_at(self, hour, **options):
         """Restart, with the local time just after `hour` o'clock."""
@@ -125,12 +126,19 @@ class Static(Scene):
         self.lfcd.wrapper = ["env", f"TZ=LFC{zone}"]
         self.lfcd.restart(**options)
 
+    def request_in_vain(self, file, headers=()):
+        """A refused file can be shared until its request has ended, so wait for that."""
+        self.expect_miss(file, headers)
+        self.requests += 1
+        self.lfcd.await_records(self.requests)
+
     def crowd_out(self, file, headers=()):
         """Fill the cache with a file that is requested once, and request `file` twice in vain."""
         early = self.origin.offer("/early", 4 * BLOCK)
         self.expect_miss(early)
-        self.expect_miss(file, headers)
-        self.expect_miss(file, headers)
+        self.requests += 1
+        self.request_in_vain(file, headers)
+        self.request_in_vain(file, headers)
         return early
 
     def await_refill(self, file):
@@ -155,7 +163,7 @@ class Static(Scene):
         self.run_at(1)
         self.crowd_out(popular)
         for _ in range(3):
-            self.expect_miss(personal, {"Cookie": "user=1"})
+            self.request_in_vain(personal, {"Cookie": "user=1"})
         self.run_at(12)
         self.await_refill(popular)
         self.assertEqual(len(personal.requests), 3)
