@@ -118,9 +118,9 @@ class Report(SimulatorCase):
     def test_names_from_logs_stay_text_and_nothing_is_loaded(self):
         name = "/\"'><script>alert(1)</script><img/src=x>&amp;"
         page = self.report(transfer(0, f"http://ann:secret@<b>{name}", MIB) * 2 +
-                           transfer(0, "<iframe>\x07", MIB, protocol="tls"))
+                           transfer(0, "<iframe>\x07\u202e", MIB, protocol="tls"))
         self.assertIn(f"http://<b>{name}", page.text)
-        self.assertIn("<iframe>%07", page.text)
+        self.assertIn("<iframe>%07%E2%80%AE", page.text)
         self.assertNotIn("secret", page.text)
         self.assertFalse(page.tags & {"script", "img", "iframe", "link"})
         self.assertFalse(page.attributes & {"src", "href"})
