@@ -140,6 +140,8 @@ static void join(struct fill *fill, const struct content *content)
     fill->is_joined = fill->was_under_way = true;
     fill->is_whole_file = fill->fetch->response.status != 206;
     fill->offset = content->span.start;
+    if (!fill->is_whole_file)
+        fill->garbled_ranges = 0;
     if (fill->is_whole_file &&
         (shuns_ranges(fill) || fields_get(fill->fetch->plan.fields, "Range")))
         blob_set_sequential(fill->record->blob);

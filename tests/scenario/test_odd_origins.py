@@ -114,6 +114,17 @@ class Resuming(OddScene):
                     self.download(file)
                     self.expect_hit(file)
 
+    def test_a_garbled_range_now_and_then_does_not_cost_the_whole_file(self):
+        def now_and_then(reply):
+            if len(file.requests) % 2 == 0:
+                twists.label_range("bytes nonsense")(reply)
+            twists.cut_after(MiB // 2)(reply)
+
+        file = self.offer()
+        file.always(now_and_then)
+        self.download(file)
+        self.assertEqual([request.status for request in file.requests], [200] + [206] * 6)
+
     def test_origin_that_is_away_for_a_second(self):
         file = self.offer()
         gate = file.pause_at(MiB, times=1)
