@@ -306,7 +306,7 @@ static void *run(void *context)
     return NULL;
 }
 
-struct directory_client *directory_client_start(const struct directory_client_settings *settings)
+struct directory_client *directory_client_create(const struct directory_client_settings *settings)
 {
     struct directory_client *client = xcalloc(1, sizeof *client);
 
@@ -321,8 +321,12 @@ struct directory_client *directory_client_start(const struct directory_client_se
     pthread_mutex_init(&client->lock, NULL);
     pthread_cond_init(&client->wake, NULL);
     pthread_cond_init(&client->beat_over, NULL);
-    client->thread = thread_start("directory-link", run, client);
     return client;
+}
+
+void directory_client_start(struct directory_client *client)
+{
+    client->thread = thread_start("directory-link", run, client);
 }
 
 void directory_client_stop(struct directory_client *client)

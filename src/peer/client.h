@@ -34,7 +34,8 @@ struct directory_client_settings {
     struct directory_owner owner;
 };
 
-struct directory_client *directory_client_start(const struct directory_client_settings *settings);
+struct directory_client *directory_client_create(const struct directory_client_settings *settings);
+void directory_client_start(struct directory_client *client);
 
 /* Leaves the cluster, waiting briefly for that. Free the client once the caller has stopped. */
 void directory_client_stop(struct directory_client *client);

@@ -1,5 +1,6 @@
 #include "proxy/borrow.h"
 
+#include "http/ruling.h"
 #include "http/validator.h"
 #include "http/vary.h"
 #include "proxy/exchange.h"
@@ -48,8 +49,11 @@ static void adopt(struct exchange *exchange, const struct description *file)
     struct span span = first_span(exchange, offer.length);
     offer.start = span.start;
     offer.end = span.end;
+    offer.min_length = ruled_min_file_bytes(exchange->rule, exchange->config->min_file_bytes);
+    offer.is_unwanted = offer.length < offer.min_length;
     offer.access =
         lookup_access(exchange, span.end - span.start == offer.length ? 0 : span.end - span.start);
+    offer.access.offset = span.start;
     exchange->stored.record = search_fill(&borrowing->search, &offer, &borrowing->claim);
     borrowing->blob = exchange->stored.record->blob;
 }
@@ -101,11 +105,16 @@ bool borrow_gap(struct exchange *exchange, struct span wanted, struct span *clai
     return node && search_gap(node, exchange->worker->loop, exchange->stored.record, claim);
 }
 
-void borrow_note_successor(struct worker *worker, const struct record *old,
+void borrow_note_successor(struct server *server, const struct record *old,
                            const struct record *successor)
 {
-    struct node *node = worker->server->node;
+    if (server->node && parcel_edition(old) != parcel_edition(successor))
+        node_tell_changed(server->node, old->key, successor);
+}
 
-    if (node && (!successor || parcel_edition(old) != parcel_edition(successor)))
-        node_tell_changed(node, old->key, successor);
+void borrow_forget_everywhere(struct server *server, const struct record *record)
+{
+    store_forget(record);
+    if (server->node)
+        node_tell_changed(server->node, record->key, NULL);
 }

@@ -5,7 +5,7 @@
 #include "peer/node/search.h"
 
 struct exchange;
-struct worker;
+struct server;
 
 struct borrowing {
     struct seeker seeker;
@@ -29,7 +29,9 @@ bool borrow_is_source(const struct exchange *exchange);
 /* As fill_gap(), but from peers. */
 bool borrow_gap(struct exchange *exchange, struct span wanted, struct span *claim);
 
-/* The origin now has `successor` in place of `old`, or with NULL something that is not stored here.
- * If that is a change, the other nodes are told. */
-void borrow_note_successor(struct worker *worker, const struct record *old,
+/* If the origin's `successor` is another version than `old`, has the other nodes drop that. */
+void borrow_note_successor(struct server *server, const struct record *old,
                            const struct record *successor);
+
+/* store_forget() for a file that has proved wrong, so that no peer supplies it again. */
+void borrow_forget_everywhere(struct server *server, const struct record *record);

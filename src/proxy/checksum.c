@@ -94,7 +94,7 @@ static void run_check(struct job *job)
     if (strcasecmp(buffer_text(&hex), check->wanted_hex) == 0) {
         mark(&check->stored);
     } else if (hex.length) {
-        store_forget(check->stored.record);
+        borrow_forget_everywhere(check->server, check->stored.record);
         message("%s is not kept: its hash, %s, does not match its name", check->source, hex.data);
     }
     buffer_free(&hex);

@@ -269,8 +269,7 @@ static void take_head(struct fill *fill)
         join(fill, &content);
         break;
     case OTHER_FILE:
-        store_forget(fill->record);
-        borrow_note_successor(fill->worker, fill->record, NULL);
+        borrow_forget_everywhere(fill->worker->server, fill->record);
         end(fill, WRITER_FAILED);
         break;
     case NOT_FOR_THIS_CLIENT:

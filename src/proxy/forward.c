@@ -260,7 +260,7 @@ static void take_head(struct exchange *exchange)
         publish_invalidation(exchange);
     if (exchange->request.is_head && response->status == 200 && exchange->stored.record &&
         !is_about_the_stored(exchange))
-        store_forget(exchange->stored.record);
+        borrow_forget_everywhere(exchange->worker->server, exchange->stored.record);
 
     if (response->status == 101)
         tunnel_upgrade(exchange);

@@ -138,7 +138,7 @@ static void offer_to_store(struct exchange *exchange, const struct content *cont
         exchange->stored.record = fill_publish(exchange, &offer, content, &claim);
     delivery_open_published(exchange, claim);
     if (predecessor)
-        borrow_note_successor(exchange->worker, predecessor, exchange->stored.record);
+        borrow_note_successor(exchange->worker->server, predecessor, exchange->stored.record);
     record_release(&predecessor);
     buffer_free(&meta);
     free(variant);
@@ -161,10 +161,8 @@ enum refusal publish_response(struct exchange *exchange, const struct content *c
     if (tells_about_the_url)
         crowds_learn(exchange->worker->server->crowds, exchange->key, !refusal);
     if (refusal) {
-        if (exchange->stored.record && tells_about_the_url) {
-            store_forget(exchange->stored.record);
-            borrow_note_successor(exchange->worker, exchange->stored.record, NULL);
-        }
+        if (exchange->stored.record && tells_about_the_url)
+            borrow_forget_everywhere(exchange->worker->server, exchange->stored.record);
         return refusal;
     }
 
@@ -189,7 +187,7 @@ void publish_confirmation(struct exchange *exchange)
                            strcmp(variant, stored->record->variant) == 0;
     free(variant);
     if (!is_still_shared) {
-        store_forget(stored->record);
+        borrow_forget_everywhere(exchange->worker->server, stored->record);
         return;
     }
     response_encode(&stored->response, &meta);

@@ -64,7 +64,7 @@ static struct directory_health settle(struct directory_client *client)
 
 static struct directory_client *join(struct peer_caller *caller, uint16_t port)
 {
-    struct directory_client *client = directory_client_start(&(struct directory_client_settings){
+    struct directory_client *client = directory_client_create(&(struct directory_client_settings){
         .caller = caller,
         .hosts = &host,
         .host_count = 1,
@@ -74,6 +74,7 @@ static struct directory_client *join(struct peer_caller *caller, uint16_t port)
         .owner = {.describe = ignore_standing, .joined = ignore_joining, .heard = ignore_reply},
     });
 
+    directory_client_start(client);
     settle(client);
     return client;
 }

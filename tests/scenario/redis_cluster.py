@@ -11,8 +11,11 @@ from waiting import await_true
 
 SLOTS, PRIMARIES = 16384, 3
 
+# Debian's redis-tools has the server under this second name, and starts no service.
+SERVER = shutil.which("redis-server") or shutil.which("redis-check-rdb")
+
 needs_redis = unittest.skipUnless(
-    shutil.which("redis-server") and (BUILD / "state_redis.inc").exists(),
+    SERVER and (BUILD / "state_redis.inc").exists(),
     "needs redis-server, and a build with hiredis")
 
 
@@ -31,7 +34,8 @@ class Redis:
                     "cluster-replica-validity-factor": 0, "repl-diskless-sync-delay": 0,
                     "repl-ping-replica-period": 1}
         words = [word for key, value in settings.items() for word in (f"--{key}", str(value))]
-        self.process = subprocess.Popen(["redis-server", *words], stdout=subprocess.DEVNULL)
+        self.process = subprocess.Popen(["redis-server", *words], executable=SERVER,
+                                        stdout=subprocess.DEVNULL)
 
     def ask(self, command):
         """The reply to an inline command as text, or nothing while the server is not there."""

@@ -98,7 +98,6 @@ class Sharing(ClusterScene):
         a, b = self.start_cluster(2)
         iso = self.origin.offer("/disk.iso", 2 * MiB)
         self.download(iso, via=b)
-        b.await_commit()
         b.restart()
         self.await_cluster()
         self.expect_peer_hit(iso, via=a)
@@ -133,7 +132,6 @@ class Changes(ClusterScene):
     def test_purge_reaches_every_node_and_later_one_that_was_down(self):
         a, b, c = self.start_cluster(3)
         iso, _, _ = map(self.spread, ["/disk.iso", "/old/1", "/kept"])
-        c.await_commit()
         self.assertIn("2 other nodes", lfcctl(b, "purge", iso.url))
         self.assertEqual([node.status()["objects"] for node in self.nodes], [2, 2, 2])
         c.stop()

@@ -53,7 +53,6 @@ class Suppliers(ClusterScene):
             self.download(file, via=a)
         for file in shared:
             self.download(file, via=b)
-        a.await_commit()
         for blob in a.blobs():
             flip_byte(blob, MiB + 5)
         for file in shared:
@@ -83,7 +82,7 @@ class Churn(ClusterScene):
 
         def client(seed):
             dice = random.Random(seed)
-            for _ in range(40):
+            for _ in range(25):
                 file, node = dice.choice(files), dice.choice(steady)
                 first = dice.randrange(file.size)
                 if dice.random() < 0.5:

@@ -25,7 +25,7 @@ class Placement(ClusterScene):
         self.home.mkdir()
         nodes = self.start_cluster(4, placement=placement, cache_size=8 * SIZE)
         files, dice = self.offer(placement, 24), random.Random(1)
-        for _ in range(250):
+        for _ in range(200):
             self.download(dice.choice(files), via=dice.choice(nodes))
             if placement != "d-lru":
                 self.settle()

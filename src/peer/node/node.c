@@ -149,9 +149,7 @@ static void join_cluster(struct node *node)
     const struct node_settings *settings = &node->settings;
 
     node->caller = peer_caller_start(settings->auth);
-    /* The client's first callback waits here until the node knows of the client and observes. */
-    pthread_mutex_lock(&node->lock);
-    node->client = directory_client_start(&(struct directory_client_settings){
+    node->client = directory_client_create(&(struct directory_client_settings){
         .caller = node->caller,
         .hosts = settings->directories,
         .host_count = settings->directory_count,
@@ -163,7 +161,7 @@ static void join_cluster(struct node *node)
     });
     if (settings->placement->cooperates)
         store_observe(settings->store, &node->observer);
-    pthread_mutex_unlock(&node->lock);
+    directory_client_start(node->client);
 }
 
 static int serve(struct node *node, struct error *err)

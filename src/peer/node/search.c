@@ -355,7 +355,7 @@ const struct record *search_fill(struct peer_search **handle, struct store_offer
     const struct placement_kind *placement = search->node->settings.placement;
 
     *handle = NULL;
-    offer->is_unwanted = !placement->keeps_copy;
+    offer->is_unwanted |= !placement->keeps_copy;
     offer->access.midway = placement->copy_is_weak;
     search->next_source--;
     const struct record *record = publish(search, offer);
