@@ -1,6 +1,7 @@
 """The manual pages and the shell's completion keep up with the programs."""
 
 import re
+import shutil
 import subprocess
 import unittest
 
@@ -36,6 +37,14 @@ class Manuals(OperatorScene):
                 self.expect_all(flags, r"(Fl -|, -|Ic )", manual_of(name))
                 if section:
                     self.expect_all(commands, r"^\.(It|Ss|Nm) (Cm |Ic |lfcsim )?", manual_of(name))
+
+    @unittest.skipUnless(shutil.which("mandoc"), "mandoc is not installed")
+    def test_mandoc_finds_no_fault(self):
+        """Whether a page that is referred to can be found depends on what is installed."""
+        report = subprocess.run(["mandoc", "-Tlint", *(SOURCE / "man").glob("*.[1-8]")],
+                                capture_output=True, text=True).stdout
+        self.assertEqual([line for line in report.splitlines()
+                          if "referenced manual not found" not in line], [])
 
     def test_every_status_field_and_reason_is_explained(self):
         status = self.ask("status")
