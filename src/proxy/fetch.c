@@ -54,7 +54,7 @@ static void try_next_address(struct fetch *fetch)
 
 static void attempt_failed(struct fetch *fetch, unsigned status)
 {
-    if (fetch->resolution.addresses.count > 1 && !fetch->has_head)
+    if (fetch->resolution.addresses.count > 1 && !fetch->received_bytes)
         engine_note_failure(fetch->worker->engine, &fetch->response.server);
     if (fetch_can_fail_over(fetch) && !fetch_is_redirected(fetch))
         try_next_address(fetch);

@@ -251,6 +251,12 @@ class SeveralAddresses(FaultScene):
                 url = self.origin.url(file.path, host="files.example.org")
                 self.expect_whole(self.get(url, via=lfcd), file.content)
 
+    def test_address_that_cannot_get_past_one_byte_is_passed_over(self):
+        sick = self.origin.offer("/file", 2 * MiB)
+        self.new_origin("127.0.0.2", self.origin.port).offer("/file", 2 * MiB)
+        sick.always(twists.cut_at(MiB))
+        self.expect_whole(self.get(self.origin.url("/file", "files.example.org")), sick.content)
+
     def test_address_that_answers_503_is_passed_over(self):
         origins = [self.origin, self.new_origin("127.0.0.2", self.origin.port)]
         for path, sick in ("/a", [0]), ("/b", [1]), ("/c", [0, 1]):
