@@ -142,14 +142,14 @@ def nginx_with(root, http):
 
 
 def origin(site):
-    """Not a proxy. Serves root/www: cacheable under /v<N>/ and /paced/, and not under /nostore/."""
+    """Not a proxy. Serves root/www/v<N>/, and v0 also slowly as /paced/ and as /nostore/."""
     www = site.root / "www"
     return nginx_with(site.root, f"""
             server {{
                 listen 127.0.0.1:{site.port} backlog=4096 reuseport;
-                location ~ ^/v[0-9]+/(.*) {{ alias {www}/$1; expires 1d; }}
-                location /paced/ {{ alias {www}/; expires 1d; limit_rate 16m; }}
-                location /nostore/ {{ alias {www}/; add_header Cache-Control no-store; }}
+                location /v {{ root {www}; expires 1d; }}
+                location /paced/ {{ alias {www}/v0/; expires 1d; limit_rate 16m; }}
+                location /nostore/ {{ alias {www}/v0/; add_header Cache-Control no-store; }}
             }}""")
 
 

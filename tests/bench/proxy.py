@@ -27,6 +27,7 @@ from paths import program  # noqa: E402
 
 MIB = 1 << 20
 PATIENCE_SECONDS = 120
+MANY_FILES = 640
 
 
 @dataclass
@@ -90,7 +91,7 @@ def make_rows(large_mib):
         "connections": Row("hits, 2 MiB on 10,000 connections", "v@/small",
                            dict(connections=10000, keys=64, requests=10000), scales, warm=True),
         "files": Row("hits, 2 MiB, with ten times the files", "v@/small",
-                     dict(connections=256, keys=640), scales, warm=True),
+                     dict(connections=256, keys=MANY_FILES), scales, warm=True),
     }
 
 
@@ -171,7 +172,7 @@ def measure(name, row, origin, seconds):
         rest()
         cpu, sent = proxy.cpu_seconds() - cpu, origin.written_bytes() - sent
     delivered = max(seen["bytes"], 1)
-    requests = delivered / load.get("range", (origin.root / "www" / Path(url).name).stat().st_size)
+    requests = delivered / load.get("range", (origin.root / "www/v0" / Path(url).name).stat().st_size)
     return {"GB/s": delivered / 1e9 / seen["seconds"], "CPU-s/GB": cpu / delivered * 1e9,
             "req/s": requests / seen["seconds"], "CPU-us/req": cpu / requests * 1e6,
             "first-ms": seen["first_byte"] * 1e3, "p99-ms": seen["first_byte_p99"] * 1e3,
@@ -213,13 +214,16 @@ def verdict(target, row_name, results):
 
 
 def stock(origin, large_mib):
-    (origin.root / "www").mkdir()
-    sizes = {"large": large_mib * MIB, "medium": max(large_mib // 8, 2) * MIB, "small": 2 * MIB,
-             "tiny": 10 << 10}
-    for name, size in sizes.items():
-        with open(origin.root / "www" / name, "wb") as file:
-            file.writelines(os.urandom(min(MIB, size - at)) for at in range(0, size, MIB))
-            os.fsync(file.fileno())
+    """No two files are equal, since lfcd would keep only one of those."""
+    kinds = {"large": (large_mib * MIB, 4), "medium": (max(large_mib // 8, 2) * MIB, 1),
+             "small": (2 * MIB, max(2 * large_mib, MANY_FILES)), "tiny": (10 << 10, 1)}
+    for name, (size, count) in kinds.items():
+        for key in range(count):
+            path = origin.root / f"www/v{key}" / name
+            path.parent.mkdir(parents=True, exist_ok=True)
+            with open(path, "wb") as file:
+                file.writelines(os.urandom(min(MIB, size - at)) for at in range(0, size, MIB))
+    os.sync()
 
 
 def parse_arguments():

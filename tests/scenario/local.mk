@@ -12,6 +12,7 @@ TESTS += \
 	tests/scenario/test_intercept.py \
 	tests/scenario/test_odd_clients.py \
 	tests/scenario/test_odd_origins.py \
+	tests/scenario/test_journey.py \
 	tests/scenario/test_origin_faults.py \
 	tests/scenario/test_properties.py \
 	tests/scenario/test_ranges.py \
