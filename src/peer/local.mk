@@ -29,15 +29,16 @@ PEER_LIBS = libpeer.a $(MHD_LIBS) $(CURL_LIBS) $(SQLITE_LIBS) $(CRYPTO_LIBS) $(H
 
 if HAVE_HIREDIS
 libpeer_a_SOURCES += src/peer/redis.c src/peer/redis.h src/peer/state_redis.c
-BUILT_SOURCES += state_redis.inc
+nodist_libpeer_a_SOURCES = redis_script.c
 endif
 EXTRA_DIST += src/peer/state_redis.lua
-CLEANFILES += state_redis.inc
+CLEANFILES += redis_script.c
 
 # The script as a C string.
-state_redis.inc: src/peer/state_redis.lua
-	$(AM_V_GEN)sed -e 's/[\\"]/\\&/g' -e 's/.*/"&\\n"/' $(srcdir)/src/peer/state_redis.lua >$@
-src/peer/state_redis.$(OBJEXT): state_redis.inc
+redis_script.c: src/peer/state_redis.lua
+	$(AM_V_GEN){ echo 'const char redis_script[] =' && \
+	    sed -e 's/[\\"]/\\&/g' -e 's/.*/"&\\n"/' $(srcdir)/src/peer/state_redis.lua && \
+	    echo ';'; } >$@.new && mv $@.new $@
 
 check_PROGRAMS += tests/unit/directory_test tests/unit/peer_auth_test
 tests_unit_directory_test_LDADD = $(PEER_LIBS) $(BASE_LIBS) $(CMOCKA_LIBS)

@@ -13,9 +13,7 @@ static_assert(DIRECTORY_GAINED == 0 && DIRECTORY_DROPPED == 1 && DIRECTORY_FILLI
                   DIRECTORY_CLAIM == 1 && DIRECTORY_INSIST == 2,
               "the script knows these numbers");
 
-static const char script[] =
-#include "state_redis.inc"
-    ;
+extern const char redis_script[]; /* the text of state_redis.lua */
 
 struct redis_state {
     struct state state;
@@ -305,7 +303,7 @@ struct state *state_open_redis(const char *servers, struct error *err)
 {
     static const struct state_ops ops = STATE_OPS(shared);
     struct redis_state opened = {{.ops = &ops, .is_remote = true},
-                                 redis_open(servers, script, err)};
+                                 redis_open(servers, redis_script, err)};
 
     return opened.redis ? xmemdup(&opened, sizeof opened) : NULL;
 }

@@ -33,6 +33,7 @@ enum statement {
 };
 /* clang-format on */
 
+/* NOLINTBEGIN(bugprone-suspicious-missing-comma): long statements span lines */
 static const char *const statements[] = {
     [JOIN] = "REPLACE INTO member (generation, address) VALUES (?1, ?2)",
     [SET_RECORD] = "UPDATE member SET seen_ms = ?2, record = ?3 WHERE generation = ?1",
@@ -64,6 +65,7 @@ static const char *const statements[] = {
     [EXPIRE_LEASES] = "DELETE FROM fill WHERE until_ms <= ?1",
     [FILLER] = "SELECT filler FROM fill WHERE unit = ?1 AND until_ms > ?2",
 };
+/* NOLINTEND(bugprone-suspicious-missing-comma) */
 
 static const struct database_schema schema = {
     .application_id = 0x6c666364, /* "lfcd" */

@@ -13,6 +13,7 @@
 #include "base/message.h"
 #include "base/pool.h"
 #include "base/privilege.h"
+#include "peer/node/node.h"
 #include "proxy/access_log.h"
 #include "proxy/background/background.h"
 #include "proxy/census.h"
@@ -155,6 +156,8 @@ int server_start(struct server *server, struct error *err)
         server->worker_count++;
     }
     background_start(server->background);
+    if (server->node)
+        node_join(server->node);
     return 0;
 }
 
@@ -177,6 +180,8 @@ void server_drain(struct server *server)
 
 void server_close(struct server *server)
 {
+    if (server->node)
+        node_leave(server->node); /* first, because a peer's purge visits the workers */
     background_stop(server->background);
     for (size_t i = 0; i < server->worker_count; i++)
         worker_stop(server->workers[i]);

@@ -154,8 +154,8 @@ static unsigned read_reply(struct asker *asker, int fd)
         char *field = strstr(head, PEER_SIGNATURE_FIELD ": ");
 
         require(field && peer_check_reply(auth, &asker->link, &asker->exchange,
-                                          strtok(strchr(field, ' '), " \r"), status, end + 4, bytes,
-                                          &err) == PEER_NEEDS_TICKET,
+                                          strtok_r(strchr(field, ' '), " \r", &field), status,
+                                          end + 4, bytes, &err) == PEER_NEEDS_TICKET,
                 "get an answer");
     }
     buffer_truncate(&asker->text, 0);

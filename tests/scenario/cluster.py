@@ -51,11 +51,12 @@ class ClusterScene(Scene):
     def await_cluster(self, nodes=None):
         """Waits until the nodes know one another, and the directory what they hold."""
         nodes = nodes or self.nodes
+        names = {node.options["node"] for node in nodes}
 
         def has_joined(node):
             report = ask(node, "/peers")
             return (report["directory"]["usable"] and not report["directory"]["backlog"] and
-                    {peer["name"] for peer in report["peers"]} >= {n.options["node"] for n in nodes})
+                    {peer["name"] for peer in report["peers"]} >= names)
 
         for node in nodes:
             await_true(lambda: has_joined(node), f"{node.options['node']} to join")

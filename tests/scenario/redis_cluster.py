@@ -15,7 +15,7 @@ SLOTS, PRIMARIES = 16384, 3
 SERVER = shutil.which("redis-server") or shutil.which("redis-check-rdb")
 
 needs_redis = unittest.skipUnless(
-    SERVER and (BUILD / "state_redis.inc").exists(),
+    SERVER and (BUILD / "redis_script.c").exists(),
     "needs redis-server, and a build with hiredis")
 
 
@@ -68,7 +68,8 @@ class RedisCluster:
             for other in self.servers[:number]:
                 server.ask(f"CLUSTER MEET 127.0.0.1 {other.port} {other.bus_port}")
         for primary, replica in zip(self.primaries, replicas):
-            replica.await_reply(f"CLUSTER REPLICATE {primary.ask('CLUSTER MYID').split()[1]}", "+OK")
+            name = primary.ask("CLUSTER MYID").split()[1]
+            replica.await_reply(f"CLUSTER REPLICATE {name}", "+OK")
         for replica in replicas:
             replica.await_reply("INFO replication", "master_link_status:up")
         for server in self.servers:

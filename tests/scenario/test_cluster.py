@@ -122,6 +122,19 @@ class Changes(ClusterScene):
         self.await_objects(0, [a, c])
         self.expect_peer_hit(iso, via=c)
 
+    def test_file_that_belies_its_checksum_is_dropped_everywhere(self):
+        rules = self.home / "rules"
+        rules.write_text(f"[rule chunks]\nhosts = {self.origin.authority}\nchecksum = sha1\n")
+        a, b = self.start_cluster(2, rules=rules)
+        chunk = self.origin.offer("/" + "0" * 40, 2 * MiB)
+        gate = chunk.pause_at(MiB)
+        responses = [self.begin(chunk, via=node).await_bytes(MiB) for node in (a, b)]
+        gate.open()
+        for response in responses:
+            response.finish()
+        self.get(chunk, method="HEAD", via=a)
+        self.await_objects(0, [a, b])
+
     def test_put_through_one_node_drops_the_file_on_the_others(self):
         a, b = self.start_cluster(2)
         iso = self.origin.offer("/disk.iso", 2 * MiB)
@@ -148,7 +161,8 @@ class Operating(ClusterScene):
         self.download(iso, via=a)
         self.download(iso, via=b)
         await_true(lambda: ask(b, "/peers")["peers"][1]["bytes_received"], "the transfer's end")
-        self.assertRegex(lfcctl(b, "peers"), r"(?s)robinhood.*node1 .*self.*node0 .*up .*2(\.0)? MiB")
+        self.assertRegex(lfcctl(b, "peers"),
+                         r"(?s)robinhood.*node1 .*self.*node0 .*up .*2(\.0)? MiB")
         self.assertEqual(len(json.loads(lfcctl(b, "--json", "peers"))["peers"]), 2)
         self.assertEqual((a.status()["bytes_to_peers"], b.status()["peer_hits"]), (iso.size, 1))
 

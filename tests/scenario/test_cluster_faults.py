@@ -155,7 +155,8 @@ class Partition(DirectoryScene):
     def test_cut_off(self):
         @contextmanager
         def cut_off(host):
-            run("nft", "add table inet cut; add chain inet cut in {type filter hook input priority 0;};"
+            run("nft", "add table inet cut;"
+                "add chain inet cut in {type filter hook input priority 0;};"
                 f"add rule inet cut in tcp dport {host.peer_address[1]} drop")
             yield
             run("nft", "delete table inet cut")

@@ -46,7 +46,8 @@ class Trust(ClusterScene):
 
         for number, path in enumerate(PATHS, 2):
             signed = self.sign(path, b"x", (*ticket, number))
-            for headers in {}, self.sign(path, b"", (*ticket, number), b"guess"), signed, signed, genuine:
+            guessed = self.sign(path, b"", (*ticket, number), b"guess")
+            for headers in {}, guessed, signed, signed, genuine:
                 self.assertEqual(self.post(path, b"", headers).status, 403, (path, headers))
         self.assertIn("replayed", self.post("/describe", body, genuine).text)
         node.await_counter("peer_messages_refused", 5 * len(PATHS))

@@ -144,7 +144,7 @@ static struct node *create(const struct node_settings *settings, struct loop *lo
     return node;
 }
 
-static void join_cluster(struct node *node)
+static void prepare_client(struct node *node)
 {
     const struct node_settings *settings = &node->settings;
 
@@ -161,7 +161,6 @@ static void join_cluster(struct node *node)
     });
     if (settings->placement->cooperates)
         store_observe(settings->store, &node->observer);
-    directory_client_start(node->client);
 }
 
 static int serve(struct node *node, struct error *err)
@@ -199,16 +198,29 @@ struct node *node_start(const struct node_settings *settings, struct error *err)
     node->service = service;
     node->finders = pool_create("peer-finder", MOST_FINDERS);
     node->thread = thread_start("peer-supply", run, node);
-    join_cluster(node);
+    prepare_client(node);
     if (serve(node, err) == 0)
         return node;
     node_stop(node);
     return NULL;
 }
 
+void node_join(struct node *node)
+{
+    directory_client_start(node->client);
+    node->has_joined = true;
+}
+
+void node_leave(struct node *node)
+{
+    if (node->has_joined)
+        directory_client_stop(node->client);
+    node->has_joined = false;
+}
+
 static void stop_threads(struct node *node)
 {
-    directory_client_stop(node->client);
+    node_leave(node);
     if (node->settings.placement->cooperates)
         store_unobserve(node->settings.store, &node->observer);
     peer_server_stop(node->server);

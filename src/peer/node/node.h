@@ -62,8 +62,11 @@ struct node;
 
 struct node *node_start(const struct node_settings *settings, struct error *err);
 
-/* Leaves the cluster, waiting briefly, and frees the node. The loops that have searched must have
- * stopped, but still exist. */
+/* `purge` is called only between these two. Leaving waits briefly for the directory. */
+void node_join(struct node *node);
+void node_leave(struct node *node);
+
+/* Frees the node. The loops that have searched must have stopped, but still exist. */
 void node_stop(struct node *node);
 
 /* The file at this key has changed at its origin: other nodes drop their copies, unless they are of

@@ -33,6 +33,7 @@ struct node {
     struct pool *finders; /* for look-ups in the store, which may block */
     struct store_observer observer;
     _Atomic uint64_t counters[NODE_FIGURE_COUNT];
+    bool has_joined;
     uint64_t bookmark; /* the client thread's */
 
     struct loop *loop;
@@ -129,5 +130,5 @@ void search_end_all(struct node *node); /* once no loop runs */
 
 uint64_t notices_read_bookmark(const char *path);
 void notices_bookmark(struct node *node, uint64_t serial);
-void notices_obey(void *node, const struct directory_notice *notice);
+void notices_obey(void *context, const struct directory_notice *notice);
 struct peer_route notices_route(struct node *node);

@@ -28,12 +28,12 @@ struct peer_search *search_describe(struct node *node, struct loop *loop, const 
 
 /* Publishes the described file, of which `offer` names the part to get, and returns its record. The
  * search goes on by itself, to fill *claim. */
-const struct record *search_fill(struct peer_search **search, struct store_offer *offer,
+const struct record *search_fill(struct peer_search **handle, struct store_offer *offer,
                                  struct span *claim);
 
 /* Ends a search, which may be NULL, at any stage. Nodes that wait for this one's download are sent
  * to `record`, or with NULL to the origin. */
-void search_settle(struct peer_search **search, const struct record *record);
+void search_settle(struct peer_search **handle, const struct record *record);
 
 /* False if the origin is to fill the first gap in *span. Otherwise *span becomes that gap. */
 bool search_gap(struct node *node, struct loop *loop, const struct record *record,

@@ -166,7 +166,7 @@ static enum frame_kind read_piece(struct supply *supply, const struct piece *pie
 
 static enum frame_kind read_next(struct supply *supply, size_t *bytes)
 {
-    if (!supply->reader)
+    if (!supply->record || !supply->reader)
         return FRAME_ABSENT;
     struct piece piece = blob_read(supply->reader, supply->offset, supply->wish.end);
 
