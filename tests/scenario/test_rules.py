@@ -298,7 +298,7 @@ class Storing(RuleScene):
         kinds, genuine = {"a": "md5", "b": "sha1", "c": "sha256"}, Content(2 * MiB + 1)
         self.start(rules=self.write_rules("".join(
             f"[rule {kind}]\nhosts = {{{host}}}\ncontent = fixed\nchecksum = {kind}\n"
-            for host, kind in kinds.items())))
+            for host, kind in kinds.items())), check_claims="no")
         for host, kind in kinds.items():
             digest = hashlib.new(kind, genuine.bytes()).hexdigest()
             file = self.origin.offer(f"/file_{digest.upper()}.cab", genuine.size)
