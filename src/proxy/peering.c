@@ -14,40 +14,40 @@ struct peering {
     struct config *config; /* as at the start: these keys are not reloaded */
     struct node_settings settings;
     char host_name[HOST_NAME_MAX + 1];
-    char *own_directory, *bookmark_path;
+    struct directory_host own_directory;
+    char **directories, *bookmark_path;
 };
 
 static int parse_directory(const char *text, void *value, struct error *err)
 {
     char *full = xasprintf("%s%s", strstr(text, "://") ? "" : "http://", text);
+    struct directory_host *host = value;
     struct url url;
-    int rc = url_parse(full, &url, err);
 
-    free(full);
-    if (rc == 0 && url.scheme == URL_HTTP && strcmp(url.target, "/") == 0 && url.port)
-        *(char **)value =
-            xasprintf(strchr(url.host, ':') ? "[%s]:%u" : "%s:%u", url.host, url.port);
-    if (rc == 0)
+    if (url_parse(full, &url, err) == 0) {
+        if (url.scheme == URL_HTTP && strcmp(url.target, "/") == 0)
+            snprintf(host->text, sizeof host->text, strchr(url.host, ':') ? "[%s]:%u" : "%s:%u",
+                     url.host, url.port);
         url_free(&url);
-    if (*(char **)value)
+    }
+    free(full);
+    if (*host->text)
         return 0;
-    return error_set(err,
-                     "a directory is written http://ADDR:PORT, with the peer-listen address of "
-                     "a node that has directory-store");
+    return error_set(err, "a directory is written http://ADDR:PORT, with the peer-listen address "
+                          "of a node that has directory-store");
 }
 
 static int parse_placement(const char *text, void *value, struct error *err)
 {
-    return placement_find(text, false, err) ? option_text.parse(text, value, err) : -1;
+    const struct placement_kind **kind = value;
+
+    *kind = placement_find(text, false, err);
+    return *kind ? 0 : -1;
 }
 
-static void release_text(void *value)
-{
-    free(*(char **)value);
-}
-
-const struct option_type peering_directory_type = {sizeof(char *), parse_directory, release_text};
-const struct option_type peering_placement_type = {sizeof(char *), parse_placement, release_text};
+const struct option_type peering_directory_type = {sizeof(struct directory_host), parse_directory,
+                                                   NULL};
+const struct option_type peering_placement_type = {sizeof(void *), parse_placement, NULL};
 
 static bool is_in_cluster(const struct peering_config *keys)
 {
@@ -58,7 +58,7 @@ static const struct placement_kind *placement_of(const struct peering_config *ke
 {
     const char *usual = is_in_cluster(keys) ? "robinhood" : "none";
 
-    return placement_find(keys->placement ? keys->placement : usual, false, &(struct error){0});
+    return keys->placement ? keys->placement : placement_find(usual, false, &(struct error){0});
 }
 
 int peering_configure(struct config *config, struct error *err)
@@ -107,8 +107,6 @@ int peering_open(struct server *server, struct error *err)
         .listener = -1,
         .address = keys->listen,
         .auth = peer_auth_load(keys->secret_file, rules_fingerprint(server->config->rules), err),
-        .directories = keys->directories.items,
-        .directory_count = keys->directories.count,
         .directory_store = keys->directory_store,
         .placement = placement_of(keys),
         .forward_bytes_per_second = keys->forward_bytes_per_second,
@@ -130,11 +128,23 @@ static void purge(void *context, enum directory_notice_kind kind, const char *te
     server->obey_purge(server, kind, text);
 }
 
-static char *own_host(struct address address)
+/* A host that names no directory uses its own. */
+static void list_directories(struct peering *peering)
 {
-    if (address_is_unspecified(&address))
-        return xasprintf("127.0.0.1:%u", address_port(&address));
-    return xstrdup(address_format(&address).text);
+    struct option_list hosts = peering->config->peering.directories;
+    struct node_settings *settings = &peering->settings;
+    struct directory_host *own = &peering->own_directory;
+
+    if (address_is_unspecified(&settings->address))
+        snprintf(own->text, sizeof own->text, "127.0.0.1:%u", address_port(&settings->address));
+    else
+        snprintf(own->text, sizeof own->text, "%s", address_format(&settings->address).text);
+    if (!hosts.count)
+        hosts = (struct option_list){own, 1};
+    settings->directories = peering->directories = xcalloc(hosts.count, sizeof(char *));
+    settings->directory_count = hosts.count;
+    for (size_t i = 0; i < hosts.count; i++)
+        peering->directories[i] = ((struct directory_host *)hosts.items)[i].text;
 }
 
 int peering_start(struct server *server, struct error *err)
@@ -144,11 +154,7 @@ int peering_start(struct server *server, struct error *err)
     if (!peering)
         return 0;
     struct node_settings *settings = &peering->settings;
-    if (!settings->directory_count) {
-        peering->own_directory = own_host(settings->address);
-        settings->directories = &peering->own_directory;
-        settings->directory_count = 1;
-    }
+    list_directories(peering);
     settings->bookmark_path = peering->bookmark_path =
         xasprintf("%s/peers.state", *(char **)peering->config->cache_dirs.items);
     settings->store = server->store;
@@ -184,7 +190,7 @@ void peering_close(struct server *server)
         close(peering->settings.listener);
     peer_auth_destroy(peering->settings.auth);
     config_release(&peering->config);
-    free(peering->own_directory);
+    free(peering->directories);
     free(peering->bookmark_path);
     free(peering);
 }

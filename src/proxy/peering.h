@@ -7,10 +7,15 @@
 struct config;
 struct server;
 
+struct directory_host {
+    char text[256 + sizeof "[]:65535"]; /* HOST:PORT */
+};
+
 struct peering_config {
-    char *node, *secret_file, *directory_store, *placement;
-    struct address listen;          /* all zeros outside a cluster */
-    struct option_list directories; /* of char *, HOST:PORT */
+    char *node, *secret_file, *directory_store;
+    const struct placement_kind *placement; /* NULL unless set */
+    struct address listen;                  /* all zeros outside a cluster */
+    struct option_list directories;         /* of struct directory_host */
     uint64_t forward_bytes_per_second;
     int64_t directory_timeout_ms, peer_timeout_ms, silence_ms;
 };

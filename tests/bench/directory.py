@@ -19,11 +19,11 @@ import peers  # noqa: E402
 import servers  # noqa: E402
 from client import Connection  # noqa: E402
 from paths import program  # noqa: E402
-from proxy import MIB, drain  # noqa: E402
+from proxy import MIB, drain, stock  # noqa: E402
 from waiting import await_true  # noqa: E402
 
 LOAD = program("tests/bench/directory_load")
-LOAD_SECONDS, FILES = 5, 4
+FILES = 4
 
 
 @contextmanager
@@ -43,25 +43,26 @@ def node(secret, directory=None):
         yield server, address
 
 
-def request_rate(server, *arguments):
+def request_rate(server, duration, *arguments):
     """Requests a second, and the server's CPU microseconds for each."""
     before = server.cpu_seconds()
-    rate = float(subprocess.check_output([LOAD, *arguments]))
-    return rate, 1e6 * (server.cpu_seconds() - before) / (rate * LOAD_SECONDS)
+    rate = float(subprocess.check_output([LOAD, *arguments, str(int(1000 * duration))]))
+    return rate, 1e6 * (server.cpu_seconds() - before) / (rate * duration)
 
 
 def medians(rounds):
     return map(statistics.median, zip(*rounds))
 
 
-def measure_directory(origin, secret, entries, rounds):
+def measure_directory(origin, secret, entries, rounds, duration):
     with node(secret) as (host, address), subprocess.Popen(
-            [LOAD, "announce", secret, address, str(entries)], stdout=subprocess.PIPE) as announcer:
+            [LOAD, "announce", secret, address, str(entries), "0"],
+            stdout=subprocess.PIPE) as announcer:
         try:
             seconds = float(announcer.stdout.readline())
             rate, cpu, nginx_rate, nginx_cpu = medians(
-                (*request_rate(host, "look-up", secret, address, str(entries)),
-                 *request_rate(origin, "get", "-", f"127.0.0.1:{origin.port}", "0"))
+                (*request_rate(host, duration, "look-up", secret, address, str(entries)),
+                 *request_rate(origin, duration, "get", "-", f"127.0.0.1:{origin.port}", "0"))
                 for _ in range(rounds))
         finally:
             announcer.kill()
@@ -102,19 +103,20 @@ def verdict(target, is_met):
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--rounds", type=int, default=3)
+    parser.add_argument("--seconds", type=float, default=5)
     parser.add_argument("--entries", type=int, default=1000000)
-    parser.add_argument("--large-mib", type=int, default=256)
+    parser.add_argument("--size", type=int, default=256, help="of each file, in MiB")
     options = parser.parse_known_args()[0]  # BENCH_FLAGS may be meant for another script
     with (tempfile.NamedTemporaryFile() as secret,
           servers.serving(peers.origin, package="nginx") as origin):
         Path(secret.name).write_text(os.urandom(32).hex())
-        (origin.root / "www").mkdir()
-        (origin.root / "www/tiny").write_text("tiny\n")
-        (origin.root / "www/large").write_bytes(os.urandom(MIB) * options.large_mib)
-        is_fast = measure_directory(origin, secret.name, options.entries, options.rounds)
-        miss, hit, supply = medians(transfer_costs(origin, secret.name, options.large_mib * MIB)
+        stock(origin, options.size)
+        (origin.root / "www/v1/tiny").write_text("tiny\n")
+        is_fast = measure_directory(origin, secret.name, options.entries, options.rounds,
+                                    options.seconds)
+        miss, hit, supply = medians(transfer_costs(origin, secret.name, options.size * MIB)
                                     for _ in range(options.rounds))
-    print(f"CPU-s/GB, {FILES} files of {options.large_mib} MiB: a miss {miss:.2f}, "
+    print(f"CPU-s/GB, {FILES} files of {options.size} MiB: a miss {miss:.2f}, "
           f"a peer hit {hit:.2f}, supplying it {supply:.2f}")
     return not (verdict("a peer hit costs no more than a miss", hit <= miss) and is_fast)
 

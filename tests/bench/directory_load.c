@@ -1,9 +1,8 @@
-/* The load for directory.py.
+/* The load for directory.py:  directory_load MODE SECRET-FILE HOST:PORT UNITS MILLISECONDS
  *
- *     directory_load announce SECRET-FILE HOST:PORT COUNT   holds COUNT units, and then replaces
- *                                                           2,000 a second until it is killed
- *     directory_load look-up SECRET-FILE HOST:PORT COUNT    signed look-ups of those units
- *     directory_load get - HOST:PORT 0                      plain requests for /v1/tiny
+ *     announce   holds the units, and then replaces 2,000 a second until it is killed
+ *     look-up    signed look-ups of those units
+ *     get        plain requests for /v1/tiny
  *
  * The last two print their rate. They write HTTP by hand, so that the server gets the processor. */
 #include <poll.h>
@@ -18,12 +17,13 @@
 #include "http/rules.h"
 #include "peer/client.h"
 
-enum { CONNECTIONS = 32, RUN_MS = 5000, TICK_MS = 50, REPLACED_PER_TICK = 100 };
+enum { CONNECTIONS = 32, PATIENCE_MS = 5000, TICK_MS = 50, REPLACED_PER_TICK = 100 };
 
 static struct error err;
 static struct peer_auth *auth;
 static char *host;
 static uint64_t unit_count;
+static int64_t run_ms;
 
 static void require(bool succeeded, const char *what)
 {
@@ -70,7 +70,7 @@ static struct directory_client *join(struct peer_caller *caller, uint16_t port)
         .host_count = 1,
         .name = "load",
         .address = address_from_bytes(AF_INET, (uint8_t[]){127, 0, 0, 1}, port),
-        .patience_ms = RUN_MS,
+        .patience_ms = PATIENCE_MS,
         .owner = {.describe = ignore_standing, .joined = ignore_joining, .heard = ignore_reply},
     });
 
@@ -175,8 +175,8 @@ static void measure(uint64_t generation)
         require(connect(sockets[i].fd, &address.any, address_length(&address)) == 0, "connect");
         send_request(&askers[i], sockets[i].fd, generation);
     }
-    for (int64_t end_ms = clock_monotonic_ms() + RUN_MS; clock_monotonic_ms() < end_ms;) {
-        poll(sockets, CONNECTIONS, RUN_MS);
+    for (int64_t end_ms = clock_monotonic_ms() + run_ms; clock_monotonic_ms() < end_ms;) {
+        poll(sockets, CONNECTIONS, PATIENCE_MS);
         for (size_t i = 0; i < CONNECTIONS; i++) {
             unsigned status = sockets[i].revents ? read_reply(&askers[i], sockets[i].fd) : 0;
 
@@ -185,14 +185,15 @@ static void measure(uint64_t generation)
                 send_request(&askers[i], sockets[i].fd, generation);
         }
     }
-    printf("%.0f\n", (double)answers * 1e3 / RUN_MS);
+    printf("%.0f\n", (double)answers * 1e3 / (double)run_ms);
 }
 
 int main(int argc, char **argv)
 {
-    if (argc != 5)
+    if (argc != 6)
         return EXIT_USAGE;
     host = argv[3];
+    run_ms = strtoll(argv[5], NULL, 10);
     unit_count = strtoull(argv[4], NULL, 10);
     if (strcmp(argv[1], "get") == 0) {
         measure(0);

@@ -61,6 +61,14 @@ class ClusterScene(Scene):
         for node in nodes:
             await_true(lambda: has_joined(node), f"{node.options['node']} to join")
 
+    def await_recovery(self, nodes=None):
+        """The same for nodes that have just joined again, and may not have begun to announce."""
+        self.await_cluster(nodes)
+        counts = {node: node.status()["directory_messages"] for node in nodes or self.nodes}
+        for node, count in counts.items():
+            node.await_counter("directory_messages", count + 1)
+        self.await_cluster(nodes)
+
     def total(self, counter):
         return sum(node.status()[counter] for node in self.nodes)
 

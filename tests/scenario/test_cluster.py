@@ -99,7 +99,7 @@ class Sharing(ClusterScene):
         iso = self.origin.offer("/disk.iso", 2 * MiB)
         self.download(iso, via=b)
         b.restart()
-        self.await_cluster()
+        self.await_recovery()
         self.expect_peer_hit(iso, via=a)
 
 

@@ -117,7 +117,7 @@ class DirectoryScene(ClusterScene):
             misses = b.status()["peer_misses"]
             self.download(during, via=b)
             self.assertEqual(b.status()["peer_misses"], misses)
-        self.await_cluster()
+        self.await_recovery()
         self.expect_peer_hit(during, via=a)
         self.expect_peer_hit(before, via=host)
 
@@ -143,7 +143,7 @@ class Directory(DirectoryScene):
         host.options["directory_store"].unlink()
         for node, count in zip(self.nodes, failures):
             node.await_counter("directory_failures", count + 1)
-        self.await_cluster()
+        self.await_recovery()
         self.expect_peer_hit(iso, via=b)
 
 

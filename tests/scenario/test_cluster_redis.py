@@ -56,6 +56,6 @@ class InRedis(ClusterScene):
 
         in_parallel(lambda work: work(), [load, disrupt])
         await_true(lambda: all(node.status()["peers"] >= 2 for node in (a, b)), "all to be back")
-        self.await_cluster([hosts[1], a, b])
+        self.await_recovery([hosts[1], a, b])
         for file in early:
             self.expect_peer_hit(file, via=hosts[1])
