@@ -19,7 +19,7 @@ import peers  # noqa: E402
 import servers  # noqa: E402
 from client import Connection  # noqa: E402
 from paths import program  # noqa: E402
-from proxy import MIB, drain, stock  # noqa: E402
+from proxy import MIB, drain  # noqa: E402
 from waiting import await_true  # noqa: E402
 
 LOAD = program("tests/bench/directory_load")
@@ -110,7 +110,10 @@ def main():
     with (tempfile.NamedTemporaryFile() as secret,
           servers.serving(peers.origin, package="nginx") as origin):
         Path(secret.name).write_text(os.urandom(32).hex())
-        stock(origin, options.size)
+        for number in range(FILES):  # lfcd would spend time comparing files of equal length
+            (origin.root / f"www/v{number}").mkdir(parents=True)
+            with open(origin.root / f"www/v{number}/large", "wb") as file:
+                file.write(os.urandom(options.size * MIB - number))
         (origin.root / "www/v1/tiny").write_text("tiny\n")
         is_fast = measure_directory(origin, secret.name, options.entries, options.rounds,
                                     options.seconds)
