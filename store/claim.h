@@ -25,6 +25,7 @@ struct blob_writer {
     const struct record *record; /* NULL once it is closed and has nothing left to save */
     struct list link, chunks;
     uint64_t start, saved, position, end;
+    uint64_t due;      /* what is to be saved now; the rest waits for more to gather */
     uint64_t reserved; /* the budget has been charged up to here */
     enum route route;
     XXH3_state_t *tail_sum;
@@ -32,7 +33,8 @@ struct blob_writer {
     bool is_open, is_full, is_saving, is_user, has_found_end;
 
     struct loop *loop;
-    struct task *wake, flush;
+    struct task *wake, announce;
+    struct timer flush;
     struct job job;
 };
 
@@ -99,8 +101,12 @@ struct blob_writer *writer_create(const struct record *record, uint64_t start, u
 
 /* save.c */
 
-/* Has a helper save the writer's chunks, unless one is at it already. */
-void save_start(struct blob_writer *writer);
+/* Writes of this size and alignment let the kernel use large pages of its cache, which makes them
+ * and every later sendfile() cheaper. */
+enum { BATCH_BYTES = KiB(512) };
+
+/* Has a helper save the writer's chunks up to `due`. */
+void save_start(struct blob_writer *writer, uint64_t due);
 
 /* Both locks: ends a closed writer that has nothing to save, and may free it. The caller releases
  * the record once it has unlocked. */

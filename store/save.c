@@ -4,10 +4,7 @@
 #include "base/alloc.h"
 #include "store/claim.h"
 
-enum {
-    BATCH_BYTES = KiB(512),
-    BATCHES_PER_TURN = 16, /* and then other jobs go first */
-};
+enum { BATCHES_PER_TURN = 16 /* and then other jobs go first */ };
 
 struct batch {
     uint64_t start, end;
@@ -20,7 +17,7 @@ struct batch {
 static void gather(const struct blob_writer *writer, struct batch *batch)
 {
     batch->start = writer->saved;
-    batch->end = MIN(writer->position, block_floor(writer->saved) + BATCH_BYTES);
+    batch->end = MIN(writer->due, writer->saved - writer->saved % BATCH_BYTES + BATCH_BYTES);
     batch->part_count = 0;
     batch->sum_count = 0;
     list_for_each(chunk, &writer->chunks, struct chunk, link) {
@@ -167,7 +164,7 @@ const struct record *save_conclude(struct blob_writer *writer)
 
 static bool has_backlog(const struct blob_writer *writer)
 {
-    return writer->route == ROUTE_DISK && writer->saved < writer->position;
+    return writer->route == ROUTE_DISK && writer->saved < writer->due;
 }
 
 /* Returns whether there is more to do. If not, the writer may be gone. */
@@ -203,8 +200,9 @@ static void save(struct job *job)
     pool_submit(writer->blob->store->helpers, job, NULL);
 }
 
-void save_start(struct blob_writer *writer)
+void save_start(struct blob_writer *writer, uint64_t due)
 {
+    writer->due = due;
     if (writer->is_saving)
         return;
     writer->is_saving = true;

@@ -2,19 +2,42 @@
 #include "base/alloc.h"
 #include "store/claim.h"
 
-/* Less than this waits for the end of the loop's turn, in case there is more. */
-enum { EAGER_BYTES = KiB(512) };
+/* How long less than a batch waits for more. */
+enum { GATHER_MS = 15 };
 
-static void flush(struct task *task)
+static void announce(struct task *task)
 {
-    struct blob_writer *writer = container_of(task, struct blob_writer, flush);
+    struct blob *blob = container_of(task, struct blob_writer, announce)->blob;
+
+    pthread_mutex_lock(&blob->lock);
+    claim_wake_readers(blob);
+    pthread_mutex_unlock(&blob->lock);
+}
+
+static void flush(struct timer *timer)
+{
+    struct blob_writer *writer = container_of(timer, struct blob_writer, flush);
 
     pthread_mutex_lock(&writer->blob->lock);
-    if (writer->route != ROUTE_DISK)
-        claim_wake_readers(writer->blob);
-    else if (writer->saved < writer->position)
-        save_start(writer);
+    if (writer->route == ROUTE_DISK && writer->due < writer->position)
+        save_start(writer, writer->position);
     pthread_mutex_unlock(&writer->blob->lock);
+}
+
+/* Saves whole batches, and at once the first bytes and those that no more can follow for now. */
+static void schedule_saving(struct blob_writer *writer, enum writer_appetite appetite)
+{
+    uint64_t due = writer->position - writer->position % BATCH_BYTES;
+
+    if (writer->due == writer->start || appetite == WRITER_DONE ||
+        (appetite == WRITER_FULL && due <= writer->saved))
+        due = writer->position;
+    if (due > writer->due) {
+        save_start(writer, due);
+        loop_cancel_timer(writer->loop, &writer->flush);
+    }
+    if (writer->due < writer->position && !writer->flush.slot)
+        loop_set_timer(writer->loop, &writer->flush, GATHER_MS);
 }
 
 struct blob_writer *writer_create(const struct record *record, uint64_t start, uint64_t end,
@@ -36,13 +59,14 @@ struct blob_writer *writer_create(const struct record *record, uint64_t start, u
     struct blob_writer *writer = xcalloc(1, sizeof *writer);
     writer->blob = blob;
     writer->record = record_acquire(record);
-    writer->start = writer->saved = writer->position = writer->reserved = start;
+    writer->start = writer->saved = writer->due = writer->position = writer->reserved = start;
     writer->end = end;
     writer->route = end == STORE_LENGTH_UNKNOWN && blob->min_length ? ROUTE_UNDECIDED : ROUTE_DISK;
     writer->is_open = writer->is_user = true;
     writer->loop = loop;
     writer->wake = wake;
-    writer->flush.run = flush;
+    writer->announce.run = announce;
+    writer->flush.expired = flush;
     list_init(&writer->chunks);
     list_push_back(&blob->writers, &writer->link);
     blob->has_had_writer = true;
@@ -109,12 +133,11 @@ enum writer_appetite blob_write(struct blob_writer *writer, const void *data, si
     if (writer->route == ROUTE_WINDOW)
         claim_tidy(blob);
     enum writer_appetite appetite = note_appetite(writer);
-    if (writer->route == ROUTE_DISK && writer->position - writer->saved >= EAGER_BYTES)
-        save_start(writer);
-    bool needs_flush = !writer->is_saving;
+    if (writer->route == ROUTE_DISK)
+        schedule_saving(writer, appetite);
+    else
+        loop_post(writer->loop, &writer->announce);
     pthread_mutex_unlock(&blob->lock);
-    if (needs_flush)
-        loop_post(writer->loop, &writer->flush);
     return appetite;
 }
 
@@ -160,7 +183,8 @@ void blob_writer_close(struct blob_writer **writer, enum writer_outcome outcome)
     struct blob *blob = closing->blob;
     blob_lock_both(blob);
     loop_cancel_task(closing->loop, closing->wake);
-    loop_cancel_task(closing->loop, &closing->flush);
+    loop_cancel_task(closing->loop, &closing->announce);
+    loop_cancel_timer(closing->loop, &closing->flush);
     if (outcome == WRITER_FAILED)
         disappoint_readers(closing);
     closing->has_found_end = outcome == WRITER_FINISHED && blob->length == STORE_LENGTH_UNKNOWN;
@@ -175,7 +199,7 @@ void blob_writer_close(struct blob_writer **writer, enum writer_outcome outcome)
     claim_wake_readers(blob);
     if (closing->route == ROUTE_DISK &&
         (closing->saved < closing->position || closing->has_found_end))
-        save_start(closing);
+        save_start(closing, closing->position);
     else if (!closing->is_saving)
         record = save_conclude(closing);
     blob_unlock_both(blob);

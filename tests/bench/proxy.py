@@ -9,6 +9,7 @@ includes the other clients' work, so only the waits can be compared.
 
 import argparse
 import json
+import mmap
 import os
 import resource
 import statistics
@@ -155,6 +156,13 @@ def reading_a_cold_disk(proxy, origin):
             client.kill()
 
 
+def touch_free_memory(size):
+    """A virtual machine may hand free memory back to its host, and pay on its next use."""
+    with mmap.mmap(-1, size, mmap.MAP_PRIVATE) as memory:
+        memory.madvise(mmap.MADV_HUGEPAGE)
+        memory[::mmap.PAGESIZE] = bytes(size // mmap.PAGESIZE)
+
+
 def measure(name, row, origin, seconds):
     url = f"http://127.0.0.1:{origin.port}/{row.path}"
     load = dict(row.load)
@@ -167,6 +175,8 @@ def measure(name, row, origin, seconds):
             keys = load.get("keys", 1)
             drain(proxy, url, {**row.load, "connections": 1, "rate": 0, "requests": keys})
         rest()
+        if not row.warm and "requests" in load:
+            touch_free_memory(1536 * MIB)
         cpu, sent = proxy.cpu_seconds(), origin.written_bytes()
         seen, memory = drain(proxy, url, load)
         rest()
