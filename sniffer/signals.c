@@ -30,7 +30,7 @@ static void on_hangup(int number)
 
 void signals_catch(bool has_rotation)
 {
-    struct sigaction stop = {.sa_handler = on_stop, .sa_flags = SA_RESTART};
+    struct sigaction stop = {.sa_handler = on_stop};
     struct sigaction hangup = {.sa_handler = on_hangup, .sa_flags = SA_RESTART};
 
     sigaction(SIGINT, &stop, NULL);

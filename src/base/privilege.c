@@ -4,32 +4,45 @@
 #include <grp.h>
 #include <linux/capability.h>
 #include <pwd.h>
+#include <stdio.h>
 #include <sys/prctl.h>
 #include <sys/syscall.h>
 #include <unistd.h>
 
 #include "base/size.h"
 
-static const struct passwd *find_user(const char *name, struct error *err)
+/* By `name`, or if that is NULL by `uid`. */
+static bool look_up(const char *name, uid_t uid, struct account *account)
 {
-    const struct passwd *user = getpwnam(name);
-    uint64_t number;
+    struct passwd entry, *found = NULL;
+    char texts[KiB(16)];
 
-    if (!user && number_parse(name, &number) && number < (uid_t)-1)
-        user = getpwuid((uid_t)number);
-    if (!user)
-        error_set(err, "there is no user \"%s\": create that account, or name another", name);
-    return user;
+    if (name)
+        getpwnam_r(name, &entry, texts, sizeof texts, &found);
+    else
+        getpwuid_r(uid, &entry, texts, sizeof texts, &found);
+    if (!found)
+        return false;
+    account->uid = found->pw_uid;
+    account->gid = found->pw_gid;
+    snprintf(account->name, sizeof account->name, "%s", found->pw_name);
+    snprintf(account->home, sizeof account->home, "%s", found->pw_dir);
+    return true;
 }
 
 int account_find(const char *name, struct account *account, struct error *err)
 {
-    const struct passwd *user = find_user(name, err);
+    uint64_t number;
 
-    if (!user)
-        return -1;
-    *account = (struct account){.uid = user->pw_uid, .gid = user->pw_gid};
-    return 0;
+    if (look_up(name, 0, account) || (number_parse(name, &number) && number < (uid_t)-1 &&
+                                      look_up(NULL, (uid_t)number, account)))
+        return 0;
+    return error_set(err, "there is no user \"%s\": create that account, or name another", name);
+}
+
+bool account_find_own(struct account *account)
+{
+    return look_up(NULL, getuid(), account);
 }
 
 static int keep_only(uint32_t kept, struct error *err)
@@ -54,15 +67,15 @@ int privilege_drop_capabilities(struct error *err)
 
 int privilege_drop(const char *name, uint32_t kept, struct error *err)
 {
-    const struct passwd *user = find_user(name, err);
+    struct account user;
 
-    if (!user)
+    if (account_find(name, &user, err) < 0)
         return -1;
-    uid_t uid = user->pw_uid;
-    gid_t gid = user->pw_gid;
+    uid_t uid = user.uid;
+    gid_t gid = user.gid;
 
     if ((getuid() != uid || geteuid() != uid) &&
-        (prctl(PR_SET_KEEPCAPS, kept != 0, 0, 0, 0) < 0 || initgroups(user->pw_name, gid) < 0 ||
+        (prctl(PR_SET_KEEPCAPS, kept != 0, 0, 0, 0) < 0 || initgroups(user.name, gid) < 0 ||
          setresgid(gid, gid, gid) < 0 || setresuid(uid, uid, uid) < 0))
         return error_sys(err, errno, "cannot become user \"%s\"%s", name,
                          errno == EPERM ? " (start as root, or as that user)" : "");

@@ -1,6 +1,8 @@
 /* Giving up root once the privileged handles are open. */
 #pragma once
 
+#include <limits.h>
+#include <stdbool.h>
 #include <stdint.h>
 #include <sys/types.h>
 
@@ -9,10 +11,12 @@
 struct account {
     uid_t uid;
     gid_t gid;
+    char name[LOGIN_NAME_MAX], home[PATH_MAX];
 };
 
 /* `name` is a user's name or number. */
 int account_find(const char *name, struct account *account, struct error *err);
+bool account_find_own(struct account *account);
 
 /* Becomes that user for good, with the user's groups and no capabilities but those in the mask
  * `kept`. A process that already is that user only loses capabilities. They are per thread, so call

@@ -1,7 +1,6 @@
 #include "proxy/config.h"
 
 #include <errno.h>
-#include <pwd.h>
 #include <sched.h>
 #include <string.h>
 #include <unistd.h>
@@ -10,8 +9,7 @@
 #include "base/ini.h"
 #include "http/route.h"
 #include "proxy/options.h"
-
-static const char SYSTEM_FILE[] = SYSCONFDIR "/lfcache/lfcd.conf";
+#include "proxy/places.h"
 
 static struct config *config_create(void)
 {
@@ -55,26 +53,10 @@ static int apply_file(struct config *config, int argc, char **argv, struct error
     struct config *flags = config_create();
     int rc = options_parse_flags(&lfcd_options, flags, argc, argv, NULL, err);
 
-    if (rc == 0 && (flags->file || access(SYSTEM_FILE, F_OK) == 0))
-        rc = ini_read_file(flags->file ? flags->file : SYSTEM_FILE, apply_line, &reader, err);
+    if (rc == 0 && (flags->file || access(SYSTEM_CONFIG, F_OK) == 0))
+        rc = ini_read_file(flags->file ? flags->file : SYSTEM_CONFIG, apply_line, &reader, err);
     config_release(&flags);
     return rc;
-}
-
-static char *default_cache_dir(const struct config *config)
-{
-    const char *caches = getenv("XDG_CACHE_HOME"), *home = getenv("HOME");
-
-    if (config->user)
-        return xstrdup("/var/cache/lfcache");
-    if (caches && *caches == '/')
-        return xasprintf("%s/lfcache", caches);
-    if (!home || !*home) {
-        const struct passwd *account = getpwuid(getuid());
-
-        home = account ? account->pw_dir : ".";
-    }
-    return xasprintf("%s/.cache/lfcache", home);
 }
 
 static uint64_t usable_cores(void)
@@ -89,13 +71,13 @@ static void derive_defaults(struct config *config)
     if (!config->workers)
         config->workers = usable_cores();
     if (!config->cache_dirs.count) {
-        char *directory = default_cache_dir(config);
+        char *directory = places_cache_dir(config->user);
 
         free(config->cache_dirs.items);
         config->cache_dirs = (struct option_list){xmemdup(&directory, sizeof directory), 1};
     }
     if (!config->admin_socket)
-        config->admin_socket = xasprintf("%s/admin.sock", *(char **)config->cache_dirs.items);
+        config->admin_socket = places_admin_socket(*(char **)config->cache_dirs.items);
 }
 
 static int prepare_origins(struct config *config, struct error *err)

@@ -1,23 +1,19 @@
 #include "proxy/places.h"
 
-#include <pwd.h>
-#include <unistd.h>
-
 #include "base/alloc.h"
+#include "base/privilege.h"
 
 char *places_cache_dir(bool is_system)
 {
     const char *caches = getenv("XDG_CACHE_HOME"), *home = getenv("HOME");
+    struct account account;
 
     if (is_system)
         return xstrdup("/var/cache/lfcache");
     if (caches && *caches == '/')
         return xasprintf("%s/lfcache", caches);
-    if (!home || !*home) {
-        const struct passwd *account = getpwuid(getuid());
-
-        home = account ? account->pw_dir : ".";
-    }
+    if (!home || !*home)
+        home = account_find_own(&account) ? account.home : ".";
     return xasprintf("%s/.cache/lfcache", home);
 }
 

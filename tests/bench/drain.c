@@ -169,7 +169,9 @@ static void on_readable(struct load *load, struct connection *c)
         return;
     }
     if (count > 0 && c->awaiting_body) {
-        buffer_add(&load->waits, &(double){now() - c->sent_at}, sizeof(double));
+        double wait = now() - c->sent_at;
+
+        buffer_add(&load->waits, &wait, sizeof wait);
         c->awaiting_body = false;
     }
     c->bytes += count;

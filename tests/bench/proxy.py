@@ -182,7 +182,8 @@ def measure(name, row, origin, seconds):
         rest()
         cpu, sent = proxy.cpu_seconds() - cpu, origin.written_bytes() - sent
     delivered = max(seen["bytes"], 1)
-    requests = delivered / load.get("range", (origin.root / "www/v0" / Path(url).name).stat().st_size)
+    sample = origin.root / "www/v0" / Path(url).name
+    requests = delivered / load.get("range", sample.stat().st_size)
     return {"GB/s": delivered / 1e9 / seen["seconds"], "CPU-s/GB": cpu / delivered * 1e9,
             "req/s": requests / seen["seconds"], "CPU-us/req": cpu / requests * 1e6,
             "first-ms": seen["first_byte"] * 1e3, "p99-ms": seen["first_byte_p99"] * 1e3,

@@ -67,9 +67,10 @@ class Journey(GatewayScene, ClusterScene):
 
         self.lfcd.await_counter("requests", len(downloads))
         port = self.lfcd.await_message(r"listening on \S+:(\d+) for .*status")[1]
+        fetched = self.origin.body_bytes - sum(file.size for file in downloads)
         with Connection(("127.0.0.1", int(port))) as browser:
             self.assertIn("<title>", browser.get("/").text)
-            self.assertIn(f"lfcache_from_origin_bytes_total {self.lfcd.status()['bytes_from_origin']}",
+            self.assertIn(f"lfcache_from_origin_bytes_total {fetched}\n",
                           browser.get("/metrics").text)
 
         second = self.add_node(config=settings, intercept=None)
