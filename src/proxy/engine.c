@@ -117,7 +117,7 @@ void engine_destroy(struct engine *engine)
 static size_t receive_buffer_bytes(size_t transfers)
 {
     if (transfers < 16)
-        return KiB(512);
+        return KiB(256);
     return transfers < 64 ? KiB(128) : KiB(16);
 }
 

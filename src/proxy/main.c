@@ -1,6 +1,7 @@
 /* lfcd: the life of the process. */
 #include <curl/curl.h>
 #include <linux/capability.h>
+#include <malloc.h>
 #include <signal.h>
 #include <stdio.h>
 #include <stdlib.h>
@@ -21,6 +22,16 @@ static void raise_descriptor_limit(void)
         limit.rlim_cur = limit.rlim_max;
         setrlimit(RLIMIT_NOFILE, &limit);
     }
+}
+
+/* Each download allocates large buffers and frees them again. By default the C library would hand
+ * them back to the kernel every time, and the page faults would cost a fifth of a small miss. */
+static void tune_allocator(void)
+{
+#ifdef M_TRIM_THRESHOLD
+    mallopt(M_MMAP_THRESHOLD, MiB(2));
+    mallopt(M_TRIM_THRESHOLD, MiB(16));
+#endif
 }
 
 /* Every thread inherits the mask, so these reach sigwait() alone. */
@@ -111,6 +122,7 @@ int main(int argc, char **argv)
         return EXIT_SUCCESS;
     }
     raise_descriptor_limit();
+    tune_allocator();
     curl_global_init(CURL_GLOBAL_DEFAULT);
     int rc = run(config, argc, argv, &err);
     if (rc < 0)
