@@ -13,7 +13,7 @@
 #include "proxy/fill.h"
 #include "proxy/forward.h"
 
-enum { BYTES_PER_TURN = 4 << 20, CLAIMS_KEPT = 4, MOST_SETBACKS = 3 };
+enum { BYTES_PER_TURN = 4 << 20, CLAIMS_KEPT = 4, MOST_SETBACKS = 3, SECOND_LOOK_MS = 500 };
 
 struct delivery {
     struct blob_reader *reader;
@@ -164,8 +164,9 @@ static bool send_piece(struct exchange *exchange, struct piece piece)
         return true;
     }
     credit(exchange, (uint64_t)sent);
+    /* A file that was just cut short looks like a full socket, but brings no event. */
     if (sent && (size_t)sent < piece.bytes && piece.kind == PIECE_FILE)
-        exchange_wake(exchange); /* a short file looks like a full socket, but brings no event */
+        loop_set_timer(exchange->worker->loop, &exchange->alarm, SECOND_LOOK_MS);
     return (size_t)sent == piece.bytes;
 }
 

@@ -2,6 +2,7 @@ noinst_LIBRARIES += libproxy.a
 libproxy_a_SOURCES = \
 	src/proxy/access_log.c src/proxy/access_log.h \
 	src/proxy/borrow.c src/proxy/borrow.h \
+	src/proxy/bulk.c src/proxy/bulk.h \
 	src/proxy/census.c src/proxy/census.h \
 	src/proxy/checksum.c src/proxy/checksum.h \
 	src/proxy/client.c src/proxy/client.h \

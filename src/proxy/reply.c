@@ -4,8 +4,13 @@
 #include <microhttpd.h>
 #include <sys/sendfile.h>
 
+#include "base/clock.h"
+#include "proxy/bulk.h"
 #include "proxy/errand.h"
 #include "proxy/exchange.h"
+
+/* A body is bulk from the first size on. A client is fast if it takes the second in a second. */
+enum { BULK_BYTES = 256 << 10, FAST_BYTES = 16 << 20 };
 
 static enum framing framing_of(const struct exchange *exchange, unsigned status, uint64_t length)
 {
@@ -178,12 +183,29 @@ static bool blames_the_file(int code)
            code == EBADMSG;
 }
 
+static void tune_socket(struct exchange *exchange, size_t bytes)
+{
+    struct reply *reply = &exchange->reply;
+    int fd = exchange->client->watch.fd;
+
+    if (!reply->is_bulk && bytes >= BULK_BYTES) {
+        bulk_gather_segments(fd, true);
+        reply->is_bulk = true;
+    }
+    if (!reply->has_been_timed && reply->body_bytes >= FAST_BYTES) {
+        if (clock_unix_seconds() - exchange->started_at < 1)
+            bulk_widen_buffer(fd);
+        reply->has_been_timed = true;
+    }
+}
+
 ssize_t reply_send_file(struct exchange *exchange, int fd, uint64_t offset, size_t bytes)
 {
     if (!exchange->client)
         return (ssize_t)reply_send(exchange, NULL, bytes);
 
     size_t framed = frame(&exchange->reply, bytes);
+    tune_socket(exchange, bytes);
     transmit(exchange, NULL, 0, MSG_MORE);
     if (exchange->reply.pending.length)
         return 0;
@@ -196,6 +218,8 @@ ssize_t reply_send_file(struct exchange *exchange, int fd, uint64_t offset, size
 
 void reply_end(struct exchange *exchange)
 {
+    if (exchange->reply.is_bulk)
+        bulk_gather_segments(exchange->client->watch.fd, false);
     if (exchange->reply.framing == FRAMING_CHUNKS)
         buffer_add_text(&exchange->reply.pending, "0\r\n\r\n");
 }

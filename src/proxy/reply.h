@@ -15,6 +15,7 @@ struct reply {
     bool has_left;               /* some of it, so it can no longer be replaced */
     bool is_broken;              /* the client is gone */
     uint64_t length, body_bytes; /* as declared, and so far */
+    bool is_bulk, has_been_timed;
 
     struct buffer pending; /* what goes before the next piece of the body */
     size_t head_offset;    /* in `pending`, after interim responses */
