@@ -4,7 +4,7 @@
 
 enum {
     PIECE_BYTES = MiB(4),
-    CLEARANCE_MS = 1000,  /* after which a slow reader's piece is looked at again */
+    CLEARANCE_MS = 20,    /* after which the rest of a piece is looked at again */
     FRESH_BYTES = MiB(8), /* so much of what a writer has just saved is taken to be in memory */
 };
 

@@ -40,7 +40,9 @@ static void daemon_ready(struct watch *watch, UNUSED uint32_t events)
 {
     struct frontend *frontend = container_of(watch, struct frontend, watch);
 
-    loop_post(frontend->loop, &frontend->run);
+    /* At once, so that a new request is answered in this turn of the loop. */
+    loop_cancel_task(frontend->loop, &frontend->run);
+    run_daemon(&frontend->run);
 }
 
 static void suspend(struct client *client)
