@@ -33,7 +33,7 @@ struct admin {
 
 static int open_socket(struct admin *admin, const struct config *config, struct error *err)
 {
-    struct account owner = {geteuid(), getegid()};
+    struct account owner = {.uid = geteuid(), .gid = getegid()};
 
     if (config->user && account_find(config->user, &owner, err) < 0)
         return -1;
