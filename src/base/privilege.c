@@ -16,12 +16,10 @@ static bool look_up(const char *name, uid_t uid, struct account *account)
 {
     struct passwd entry, *found = NULL;
     char texts[KiB(16)];
+    int failure = name ? getpwnam_r(name, &entry, texts, sizeof texts, &found)
+                       : getpwuid_r(uid, &entry, texts, sizeof texts, &found);
 
-    if (name)
-        getpwnam_r(name, &entry, texts, sizeof texts, &found);
-    else
-        getpwuid_r(uid, &entry, texts, sizeof texts, &found);
-    if (!found)
+    if (failure || !found)
         return false;
     account->uid = found->pw_uid;
     account->gid = found->pw_gid;
@@ -67,7 +65,7 @@ int privilege_drop_capabilities(struct error *err)
 
 int privilege_drop(const char *name, uint32_t kept, struct error *err)
 {
-    struct account user;
+    struct account user = {0};
 
     if (account_find(name, &user, err) < 0)
         return -1;

@@ -8,6 +8,7 @@
 #include <netinet/tcp.h>
 #include <string.h>
 #include <sys/epoll.h>
+#include <sys/syscall.h>
 #include <time.h>
 #include <unistd.h>
 
@@ -151,10 +152,11 @@ static void on_readable(struct load *load, struct connection *c)
     const struct settings *settings = &load->settings;
     size_t most = settings->rate ? settings->rate / SLOW_TICKS_PER_SECOND : INT_MAX;
     bool in_header = c->left < 0;
-    long count = in_header
-                     ? recv(c->fd, c->head + c->head_length, sizeof c->head - 1 - c->head_length,
-                            MSG_DONTWAIT)
-                     : recv(c->fd, NULL, MIN((size_t)c->left, most), MSG_DONTWAIT | MSG_TRUNC);
+    /* With MSG_TRUNC the kernel drops a body's bytes, and writes nothing. */
+    long count = in_header ? recv(c->fd, c->head + c->head_length,
+                                  sizeof c->head - 1 - c->head_length, MSG_DONTWAIT)
+                           : syscall(SYS_recvfrom, c->fd, NULL, MIN((size_t)c->left, most),
+                                     MSG_DONTWAIT | MSG_TRUNC, NULL, NULL);
 
     if (count < 0 && errno == EAGAIN)
         return;
