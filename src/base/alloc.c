@@ -1,10 +1,14 @@
 #include "base/alloc.h"
 
 #include <stdarg.h>
+#include <stdint.h>
 #include <stdio.h>
 #include <string.h>
+#include <sys/mman.h>
 
 #include "base/message.h"
+
+enum { HUGE_PAGE_BYTES = 2 << 20 };
 
 static void *checked(void *memory)
 {
@@ -23,6 +27,16 @@ void *xmalloc(size_t bytes)
 void *xcalloc(size_t count, size_t item_bytes)
 {
     return checked(calloc(MAX(count, 1), item_bytes));
+}
+
+void *xcalloc_table(size_t count, size_t item_bytes)
+{
+    char *table = xcalloc(count, item_bytes);
+    size_t bytes = count * item_bytes, lead = -(uintptr_t)table % HUGE_PAGE_BYTES;
+
+    if (bytes >= lead + HUGE_PAGE_BYTES)
+        madvise(table + lead, (bytes - lead) / HUGE_PAGE_BYTES * HUGE_PAGE_BYTES, MADV_HUGEPAGE);
+    return table;
 }
 
 void *xreallocarray(void *items, size_t count, size_t item_bytes)

@@ -9,12 +9,13 @@ bool number_scan(const char **text, uint64_t *number)
     const char *c = *text;
     uint64_t value = 0;
 
-    if (!isdigit((unsigned char)*c))
-        return false;
-    for (; isdigit((unsigned char)*c); c++)
-        if (__builtin_mul_overflow(value, 10, &value) ||
-            __builtin_add_overflow(value, *c - '0', &value))
+    for (unsigned digit; (digit = (unsigned)*c - '0') <= 9; c++) {
+        if (value >= UINT64_MAX / 10 && (value > UINT64_MAX / 10 || digit > UINT64_MAX % 10))
             return false;
+        value = value * 10 + digit;
+    }
+    if (c == *text)
+        return false;
     *text = c;
     *number = value;
     return true;

@@ -129,26 +129,38 @@ static uint32_t locate_part(struct catalogue *catalogue, uint64_t url, uint64_t 
     return location;
 }
 
-static uint32_t locate_plain(struct catalogue *catalogue, uint64_t url, uint64_t size)
+static uint64_t url_of(const struct log_entry *download)
 {
-    uint64_t key = key_of(url, size);
-    uint32_t location = numbering_get(&catalogue->index, key);
+    return table_hash(download->identity, strlen(download->identity));
+}
+
+struct plain_file catalogue_expect(const struct catalogue *catalogue,
+                                   const struct log_entry *download)
+{
+    struct plain_file file = {key_of(url_of(download), download->size), download->size};
+
+    numbering_expect(&catalogue->index, file.key);
+    return file;
+}
+
+uint32_t catalogue_locate_plain(struct catalogue *catalogue, struct plain_file file)
+{
+    uint32_t location = numbering_get(&catalogue->index, file.key);
 
     if (location == UNNUMBERED) {
-        location = add_location(catalogue, size);
+        location = add_location(catalogue, file.size);
         catalogue->versions[location].size_known = true;
-        numbering_set(&catalogue->index, key, location);
+        numbering_set(&catalogue->index, file.key, location);
     }
     return location;
 }
 
 uint32_t catalogue_locate(struct catalogue *catalogue, const struct log_entry *download)
 {
-    uint64_t url = table_hash(download->identity, strlen(download->identity));
-
     if (download->plain)
-        return locate_plain(catalogue, url, download->size);
+        return catalogue_locate_plain(catalogue, catalogue_expect(catalogue, download));
 
+    uint64_t url = url_of(download);
     bool about = download->extent == LOG_ABOUT_WHOLE;
     uint64_t size = about || download->extent == LOG_WHOLE ? download->bytes : download->size;
     struct version seen = version_of(download);
@@ -190,8 +202,14 @@ uint32_t *catalogue_match_contents(const struct catalogue *catalogue)
     return alike;
 }
 
-void catalogue_close(struct catalogue *catalogue)
+uint64_t *catalogue_close(struct catalogue *catalogue)
 {
     free(catalogue->versions);
     numbering_free(&catalogue->index);
+
+    uint64_t *sizes = xcalloc_table(catalogue->count, sizeof *sizes);
+    if (catalogue->count > 0)
+        memcpy(sizes, catalogue->sizes, catalogue->count * sizeof *sizes);
+    free(catalogue->sizes);
+    return sizes;
 }

@@ -16,8 +16,18 @@ struct catalogue {
 /* The location of a download; a new one is numbered `count`, which then rises. */
 uint32_t catalogue_locate(struct catalogue *catalogue, const struct log_entry *download);
 
+/* The same for a `plain` download, in two steps. Among a million files a look-up is one long wait
+ * for memory, which the first step begins. */
+struct plain_file {
+    uint64_t key, size;
+};
+
+struct plain_file catalogue_expect(const struct catalogue *catalogue,
+                                   const struct log_entry *download);
+uint32_t catalogue_locate_plain(struct catalogue *catalogue, struct plain_file file);
+
 /* For each location, the first with the same content; NULL if no two are alike. */
 uint32_t *catalogue_match_contents(const struct catalogue *catalogue);
 
-/* Leaves `sizes` to the caller. */
-void catalogue_close(struct catalogue *catalogue);
+/* Returns `sizes`, for the caller to free. */
+uint64_t *catalogue_close(struct catalogue *catalogue);

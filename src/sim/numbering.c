@@ -34,7 +34,7 @@ static void grow(struct numbering *numbering)
     struct numbering old = *numbering;
 
     numbering->mask = old.slots ? 2 * old.mask + 1 : FIRST_SLOTS - 1;
-    numbering->slots = xcalloc(numbering->mask + 1, sizeof *numbering->slots);
+    numbering->slots = xcalloc_table(numbering->mask + 1, sizeof *numbering->slots);
     for (size_t i = 0; old.slots && i <= old.mask; i++)
         if (old.slots[i].successor)
             *find(numbering, old.slots[i].hash) = old.slots[i];

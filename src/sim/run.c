@@ -292,7 +292,7 @@ void run_simulate(struct run *run)
     const struct trace *trace = run->workload.trace;
     struct cache cache = {
         .run = run,
-        .by_file = xcalloc((size_t)trace->file_count + 1, sizeof *cache.by_file),
+        .by_file = xcalloc_table((size_t)trace->file_count + 1, sizeof *cache.by_file),
         .residents = {.item_bytes = sizeof(struct resident)},
         .downloads = {.item_bytes = sizeof(struct download)},
     };

@@ -10,7 +10,12 @@
 #include "sim/catalogue.h"
 #include "sim/spool.h"
 
-enum { BATCH_REQUESTS = 512 };
+enum { BATCH_REQUESTS = 512, MOST_UNLOCATED = 32 };
+
+struct unlocated {
+    struct request request;
+    struct plain_file file;
+};
 
 struct loader {
     struct trace *trace;
@@ -19,6 +24,8 @@ struct loader {
     struct numbering clients;
     size_t client_capacity;
     uint64_t total_bytes, unplaced_count;
+    struct unlocated unlocated[MOST_UNLOCATED];
+    size_t unlocated_count;
 };
 
 struct cursor {
@@ -53,7 +60,6 @@ static int64_t to_microseconds(double seconds)
 static struct request to_request(struct loader *loader, const struct log_entry *download)
 {
     return (struct request){
-        .location = catalogue_locate(&loader->catalogue, download),
         .client = number_client(loader, download->client),
         .time_us = to_microseconds(download->time),
         .duration_us = to_microseconds(download->duration),
@@ -64,6 +70,35 @@ static struct request to_request(struct loader *loader, const struct log_entry *
         .uncacheable = download->uncacheable,
         .from_cache = download->from_cache,
     };
+}
+
+static int spool_unlocated(struct loader *loader, struct error *err)
+{
+    struct unlocated *end = loader->unlocated + loader->unlocated_count;
+
+    loader->unlocated_count = 0;
+    for (struct unlocated *each = loader->unlocated; each < end; each++) {
+        each->request.location = catalogue_locate_plain(&loader->catalogue, each->file);
+        if (spool_add(loader->trace->spool, &each->request, err) < 0)
+            return -1;
+    }
+    return 0;
+}
+
+static int locate_and_spool(struct loader *loader, const struct log_entry *download,
+                            struct request *request, struct error *err)
+{
+    if (download->plain && !loader->observer) {
+        loader->unlocated[loader->unlocated_count++] =
+            (struct unlocated){*request, catalogue_expect(&loader->catalogue, download)};
+        return loader->unlocated_count == MOST_UNLOCATED ? spool_unlocated(loader, err) : 0;
+    }
+    if (spool_unlocated(loader, err) < 0)
+        return -1;
+    request->location = catalogue_locate(&loader->catalogue, download);
+    if (loader->observer)
+        loader->observer->see(loader->observer->context, download, request);
+    return spool_add(loader->trace->spool, request, err);
 }
 
 static int take_entry(void *context, const struct log_entry *entry, struct error *err)
@@ -80,7 +115,7 @@ static int take_entry(void *context, const struct log_entry *entry, struct error
             observer->see(observer->context, entry, NULL);
         return 0;
     }
-    if (MAX(loader->catalogue.count, trace->client_count) == UNNUMBERED)
+    if (MAX(loader->catalogue.count, trace->client_count) >= UNNUMBERED - MOST_UNLOCATED)
         return error_set(err, "the logs hold more than the limit of 4 billion files or clients");
 
     struct request request = to_request(loader, entry);
@@ -90,9 +125,7 @@ static int take_entry(void *context, const struct log_entry *entry, struct error
     trace->has_ranges |= !request.whole;
     trace->has_durations |= request.duration_us > 0;
     loader->unplaced_count += request.unplaced;
-    if (observer)
-        observer->see(observer->context, entry, &request);
-    return spool_add(trace->spool, &request, err);
+    return locate_and_spool(loader, entry, &request, err);
 }
 
 static int load_log(struct loader *loader, const char *path, struct error *err)
@@ -106,7 +139,7 @@ static int load_log(struct loader *loader, const char *path, struct error *err)
         message("%s: skipped %ju bad line%s", strcmp(path, "-") == 0 ? "standard input" : path,
                 (uintmax_t)faults.bad_lines, faults.bad_lines == 1 ? "" : "s");
     loader->trace->bad_lines += faults.bad_lines;
-    return rc;
+    return rc < 0 ? -1 : spool_unlocated(loader, err);
 }
 
 struct trace *trace_load(char *const paths[], size_t count, const struct trace_observer *observer,
@@ -120,9 +153,8 @@ struct trace *trace_load(char *const paths[], size_t count, const struct trace_o
     for (size_t i = 0; i < count && rc == 0; i++)
         rc = load_log(&loader, paths[i], err);
     trace->file_count = loader.catalogue.count;
-    trace->sizes = loader.catalogue.sizes;
     trace->by_content = catalogue_match_contents(&loader.catalogue);
-    catalogue_close(&loader.catalogue);
+    trace->sizes = catalogue_close(&loader.catalogue);
     numbering_free(&loader.clients);
     if (rc < 0 || spool_seal(trace->spool, err) < 0) {
         trace_free(trace);

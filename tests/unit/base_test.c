@@ -31,6 +31,17 @@ TEST(sizes_are_read_as_people_type_them)
     assert_string_equal(size_format(MiB(1) - 1).text, "1.0 MiB");
 }
 
+TEST(numbers_end_at_64_bits)
+{
+    uint64_t number;
+
+    assert_true(number_parse("018446744073709551615", &number));
+    assert_int_equal(number, UINT64_MAX);
+    assert_false(number_parse("18446744073709551616", &number));
+    assert_false(number_parse("18446744073709551620", &number));
+    assert_false(number_parse("\xb2", &number));
+}
+
 TEST(durations_default_to_seconds)
 {
     struct error err;
@@ -146,6 +157,7 @@ int main(void)
 {
     const struct CMUnitTest tests[] = {
         cmocka_unit_test(sizes_are_read_as_people_type_them),
+        cmocka_unit_test(numbers_end_at_64_bits),
         cmocka_unit_test(durations_default_to_seconds),
         cmocka_unit_test(mapped_addresses_are_plain_ipv4),
         cmocka_unit_test(table_finds_every_link_while_it_grows),
