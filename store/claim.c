@@ -4,7 +4,7 @@
 
 enum {
     REACH_BYTES = MiB(2), /* a reader waits for a writer that is no further behind than this */
-    BACKLOG_BYTES = MiB(1),
+    BACKLOG_BYTES = 2 * BATCH_BYTES,
     BACKLOG_TOTAL_BYTES = MiB(12),
     WINDOW_BYTES = MiB(8),
     WINDOW_TOTAL_BYTES = MiB(32),

@@ -103,7 +103,7 @@ struct blob_writer *writer_create(const struct record *record, uint64_t start, u
 
 /* Writes of this size and alignment let the kernel use large pages of its cache, which makes them
  * and every later sendfile() cheaper. */
-enum { BATCH_BYTES = KiB(256) };
+enum { BATCH_BYTES = MiB(1) };
 
 /* Has a helper save the writer's chunks up to `due`. */
 void save_start(struct blob_writer *writer, uint64_t due);

@@ -4,7 +4,7 @@
 #include "base/alloc.h"
 #include "store/claim.h"
 
-enum { BATCHES_PER_TURN = 16 /* and then other jobs go first */ };
+enum { BATCHES_PER_TURN = 4 /* and then other jobs go first */ };
 
 struct batch {
     uint64_t start, end;
