@@ -74,12 +74,27 @@ static void discard_input(struct client *client)
         client_close(client);
 }
 
+static void rouse(struct client *client)
+{
+    char first;
+    ssize_t got = recv(client->watch.fd, &first, sizeof first, MSG_PEEK);
+
+    if (got > 0)
+        frontend_next(client);
+    else if (got == 0 || errno != EAGAIN)
+        client_close(client);
+}
+
 static void socket_ready(struct watch *watch, uint32_t events)
 {
     struct client *client = container_of(watch, struct client, watch);
 
     if (client->state == CLIENT_LINGERING) {
         discard_input(client);
+        return;
+    }
+    if (client->state == CLIENT_DORMANT) {
+        rouse(client);
         return;
     }
     if (client->state != CLIENT_TUNNELLED && client->exchange && (events & (EPOLLERR | EPOLLHUP))) {
@@ -157,6 +172,8 @@ static uint32_t events_of(const struct client *client)
     switch (client->state) {
     case CLIENT_IDLE:
         return client->watch.events; /* they will serve the next request too */
+    case CLIENT_DORMANT:
+        return EPOLLIN;
     case CLIENT_TUNNELLED:
         return WRITING_EVENTS | EPOLLIN;
     case CLIENT_LINGERING:
@@ -175,7 +192,7 @@ void client_set_state(struct client *client, enum client_state state)
     client->state = state;
     client_note_progress(client);
     list_remove(&client->idle_link);
-    if (state == CLIENT_IDLE)
+    if (client_is_idle(client))
         list_push_back(&client->worker->idle_clients, &client->idle_link);
     if (events_of(client) != client->watch.events &&
         loop_watch(client->worker->loop, &client->watch, events_of(client)) < 0)

@@ -9,7 +9,8 @@ enum client_state {
     CLIENT_IDLE,      /* until a request's head is complete */
     CLIENT_SENDING,   /* the request's body */
     CLIENT_WAITING,   /* for the reply, or for the rest of it */
-    CLIENT_ANSWERED,  /* libmicrohttpd has yet to learn that */
+    CLIENT_DORMANT,   /* answered and idle; libmicrohttpd learns that if more input comes */
+    CLIENT_ANSWERED,  /* libmicrohttpd is about to learn that */
     CLIENT_TUNNELLED, /* the tunnel reads, writes and keeps the time */
     CLIENT_LINGERING, /* input is discarded, so that it does not turn the close into a reset */
     CLIENT_CLOSING,
@@ -37,7 +38,7 @@ struct client {
 
     /* For frontend.c. */
     struct MHD_Connection *connection; /* NULL if no HTTP is read from this client */
-    bool is_suspended;
+    bool is_suspended, has_been_answered;
     char *target;
     int parked_fd; /* the socket, while libmicrohttpd writes to the sink; or -1 */
 };
@@ -54,6 +55,11 @@ void client_set_state(struct client *client, enum client_state state);
 static inline void client_note_progress(struct client *client)
 {
     client->active_ms = loop_now_ms(client->worker->loop);
+}
+
+static inline bool client_is_idle(const struct client *client)
+{
+    return client->state == CLIENT_IDLE || client->state == CLIENT_DORMANT;
 }
 
 static inline bool client_is_intercepted(const struct client *client)

@@ -4,6 +4,7 @@
 #include <fcntl.h>
 #include <limits.h>
 #include <linux/filter.h>
+#include <linux/tcp.h>
 #include <microhttpd.h>
 #include <string.h>
 #include <unistd.h>
@@ -153,9 +154,10 @@ static enum MHD_Result handle(void *context, struct MHD_Connection *connection,
         break;
     case CLIENT_ANSWERED:
         return MHD_queue_response(connection, MHD_HTTP_NO_CONTENT, frontend->empty);
+    case CLIENT_DORMANT:
     case CLIENT_LINGERING:
         suspend(client);
-        client_set_state(client, CLIENT_LINGERING);
+        client_set_state(client, client->state);
         break;
     case CLIENT_CLOSING:
         return MHD_NO;
@@ -264,8 +266,31 @@ void frontend_want_body(struct client *client)
     }
 }
 
+/* Then the library cannot hold any of another request. */
+static bool has_sent_one_head_only(const struct client *client)
+{
+    const union MHD_ConnectionInfo *head =
+        MHD_get_connection_info(client->connection, MHD_CONNECTION_INFO_REQUEST_HEADER_SIZE);
+    struct tcp_info tcp = {0};
+
+    return head &&
+           getsockopt(client->watch.fd, IPPROTO_TCP, TCP_INFO, &tcp, &(socklen_t){sizeof tcp}) ==
+               0 &&
+           tcp.tcpi_bytes_received == head->header_size;
+}
+
+/* Between requests the library wipes all of a connection's memory, and so makes it resident. Many
+ * connections carry only one request, so the first wipe waits for a second. */
 void frontend_next(struct client *client)
 {
+    bool is_first = !client->has_been_answered;
+
+    client->has_been_answered = true;
+    if (is_first && has_sent_one_head_only(client)) {
+        client_set_state(client, CLIENT_DORMANT);
+        return;
+    }
+    client_set_state(client, CLIENT_ANSWERED);
     if (client->state == CLIENT_CLOSING)
         return;
     client->parked_fd = fcntl(client->watch.fd, F_DUPFD_CLOEXEC, 0);
@@ -275,7 +300,6 @@ void frontend_next(struct client *client)
         client_linger(client);
         return;
     }
-    client->state = CLIENT_ANSWERED;
     resume(client);
 }
 

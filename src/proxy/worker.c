@@ -79,7 +79,7 @@ void worker_drain(struct worker *worker)
     for (size_t i = 0; i < server->listener_count; i++)
         acceptor_stop(&server->listeners[i].acceptors[worker->index]);
     list_for_each(client, &worker->clients, struct client, link)
-        if (client->state == CLIENT_IDLE || client->state == CLIENT_TUNNELLED)
+        if (client_is_idle(client) || client->state == CLIENT_TUNNELLED)
             client_close(client);
 }
 
