@@ -135,16 +135,23 @@ static void relay_body(struct exchange *exchange)
         exchange_fail(exchange, fetch->failure_status, "%s", fetch->failure.text);
 }
 
+static bool can_resume(const struct exchange *exchange)
+{
+    return exchange->request.is_get && !exchange->request.has_body &&
+           validator_strong(&exchange->fetch->response.fields);
+}
+
+/* What an origin leaves out of the end of a range is asked for as if it had broken off. */
 static void trim(struct exchange *exchange, const struct content *part)
 {
     static const char *const of_the_untrimmed[] = {"Content-Digest", "Content-MD5", NULL};
     struct response *response = &exchange->fetch->response;
     struct span span = {0};
 
-    if (ranges_resolve(&exchange->ranges, part->length, &span))
-        span.end = MIN(span.end, part->span.end);
-    else
+    if (!ranges_resolve(&exchange->ranges, part->length, &span))
         response->status = 416;
+    else if (!can_resume(exchange))
+        span.end = MIN(span.end, part->span.end);
     if (span.start != part->span.start || span.end != part->span.end)
         fields_remove_each(&response->fields, of_the_untrimmed);
     fields_set(&response->fields, "Content-Range", content_range_format(span, part->length).text);
@@ -159,9 +166,9 @@ static void prepare_resumption(struct exchange *exchange, const struct content *
     const struct fields *fields = &exchange->fetch->response.fields;
     struct relay *relay = &exchange->relay;
 
-    if (!exchange->request.is_get || exchange->request.has_body ||
-        relay->bytes_to_send == LENGTH_UNKNOWN || !(relay->version = validator_version(fields)))
+    if (!can_resume(exchange) || relay->bytes_to_send == LENGTH_UNKNOWN)
         return;
+    relay->version = validator_version(fields);
     relay->end = content->span.end;
     relay->length = content->length;
     fields_remove_each(&exchange->forwarded, conditions);

@@ -207,6 +207,21 @@ class Connections(Scene):
             self.expect_whole(client.get(page), page.content)
         self.assertEqual(len({request.peer for request in page.requests}), 1)
 
+    def test_second_request_may_begin_before_with_or_after_the_first_reply(self):
+        first, second = (self.origin.offer(path, KiB, UNCACHEABLE) for path in ("/1", "/2"))
+        request = request_bytes(second)
+        for early in 0, 1, len(request) - 1, len(request):
+            with self.subTest(early=early):
+                client = self.connect().send(request_bytes(first) + request[:early])
+                self.expect_whole(client.response(), first.content)
+                self.expect_whole(client.send(request[early:]).response(), second.content)
+
+    def test_client_that_leaves_after_one_reply_is_closed(self):
+        page, client = self.origin.offer("/page", KiB), self.connect()
+        self.expect_whole(client.get(page), page.content)
+        client.socket.shutdown(socket.SHUT_WR)
+        self.assertEqual(client.await_close(), b"")
+
     def test_connection_close_is_honoured(self):
         iso = self.origin.offer("/disk.iso", 2 * MiB)
         for _ in "cold", "warm":
@@ -270,9 +285,11 @@ class Timeouts(Scene):
         iso = self.origin.offer("/disk.iso", 32 * MiB)
         silent, halting = self.connect(), self.connect().send(b"GET http://")
         not_reading = self.connect(window=4 * KiB).begin(iso)
+        answered = self.connect().get(self.origin.offer("/page", KiB)).connection
         self.assertEqual(silent.await_close(), b"")
+        self.assertEqual(answered.await_close(), b"")
         self.assertNotIn(b" 200 ", halting.await_close())
-        self.lfcd.await_records(1)
+        self.lfcd.await_records(2)
         self.assertRaises(Broken, not_reading.finish)
 
     def test_silent_origin_is_a_504(self):

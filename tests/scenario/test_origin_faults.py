@@ -175,6 +175,11 @@ class GarbledRanges(FaultScene):
         file.always(twists.shorten_range(300 * KiB + 1))
         self.download(file)
 
+    def test_short_ranges_of_a_file_that_is_only_relayed_are_made_whole(self):
+        file = self.origin.offer("/private", 2 * MiB, {"Cache-Control": "no-store"})
+        file.always(twists.shorten_range(300 * KiB + 1))
+        self.download_ranges(file, (BLOCK + 5, MiB + 7))
+
     def test_garbled_range_is_never_served_or_stored_as_something_else(self):
         def unlabelled_fragment(reply):
             twists.label_range(None)(reply)
