@@ -53,8 +53,7 @@ int LLVMFuzzerTestOneInput(const char *data, size_t bytes)
         }
     }
     free(catalogue_match_contents(&catalogue));
-    catalogue_close(&catalogue);
-    free(catalogue.sizes);
+    free(catalogue_close(&catalogue));
     census_free(&census);
     log_parser_free(&parser);
     free(text);
