@@ -138,7 +138,7 @@ static uint64_t pace(const struct blob_writer *writer)
     return MAX(first, MIN(offset, writer->position));
 }
 
-enum writer_appetite claim_appetite(const struct blob_writer *writer)
+static enum writer_appetite appetite_of(const struct blob_writer *writer)
 {
     const struct blob *blob = writer->blob;
     bool is_full = false;
@@ -153,6 +153,16 @@ enum writer_appetite claim_appetite(const struct blob_writer *writer)
             writer->position - writer->saved >=
             (blob->store->chunks.bytes_in_use < BACKLOG_TOTAL_BYTES ? BACKLOG_BYTES : LEAST_BYTES);
     return is_full ? WRITER_FULL : WRITER_HUNGRY;
+}
+
+enum writer_appetite claim_note_appetite(struct blob_writer *writer)
+{
+    enum writer_appetite appetite = appetite_of(writer);
+
+    if (writer->is_full && appetite != WRITER_FULL)
+        loop_post(writer->loop, writer->wake);
+    writer->is_full = appetite == WRITER_FULL;
+    return appetite;
 }
 
 void claim_discard_before(struct blob_writer *writer, uint64_t offset)
@@ -199,10 +209,8 @@ void claim_tidy(struct blob *blob)
     list_for_each(writer, &blob->writers, struct blob_writer, link) {
         if (writer->route == ROUTE_WINDOW)
             slide(writer);
-        if (writer->is_open && writer->is_full && claim_appetite(writer) != WRITER_FULL) {
-            writer->is_full = false;
-            loop_post(writer->loop, writer->wake);
-        }
+        if (writer->is_open && writer->is_full)
+            claim_note_appetite(writer);
         /* What a one-shot writer brought stays for those who hold a record but have yet to read. */
         if (!writer->record && !blob->is_one_shot &&
             (blob_is_complete(blob) ||

@@ -86,7 +86,10 @@ uint64_t claim_charge_bytes(const struct blob *blob);
 
 bool claim_is_wanted(const struct blob *blob, uint64_t start, uint64_t end);
 uint64_t claim_window_limit(const struct blob *blob);
-enum writer_appetite claim_appetite(const struct blob_writer *writer);
+
+/* Wakes a writer that was full and no longer is, whoever notices: its owner may have paused. */
+enum writer_appetite claim_note_appetite(struct blob_writer *writer);
+
 void claim_discard_before(struct blob_writer *writer, uint64_t offset);
 void claim_wake_readers(struct blob *blob);
 

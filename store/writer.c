@@ -113,14 +113,6 @@ static void append(struct blob_writer *writer, const char *data, size_t bytes)
     }
 }
 
-static enum writer_appetite note_appetite(struct blob_writer *writer)
-{
-    enum writer_appetite appetite = claim_appetite(writer);
-
-    writer->is_full = appetite == WRITER_FULL;
-    return appetite;
-}
-
 enum writer_appetite blob_write(struct blob_writer *writer, const void *data, size_t bytes)
 {
     struct blob *blob = writer->blob;
@@ -132,7 +124,7 @@ enum writer_appetite blob_write(struct blob_writer *writer, const void *data, si
         writer->route = ROUTE_DISK;
     if (writer->route == ROUTE_WINDOW)
         claim_tidy(blob);
-    enum writer_appetite appetite = note_appetite(writer);
+    enum writer_appetite appetite = claim_note_appetite(writer);
     if (writer->route == ROUTE_DISK)
         schedule_saving(writer, appetite);
     else
@@ -144,7 +136,7 @@ enum writer_appetite blob_write(struct blob_writer *writer, const void *data, si
 enum writer_appetite blob_writer_appetite(struct blob_writer *writer)
 {
     pthread_mutex_lock(&writer->blob->lock);
-    enum writer_appetite appetite = note_appetite(writer);
+    enum writer_appetite appetite = claim_note_appetite(writer);
     pthread_mutex_unlock(&writer->blob->lock);
     return appetite;
 }

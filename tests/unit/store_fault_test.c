@@ -5,6 +5,7 @@
 #include <unistd.h>
 
 #include "store/manage.h"
+#include "store/private.h"
 #include "tests/unit/store_kit.h"
 #include "tests/unit/store_tap.h"
 
@@ -157,12 +158,43 @@ static void power_cut_yields_no_wrong_byte(void **state)
     crash_at_many_moments(*state, &(struct random){kit_seed()});
 }
 
+static enum writer_appetite write_a_block(struct client *client)
+{
+    char block[BLOCK];
+
+    file_bytes(client->file, blob_writer_position(client->writer), block, sizeof block);
+    return blob_write(client->writer, block, sizeof block);
+}
+
+/* A source that was told to pause still delivers what it has read. */
+static void paused_writer_is_woken_when_others_free_memory(void **state)
+{
+    struct kit *kit = *state;
+    struct file file = {"slow disk", .length = MiB(1)};
+    struct client client = {&file, .origin_stops_at = BLOCK};
+
+    tap_hold_writes(true);
+    client_start(kit, &client);
+    kit->store->chunks.bytes_in_use += GiB(1);
+    enum writer_appetite while_scarce = write_a_block(&client);
+    kit->store->chunks.bytes_in_use -= GiB(1);
+    enum writer_appetite afterwards = write_a_block(&client);
+    tap_hold_writes(false);
+
+    assert_int_equal(while_scarce, WRITER_FULL);
+    assert_int_equal(afterwards, WRITER_HUNGRY);
+    client.origin_stops_at = 0;
+    client_finish(&client);
+    assert_true(kit_holds(kit, &file));
+}
+
 int main(void)
 {
     const struct CMUnitTest tests[] = {
         KIT_TEST(any_one_call_may_fail),
         KIT_TEST(the_disk_may_die_at_any_call),
         KIT_TEST(caching_resumes_when_the_disk_does),
+        KIT_TEST(paused_writer_is_woken_when_others_free_memory),
         KIT_TEST(kill_loses_no_finished_file),
         KIT_TEST(power_cut_yields_no_wrong_byte),
     };

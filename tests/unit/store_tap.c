@@ -23,7 +23,7 @@ struct change {
 };
 
 static struct {
-    pthread_mutex_t lock;
+    pthread_mutex_t lock, write_gate;
     long skip, count;
     int code;
     bool has_failed, is_recording;
@@ -39,7 +39,7 @@ static struct {
 
     struct store_io io;
     sqlite3_vfs *vfs;
-} tap = {.lock = PTHREAD_MUTEX_INITIALIZER};
+} tap = {.lock = PTHREAD_MUTEX_INITIALIZER, .write_gate = PTHREAD_MUTEX_INITIALIZER};
 
 void tap_fail(long skip, long count, int code)
 {
@@ -58,6 +58,14 @@ bool tap_heal(void)
     tap.count = 0;
     pthread_mutex_unlock(&tap.lock);
     return has_failed;
+}
+
+void tap_hold_writes(bool is_held)
+{
+    if (is_held)
+        pthread_mutex_lock(&tap.write_gate);
+    else
+        pthread_mutex_unlock(&tap.write_gate);
 }
 
 static bool fails(void)
@@ -132,8 +140,10 @@ static ssize_t read_file(int fd, const struct iovec *parts, int count, off_t off
 /* Always a short write, if there is more than one part. */
 static ssize_t write_file(int fd, const struct iovec *parts, UNUSED int count, off_t offset)
 {
-    ssize_t written = fails() ? -1 : tap.io.write(fd, parts, 1, offset);
+    pthread_mutex_lock(&tap.write_gate);
+    pthread_mutex_unlock(&tap.write_gate);
 
+    ssize_t written = fails() ? -1 : tap.io.write(fd, parts, 1, offset);
     if (written > 0)
         note(WRITTEN, tap.file_of_fd[fd], offset, parts->iov_base, written);
     return written;

@@ -16,6 +16,9 @@ void tap_fail(long skip, long count, int code);
 /* Ends that, and returns whether any call has failed. */
 bool tap_heal(void);
 
+/* While held, writes to stored files wait. */
+void tap_hold_writes(bool is_held);
+
 /* Records every change below a directory, which must be empty, until tap_stop(). */
 void tap_record(const char *directory);
 size_t tap_changes(void); /* so far */
