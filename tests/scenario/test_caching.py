@@ -8,6 +8,7 @@ import twists
 from content import Content, Literal, MiB
 from origin import Reply
 from scene import Scene
+from waiting import await_true
 
 STALE = {"Cache-Control": "max-age=100", "Age": 200}
 
@@ -91,6 +92,22 @@ class Freshness(CacheScene):
             file = self.stored({**STALE, "Cache-Control": "max-age=100, stale-if-error=1000"})
             file.always(failure)
             self.download(file)
+
+    def test_stale_while_revalidate_answers_at_once_and_refreshes_behind(self):
+        file = self.stored({**STALE, "Cache-Control": "max-age=100, stale-while-revalidate=1000"})
+        old, gate = file.content, file.pause_before_head()
+        file.replace()
+        self.expect_whole(self.get(file), old)
+        gate.await_arrival()
+        gate.open()
+        await_true(lambda: self.get(file).body == file.content.bytes(), "the new version")
+
+    def test_error_that_claims_to_be_cacheable_does_not_replace_the_file(self):
+        self.start(min_size=0)
+        file = self.stored(STALE)
+        file.twist(twists.answer(429, {"Cache-Control": "max-age=1000"}))
+        self.assertEqual(self.get(file).status, 429)
+        self.expect_revalidation(file)
 
     def test_must_revalidate_forbids_a_stale_answer(self):
         file = self.stored({**STALE, "Cache-Control": "max-age=100, must-revalidate"})

@@ -27,6 +27,14 @@ class InRedis(ClusterScene):
                              env={**os.environ, "LFCACHE_TEST_STORE": self.redis.url})
         self.assertEqual(run.returncode, 0, run.stdout + run.stderr)
 
+    def test_login_is_taken_from_the_url(self):
+        for server in self.redis.servers:
+            server.ask("ACL SETUSER cache on >p@ss ~* +@all")
+        self.add_node(directory_store=self.redis.url.replace("//", "//cache:p%40ss@"))
+        self.await_cluster()
+        self.assertTrue(any("user=cache" in server.ask("CLIENT LIST")
+                            for server in self.redis.servers))
+
     def test_nodes_outlive_a_primary_and_a_directory_host_under_load(self):
         hosts = [self.add_node(directory_store=self.redis.url) for _ in range(2)]
         a, b = (self.add_node(directory=[f"http://{peer_address(host)}" for host in hosts],

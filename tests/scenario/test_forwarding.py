@@ -75,6 +75,15 @@ class Requests(Scene):
         self.get(route, {"Max-Forwards": 0}, method="OPTIONS")
         self.assertEqual([request["Max-Forwards"] for request in route.requests], ["2"])
 
+    def test_trace_that_ends_here_is_echoed_without_secrets(self):
+        route = self.origin.route("/echo", echo)
+        response = self.get(route, {"Max-Forwards": 0, "X-Mark": "kept", "Cookie": "secret",
+                                    "Authorization": "secret", "Proxy-Authorization": "secret"},
+                            method="TRACE")
+        self.assertEqual((response["Content-Type"], route.requests), ("message/http", []))
+        self.assertIn("X-Mark: kept\r\n", response.text)
+        self.assertNotIn("secret", response.text)
+
     def test_ipv6_on_both_sides(self):
         try:
             origin = self.new_origin("::1")

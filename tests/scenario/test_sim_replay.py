@@ -2,8 +2,10 @@
 
 import csv
 import json
+import os
 import random
 from collections import OrderedDict
+from unittest import mock
 
 from simulator import MIB, SimulatorCase, csv_of, transfer
 
@@ -98,6 +100,15 @@ class CommandLine(SimulatorCase):
         self.assertEqual([row["hit_bytes"] for row in json.loads(objects)], [MIB] * 4)
         self.assertEqual(table.split("\n")[0].split(), list(rows[0]))
         self.assertEqual(table.count("50.0%"), 8)
+
+    def test_requests_beyond_memory_wait_in_a_scratch_file(self):
+        # Offsets and durations this large make each request take much room.
+        log = csv_of(*((i, 1, i % 7, 1 << 47, 1 << 46, 1 << 43, 1 << 29) for i in range(350000)),
+                     header="time,client,object,size,offset,bytes,duration")
+        self.assert_row(self.replay(log, size="100%"), requests=350000, hits=350000 - 7)
+        with mock.patch.dict(os.environ, TMPDIR=str(self.folder / "absent")):
+            self.lfcsim("replay", logs=[log], status=1)
+        self.assertRegex(self.messages, "scratch file in .*absent.*TMPDIR")
 
     def test_wrong_calls_are_explained(self):
         for option, cause in [("--policy=lur", '"lru"'), ("--cache-size=5 parsecs", "parsecs"),

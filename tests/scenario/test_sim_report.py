@@ -64,6 +64,14 @@ class Report(SimulatorCase):
         rows = [(NOON + i, 1, i % 10, MIB) for i in range(100)] + [(NOON + 100, 1, "x", 1 << 40)]
         self.assertIn("cache-size = 10M\n", self.report(csv_of(*rows), "--policy=lru").code[0])
 
+    def test_a_day_or_more_gets_the_95th_percentile(self):
+        # Each five minutes 8 Mbit/s of one file and 2 of a new one; ten bursts stay above the mark.
+        rows = [(NOON + 300 * step, 1, name, size) for step in range(300)
+                for name, size in [("same", 300 * 10**6),
+                                   (step, 75 * 10**6 * (1 if step % 30 else 9))]]
+        self.assertRegex(self.report(csv_of(*rows), "--policy=lru").text,
+                         r"that is 10(\.0)? Mbit/s without the cache and 2(\.0+)? Mbit/s with it")
+
     def test_the_traffic_adds_up(self):
         page = self.report(mirrored_log())
         self.assertEqual(page.row("Downloads of large files"), ["48 MiB", "48.0%"])
