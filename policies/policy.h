@@ -146,7 +146,5 @@ typedef void policy_tally_visitor(void *context, const struct policy_tally *tall
 bool policy_set_day(struct policy *policy, int64_t day, double now, policy_tally_visitor *wanted,
                     void *context);
 
-/* Visits the day's tallies in order of first request, for the owner to save with the day's number.
- * After a restart, name the saved day and restore them in the same order. */
-void policy_visit_tallies(const struct policy *policy, policy_tally_visitor *visit, void *context);
+/* After a restart: name the saved day, then restore its tallies in order of first request. */
 void policy_restore_tally(struct policy *policy, const struct policy_tally *tally);

@@ -66,17 +66,6 @@ bool blob_has(struct blob *blob, uint64_t start, uint64_t end)
     return has;
 }
 
-bool blob_next_run(struct blob *blob, uint64_t *start, uint64_t *end)
-{
-    pthread_mutex_lock(&blob->lock);
-    uint64_t limit = blocks_in(blob->length);
-    uint64_t first = map_next_present(&blob->map, block_at(*start), limit);
-    *start = MAX(*start, block_start(first));
-    *end = MIN(block_start(map_next_absent(&blob->map, first, limit)), blob->length);
-    pthread_mutex_unlock(&blob->lock);
-    return *start < *end;
-}
-
 void blob_block_sums(struct blob *blob, uint64_t first_block, size_t count, uint64_t sums[])
 {
     pthread_mutex_lock(&blob->lock);

@@ -85,8 +85,13 @@ struct blob_writer;
 struct blob_writer *blob_writer_open(const struct record *record, uint64_t start, uint64_t end,
                                      struct loop *loop, struct task *wake);
 
-/* store_publish(), and blob_writer_open() for the part that is offered, in one step: no other
- * request can find the name and take the claim in between. *writer is NULL if there is no gap. */
+/* Makes the name visible at once, in place of its predecessor. It keeps that one's blob if version
+ * and length agree and either the blob or the offer is only a part; a caller that wants this holds
+ * the old record. Otherwise a new, empty blob begins. Counts as a request for the file.
+ *
+ * Opens a writer for the part that is offered in the same step, so that no other request can take
+ * the claim; *writer is NULL if there is no gap. Never fails: a blob that the policy or the disk
+ * refuses still serves its concurrent readers. */
 const struct record *blob_publish(struct store *store, const struct store_offer *offer,
                                   struct loop *loop, struct task *wake,
                                   struct blob_writer **writer);

@@ -16,7 +16,7 @@ bool record_copy(const struct record *record, uint64_t offset, void *data, size_
 const struct record *store_find_twin(struct store *store, uint64_t length,
                                      const unsigned char digest[STORE_DIGEST_BYTES]);
 
-/* store_publish(), with the twin's blob instead of an empty one. NULL if that blob has since been
+/* blob_publish(), with the twin's blob instead of an empty one. NULL if that blob has since been
  * damaged or dropped, or has too many names. */
 const struct record *store_adopt(const struct record *twin,
                                  const unsigned char digest[STORE_DIGEST_BYTES],

@@ -172,19 +172,6 @@ static int64_t room_bytes(const struct disk *disk)
     return disk->limit_bytes - (int64_t)disk->charged_bytes;
 }
 
-bool store_disk_at(struct store *store, size_t index, struct store_disk *disk)
-{
-    if (index >= store->disk_count)
-        return false;
-    const struct disk *ours = &store->disks[index];
-    pthread_mutex_lock(&store->lock);
-    *disk = (struct store_disk){ours->path, ours->charged_bytes,
-                                store->stats.index_commits ? MAX(room_bytes(ours), 0) : 0,
-                                disk_takes_writes(ours)};
-    pthread_mutex_unlock(&store->lock);
-    return true;
-}
-
 /* Those with room take turns, each as often as its size warrants. */
 struct disk *disks_choose(struct store *store, uint64_t bytes)
 {

@@ -18,9 +18,6 @@ struct store_item {
 /* Its texts last as long as the record. */
 struct store_item record_describe(const struct record *record);
 
-/* Finds the first run of present bytes from *start on. False if there is none. */
-bool blob_next_run(struct blob *blob, uint64_t *start, uint64_t *end);
-
 /* Runs with no lock held, and may use the store. The item lasts only for the call. */
 typedef bool store_item_test(const struct store_item *item, void *context);
 
@@ -58,16 +55,6 @@ int store_verify(struct store *store, struct store_verification *progress,
 /* These block, keep every file that fits, and hold until the next store_tune(). */
 int store_set_policy(struct store *store, const char *name, struct error *err);
 void store_resize(struct store *store, uint64_t capacity_bytes);
-
-struct store_disk {
-    const char *path; /* lasts as long as the store */
-    uint64_t bytes_stored;
-    uint64_t room_bytes; /* that it could take besides, leaving its reserve */
-    bool takes_writes;
-};
-
-/* Each cache directory that could be opened, in turn; false past the last. */
-bool store_disk_at(struct store *store, size_t index, struct store_disk *disk);
 
 /* A file that `static` chose at the start of its day, and that was absent then. */
 struct store_refill {

@@ -179,11 +179,9 @@ const struct record *blob_publish(struct store *store, const struct store_offer 
     const struct record *record = hand_out(catalog_bind(blob, &row));
     if (is_new && offer->length != STORE_LENGTH_UNKNOWN)
         admit(blob, offered_bytes(offer));
-    if (writer) {
-        pthread_mutex_lock(&blob->lock);
-        *writer = writer_create(record, offer->start, offer->end, loop, wake);
-        pthread_mutex_unlock(&blob->lock);
-    }
+    pthread_mutex_lock(&blob->lock);
+    *writer = writer_create(record, offer->start, offer->end, loop, wake);
+    pthread_mutex_unlock(&blob->lock);
     blob_release_locked(blob);
     pthread_mutex_unlock(&store->lock);
     return record;
@@ -195,11 +193,6 @@ const struct record *names_bind_offer(struct blob *blob, const struct store_offe
 
     load_settle(blob->store, row.id.key_hash);
     return hand_out(catalog_bind(blob, &row));
-}
-
-const struct record *store_publish(struct store *store, const struct store_offer *offer)
-{
-    return blob_publish(store, offer, NULL, NULL, NULL);
 }
 
 /* The record's name, if it still leads to the record's blob or to the one that this merged into. */

@@ -86,13 +86,6 @@ struct store_offer {
     struct policy_access access;
 };
 
-/* Makes the name visible at once, in place of its predecessor. It keeps that one's blob if version
- * and length agree and either the blob or the offer is only a part; a caller that wants this holds
- * the old record. Otherwise a new, empty blob begins. Counts as a request for the file.
- *
- * Never fails: a blob that the policy or the disk refuses still serves its concurrent readers. */
-const struct record *store_publish(struct store *store, const struct store_offer *offer);
-
 /* The same name and blob with other metadata. A name that has since been removed or replaced stays
  * so. */
 const struct record *store_amend(const struct record *record, const void *meta, size_t meta_bytes);

@@ -230,14 +230,6 @@ bool policy_set_day(struct policy *policy, int64_t day, UNUSED double now,
     return true;
 }
 
-void policy_visit_tallies(const struct policy *policy, policy_tally_visitor *visit, void *context)
-{
-    if (policy->ops != &static_ops)
-        return;
-    for (size_t i = 0; i < self_of(policy)->today.count; i++)
-        visit(context, &self_of(policy)->today.tallies[i]->file);
-}
-
 void policy_restore_tally(struct policy *policy, const struct policy_tally *tally)
 {
     if (policy->ops == &static_ops)

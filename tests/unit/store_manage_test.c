@@ -143,13 +143,13 @@ static void every_policy_takes_over_files_and_downloads(void **state)
     assert_int_equal(kit_disk_usage(kit->home).bytes, MiB(1));
 }
 
-static void verify_finds_the_damage_and_runs_show_it(void **state)
+static void verify_finds_the_damage_and_drops_it(void **state)
 {
     struct kit *kit = *state;
     FILES_A_B_C(MiB(1) + 1);
     struct store_verification result;
     struct error err;
-    uint64_t start = 0, end, sums[2];
+    uint64_t sums[2];
     char block[BLOCK];
 
     kit_get(kit, &a);
@@ -165,11 +165,9 @@ static void verify_finds_the_damage_and_runs_show_it(void **state)
     assert_int_equal(result.blocks_damaged, 2);
 
     const struct record *record = kit_find(kit, &c);
-    assert_true(blob_next_run(record->blob, &start, &end) && start == 0 && end == BLOCK);
-    start = end;
-    assert_true(blob_next_run(record->blob, &start, &end) && start == 2 * BLOCK && end == c.length);
-    start = end;
-    assert_false(blob_next_run(record->blob, &start, &end));
+    assert_true(blob_has(record->blob, 0, BLOCK));
+    assert_false(blob_has(record->blob, BLOCK, BLOCK + 1));
+    assert_true(blob_has(record->blob, 2 * BLOCK, c.length));
     blob_block_sums(record->blob, 0, 2, sums);
     file_bytes(&c, 0, block, BLOCK);
     assert_true(sums[0] == checksum_block(block, BLOCK) && !sums[1]);
@@ -330,7 +328,7 @@ int main(void)
         KIT_TEST(purge_takes_closed_files_and_running_fills),
         KIT_TEST(pin_outlasts_restarts_policies_and_versions),
         KIT_TEST(every_policy_takes_over_files_and_downloads),
-        KIT_TEST(verify_finds_the_damage_and_runs_show_it),
+        KIT_TEST(verify_finds_the_damage_and_drops_it),
         KIT_TEST(observer_learns_what_is_held),
         KIT_TEST(victim_can_be_read_after_its_name_is_gone),
         KIT_TEST(bytes_fetched_ahead_end_as_used_or_wasted),
