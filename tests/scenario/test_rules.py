@@ -166,16 +166,16 @@ class Tokens(RuleScene):
         self.fetch("a", file, "?old")
         self.valid = {"new"}
         self.fetch("b", file, "?new")
-        self.assertEqual(file.body_bytes, file.size + 1)
+        self.assertEqual([request["Range"] for request in file.requests], [None, "bytes=0-0"])
         for headers in {}, {"Cache-Control": "max-stale, stale-if-error=99"}:
             self.assertEqual(self.get(self.at("a", file, "?old"), headers).status, 403)
         only_cached = self.get(self.at("a", file), {"Cache-Control": "only-if-cached"})
         self.assertEqual(only_cached.status, 504)
         file.twist(twists.answer(503))
         self.assertEqual(self.get(self.at("a", file, "?new")).status, 503)
-        sent = file.body_bytes
+        asked = len(file.requests)
         self.fetch("a", file, "?new")
-        self.assertEqual(file.body_bytes, sent + 1)
+        self.assertEqual([request["Range"] for request in file.requests[asked:]], ["bytes=0-0"])
 
     def test_confirm_holds_for_a_client_that_arrives_during_the_first_fetch(self):
         self.start_with("content = fixed", "query = drop", "confirm = yes")
