@@ -15,8 +15,8 @@ static const struct protocol *const protocols[] = {
 };
 
 enum {
-    MOST_UNDECIDED_BYTES = 2048,
-    MOST_PREAMBLE_BYTES = 4096, /* a greeting or handshake, rather than a transfer of its own */
+    MAX_UNDECIDED_BYTES = 2048,
+    MAX_PREAMBLE_BYTES = 4096, /* a greeting or handshake, rather than a transfer of its own */
 };
 
 struct tally {
@@ -96,7 +96,7 @@ static void close_tally(struct flow *flow, const char *protocol, uint64_t ignore
 static void open_protocol(struct flow *flow, const struct protocol *protocol)
 {
     if (!protocol->is_opaque)
-        close_tally(flow, "tcp", MOST_PREAMBLE_BYTES);
+        close_tally(flow, "tcp", MAX_PREAMBLE_BYTES);
     flow->protocol = protocol;
     flow->state = budget_alloc(flow_budget(flow), protocol->state_bytes);
 }
@@ -239,7 +239,7 @@ static void recognize(struct flow *flow, unsigned end, struct chunk *chunk)
         open_protocol(flow, found);
         if (earlier)
             feed(flow, end, &first);
-    } else if (verdict == TOO_SHORT && sample.length <= MOST_UNDECIDED_BYTES) {
+    } else if (verdict == TOO_SHORT && sample.length <= MAX_UNDECIDED_BYTES) {
         scrap_add(flow_budget(flow), &tally->undecided[end], sample.data, sample.length);
         tally->bytes[end] += chunk_take(chunk, chunk->length).length;
     } else if (!earlier) { /* otherwise the chunk has another try, alone */

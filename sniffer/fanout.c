@@ -7,7 +7,7 @@
 
 #include "base/macros.h"
 
-enum { MOST_TAGS = 4, MOST_LABELS = 6, PPPOE_BYTES = 8 };
+enum { MAX_TAGS = 4, MAX_LABELS = 6, PPPOE_BYTES = 8 };
 
 /* Classic BPF, in which register X holds the offset of the next header. An operand is the
  * constant unless BPF_X or BPF_A says otherwise. */
@@ -45,7 +45,7 @@ static void emit_skip(struct program *program, uint32_t bytes, uint16_t size)
 /* Begins with an EtherType in register A. */
 static void emit_peeling(struct program *program)
 {
-    for (int i = 0; i < MOST_TAGS; i++) {
+    for (int i = 0; i < MAX_TAGS; i++) {
         emit_jump(program, BPF_JMP | BPF_JEQ, ETH_P_8021Q, 2, 0);
         emit_jump(program, BPF_JMP | BPF_JEQ, ETH_P_8021AD, 1, 0);
         emit_jump(program, BPF_JMP | BPF_JEQ, ETH_P_QINQ1, 0, 4);
@@ -53,8 +53,8 @@ static void emit_peeling(struct program *program)
     }
     emit_jump(program, BPF_JMP | BPF_JEQ, ETH_P_PPP_SES, 0, 4);
     emit_skip(program, PPPOE_BYTES, BPF_H);
-    emit_jump(program, BPF_JMP | BPF_JEQ, ETH_P_MPLS_UC, 0, 5 * MOST_LABELS);
-    for (int left = MOST_LABELS - 1; left >= 0; left--) {
+    emit_jump(program, BPF_JMP | BPF_JEQ, ETH_P_MPLS_UC, 0, 5 * MAX_LABELS);
+    for (int left = MAX_LABELS - 1; left >= 0; left--) {
         emit_skip(program, 4, BPF_B);
         emit_jump(program, BPF_JMP | BPF_JSET, 1, (uint8_t)(5 * left), 0);
     }

@@ -4,7 +4,7 @@
 #include <openssl/sha.h>
 #include <string.h>
 
-enum { MOST_WAITING = 256, FLUSH_BYTES = 64 << 10 };
+enum { MAX_WAITING = 256, FLUSH_BYTES = 64 << 10 };
 
 /* A stand-in from fd00::/8, so that readers of the log still find an address. */
 static struct address disguise(const struct settings *settings, const struct endpoint *endpoint)
@@ -121,7 +121,7 @@ void ledger_add(struct ledger *ledger, struct transfer *transfer)
 
     list_push_back(&ledger->waiting, &transfer->link);
     ledger->waiting_count++;
-    settle(ledger, is_short_of_memory ? 0 : MOST_WAITING);
+    settle(ledger, is_short_of_memory ? 0 : MAX_WAITING);
 }
 
 void ledger_flush(struct ledger *ledger)

@@ -6,7 +6,7 @@
 #include "base/cursor.h"
 #include "sniffer/fragments.h"
 
-enum { MOST_LAYERS = 48 };
+enum { MAX_LAYERS = 48 };
 enum {
     PORT_GTP = 2152,
     PORT_VXLAN = 4789,
@@ -421,7 +421,7 @@ bool packet_decode(const struct frame *frame, struct fragments *fragments, struc
     enum layer layer = by_link_type(frame->link_type);
 
     *packet = (struct packet){.time_us = frame->time_us};
-    for (int depth = 0; depth < MOST_LAYERS && layer != UNKNOWN && layer != PAYLOAD; depth++)
+    for (int depth = 0; depth < MAX_LAYERS && layer != UNKNOWN && layer != PAYLOAD; depth++)
         layer = peel(&decoder, layer);
     packet->payload = decoder.rest;
     return layer == PAYLOAD;

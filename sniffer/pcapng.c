@@ -9,7 +9,7 @@
 enum { SECTION = 0x0a0d0d0a, INTERFACE = 1, OLD_PACKET = 2, SIMPLE_PACKET = 3, PACKET = 6 };
 enum { OPTION_RESOLUTION = 9, OPTION_OFFSET = 14, BINARY_RESOLUTION = 0x80 };
 enum { BYTE_ORDER_MARK = 0x1a2b3c4d, LINKTYPE_RAW = 101 };
-enum { SHORTEST_BLOCK = 12, LONGEST_BLOCK = 16 << 20, MOST_INTERFACES = 1 << 16 };
+enum { SHORTEST_BLOCK = 12, LONGEST_BLOCK = 16 << 20, MAX_INTERFACES = 1 << 16 };
 
 struct interface {
     int link_type;
@@ -95,7 +95,7 @@ static int take_interface(struct pcapng *reader, struct cursor *body, struct err
         else if (code == OPTION_OFFSET)
             added.offset_seconds = take(reader, &value, 8);
     }
-    if (body->overrun || !added.ticks_per_second || reader->interface_count == MOST_INTERFACES)
+    if (body->overrun || !added.ticks_per_second || reader->interface_count == MAX_INTERFACES)
         return error_set(err, "an interface's description is faulty");
     reader->interfaces = xgrow(reader->interfaces, &reader->interface_capacity,
                                reader->interface_count + 1, sizeof added);

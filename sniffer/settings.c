@@ -14,7 +14,7 @@
 #include "base/clock.h"
 #include "base/input.h"
 
-enum { MOST_WORKERS = 64, MOST_DEFAULT_WORKERS = 8, SHORTEST_KEY = 16, LONGEST_KEY = 4096 };
+enum { MAX_WORKERS = 64, MAX_DEFAULT_WORKERS = 8, SHORTEST_KEY = 16, LONGEST_KEY = 4096 };
 
 #define FIELD(member, kind) .offset = offsetof(struct settings, member), .type = &option_##kind
 
@@ -84,7 +84,7 @@ static uint64_t default_workers(const struct settings *settings)
     cpu_set_t cores;
     uint64_t count = sched_getaffinity(0, sizeof cores, &cores) == 0 ? CPU_COUNT(&cores) : 1;
 
-    return MAX(MIN(MIN(count, MOST_DEFAULT_WORKERS), settings->memory_limit / MiB(8)), 1);
+    return MAX(MIN(MIN(count, MAX_DEFAULT_WORKERS), settings->memory_limit / MiB(8)), 1);
 }
 
 static bool writes_over_capture(const struct settings *settings)
@@ -109,8 +109,8 @@ static int check(const struct settings *settings, struct error *err)
         return error_set(err, "give either -i INTERFACE or -r FILE; --help lists the options");
     if (writes_over_capture(settings))
         return error_set(err, "%s is one of the captures: give -o another name", settings->output);
-    if (settings->workers > MOST_WORKERS)
-        return error_set(err, "--workers can be at most %d", MOST_WORKERS);
+    if (settings->workers > MAX_WORKERS)
+        return error_set(err, "--workers can be at most %d", MAX_WORKERS);
     if (settings->memory_limit < settings->workers * MiB(8))
         return error_set(err, "--memory-limit must be at least 8M for each worker");
     if (settings->buffer_size < MiB(1) || settings->buffer_size > GiB(1))

@@ -15,7 +15,7 @@
 enum {
     LARGEST_HOLE_BYTES = 1 << 30, /* beyond it, a segment is taken for another connection's */
     LATE_SYN_BYTES = 1 << 20,     /* how much data may precede its own SYN in a capture */
-    MOST_STRAYS = 3,
+    MAX_STRAYS = 3,
 };
 
 struct patience {
@@ -283,7 +283,7 @@ bool tcp_is_reuse(const struct flow *flow, unsigned end, const struct packet *pa
         if (flow->closed && seq_distance(stream->next, packet->seq) > 1)
             return true;
         return is_stray(stream, packet->seq) &&
-               (tcp_is_closing(flow) || stream->strays >= MOST_STRAYS);
+               (tcp_is_closing(flow) || stream->strays >= MAX_STRAYS);
     }
     if (first == stream->start)
         return flow->closed && !(packet->flags & TCP_ACK);

@@ -2,7 +2,7 @@
 
 #include <string.h>
 
-enum { MOST_HOSTS = 4096, LOGGED_HOSTS = 100, LONGEST_HOST = 255 };
+enum { MAX_HOSTS = 4096, LOGGED_HOSTS = 100, LONGEST_HOST = 255 };
 
 struct host {
     struct table_link link; /* its seeded 64-bit hash serves as the key */
@@ -49,8 +49,8 @@ void totals_add_small(struct totals *totals, const char *name, uint64_t bytes)
     struct host *host = link ? container_of(link, struct host, link) : NULL;
 
     if (!host) {
-        if (totals->hosts.count == MOST_HOSTS)
-            keep_heaviest(totals, MOST_HOSTS / 2);
+        if (totals->hosts.count == MAX_HOSTS)
+            keep_heaviest(totals, MAX_HOSTS / 2);
         host = budget_alloc(totals->budget, sizeof *host + length + 1);
         memcpy(host->name, name, length);
         table_insert(&totals->hosts, &host->link, hash);

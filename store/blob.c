@@ -7,7 +7,7 @@
 #include "base/alloc.h"
 #include "store/claim.h"
 
-enum { MOST_IDLE_BYTES = MiB(24) };
+enum { MAX_IDLE_BYTES = MiB(24) };
 
 void blob_lock_both(struct blob *blob)
 {
@@ -188,7 +188,7 @@ void blob_close_idle(struct store *store, size_t most_idle)
 {
     list_for_each(blob, &store->idle_blobs, struct blob, link) {
         if (store->idle_count <= most_idle &&
-            (store->idle_bytes <= MOST_IDLE_BYTES || store->idle_count == 1))
+            (store->idle_bytes <= MAX_IDLE_BYTES || store->idle_count == 1))
             break;
         blob->entry->closed.stamp = map_is_all_verified(&blob->map) ? blob->stamp : 0;
         blob->entry->closed.checked_at = blob->checked_at;

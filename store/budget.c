@@ -7,7 +7,7 @@
 #include "store/checksum.h"
 #include "store/private.h"
 
-enum { LEAST_CHARGE_BYTES = 4096, RESTORES_PER_TURN = 1024 };
+enum { MIN_CHARGE_BYTES = 4096, RESTORES_PER_TURN = 1024 };
 
 uint64_t budget_step_bytes(const struct store *store)
 {
@@ -133,7 +133,7 @@ bool budget_admit(struct blob *blob, uint64_t bytes)
     struct entry *entry = blob->entry;
     uint64_t length = blob->length == STORE_LENGTH_UNKNOWN ? bytes : blob->length;
 
-    bytes = MAX(bytes, LEAST_CHARGE_BYTES);
+    bytes = MAX(bytes, MIN_CHARGE_BYTES);
     blob->fate = length > store->tuning.capacity_bytes ? BLOB_TOO_LARGE : BLOB_NOT_ADMITTED;
     if (blob->is_unwanted || !blob->disk || !disk_takes_writes(blob->disk) ||
         !may_take(blob, bytes) || !ask_policy(blob, bytes))
@@ -190,8 +190,8 @@ void budget_shrink(struct blob *blob, uint64_t bytes)
 {
     if (!is_kept(blob))
         account_passing(blob, bytes);
-    else if (MAX(bytes, LEAST_CHARGE_BYTES) < blob->entry->policy.size)
-        resize(blob, MAX(bytes, LEAST_CHARGE_BYTES));
+    else if (MAX(bytes, MIN_CHARGE_BYTES) < blob->entry->policy.size)
+        resize(blob, MAX(bytes, MIN_CHARGE_BYTES));
 }
 
 static void redeem(struct store *store, struct entry *entry, uint64_t client)
@@ -240,8 +240,8 @@ void budget_restore(struct store *store, struct entry *entry, const struct usage
 {
     entry->policy.key = row->policy_key;
     entry->last_used = row->last_used;
-    policy_restore(store->policy, &entry->policy, MAX(row->bytes, LEAST_CHARGE_BYTES),
-                   row->last_used, row->policy == store->policy_tag ? row->standing : 0);
+    policy_restore(store->policy, &entry->policy, MAX(row->bytes, MIN_CHARGE_BYTES), row->last_used,
+                   row->policy == store->policy_tag ? row->standing : 0);
     entry->is_speculative = entry->policy.speculative;
     start_keeping(store, entry);
 }

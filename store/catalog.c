@@ -162,7 +162,7 @@ size_t catalog_name_count(const struct entry *entry)
 bool catalog_has_room(const struct blob *blob, size_t names)
 {
     return blob->entry && entry_is_whole(blob->entry) &&
-           catalog_name_count(blob->entry) + names <= MIN(blob->length / KiB(4), MOST_NAMES);
+           catalog_name_count(blob->entry) + names <= MIN(blob->length / KiB(4), MAX_NAMES);
 }
 
 static void make_room_for_variant(struct store *store, struct entry *entry, uint64_t key_hash)
@@ -176,7 +176,7 @@ static void make_room_for_variant(struct store *store, struct entry *entry, uint
             oldest = name;
         count++;
     }
-    if (count >= MOST_VARIANTS && oldest)
+    if (count >= MAX_VARIANTS && oldest)
         catalog_unlink(store, oldest);
 }
 

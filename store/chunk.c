@@ -3,7 +3,7 @@
 #include "base/alloc.h"
 
 /* Without spares, malloc would keep giving the kernel back pages that are needed again at once. */
-enum { MOST_SPARES = MiB(4) / CHUNK_BYTES };
+enum { MAX_SPARES = MiB(4) / CHUNK_BYTES };
 
 void chunk_supply_init(struct chunk_supply *supply)
 {
@@ -44,7 +44,7 @@ void chunk_release(struct chunk_supply *supply, struct chunk **chunk)
         return;
     supply->bytes_in_use -= CHUNK_BYTES;
     pthread_mutex_lock(&supply->lock);
-    bool is_spare = supply->spare_count < MOST_SPARES;
+    bool is_spare = supply->spare_count < MAX_SPARES;
     if (is_spare) {
         list_push_front(&supply->spares, &released->link);
         supply->spare_count++;

@@ -8,7 +8,7 @@ enum {
     BACKLOG_TOTAL_BYTES = MiB(12),
     WINDOW_BYTES = MiB(8),
     WINDOW_TOTAL_BYTES = MiB(32),
-    LEAST_BYTES = 2 * CHUNK_BYTES, /* of either, however much the others have */
+    MIN_BYTES = 2 * CHUNK_BYTES, /* of either, however much the others have */
 };
 
 bool claim_is_allowed(const struct record *record)
@@ -113,7 +113,7 @@ bool claim_is_wanted(const struct blob *blob, uint64_t start, uint64_t end)
 
 uint64_t claim_window_limit(const struct blob *blob)
 {
-    return blob->store->chunks.bytes_in_use < WINDOW_TOTAL_BYTES ? WINDOW_BYTES : LEAST_BYTES;
+    return blob->store->chunks.bytes_in_use < WINDOW_TOTAL_BYTES ? WINDOW_BYTES : MIN_BYTES;
 }
 
 /* The offset of the reader that a window keeps up with: the fastest, unless one that falls behind
@@ -151,7 +151,7 @@ static enum writer_appetite appetite_of(const struct blob_writer *writer)
     if (writer->route == ROUTE_DISK)
         is_full =
             writer->position - writer->saved >=
-            (blob->store->chunks.bytes_in_use < BACKLOG_TOTAL_BYTES ? BACKLOG_BYTES : LEAST_BYTES);
+            (blob->store->chunks.bytes_in_use < BACKLOG_TOTAL_BYTES ? BACKLOG_BYTES : MIN_BYTES);
     return is_full ? WRITER_FULL : WRITER_HUNGRY;
 }
 

@@ -98,7 +98,7 @@ static const struct record *try_candidate(struct store *store, uint64_t id,
 const struct record *store_find_twin(struct store *store, uint64_t length,
                                      const unsigned char digest[STORE_DIGEST_BYTES])
 {
-    enum { MOST_UNSAVED = 8 };
+    enum { MAX_UNSAVED = 8 };
     struct buffer unsaved = {0}, ids = {0};
     const struct record *twin = NULL;
     struct error err;
@@ -108,7 +108,7 @@ const struct record *store_find_twin(struct store *store, uint64_t length,
     list_for_each(blob, &store->busy_blobs, struct blob, link)
         if (blob->length == length && may_lend(blob) &&
             (blob->has_digest ? memcmp(blob->digest, digest, STORE_DIGEST_BYTES) == 0
-                              : unsaved.length < MOST_UNSAVED * sizeof blob->id))
+                              : unsaved.length < MAX_UNSAVED * sizeof blob->id))
             buffer_add(blob->has_digest ? &ids : &unsaved, &blob->id, sizeof blob->id);
     pthread_mutex_unlock(&store->lock);
     for (size_t i = 0; i < store->disk_count; i++)

@@ -49,7 +49,7 @@ sqlite3_stmt *connection_prepare(struct connection *connection, const char *sql,
         return NULL;
     while (connection->prepared[slot].sql && connection->prepared[slot].sql != sql) {
         slot++;
-        assert(slot < MOST_STATEMENTS);
+        assert(slot < MAX_STATEMENTS);
     }
     sqlite3_stmt **statement = &connection->prepared[slot].statement;
     connection->prepared[slot].sql = sql;
@@ -121,7 +121,7 @@ int finish_reading(struct index *index, struct error *err)
 
 static void disconnect(struct connection *connection)
 {
-    for (size_t i = 0; i < MOST_STATEMENTS; i++)
+    for (size_t i = 0; i < MAX_STATEMENTS; i++)
         sqlite3_finalize(connection->prepared[i].statement);
     sqlite3_close(connection->database);
     *connection = (struct connection){0};

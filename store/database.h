@@ -7,14 +7,14 @@
 
 #include "store/index.h"
 
-enum { MOST_STATEMENTS = 32 };
+enum { MAX_STATEMENTS = 32 };
 
 struct connection {
     sqlite3 *database;
     struct {
         const char *sql;
         sqlite3_stmt *statement;
-    } prepared[MOST_STATEMENTS];
+    } prepared[MAX_STATEMENTS];
     int failure; /* the first since connection_finish() */
 };
 

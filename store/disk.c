@@ -107,7 +107,7 @@ int disk_open(struct disk *disk, struct store *store, const char *path, struct e
                           .fd = fd,
                           .device = status.st_dev,
                           .index = index,
-                          .limit_bytes = INT64_MAX / (2 * MOST_DISKS)};
+                          .limit_bytes = INT64_MAX / (2 * MAX_DISKS)};
     list_init(&disk->unsaved_blobs);
     return 0;
 }

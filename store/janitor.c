@@ -3,7 +3,7 @@
 #include "base/thread.h"
 #include "store/private.h"
 
-enum { ROUND_MS = 1000, LEAST_ROUND_MS = 20, LITTER_MS = 60000 };
+enum { ROUND_MS = 1000, MIN_ROUND_MS = 20, LITTER_MS = 60000 };
 
 void janitor_hurry(struct store *store)
 {
@@ -89,7 +89,7 @@ static void await_round(struct store *store, int64_t last_ms)
 {
     while (!store->is_closing &&
            thread_wait_until(&store->janitor_bell, &store->lock,
-                             last_ms + (store->is_commit_urgent ? LEAST_ROUND_MS : ROUND_MS)))
+                             last_ms + (store->is_commit_urgent ? MIN_ROUND_MS : ROUND_MS)))
         continue;
     store->is_commit_urgent = false;
     store->rounds_begun++;

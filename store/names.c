@@ -10,12 +10,12 @@ static const struct record *hand_out(struct stored_record *stored)
 }
 
 /* The ids of the key's blobs that are not open. */
-static size_t list_closed(const struct store *store, uint64_t key_hash, uint64_t ids[MOST_VARIANTS])
+static size_t list_closed(const struct store *store, uint64_t key_hash, uint64_t ids[MAX_VARIANTS])
 {
     size_t count = 0;
 
     for (const struct name *name = catalog_first_name(store, key_hash);
-         name && count < MOST_VARIANTS; name = catalog_next_name(name))
+         name && count < MAX_VARIANTS; name = catalog_next_name(name))
         if (!entry_blob(name->entry))
             ids[count++] = entry_id(name->entry);
     return count;
@@ -48,8 +48,8 @@ static enum store_answer choose(const struct store *store, const struct store_qu
 static enum store_answer load_and_choose(struct store *store, const struct store_query *query,
                                          uint64_t key_hash, const struct record **found)
 {
-    struct blob *held[2 * MOST_VARIANTS];
-    uint64_t ids[MOST_VARIANTS];
+    struct blob *held[2 * MAX_VARIANTS];
+    uint64_t ids[MAX_VARIANTS];
     size_t count = 0;
 
     if (!load_is_settled(store, key_hash)) {
@@ -58,7 +58,7 @@ static enum store_answer load_and_choose(struct store *store, const struct store
         pthread_mutex_lock(&store->lock);
     }
     for (const struct name *name = catalog_first_name(store, key_hash);
-         name && count < MOST_VARIANTS; name = catalog_next_name(name))
+         name && count < MAX_VARIANTS; name = catalog_next_name(name))
         if (entry_blob(name->entry))
             held[count++] = blob_acquire(entry_blob(name->entry));
     size_t closed = list_closed(store, key_hash, ids);
@@ -76,7 +76,7 @@ static enum store_answer load_and_choose(struct store *store, const struct store
 enum store_answer store_find(struct store *store, const struct store_query *query,
                              const struct record **found)
 {
-    uint64_t key_hash = checksum_text(query->key), ids[MOST_VARIANTS];
+    uint64_t key_hash = checksum_text(query->key), ids[MAX_VARIANTS];
     enum store_answer answer = STORE_WOULD_BLOCK;
 
     *found = NULL;

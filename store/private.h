@@ -23,7 +23,7 @@
 #include "store/index.h"
 #include "store/manage.h"
 
-enum { MOST_VARIANTS = 32, MOST_NAMES = 256, MOST_DISKS = 255 };
+enum { MAX_VARIANTS = 32, MAX_NAMES = 256, MAX_DISKS = 255 };
 enum { DISK_FOLDERS = 256, OPENING_LOCKS = 16 };
 
 /* These two are all that a file costs while it is not open, so every byte of them counts. */

@@ -87,7 +87,7 @@ static bool scrub_everything(struct scrub *scrub)
     struct store *store = scrub->store;
     struct buffer ids = {0};
     struct index_visitor visitor = {.name = collect_id, .context = &ids};
-    uint64_t cursors[MOST_DISKS] = {0};
+    uint64_t cursors[MAX_DISKS] = {0};
     bool goes_on = true, has_more = true;
     struct error err;
 

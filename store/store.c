@@ -9,7 +9,7 @@
 #include "base/thread.h"
 #include "store/private.h"
 
-enum { HELPERS_PER_DISK = 8, MOST_IDLE_BLOBS = 4096, LOAD_WAIT_MS = 200 };
+enum { HELPERS_PER_DISK = 8, MAX_IDLE_BLOBS = 4096, LOAD_WAIT_MS = 200 };
 
 static struct store *allocate(size_t disk_count)
 {
@@ -34,7 +34,7 @@ static struct store *allocate(size_t disk_count)
     store->disks = xcalloc(disk_count, sizeof *store->disks);
     store->helpers = pool_create("store", HELPERS_PER_DISK * disk_count);
     getrlimit(RLIMIT_NOFILE, &descriptors);
-    store->most_idle = MIN(descriptors.rlim_cur / 8, MOST_IDLE_BLOBS);
+    store->most_idle = MIN(descriptors.rlim_cur / 8, MAX_IDLE_BLOBS);
     store->is_loading = true;
     return store;
 }
@@ -79,8 +79,8 @@ static int open_disks(struct store *store, const char *const directories[], size
 struct store *store_open(const char *const directories[], size_t count,
                          const struct store_tuning *tuning, struct error *err)
 {
-    if (!count || count > MOST_DISKS) {
-        error_set(err, "there must be from 1 to %d cache directories", MOST_DISKS);
+    if (!count || count > MAX_DISKS) {
+        error_set(err, "there must be from 1 to %d cache directories", MAX_DISKS);
         return NULL;
     }
     struct store *store = allocate(count);

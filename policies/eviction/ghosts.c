@@ -5,14 +5,14 @@
 enum {
     GHOSTS_PER_RESIDENT = 4,
     FEWEST_GHOSTS = 1 << 14,
-    MOST_GHOSTS = 1 << 20,
+    MAX_GHOSTS = 1 << 20,
     ANCHOR_TURNOVERS = 4,
 };
 
 struct ghost *ghost_summon(struct history *ghosts, uint64_t key, size_t resident_count)
 {
     struct ghost *ghost = history_find(ghosts, key);
-    size_t limit = MIN(MAX(resident_count * GHOSTS_PER_RESIDENT, FEWEST_GHOSTS), MOST_GHOSTS);
+    size_t limit = MIN(MAX(resident_count * GHOSTS_PER_RESIDENT, FEWEST_GHOSTS), MAX_GHOSTS);
 
     if (ghost) {
         history_touch(ghosts, &ghost->memory);

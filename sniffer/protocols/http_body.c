@@ -8,7 +8,7 @@
 enum {
     LONGEST_LINE = 16 << 10,
     SEARCH_BYTES = 2048,
-    MOST_GUESSED_DIGITS = 7,
+    MAX_GUESSED_DIGITS = 7,
     LAST_CHUNK_BYTES = sizeof "\r\n0\r\n\r\n" - 1,
 };
 
@@ -50,7 +50,7 @@ static size_t find_chunk(const uint8_t *data, size_t length)
     for (const uint8_t *at = data; (at = memmem(at, (size_t)(end - at), "\r\n", 2)); at += 2) {
         const uint8_t *after = at + 2;
 
-        while (after < end && after < at + 2 + MOST_GUESSED_DIGITS && isxdigit(*after))
+        while (after < end && after < at + 2 + MAX_GUESSED_DIGITS && isxdigit(*after))
             after++;
         if (after > at + 2 && end - after >= 2 && memcmp(after, "\r\n", 2) == 0)
             return (size_t)(at - data);

@@ -2,7 +2,7 @@
 
 #include <string.h>
 
-enum { MOST_REQUESTS = 4096, MOST_DOUBTED = 512 };
+enum { MAX_REQUESTS = 4096, MAX_DOUBTED = 512 };
 
 struct http_doubted {
     struct list replies;
@@ -23,7 +23,7 @@ void http_queue_add(struct budget *budget, struct http_queue *queue, const struc
     if (queue->has_orphan && seq_distance(start->seq, queue->orphan_ack) > 0 && !*method)
         return;
     queue->has_orphan = false;
-    if (queue->count == MOST_REQUESTS) {
+    if (queue->count == MAX_REQUESTS) {
         http_queue_drop_first(budget, queue);
         queue->has_gaps = queue->may_lack_requests = true;
     }
@@ -93,7 +93,7 @@ static void weigh_match(struct budget *budget, struct http_queue *queue, const s
         resolve_doubt(budget, queue, true);
         return;
     }
-    if (queue->doubted && queue->doubted->count >= MOST_DOUBTED)
+    if (queue->doubted && queue->doubted->count >= MAX_DOUBTED)
         resolve_doubt(budget, queue, false);
     if (!queue->doubted) {
         queue->doubted = budget_alloc(budget, sizeof *queue->doubted);

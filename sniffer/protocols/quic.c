@@ -4,7 +4,7 @@
 #include "sniffer/protocol.h"
 #include "sniffer/protocols/quic_initial.h"
 
-enum { PORT_HTTPS = 443, MOST_ATTEMPTS = 24 };
+enum { PORT_HTTPS = 443, MAX_ATTEMPTS = 24 };
 
 struct quic {
     struct jigsaw hello;
@@ -63,7 +63,7 @@ static bool receive(struct flow *flow, enum side sender, struct chunk *chunk)
 
     while (chunk->data && !quic->is_done && quic_take_initial(&datagram, &packet)) {
         read_initial(flow, end, &packet);
-        if (++quic->attempts == MOST_ATTEMPTS ||
+        if (++quic->attempts == MAX_ATTEMPTS ||
             hello_is_whole(quic->hello.bytes, quic->hello.ready))
             end_hello(flow);
     }

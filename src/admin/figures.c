@@ -47,7 +47,7 @@ void figures_take(struct figures *figures, struct server *server)
         {"cache_size", "The most bytes that the cache may hold.", true, store.capacity_bytes},
         {"connections", "Open connections from clients.", true, server_connections(server)},
     };
-    _Static_assert(ARRAY_LENGTH(items) + NODE_FIGURE_COUNT <= FIGURES_MOST, "raise FIGURES_MOST");
+    _Static_assert(ARRAY_LENGTH(items) + NODE_FIGURE_COUNT <= MAX_FIGURES, "raise MAX_FIGURES");
 
     *figures = (struct figures){.policy = store.policy, .count = ARRAY_LENGTH(items)};
     memcpy(figures->items, items, sizeof items);

@@ -11,11 +11,11 @@ struct figure {
     uint64_t value;
 };
 
-enum { FIGURES_MOST = COUNTER_COUNT + NODE_FIGURE_COUNT + 24 };
+enum { MAX_FIGURES = COUNTER_COUNT + NODE_FIGURE_COUNT + 24 };
 
 struct figures {
     const char *policy;
-    struct figure items[FIGURES_MOST]; /* the first are in the order of enum counter */
+    struct figure items[MAX_FIGURES]; /* the first are in the order of enum counter */
     size_t count;
     uint64_t refusals[REFUSAL_COUNT];
 };

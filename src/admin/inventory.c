@@ -8,7 +8,7 @@
 #include "http/advice.h"
 #include "store/manage.h"
 
-enum { MOST_FILES_FOR_ADVICE = 200000 };
+enum { MAX_FILES_FOR_ADVICE = 200000 };
 
 struct listing {
     struct inquiry *inquiry;
@@ -75,7 +75,7 @@ static bool note_file(const struct store_item *item, void *advisor)
 
 int answer_suggestions(struct inquiry *inquiry, struct error *err)
 {
-    struct advisor *advisor = advisor_create(MOST_FILES_FOR_ADVICE);
+    struct advisor *advisor = advisor_create(MAX_FILES_FOR_ADVICE);
     int rc = store_walk(inquiry->server->store, note_file, advisor, err);
     size_t count;
     struct advice *advice = advisor_advise(advisor, inquiry->config->rules, &count);

@@ -9,7 +9,7 @@
 #include "proxy/errand.h"
 #include "store/manage.h"
 
-enum { MOST_REDIRECTS = 10 };
+enum { MAX_REDIRECTS = 10 };
 
 /* One errand. The lock guards what follows it, which a worker writes. */
 struct trip {
@@ -169,10 +169,10 @@ int answer_prefetch(struct inquiry *inquiry, struct error *err)
 
     if (rc < 0)
         return -1;
-    for (int redirects = 0; url.text && redirects <= MOST_REDIRECTS; redirects++)
+    for (int redirects = 0; url.text && redirects <= MAX_REDIRECTS; redirects++)
         rc = fetch_once(inquiry, &url, &may_reach_loopback, err);
     if (url.text)
-        rc = error_set(err, "more than %d redirects", MOST_REDIRECTS);
+        rc = error_set(err, "more than %d redirects", MAX_REDIRECTS);
     url_free(&url);
     return rc;
 }

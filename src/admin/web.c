@@ -11,7 +11,7 @@
 #include "base/pool.h"
 #include "http/fields.h"
 
-enum { MOST_CONNECTIONS = 128, MOST_PER_ADDRESS = 16, IDLE_SECONDS = 10 };
+enum { MAX_CONNECTIONS = 128, MAX_PER_ADDRESS = 16, IDLE_SECONDS = 10 };
 enum { CONNECTION_BYTES = 256 << 10 }; /* room for the longest URL as an argument */
 
 struct web {
@@ -220,13 +220,13 @@ struct web *web_start(int listener, const struct endpoint *endpoints, struct ser
     web->endpoints = endpoints;
     web->server = server;
     web->is_local = is_unix_socket(listener);
-    web->streams = pool_create("lfcd-command", MOST_CONNECTIONS);
+    web->streams = pool_create("lfcd-command", MAX_CONNECTIONS);
 
     /* An operator may leave a list in a pager for as long as they like. */
     const struct MHD_OptionItem options[] = {
         {MHD_OPTION_LISTEN_SOCKET, listener, NULL},
-        {MHD_OPTION_CONNECTION_LIMIT, MOST_CONNECTIONS, NULL},
-        {MHD_OPTION_PER_IP_CONNECTION_LIMIT, web->is_local ? 0 : MOST_PER_ADDRESS, NULL},
+        {MHD_OPTION_CONNECTION_LIMIT, MAX_CONNECTIONS, NULL},
+        {MHD_OPTION_PER_IP_CONNECTION_LIMIT, web->is_local ? 0 : MAX_PER_ADDRESS, NULL},
         {MHD_OPTION_CONNECTION_TIMEOUT, web->is_local ? 0 : IDLE_SECONDS, NULL},
         {MHD_OPTION_CONNECTION_MEMORY_LIMIT, web->is_local ? CONNECTION_BYTES : 32 << 10, NULL},
         {MHD_OPTION_END, 0, NULL},

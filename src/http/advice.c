@@ -13,7 +13,7 @@
 #include "http/kinship.h"
 #include "http/path.h"
 
-enum { MOST_DRAFTS = 20, MOST_EXTENSIONS = 12, LONGEST_EXTENSION = 10, LONGEST_NAME = 60 };
+enum { MAX_DRAFTS = 20, MAX_EXTENSIONS = 12, LONGEST_EXTENSION = 10, LONGEST_NAME = 60 };
 
 struct memory {
     struct sighting sighting;
@@ -40,8 +40,8 @@ struct keyed {
 
 struct trial {
     uint64_t files, saved_bytes, confusions;
-    struct slice extensions[MOST_EXTENSIONS]; /* of the equal files */
-    bool confused[MOST_EXTENSIONS];
+    struct slice extensions[MAX_EXTENSIONS]; /* of the equal files */
+    bool confused[MAX_EXTENSIONS];
     size_t extension_count;
 };
 
@@ -168,7 +168,7 @@ static void note_extension(struct trial *trial, const struct url *url, bool conf
            (trial->extensions[i].length != extension.length ||
             memcmp(trial->extensions[i].text, extension.text, extension.length) != 0))
         i++;
-    if (extension.length == 0 || i == MOST_EXTENSIONS)
+    if (extension.length == 0 || i == MAX_EXTENSIONS)
         return;
     trial->extensions[i] = extension;
     trial->confused[i] |= confused;
@@ -255,7 +255,7 @@ static struct trial try_draft(const struct family *family, const struct trial *e
     struct rules *rules = rules_load_text("advice", text, &ignored);
     struct trial trial = rules ? try_rules(rules, advice->name, evidence) : (struct trial){0};
 
-    if (trial.confusions == 0 && trial.files >= KINSHIP_LEAST_FILES) {
+    if (trial.confusions == 0 && trial.files >= KINSHIP_MIN_FILES) {
         advice->files = trial.files;
         advice->saved_bytes = trial.saved_bytes;
         advice->text = xasprintf("# %ju files were the same at several URLs. This would have saved "
@@ -292,7 +292,7 @@ struct advice *advisor_advise(const struct advisor *advisor, const struct rules 
                               size_t *count)
 {
     struct evidence evidence = {xcalloc(advisor->table.count + 1, sizeof *evidence.sightings), 0};
-    struct advice *all = xcalloc(MOST_DRAFTS, sizeof *all);
+    struct advice *all = xcalloc(MAX_DRAFTS, sizeof *all);
     size_t family_count;
 
     table_for_each(link, &advisor->table)
@@ -302,7 +302,7 @@ struct advice *advisor_advise(const struct advisor *advisor, const struct rules 
 
     struct family *families = families_find(evidence.sightings, evidence.count, &family_count);
     *count = 0;
-    for (size_t i = 0; i < MIN(family_count, MOST_DRAFTS); i++) {
+    for (size_t i = 0; i < MIN(family_count, MAX_DRAFTS); i++) {
         struct advice advice = {.name = make_unique(name_rule(&families[i]), rules, all, *count)};
         struct trial trial = try_draft(&families[i], NULL, &evidence, &advice);
 

@@ -5,7 +5,7 @@
 
 #include "base/alloc.h"
 
-#define MOST_SECONDS ((int64_t)1 << 31)
+#define MAX_SECONDS ((int64_t)1 << 31)
 #define AT(member) offsetof(struct directives, member)
 
 static const struct {
@@ -28,7 +28,7 @@ static const struct {
 } periods[] = {
     {"max-age", AT(max_age), 0},
     {"s-maxage", AT(s_maxage), 0},
-    {"max-stale", AT(max_stale), MOST_SECONDS},
+    {"max-stale", AT(max_stale), MAX_SECONDS},
     {"min-fresh", AT(min_fresh), 0},
     {"stale-if-error", AT(stale_if_error), 0},
     {"stale-while-revalidate", AT(stale_while_revalidate), 0},
@@ -41,7 +41,7 @@ bool delta_seconds_parse(struct slice text, int64_t *seconds)
     for (size_t i = 0; i < text.length; i++) {
         if (!isdigit((unsigned char)text.text[i]))
             return false;
-        value = MIN(value * 10 + (text.text[i] - '0'), MOST_SECONDS);
+        value = MIN(value * 10 + (text.text[i] - '0'), MAX_SECONDS);
     }
     *seconds = value;
     return text.length > 0;

@@ -5,9 +5,9 @@
 
 /* Without an explicit lifetime, a file stays fresh for a tenth of the time since it last changed.
  */
-enum { HEURISTIC_DIVISOR = 10, HEURISTIC_MOST_SECONDS = 3 * SECONDS_PER_DAY };
+enum { HEURISTIC_DIVISOR = 10, HEURISTIC_MAX_SECONDS = 3 * SECONDS_PER_DAY };
 
-enum { MOST_VARYING_FIELDS = 64 };
+enum { MAX_VARYING_FIELDS = 64 };
 
 const char *refusal_name(enum refusal refusal)
 {
@@ -71,7 +71,7 @@ static double heuristic_lifetime(const struct response *response)
     if (!date_parse(fields_get(&response->fields, "Last-Modified"), &modified))
         return 0;
     double lifetime = (date_of(response) - (double)modified) / HEURISTIC_DIVISOR;
-    return MIN(MAX(lifetime, 0), HEURISTIC_MOST_SECONDS);
+    return MIN(MAX(lifetime, 0), HEURISTIC_MAX_SECONDS);
 }
 
 /* 0 without an Age field, and negative if its first member is not a number. */
@@ -113,7 +113,7 @@ static bool varies_without_bound(const struct fields *fields)
     size_t count = 0;
 
     for (struct slice name; elements_next(&elements, &name);)
-        if (slice_is(name, "*") || ++count > MOST_VARYING_FIELDS)
+        if (slice_is(name, "*") || ++count > MAX_VARYING_FIELDS)
             return true;
     return false;
 }

@@ -167,7 +167,7 @@ static size_t merge_bonds(struct bond *bonds, size_t count)
             files += bonds[i].content != bonds[i - 1].content;
             absorb(&sum, &bonds[i]);
         }
-        if (files >= KINSHIP_LEAST_FILES)
+        if (files >= KINSHIP_MIN_FILES)
             bonds[kept++] = sum;
     }
     return kept;

@@ -5,7 +5,7 @@
 #include "http/url.h"
 
 /* One equal file may be chance. */
-enum { KINSHIP_LEAST_FILES = 2 };
+enum { KINSHIP_MIN_FILES = 2 };
 
 struct sighting {
     struct url url;

@@ -5,7 +5,7 @@
 
 #include "base/alloc.h"
 
-enum { MOST_DECODINGS = 3 };
+enum { MAX_DECODINGS = 3 };
 
 struct slice path_of_target(const char *target)
 {
@@ -63,7 +63,7 @@ bool path_may_climb(struct slice path)
     bool is_settled = false;
 
     buffer_add(&reading, path.text, path.length);
-    for (int round = 0; round <= MOST_DECODINGS && !is_settled; round++) {
+    for (int round = 0; round <= MAX_DECODINGS && !is_settled; round++) {
         struct buffer decoded = {0};
 
         if (has_disguise(&reading) || has_dot_segment(buffer_text(&reading)))

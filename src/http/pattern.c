@@ -9,7 +9,7 @@
 #include "base/size.h"
 
 /* regcomp() writes every repetition out, so its cost follows the number of atoms after that. */
-enum { MOST_ATOMS = 2000, MOST_DEPTH = 16 };
+enum { MAX_ATOMS = 2000, MAX_DEPTH = 16 };
 
 struct pattern {
     regex_t regex;
@@ -20,7 +20,7 @@ struct pattern {
 struct survey {
     const char *at;
     size_t depth;
-    uint64_t atoms[MOST_DEPTH + 1]; /* in each open group */
+    uint64_t atoms[MAX_DEPTH + 1];  /* in each open group */
     uint64_t last_atoms;            /* in what a repetition here would repeat */
     struct buffer run, longest_run; /* of plain characters outside any group */
     bool has_alternatives;          /* outside any group */
@@ -66,7 +66,7 @@ static uint64_t scan_copies(const char **text)
         number_scan(text, &most);
     }
     *text += **text == '}';
-    return MIN(MAX(least, most), MOST_ATOMS) + 1;
+    return MIN(MAX(least, most), MAX_ATOMS) + 1;
 }
 
 /* From just inside a bracket expression to just after it. */
@@ -103,8 +103,8 @@ static int survey_step(struct survey *survey, struct error *err)
     if (c == '\\')
         return survey_escape(survey, err);
     if (c == '(') {
-        if (survey->depth == MOST_DEPTH)
-            return error_set(err, "groups are nested more than %d deep", MOST_DEPTH);
+        if (survey->depth == MAX_DEPTH)
+            return error_set(err, "groups are nested more than %d deep", MAX_DEPTH);
         end_run(survey);
         survey->atoms[++survey->depth] = 1;
     } else if (c == ')' && survey->depth) {
@@ -129,8 +129,8 @@ static char *find_needle(const char *text, struct error *err)
 
     while (*survey.at && rc == 0) {
         rc = survey_step(&survey, err);
-        if (survey.atoms[survey.depth] > MOST_ATOMS)
-            rc = error_set(err, "the expression, written out, has over %d parts", MOST_ATOMS);
+        if (survey.atoms[survey.depth] > MAX_ATOMS)
+            rc = error_set(err, "the expression, written out, has over %d parts", MAX_ATOMS);
     }
     end_run(&survey);
 

@@ -47,7 +47,7 @@ bool ranges_parse(const char *value, struct ranges *ranges)
         return true;
     value += strlen("bytes=");
     while (*(value += strspn(value, ", \t"))) {
-        if (ranges->count == RANGES_MOST)
+        if (ranges->count == MAX_RANGES)
             return false;
         ranges->items = xgrow(ranges->items, &capacity, ranges->count + 1, sizeof *ranges->items);
         if (!scan_range(&value, &ranges->items[ranges->count++])) {

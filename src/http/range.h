@@ -7,7 +7,7 @@
 
 #define LENGTH_UNKNOWN UINT64_MAX
 
-enum { RANGES_MOST = 1000 };
+enum { MAX_RANGES = 1000 };
 
 /* The bytes from `start` up to, but without, `end`. */
 struct span {
@@ -25,7 +25,7 @@ struct ranges {
     size_t count;
 };
 
-/* False if there are more than RANGES_MOST. A value that is NULL, malformed or in another unit
+/* False if there are more than MAX_RANGES. A value that is NULL, malformed or in another unit
  * gives no ranges, and so the whole file. The caller frees `items`. */
 bool ranges_parse(const char *value, struct ranges *ranges);
 

@@ -6,7 +6,7 @@
 #include "log/formats.h"
 #include "log/timestamp.h"
 
-enum { MOST_CELLS = 256 };
+enum { MAX_CELLS = 256 };
 
 static const char separators[] = ",;\t|";
 
@@ -24,7 +24,7 @@ static const char *const column_names[CSV_COLUMNS][5] = {
 };
 
 struct row {
-    char *cells[1 + MOST_CELLS]; /* from 1; cells[0] is "", and stands for what is absent */
+    char *cells[1 + MAX_CELLS]; /* from 1; cells[0] is "", and stands for what is absent */
     unsigned count;
     bool blank, open_quote;
 };
@@ -73,7 +73,7 @@ static void split(char *line, char separator, struct row *row)
     row->count = 0;
     row->blank = true;
     row->open_quote = false;
-    for (bool more = true; more && row->count < MOST_CELLS;) {
+    for (bool more = true; more && row->count < MAX_CELLS;) {
         while (*line == ' ')
             line++;
 

@@ -6,7 +6,7 @@
 #include "log/parser.h"
 
 /* So many lines above a CSV header are taken for a title. */
-enum { MOST_TITLE_LINES = 20 };
+enum { MAX_TITLE_LINES = 20 };
 
 static void note_fault(struct log_faults *faults, const struct error *fault)
 {
@@ -32,7 +32,7 @@ static int read_entries(struct lines *lines, struct log_parser *parser, log_visi
                 return -1;
             break;
         case PARSE_HEADER:
-            if (entry_count == 0 && faults->bad_lines <= MOST_TITLE_LINES)
+            if (entry_count == 0 && faults->bad_lines <= MAX_TITLE_LINES)
                 faults->bad_lines = 0;
             break;
         case PARSE_BAD:

@@ -4,7 +4,7 @@
 #include "base/random.h"
 #include "peer/auth.h"
 
-enum { MOST_VICTIM_ATTEMPTS = 8 };
+enum { MAX_VICTIM_ATTEMPTS = 8 };
 
 /* One request being answered. Its steps return 0, or -1 if the store failed. */
 struct inquiry {
@@ -81,9 +81,9 @@ static void sample_holder(struct directory_answer *answer, const struct director
     if (!random.state)
         random.state = peer_random();
     uint64_t place = random_below(&random, ++answer->total_holders);
-    if (answer->holder_count < DIRECTORY_MOST_HOLDERS)
+    if (answer->holder_count < DIRECTORY_MAX_HOLDERS)
         answer->holders[answer->holder_count++] = answer->holders[place];
-    if (place < DIRECTORY_MOST_HOLDERS)
+    if (place < DIRECTORY_MAX_HOLDERS)
         answer->holders[place] = *node;
 }
 
@@ -166,7 +166,7 @@ static int take_copy(struct inquiry *inquiry, uint64_t unit, struct directory_vi
 
 static int take_victim(struct inquiry *inquiry, struct directory_victim *victim)
 {
-    for (int attempt = 0; attempt < MOST_VICTIM_ATTEMPTS && !victim->holder.generation; attempt++) {
+    for (int attempt = 0; attempt < MAX_VICTIM_ATTEMPTS && !victim->holder.generation; attempt++) {
         uint64_t unit;
         bool found;
 

@@ -38,9 +38,9 @@ size_t backlog_count(const struct backlog *backlog)
 }
 
 size_t backlog_peek(const struct backlog *backlog,
-                    struct directory_change batch[DIRECTORY_MOST_CHANGES])
+                    struct directory_change batch[DIRECTORY_MAX_CHANGES])
 {
-    size_t count = MIN(backlog_count(backlog), DIRECTORY_MOST_CHANGES);
+    size_t count = MIN(backlog_count(backlog), DIRECTORY_MAX_CHANGES);
 
     if (count)
         memcpy(batch, backlog->changes + backlog->first, count * sizeof *batch);

@@ -21,6 +21,6 @@ size_t backlog_count(const struct backlog *backlog);
 
 /* Copies the oldest changes, which stay until they are dropped. Returns how many. */
 size_t backlog_peek(const struct backlog *backlog,
-                    struct directory_change batch[DIRECTORY_MOST_CHANGES]);
+                    struct directory_change batch[DIRECTORY_MAX_CHANGES]);
 void backlog_drop(struct backlog *backlog, size_t count);
 void backlog_free(struct backlog *backlog);

@@ -10,10 +10,10 @@
 #include "base/thread.h"
 
 enum {
-    MOST_REPLY_BYTES = 2 << 20,
-    MOST_ATTEMPTS = 3, /* a first one may only fetch a ticket */
-    MOST_HOST_CONNECTIONS = 32,
-    MOST_KEPT_CONNECTIONS = 64,
+    MAX_REPLY_BYTES = 2 << 20,
+    MAX_ATTEMPTS = 3, /* a first one may only fetch a ticket */
+    MAX_HOST_CONNECTIONS = 32,
+    MAX_KEPT_CONNECTIONS = 64,
     IDLE_MS = 60000,
 };
 
@@ -93,7 +93,7 @@ static size_t keep_body(char *data, size_t size, size_t count, void *context)
 {
     struct buffer *reply = context;
 
-    if (reply->length + size * count > MOST_REPLY_BYTES)
+    if (reply->length + size * count > MAX_REPLY_BYTES)
         return 0;
     buffer_add(reply, data, size * count);
     return size * count;
@@ -145,7 +145,7 @@ static void conclude(struct peer_caller *caller, struct peer_call *call)
         peer_check_reply(caller->auth, peer_link_to(caller, call->host), &call->exchange,
                          *call->signature.text ? call->signature.text : NULL, status,
                          call->reply.data, call->reply.length, &call->err);
-    if (verdict == PEER_NEEDS_TICKET && call->attempts < MOST_ATTEMPTS) {
+    if (verdict == PEER_NEEDS_TICKET && call->attempts < MAX_ATTEMPTS) {
         attempt(caller, call);
         return;
     }
@@ -217,8 +217,8 @@ struct peer_caller *peer_caller_start(struct peer_auth *auth)
     curl_global_init(CURL_GLOBAL_DEFAULT);
     caller->auth = auth;
     caller->multi = curl_multi_init();
-    curl_multi_setopt(caller->multi, CURLMOPT_MAX_HOST_CONNECTIONS, (long)MOST_HOST_CONNECTIONS);
-    curl_multi_setopt(caller->multi, CURLMOPT_MAXCONNECTS, (long)MOST_KEPT_CONNECTIONS);
+    curl_multi_setopt(caller->multi, CURLMOPT_MAX_HOST_CONNECTIONS, (long)MAX_HOST_CONNECTIONS);
+    curl_multi_setopt(caller->multi, CURLMOPT_MAXCONNECTS, (long)MAX_KEPT_CONNECTIONS);
     list_init(&caller->running);
     list_init(&caller->waiting);
     pthread_mutex_init(&caller->lock, NULL);

@@ -10,13 +10,13 @@
 #include "peer/backlog.h"
 
 enum {
-    LEAST_BEAT_MS = 200,
+    MIN_BEAT_MS = 200,
     BEAT_MS_PER_MEMBER = 2, /* so that a directory gets at most 500 heartbeats a second */
     LIST_MS_PER_MEMBER = 20,
-    MOST_BEAT_MS = 2000,
+    MAX_BEAT_MS = 2000,
     BACKGROUND_PATIENCE_MS = 2000,
-    MOST_UNSENT_CHANGES = 1 << 18, /* during an outage; beyond that, joining anew is cheaper */
-    MOST_UNSENT_NOTICES = 4096,
+    MAX_UNSENT_CHANGES = 1 << 18, /* during an outage; beyond that, joining anew is cheaper */
+    MAX_UNSENT_NOTICES = 4096,
 };
 
 struct unsent_notice {
@@ -182,7 +182,7 @@ static void accept_heartbeat(struct directory_client *client, struct directory_r
     client->usable = client->reachable && (client->usable || prompt);
     if (!client->usable)
         error_set(&client->trouble, "directory %s: it answers too slowly", host_of(client));
-    if (reply->notice_count == DIRECTORY_MOST_NOTICES)
+    if (reply->notice_count == DIRECTORY_MAX_NOTICES)
         client->next_beat_ms = 0;
     pthread_mutex_unlock(&client->lock);
 }
@@ -204,14 +204,14 @@ static bool beat(struct directory_client *client)
         accept_heartbeat(client, &reply, !request.generation,
                          clock_monotonic_ms() - start_ms < client->settings.patience_ms);
     directory_reply_free(&reply);
-    return answered && reply.notice_count < DIRECTORY_MOST_NOTICES;
+    return answered && reply.notice_count < DIRECTORY_MAX_NOTICES;
 }
 
 /* The next three are entered and left with the lock held. */
 
 static void send_changes(struct directory_client *client)
 {
-    struct directory_change batch[DIRECTORY_MOST_CHANGES];
+    struct directory_change batch[DIRECTORY_MAX_CHANGES];
     struct directory_request request = {.verb = DIRECTORY_ANNOUNCE,
                                         .changes = batch,
                                         .change_count = backlog_peek(&client->backlog, batch)};
@@ -244,7 +244,7 @@ static void send_heartbeat(struct directory_client *client, int64_t now_ms)
 {
     client->next_beat_ms =
         now_ms +
-        MAX(LEAST_BEAT_MS, MIN((int64_t)client->member_count * BEAT_MS_PER_MEMBER, MOST_BEAT_MS));
+        MAX(MIN_BEAT_MS, MIN((int64_t)client->member_count * BEAT_MS_PER_MEMBER, MAX_BEAT_MS));
     bool has_sent_all = !client->notice_count;
     client->beats_begun++;
     pthread_mutex_unlock(&client->lock);
@@ -253,7 +253,7 @@ static void send_heartbeat(struct directory_client *client, int64_t now_ms)
     if (has_sent_all && has_heard_all)
         client->beats_caught_up = client->beats_begun;
     pthread_cond_broadcast(&client->beat_over);
-    if (!client->reachable && backlog_count(&client->backlog) > MOST_UNSENT_CHANGES)
+    if (!client->reachable && backlog_count(&client->backlog) > MAX_UNSENT_CHANGES)
         client->generation = 0;
     if (client->reachable && now_ms >= client->next_renewal_ms) {
         client->next_renewal_ms = now_ms + DIRECTORY_FILL_LEASE_MS / 3;
@@ -367,7 +367,7 @@ bool directory_publish(struct directory_client *client, enum directory_notice_ki
     size_t bytes = strlen(text) + 1;
 
     pthread_mutex_lock(&client->lock);
-    bool fits = bytes <= DIRECTORY_NOTICE_BYTES && client->notice_count < MOST_UNSENT_NOTICES;
+    bool fits = bytes <= DIRECTORY_NOTICE_BYTES && client->notice_count < MAX_UNSENT_NOTICES;
     if (fits) {
         struct unsent_notice *unsent = xmalloc(sizeof *unsent + bytes);
 

@@ -9,8 +9,8 @@
 #include "base/address.h"
 
 enum {
-    DIRECTORY_MOST_HOLDERS = 10, /* in one answer */
-    DIRECTORY_MOST_MEMBERS = 4096,
+    DIRECTORY_MAX_HOLDERS = 10, /* in one answer */
+    DIRECTORY_MAX_MEMBERS = 4096,
     DIRECTORY_NAME_BYTES = 128,
     DIRECTORY_NOTICE_BYTES = 8192,
     DIRECTORY_FILL_LEASE_MS = 30000,
@@ -62,7 +62,7 @@ struct directory_answer {
     uint64_t size;          /* as last announced; 0 without holders */
     uint64_t total_holders; /* of the whole unit; with none, `holders` have parts of it */
     size_t holder_count;
-    struct directory_node holders[DIRECTORY_MOST_HOLDERS]; /* shuffled */
+    struct directory_node holders[DIRECTORY_MAX_HOLDERS]; /* shuffled */
     struct directory_node filler;
     bool claimed;
 };

@@ -64,7 +64,7 @@ enum frame_verdict frame_open(struct framer *framer, const uint8_t *input, size_
     size_t whole = frame_length(input, length);
     uint8_t tag[FRAME_TAG_BYTES];
 
-    if (whole > FRAME_MOST_BYTES)
+    if (whole > FRAME_MAX_BYTES)
         return FRAME_IS_FORGED;
     if (length < whole)
         return FRAME_IS_SHORT;

@@ -35,7 +35,7 @@ static void wire_progress(struct wire *wire, struct directory_progress *progress
 static void wire_changes(struct wire *wire, struct directory_request *request)
 {
     request->changes = wire_array(wire, request->changes, &request->change_count,
-                                  DIRECTORY_MOST_CHANGES, sizeof *request->changes);
+                                  DIRECTORY_MAX_CHANGES, sizeof *request->changes);
     for (size_t i = 0; i < request->change_count; i++) {
         struct directory_change *change = &request->changes[i];
 
@@ -77,11 +77,11 @@ static void wire_heartbeat_reply(struct wire *wire, struct directory_reply *repl
 {
     wire_number(wire, &reply->generation);
     wire_progress(wire, &reply->progress);
-    reply->members = wire_array(wire, reply->members, &reply->member_count, DIRECTORY_MOST_MEMBERS,
+    reply->members = wire_array(wire, reply->members, &reply->member_count, DIRECTORY_MAX_MEMBERS,
                                 sizeof *reply->members);
     for (size_t i = 0; i < reply->member_count; i++)
         wire_member(wire, &reply->members[i]);
-    reply->notices = wire_array(wire, reply->notices, &reply->notice_count, DIRECTORY_MOST_NOTICES,
+    reply->notices = wire_array(wire, reply->notices, &reply->notice_count, DIRECTORY_MAX_NOTICES,
                                 sizeof *reply->notices);
     for (size_t i = 0; i < reply->notice_count; i++) {
         wire_number(wire, &reply->notices[i].serial);
@@ -95,7 +95,7 @@ static void wire_answer(struct wire *wire, struct directory_answer *answer)
     wire_number(wire, &answer->size);
     wire_number(wire, &answer->total_holders);
     wire_node(wire, &answer->filler);
-    answer->holder_count = wire_small(wire, answer->holder_count, DIRECTORY_MOST_HOLDERS);
+    answer->holder_count = wire_small(wire, answer->holder_count, DIRECTORY_MAX_HOLDERS);
     for (size_t i = 0; i < answer->holder_count; i++)
         wire_node(wire, &answer->holders[i]);
 }

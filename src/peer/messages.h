@@ -7,9 +7,9 @@
 #define DIRECTORY_PATH "/directory"
 
 enum {
-    DIRECTORY_MOST_CHANGES = 256, /* keeps short the time that a batch holds up look-ups */
-    DIRECTORY_MOST_NOTICES = 32,
-    DIRECTORY_MOST_REQUEST_BYTES = 16384,
+    DIRECTORY_MAX_CHANGES = 256, /* keeps short the time that a batch holds up look-ups */
+    DIRECTORY_MAX_NOTICES = 32,
+    DIRECTORY_MAX_REQUEST_BYTES = 16384,
     DIRECTORY_STATUS_OK = 200,
     DIRECTORY_STATUS_UNKNOWN_GENERATION = 410,
     DIRECTORY_STATUS_STORE_FAILED = 503,

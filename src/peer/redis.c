@@ -12,9 +12,9 @@
 enum {
     DEFAULT_PORT = 6379,
     SLOTS = 16384,
-    MOST_SERVERS = 256,
-    MOST_IDLE = 24,
-    MOST_KEYS = 8,
+    MAX_SERVERS = 256,
+    MAX_IDLE = 24,
+    MAX_KEYS = 8,
     SHA1_DIGITS = 40,
 };
 
@@ -24,7 +24,7 @@ struct server {
     char *host;
     int port;
     _Atomic bool down;
-    redisContext *idle[MOST_IDLE];
+    redisContext *idle[MAX_IDLE];
     size_t idle_count;
 };
 
@@ -36,7 +36,7 @@ struct redis {
     _Atomic size_t homes[REDIS_SHARDS];  /* indexes of servers */
     _Atomic bool lost;                   /* `homes` may be out of date */
     size_t server_count, next_informant; /* the probing thread's own */
-    struct server servers[MOST_SERVERS];
+    struct server servers[MAX_SERVERS];
 };
 
 /* The slot of a shard's hash tag: CRC-16/XMODEM, as the Redis Cluster specification has it. */
@@ -54,7 +54,7 @@ static long long shard_slot(unsigned shard)
     return crc % SLOTS;
 }
 
-/* Returns MOST_SERVERS if there is no room. */
+/* Returns MAX_SERVERS if there is no room. */
 static size_t intern_server(struct redis *redis, const char *host, int port)
 {
     size_t i = 0;
@@ -62,7 +62,7 @@ static size_t intern_server(struct redis *redis, const char *host, int port)
     while (i < redis->server_count &&
            (redis->servers[i].port != port || strcmp(redis->servers[i].host, host) != 0))
         i++;
-    if (i == redis->server_count && i < MOST_SERVERS) {
+    if (i == redis->server_count && i < MAX_SERVERS) {
         redis->servers[i].host = xstrdup(host);
         redis->servers[i].port = port;
         redis->server_count++;
@@ -142,7 +142,7 @@ static void release(struct redis *redis, struct server *server, redisContext *co
     if (!sound)
         drop_idle(redis, server);
     pthread_mutex_lock(&redis->lock);
-    if (sound && server->idle_count < MOST_IDLE)
+    if (sound && server->idle_count < MAX_IDLE)
         server->idle[server->idle_count++] = context;
     else
         redisFree(context);
@@ -163,7 +163,7 @@ static void learn_range(struct redis *redis, const struct server *informant,
     const redisReply *host = range->element[2]->element[0], *port = range->element[2]->element[1];
     size_t home = intern_server(redis, host->len ? host->str : informant->host, (int)port->integer);
 
-    for (unsigned shard = 0; shard < REDIS_SHARDS && home < MOST_SERVERS; shard++)
+    for (unsigned shard = 0; shard < REDIS_SHARDS && home < MAX_SERVERS; shard++)
         if (shard_slot(shard) >= range->element[0]->integer &&
             shard_slot(shard) <= range->element[1]->integer)
             redis->homes[shard] = home;
@@ -197,8 +197,8 @@ static void find_homes(struct redis *redis)
 static void append_call(const struct redis *redis, redisContext *context,
                         const struct redis_call *call)
 {
-    char keys[MOST_KEYS][48], key_count[] = "0";
-    const char *words[MOST_KEYS + 5] = {"EVALSHA", redis->sha, key_count};
+    char keys[MAX_KEYS][48], key_count[] = "0";
+    const char *words[MAX_KEYS + 5] = {"EVALSHA", redis->sha, key_count};
     size_t lengths[ARRAY_LENGTH(words)];
     int count = 3;
 
@@ -232,7 +232,7 @@ static bool read_result(const struct server *server, redisContext *context, stru
 static int run(struct redis *redis, struct redis_call *calls, size_t count, bool probing,
                struct error *err)
 {
-    redisContext *contexts[MOST_SERVERS] = {0};
+    redisContext *contexts[MAX_SERVERS] = {0};
     size_t homes[REDIS_SHARDS];
     bool sound = true;
 
@@ -252,7 +252,7 @@ static int run(struct redis *redis, struct redis_call *calls, size_t count, bool
     for (size_t i = 0; i < count && sound; i++)
         if (calls[i].step)
             sound = read_result(&redis->servers[homes[i]], contexts[homes[i]], &calls[i], err);
-    for (size_t home = 0; home < MOST_SERVERS; home++)
+    for (size_t home = 0; home < MAX_SERVERS; home++)
         if (contexts[home])
             release(redis, &redis->servers[home], contexts[home], sound);
     if (!sound)
@@ -296,7 +296,7 @@ static bool add_seed(struct redis *redis, char *host)
         *end = '\0';
         host++;
     }
-    return *host && !strpbrk(host, "/ ") && intern_server(redis, host, (int)port) < MOST_SERVERS;
+    return *host && !strpbrk(host, "/ ") && intern_server(redis, host, (int)port) < MAX_SERVERS;
 }
 
 static bool parse_servers(struct redis *redis, char *text)

@@ -6,10 +6,10 @@
 #include <stdio.h>
 #include <string.h>
 
-enum { MOST_SECRET_BYTES = 4096 };
+enum { MAX_SECRET_BYTES = 4096 };
 
 struct text {
-    char bytes[2 * MOST_SECRET_BYTES]; /* UTF-16 can grow by half */
+    char bytes[2 * MAX_SECRET_BYTES]; /* UTF-16 can grow by half */
     size_t length;
 };
 
@@ -76,11 +76,11 @@ int peer_secret_read(const char *path, struct buffer *secret, struct error *err)
 
     if (!file)
         return error_sys(err, errno, "cannot open the peer secret %s", path);
-    text.length = fread(text.bytes, 1, MOST_SECRET_BYTES + 1, file);
+    text.length = fread(text.bytes, 1, MAX_SECRET_BYTES + 1, file);
     if (ferror(file)) {
         rc = error_sys(err, errno, "cannot read the peer secret %s", path);
-    } else if (text.length > MOST_SECRET_BYTES) {
-        rc = error_set(err, "the peer secret %s is longer than %d bytes", path, MOST_SECRET_BYTES);
+    } else if (text.length > MAX_SECRET_BYTES) {
+        rc = error_set(err, "the peer secret %s is longer than %d bytes", path, MAX_SECRET_BYTES);
     } else {
         decode_utf16(&text);
         add_words(secret, &text);

@@ -12,7 +12,7 @@
 #include "base/message.h"
 
 enum {
-    MOST_CONNECTIONS = 20000,
+    MAX_CONNECTIONS = 20000,
     CONNECTION_MEMORY_BYTES = 16384,
     IDLE_SECONDS = 60,
     COMPLAINT_INTERVAL_MS = 10000,
@@ -292,7 +292,7 @@ struct peer_server *peer_server_start(const struct peer_server_settings *setting
         0, NULL, NULL, on_request, server,
         MHD_OPTION_LISTEN_SOCKET, settings->listener,
         MHD_OPTION_THREAD_POOL_SIZE, settings->threads ? settings->threads : 2U,
-        MHD_OPTION_CONNECTION_LIMIT, (unsigned)MOST_CONNECTIONS,
+        MHD_OPTION_CONNECTION_LIMIT, (unsigned)MAX_CONNECTIONS,
         MHD_OPTION_CONNECTION_MEMORY_LIMIT, (size_t)CONNECTION_MEMORY_BYTES,
         MHD_OPTION_CONNECTION_TIMEOUT, (unsigned)IDLE_SECONDS,
         MHD_OPTION_SIGPIPE_HANDLED_BY_APP, 1,

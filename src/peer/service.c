@@ -11,8 +11,8 @@ enum {
     TEND_INTERVAL_MS = 200,
     SWEEP_INTERVAL_MS = 60000, /* for what was announced just as its holder went */
     SWEEP_PAUSE_MS = 5,        /* between batches, to let look-ups in */
-    MOST_HELPERS = 16,
-    MOST_QUEUED_MS = 2000,
+    MAX_HELPERS = 16,
+    MAX_QUEUED_MS = 2000,
 };
 
 struct directory_service {
@@ -90,14 +90,14 @@ static void handle(void *context, struct peer_request *request)
     *deferred = (struct deferred){.job.work = respond_later,
                                   .service = service,
                                   .request = request,
-                                  .deadline_ms = clock_monotonic_ms() + MOST_QUEUED_MS};
+                                  .deadline_ms = clock_monotonic_ms() + MAX_QUEUED_MS};
     peer_defer(request);
     pool_submit(service->helpers, &deferred->job, NULL);
 }
 
 struct peer_route directory_service_route(struct directory_service *service)
 {
-    return (struct peer_route){DIRECTORY_PATH, DIRECTORY_MOST_REQUEST_BYTES, handle, service};
+    return (struct peer_route){DIRECTORY_PATH, DIRECTORY_MAX_REQUEST_BYTES, handle, service};
 }
 
 static int tend(struct directory_service *service, struct error *err)
@@ -165,7 +165,7 @@ struct directory_service *directory_service_start(const char *location, int64_t 
     service->silence_ms = silence_ms;
     roster_init(&service->roster, state);
     if (state->is_remote)
-        service->helpers = pool_create("directory", MOST_HELPERS);
+        service->helpers = pool_create("directory", MAX_HELPERS);
     pthread_mutex_init(&service->lock, NULL);
     pthread_cond_init(&service->stop, NULL);
     service->tender = thread_start("directory-tend", run_tender, service);

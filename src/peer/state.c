@@ -40,7 +40,7 @@ void state_add_member(struct directory_reply *reply, const void *record, size_t 
     struct directory_member member = {0};
 
     wire_member(&wire, &member);
-    if (!wire_ended(&wire) || reply->member_count == DIRECTORY_MOST_MEMBERS)
+    if (!wire_ended(&wire) || reply->member_count == DIRECTORY_MAX_MEMBERS)
         return;
     reply->members = extend(reply->members, reply->member_count, sizeof member);
     reply->members[reply->member_count++] = member;
@@ -53,7 +53,7 @@ void state_add_notice(struct directory_reply *reply, uint64_t serial, const void
     struct directory_notice notice = {.serial = serial};
 
     wire_notice(&wire, &notice);
-    if (!wire_ended(&wire) || reply->notice_count == DIRECTORY_MOST_NOTICES)
+    if (!wire_ended(&wire) || reply->notice_count == DIRECTORY_MAX_NOTICES)
         return;
     reply->notices = extend(reply->notices, reply->notice_count, sizeof notice);
     reply->notices[reply->notice_count++] = notice;

@@ -47,7 +47,7 @@ struct state_ops {
     int (*members)(struct state *, struct directory_reply *, struct error *);
 
     int (*publish)(struct state *, struct directory_notice *, struct error *);
-    /* Fills in reply->notices with the first DIRECTORY_MOST_NOTICES after a serial. */
+    /* Fills in reply->notices with the first DIRECTORY_MAX_NOTICES after a serial. */
     int (*notices)(struct state *, uint64_t after, struct directory_reply *, struct error *);
 
     /* Applies changes in order. Repeating one does no harm. */

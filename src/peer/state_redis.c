@@ -209,7 +209,7 @@ static int shared_notices(struct state *state, uint64_t after, struct directory_
 {
     struct redis_call call = call_on(CONTROL_SHARD, "notices");
 
-    ADD_WORDS(&call, after, DIRECTORY_MOST_NOTICES);
+    ADD_WORDS(&call, after, DIRECTORY_MAX_NOTICES);
     return run_list(state, &call, reply, add_notice, err);
 }
 

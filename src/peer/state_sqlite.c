@@ -195,7 +195,7 @@ static int sqlite_notices(struct state *state, uint64_t after, struct directory_
                           struct error *err)
 {
     struct database *db = begin(state, false);
-    sqlite3_stmt *query = database_query(db, NOTICES, after, DIRECTORY_MOST_NOTICES);
+    sqlite3_stmt *query = database_query(db, NOTICES, after, DIRECTORY_MAX_NOTICES);
 
     while (database_row(db, query))
         state_add_notice(reply, database_number(query, 0), sqlite3_column_blob(query, 1),

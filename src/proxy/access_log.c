@@ -10,7 +10,7 @@
 #include "base/message.h"
 #include "base/thread.h"
 
-enum { MOST_WAITING_BYTES = 8 << 20, GATHER_MS = 20 };
+enum { MAX_WAITING_BYTES = 8 << 20, GATHER_MS = 20 };
 
 struct access_log {
     pthread_t thread;
@@ -152,7 +152,7 @@ int access_log_open(struct access_log *log, const char *path, struct error *err)
 bool access_log_add(struct access_log *log, const struct buffer *line)
 {
     pthread_mutex_lock(&log->lock);
-    bool has_room = log->waiting.length < MOST_WAITING_BYTES;
+    bool has_room = log->waiting.length < MAX_WAITING_BYTES;
     if (!log->waiting.length)
         pthread_cond_signal(&log->changed);
     if (has_room)

@@ -13,7 +13,7 @@
 #include "proxy/fill.h"
 #include "proxy/forward.h"
 
-enum { BYTES_PER_TURN = 4 << 20, CLAIMS_KEPT = 4, MOST_SETBACKS = 3, SECOND_LOOK_MS = 500 };
+enum { BYTES_PER_TURN = 4 << 20, CLAIMS_KEPT = 4, MAX_SETBACKS = 3, SECOND_LOOK_MS = 500 };
 
 struct delivery {
     struct blob_reader *reader;
@@ -181,7 +181,7 @@ static void send_body(struct exchange *exchange)
 
         if (delivery->offset < end)
             piece = blob_read(delivery->reader, delivery->offset, end);
-        if (piece.kind == PIECE_LOST || delivery->setbacks > MOST_SETBACKS) {
+        if (piece.kind == PIECE_LOST || delivery->setbacks > MAX_SETBACKS) {
             give_up(exchange);
             return;
         }
@@ -298,7 +298,7 @@ static void await_confirmation(struct exchange *exchange)
         send_head(exchange);
         break;
     case PIECE_ABSENT:
-        if (delivery->is_from_peer[0] && delivery->setbacks++ < MOST_SETBACKS) {
+        if (delivery->is_from_peer[0] && delivery->setbacks++ < MAX_SETBACKS) {
             delivery->claims[delivery->claim_count = 0] = (struct span){0};
             exchange_enter(exchange, send_head);
             survey_gaps(exchange);

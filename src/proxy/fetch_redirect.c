@@ -8,7 +8,7 @@
 #include "http/path.h"
 
 enum {
-    MOST_REDIRECTS = 5,
+    MAX_REDIRECTS = 5,
     /* How long a temporary redirect holds if it does not say. */
     TEMPORARY_SECONDS = 60,
 };
@@ -119,8 +119,8 @@ static bool adds_only_a_slash(const struct url *from, const struct url *to)
 
 static int check_step(const struct fetch *fetch, const struct url *to, struct error *err)
 {
-    if (fetch->detour && fetch->detour->count == MOST_REDIRECTS)
-        return error_set(err, "there are more than %d redirects", MOST_REDIRECTS);
+    if (fetch->detour && fetch->detour->count == MAX_REDIRECTS)
+        return error_set(err, "there are more than %d redirects", MAX_REDIRECTS);
     if (fetch->plan.url->scheme == URL_HTTPS && to->scheme != URL_HTTPS)
         return error_set(err, "it redirects from HTTPS to %s", url_scheme_name(to->scheme));
     return 0;

@@ -10,7 +10,7 @@
 enum { HASTY_CONNECT_MS = 2000 };
 
 /* Less than the frontend takes in without being asked for more. */
-enum { MOST_KEPT_UPLOAD_BYTES = 64 * 1024 };
+enum { MAX_KEPT_UPLOAD_BYTES = 64 * 1024 };
 
 static void add_line(struct fetch *fetch, const char *name, const char *separator,
                      const char *value)
@@ -45,7 +45,7 @@ static void set_fields(struct fetch *fetch, CURL *handle, const char *authority)
 
 static bool keeps_upload(const struct fetch_plan *plan)
 {
-    return plan->upload_bytes <= MOST_KEPT_UPLOAD_BYTES && method_is_idempotent(plan->method);
+    return plan->upload_bytes <= MAX_KEPT_UPLOAD_BYTES && method_is_idempotent(plan->method);
 }
 
 static int rewind_upload(void *context, curl_off_t offset, UNUSED int whence)

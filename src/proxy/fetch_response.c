@@ -9,12 +9,7 @@
 #include "base/size.h"
 #include "http/date.h"
 
-enum {
-    MOST_HEAD_KIB = 96,
-    MOST_FIELDS = 1000,
-    MOST_SKIPPED_KIB = 16,
-    LEAST_PAUSE_BYTES = 32 * 1024
-};
+enum { MAX_HEAD_KIB = 96, MAX_FIELDS = 1000, MAX_SKIPPED_KIB = 16, MIN_PAUSE_BYTES = 32 * 1024 };
 
 static int read_length(struct fetch *fetch)
 {
@@ -93,7 +88,7 @@ static int end_final_head(struct fetch *fetch)
 
     int step = fetch_consider_redirect(fetch);
     if (step) /* a short body is heard out, to keep the connection */
-        return step > 0 && fetch->body_bytes <= KiB(MOST_SKIPPED_KIB) ? 0 : -1;
+        return step > 0 && fetch->body_bytes <= KiB(MAX_SKIPPED_KIB) ? 0 : -1;
     fetch->has_head = true;
     fetch_notify(fetch);
     return 0;
@@ -105,7 +100,7 @@ static bool has_too_many(const struct fields *fields)
 
     for (struct field field = {0}; fields_next(fields, &field);)
         count++;
-    return count > MOST_FIELDS;
+    return count > MAX_FIELDS;
 }
 
 static int read_head_line(struct fetch *fetch, struct slice line)
@@ -113,8 +108,8 @@ static int read_head_line(struct fetch *fetch, struct slice line)
     struct response *response = &fetch->response;
 
     fetch->head_bytes += line.length;
-    if (fetch->head_bytes > KiB(MOST_HEAD_KIB))
-        return error_set(&fetch->failure, "its head is larger than %d KiB", MOST_HEAD_KIB);
+    if (fetch->head_bytes > KiB(MAX_HEAD_KIB))
+        return error_set(&fetch->failure, "its head is larger than %d KiB", MAX_HEAD_KIB);
     if (!response->status) {
         long status = 0;
 
@@ -127,7 +122,7 @@ static int read_head_line(struct fetch *fetch, struct slice line)
         return 0;
     }
     if (has_too_many(&response->fields))
-        return error_set(&fetch->failure, "it has more than %d fields", MOST_FIELDS);
+        return error_set(&fetch->failure, "it has more than %d fields", MAX_FIELDS);
     if (response->status >= 200 || response->status == 101)
         return end_final_head(fetch);
     end_interim_head(fetch);
@@ -155,7 +150,7 @@ static bool keep_for_owner(struct fetch *fetch, const char *data, size_t bytes)
     if (!fetch->received_bytes && fetch->body_bytes >= MiB(16) &&
         fetch->body_bytes != LENGTH_UNKNOWN)
         return false;
-    return fetch->body.length < MAX(fetch->transfer.receive_bytes, LEAST_PAUSE_BYTES);
+    return fetch->body.length < MAX(fetch->transfer.receive_bytes, MIN_PAUSE_BYTES);
 }
 
 /* libcurl reads on for as long as the socket has data, so the pause must come from in here. */

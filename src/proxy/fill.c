@@ -14,7 +14,7 @@
 
 /* Attempts in a row that bring nothing. The second follows at once; then the pause doubles. A
  * download that was under way is worth more patience, since its readers cannot start afresh. */
-enum { MOST_FAILURES = 4, MOST_FAILURES_UNDER_WAY = 6, MOST_GARBLED_RANGES = 2 };
+enum { MAX_FAILURES = 4, MAX_FAILURES_UNDER_WAY = 6, MAX_GARBLED_RANGES = 2 };
 enum { FIRST_PAUSE_MS = 100, LOOKS_PER_GRACE = 4 };
 
 struct fill {
@@ -132,7 +132,7 @@ static bool take_bytes(void *context, const char *data, size_t bytes)
 
 static bool shuns_ranges(const struct fill *fill)
 {
-    return fill->garbled_ranges >= MOST_GARBLED_RANGES;
+    return fill->garbled_ranges >= MAX_GARBLED_RANGES;
 }
 
 static void join(struct fill *fill, const struct content *content)
@@ -186,7 +186,7 @@ static void retry_later(struct fill *fill)
 {
     fetch_close(&fill->fetch);
     if (!fill->record->version ||
-        ++fill->failures > (fill->was_under_way ? MOST_FAILURES_UNDER_WAY : MOST_FAILURES)) {
+        ++fill->failures > (fill->was_under_way ? MAX_FAILURES_UNDER_WAY : MAX_FAILURES)) {
         end(fill, WRITER_FAILED);
         return;
     }

@@ -15,7 +15,7 @@
 #include "proxy/guard.h"
 
 /* A follower waits this long in all, and for this many leaders, before it asks for itself. */
-enum { MOST_WAIT_MS = 5000, MOST_WAITS = 3 };
+enum { MAX_WAIT_MS = 5000, MAX_WAITS = 3 };
 
 /* A look-up that has to wait for the index. It may outlive its exchange. */
 struct search {
@@ -132,7 +132,7 @@ static void follow(struct exchange *exchange)
     struct loop *loop = exchange->worker->loop;
 
     if (loop_now_ms(loop) >= lookup->gives_up_ms)
-        lookup->waits = MOST_WAITS;
+        lookup->waits = MAX_WAITS;
     else if (crowd_is_waiting(exchange->worker->server->crowds, &lookup->member))
         return;
     loop_cancel_timer(loop, &exchange->alarm);
@@ -146,7 +146,7 @@ static bool join_crowd(struct exchange *exchange)
     struct lookup *lookup = &exchange->lookup;
     struct loop *loop = exchange->worker->loop;
 
-    if (lookup->member.role == CROWD_LEADER || lookup->waits >= MOST_WAITS)
+    if (lookup->member.role == CROWD_LEADER || lookup->waits >= MAX_WAITS)
         return false;
     lookup->member =
         (struct crowd_member){.key = exchange->key, .loop = loop, .wake = &exchange->wake};
@@ -156,7 +156,7 @@ static bool join_crowd(struct exchange *exchange)
         return true;
     case CROWD_FOLLOWER:
         if (!lookup->waits++)
-            lookup->gives_up_ms = loop_now_ms(loop) + MOST_WAIT_MS;
+            lookup->gives_up_ms = loop_now_ms(loop) + MAX_WAIT_MS;
         loop_set_timer(loop, &exchange->alarm, lookup->gives_up_ms - loop_now_ms(loop));
         exchange_enter(exchange, follow);
         return true;

@@ -9,7 +9,7 @@
 #include "proxy/config.h"
 #include "store/store.h"
 
-enum { WORKERS_MOST = 256 };
+enum { MAX_WORKERS = 256 };
 
 static int parse_address(const char *text, void *value, struct error *err)
 {
@@ -41,7 +41,7 @@ static int parse_port(const char *text, void *value, struct error *err)
 
 static int parse_workers(const char *text, void *value, struct error *err)
 {
-    return parse_bounded(text, WORKERS_MOST, value, err);
+    return parse_bounded(text, MAX_WORKERS, value, err);
 }
 
 static int parse_limit(const char *text, void *value, struct error *err)

@@ -9,7 +9,7 @@
 #include "proxy/forward.h"
 
 /* The second attempt follows at once; then the pause grows. */
-enum { MOST_FAILURES = 4, PAUSE_STEP_MS = 250 };
+enum { MAX_FAILURES = 4, PAUSE_STEP_MS = 250 };
 
 static void relay_body(struct exchange *exchange);
 static void await_retry(struct exchange *exchange);
@@ -37,7 +37,7 @@ static void retry_later(struct exchange *exchange)
 {
     struct relay *relay = &exchange->relay;
 
-    if (relay->failures == MOST_FAILURES) {
+    if (relay->failures == MAX_FAILURES) {
         exchange_fail(exchange, 502, "the rest of the file cannot be had from the origin");
         return;
     }

@@ -7,7 +7,7 @@
 #include "base/size.h"
 #include "http/range.h"
 
-enum { MOST_HEAD_KIB = 48, MOST_TARGET_KIB = 16, MOST_FIELDS = 500 };
+enum { MAX_HEAD_KIB = 48, MAX_TARGET_KIB = 16, MAX_FIELDS = 500 };
 
 /* Declared as the length of a CONNECT's body, so that libmicrohttpd hands over the bytes that it
  * read along with the head. */
@@ -71,7 +71,7 @@ static enum MHD_Result read_field(void *context, UNUSED enum MHD_ValueKind kind,
         return MHD_YES;
     reading->rc = check_field(reading, (struct slice){name, name_length},
                               (struct slice){value, value_length});
-    if (reading->rc < 0 || ++reading->count > MOST_FIELDS)
+    if (reading->rc < 0 || ++reading->count > MAX_FIELDS)
         return MHD_NO;
     fields_add(reading->fields, name, value);
     reading->end = value + value_length;
@@ -86,13 +86,13 @@ static unsigned read_fields(struct request *request, struct MHD_Connection *conn
     struct reading reading = {
         .fields = &request->fields, .end = line->version + strlen(line->version), .err = err};
 
-    if (head_bytes > KiB(MOST_HEAD_KIB)) {
-        error_set(err, "the request's head is larger than %d KiB", MOST_HEAD_KIB);
+    if (head_bytes > KiB(MAX_HEAD_KIB)) {
+        error_set(err, "the request's head is larger than %d KiB", MAX_HEAD_KIB);
         return MHD_HTTP_REQUEST_HEADER_FIELDS_TOO_LARGE;
     }
     MHD_get_connection_values_n(connection, MHD_HEADER_KIND, read_field, &reading);
-    if (reading.count > MOST_FIELDS) {
-        error_set(err, "the request has more than %d fields", MOST_FIELDS);
+    if (reading.count > MAX_FIELDS) {
+        error_set(err, "the request has more than %d fields", MAX_FIELDS);
         return MHD_HTTP_REQUEST_HEADER_FIELDS_TOO_LARGE;
     }
     if (reading.rc == 0 && !follows(line->method + head_bytes, reading.end, 2))
@@ -187,8 +187,8 @@ unsigned request_read(struct request *request, struct MHD_Connection *connection
         error_set(err, "the method is not a valid name");
         return MHD_HTTP_BAD_REQUEST;
     }
-    if (strlen(line->target) > KiB(MOST_TARGET_KIB)) {
-        error_set(err, "the URL is longer than %d KiB", MOST_TARGET_KIB);
+    if (strlen(line->target) > KiB(MAX_TARGET_KIB)) {
+        error_set(err, "the URL is longer than %d KiB", MAX_TARGET_KIB);
         return MHD_HTTP_URI_TOO_LONG;
     }
     unsigned status = read_fields(request, connection, line, err);

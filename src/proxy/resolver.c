@@ -10,7 +10,7 @@
 #include "base/table.h"
 
 /* getaddrinfo() tells no time to live. */
-enum { ANSWER_KEPT_MS = 60000, FAILURE_KEPT_MS = 5000, NAMES_KEPT = 4096, MOST_LOOKUPS = 64 };
+enum { ANSWER_KEPT_MS = 60000, FAILURE_KEPT_MS = 5000, NAMES_KEPT = 4096, MAX_LOOKUPS = 64 };
 
 struct resolver {
     pthread_mutex_t lock;
@@ -36,7 +36,7 @@ struct resolver *resolver_create(void)
     struct resolver *resolver = xcalloc(1, sizeof *resolver);
 
     pthread_mutex_init(&resolver->lock, NULL);
-    resolver->pool = pool_create("resolver", MOST_LOOKUPS);
+    resolver->pool = pool_create("resolver", MAX_LOOKUPS);
     list_init(&resolver->answered);
     return resolver;
 }
@@ -66,7 +66,7 @@ void resolver_destroy(struct resolver *resolver)
 
 static void add_address(struct addresses *addresses, struct address address)
 {
-    if (addresses->count < ADDRESSES_MOST)
+    if (addresses->count < MAX_ADDRESSES)
         addresses->items[addresses->count++] = address;
 }
 

@@ -4,10 +4,10 @@
 #include "base/loop.h"
 #include "proxy/config.h"
 
-enum { ADDRESSES_MOST = 16 };
+enum { MAX_ADDRESSES = 16 };
 
 struct addresses {
-    struct address items[ADDRESSES_MOST]; /* with port 0 */
+    struct address items[MAX_ADDRESSES]; /* with port 0 */
     size_t count;
 };
 

@@ -27,7 +27,7 @@
 #include "proxy/worker.h"
 #include "store/store.h"
 
-enum { MOST_HELPERS = 8, MOST_CHECKERS = 4, MOST_FTP_SESSIONS = 1024, DRAIN_CHECK_MS = 10 };
+enum { MAX_HELPERS = 8, MAX_CHECKERS = 4, MAX_FTP_SESSIONS = 1024, DRAIN_CHECK_MS = 10 };
 
 static const struct service explicit_proxy = {.serve = frontend_serve};
 
@@ -104,10 +104,10 @@ struct server *server_open(struct config *config, int argc, char **argv, struct 
     server->first_config = config_acquire(config);
     pthread_mutex_init(&server->lock, NULL);
     pthread_mutex_init(&server->reload_lock, NULL);
-    server->helpers = pool_create("helper", MOST_HELPERS);
-    server->checkers = pool_create("checksum", MOST_CHECKERS);
-    server->ftp_helpers = pool_create("ftp", MOST_FTP_SESSIONS);
-    server->twin_seekers = pool_create("twin", MOST_HELPERS);
+    server->helpers = pool_create("helper", MAX_HELPERS);
+    server->checkers = pool_create("checksum", MAX_CHECKERS);
+    server->ftp_helpers = pool_create("ftp", MAX_FTP_SESSIONS);
+    server->twin_seekers = pool_create("twin", MAX_HELPERS);
     server->resolver = resolver_create();
     server->crowds = crowds_create();
     server->census = census_create();

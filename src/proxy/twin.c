@@ -10,16 +10,16 @@
 #include "store/content.h"
 
 enum {
-    LEAST_FILE_BYTES = KiB(256), /* a smaller file comes sooner than the probes would */
-    BLIND_PROBES = 4,            /* one anywhere in each quarter of the file */
-    PROBES = BLIND_PROBES + 2,   /* with its start and its end */
+    MIN_FILE_BYTES = KiB(256), /* a smaller file comes sooner than the probes would */
+    BLIND_PROBES = 4,          /* one anywhere in each quarter of the file */
+    PROBES = BLIND_PROBES + 2, /* with its start and its end */
     PROBE_BYTES = KiB(4),
     PROBING_MS = 3000,
 
     /* The search may have to hash a stored file, which is worth waiting for at this speed. */
     SEARCH_MS = 1000,
     SEARCH_BYTES_PER_MS = 50000,
-    MOST_SEARCH_MS = 20000,
+    MAX_SEARCH_MS = 20000,
 };
 
 struct sample {
@@ -179,7 +179,7 @@ bool twin_seek(struct exchange *exchange, const struct content *content, exchang
     unsigned char digest[DIGEST_BYTES];
 
     if (exchange->twin || !exchange->config->checks_claims || content->length == LENGTH_UNKNOWN ||
-        content->length < LEAST_FILE_BYTES ||
+        content->length < MIN_FILE_BYTES ||
         !digest_claimed(&exchange->fetch->response, exchange->request.url.target, digest))
         return false;
 
@@ -193,7 +193,7 @@ bool twin_seek(struct exchange *exchange, const struct content *content, exchang
     twin->is_searching = true;
     pool_submit(server->twin_seekers, &twin->search, exchange->worker->loop);
     allow_time(exchange,
-               (int64_t)MIN(SEARCH_MS + twin->length / SEARCH_BYTES_PER_MS, MOST_SEARCH_MS));
+               (int64_t)MIN(SEARCH_MS + twin->length / SEARCH_BYTES_PER_MS, MAX_SEARCH_MS));
     exchange_enter(exchange, await_search);
     return true;
 }

@@ -10,7 +10,7 @@
 #include "sim/catalogue.h"
 #include "sim/spool.h"
 
-enum { BATCH_REQUESTS = 512, MOST_UNLOCATED = 32 };
+enum { BATCH_REQUESTS = 512, MAX_UNLOCATED = 32 };
 
 struct unlocated {
     struct request request;
@@ -24,7 +24,7 @@ struct loader {
     struct numbering clients;
     size_t client_capacity;
     uint64_t total_bytes, unplaced_count;
-    struct unlocated unlocated[MOST_UNLOCATED];
+    struct unlocated unlocated[MAX_UNLOCATED];
     size_t unlocated_count;
 };
 
@@ -91,7 +91,7 @@ static int locate_and_spool(struct loader *loader, const struct log_entry *downl
     if (download->plain && !loader->observer) {
         loader->unlocated[loader->unlocated_count++] =
             (struct unlocated){*request, catalogue_expect(&loader->catalogue, download)};
-        return loader->unlocated_count == MOST_UNLOCATED ? spool_unlocated(loader, err) : 0;
+        return loader->unlocated_count == MAX_UNLOCATED ? spool_unlocated(loader, err) : 0;
     }
     if (spool_unlocated(loader, err) < 0)
         return -1;
@@ -115,7 +115,7 @@ static int take_entry(void *context, const struct log_entry *entry, struct error
             observer->see(observer->context, entry, NULL);
         return 0;
     }
-    if (MAX(loader->catalogue.count, trace->client_count) >= UNNUMBERED - MOST_UNLOCATED)
+    if (MAX(loader->catalogue.count, trace->client_count) >= UNNUMBERED - MAX_UNLOCATED)
         return error_set(err, "the logs hold more than the limit of 4 billion files or clients");
 
     struct request request = to_request(loader, entry);

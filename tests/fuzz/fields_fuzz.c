@@ -10,7 +10,7 @@
 
 static void check_ranges(const char *value, uint64_t length)
 {
-    static struct span spans[RANGES_MOST];
+    static struct span spans[MAX_RANGES];
     struct ranges ranges;
     uint64_t total = 0;
 

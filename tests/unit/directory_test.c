@@ -139,7 +139,7 @@ TEST(an_answer_is_a_shuffled_sample_of_ten)
         assert_int_equal(answer.total_holders, NODES - 1);
         for (size_t i = 0; i < answer.holder_count; i++)
             named |= 1U << address_bytes(&answer.holders[i].address, &(size_t){0})[3];
-        assert_int_equal(__builtin_popcount(named), DIRECTORY_MOST_HOLDERS);
+        assert_int_equal(__builtin_popcount(named), DIRECTORY_MAX_HOLDERS);
         leaders |= 1U << address_bytes(&answer.holders[0].address, &(size_t){0})[3];
     }
     assert_int_equal(leaders, (1U << NODES) - 2);
@@ -267,7 +267,7 @@ TEST(notices_come_in_order_and_in_batches)
     struct directory_request beat = heartbeat_of(1);
     uint64_t heard = 0;
 
-    for (uint64_t i = 0; i < DIRECTORY_MOST_NOTICES + 5; i++)
+    for (uint64_t i = 0; i < DIRECTORY_MAX_NOTICES + 5; i++)
         ask((struct directory_request){.verb = DIRECTORY_PUBLISH,
                                        .generation = nodes[0],
                                        .notice = &(struct directory_notice){.author = i,
@@ -283,7 +283,7 @@ TEST(notices_come_in_order_and_in_batches)
             beat.progress.notice_serial = reply.notices[i].serial;
         }
     } while (reply.notice_count);
-    assert_int_equal(heard, DIRECTORY_MOST_NOTICES + 5);
+    assert_int_equal(heard, DIRECTORY_MAX_NOTICES + 5);
 }
 
 TEST(a_heartbeat_spreads_standings_and_the_highest_epoch)

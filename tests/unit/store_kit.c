@@ -23,7 +23,7 @@ int kit_set_up(void **state)
 
     strcpy(kit->home, "/tmp/lfcache-store-XXXXXX");
     assert_non_null(mkdtemp(kit->home));
-    for (int i = 0; i < KIT_MOST_DISKS; i++)
+    for (int i = 0; i < KIT_MAX_DISKS; i++)
         kit->directories[i] = xasprintf("%s/disk%d", kit->home, i);
     kit->directory_count = 1;
     kit->tuning = (struct store_tuning){.policy = "lru", .capacity_bytes = MiB(64)};
@@ -43,7 +43,7 @@ int kit_tear_down(void **state)
         loop_destroy(kit->loop);
     }
     remove_tree(kit->home);
-    for (int i = 0; i < KIT_MOST_DISKS; i++)
+    for (int i = 0; i < KIT_MAX_DISKS; i++)
         free(kit->directories[i]);
     free(kit);
     return 0;

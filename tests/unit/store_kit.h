@@ -6,11 +6,11 @@
 #include "store/blob.h"
 #include "tests/unit/unit.h"
 
-enum { BLOCK = STORE_BLOCK_BYTES, KIT_MOST_DISKS = 3 };
+enum { BLOCK = STORE_BLOCK_BYTES, KIT_MAX_DISKS = 3 };
 
 struct kit {
     char home[64];
-    char *directories[KIT_MOST_DISKS];
+    char *directories[KIT_MAX_DISKS];
     size_t directory_count;
     struct store_tuning tuning;
     struct store *store;

@@ -10,7 +10,7 @@
 #include "base/alloc.h"
 #include "store/io.h"
 
-enum { PAGE_BYTES = 4096, MOST_FILES = 256, MOST_DESCRIPTORS = 1024 };
+enum { PAGE_BYTES = 4096, MAX_FILES = 256, MAX_DESCRIPTORS = 1024 };
 
 enum change_kind { NAMED, WRITTEN, CUT, SYNCED, DELETED };
 
@@ -32,8 +32,8 @@ static struct {
     struct {
         char *path; /* NULL while it has no name */
         bool is_deleted;
-    } files[MOST_FILES];
-    size_t file_count, file_of_fd[MOST_DESCRIPTORS];
+    } files[MAX_FILES];
+    size_t file_count, file_of_fd[MAX_DESCRIPTORS];
     struct change *changes;
     size_t change_count, capacity;
 
@@ -108,7 +108,7 @@ static size_t file_at(const char *path)
             strcmp(tap.files[file].path, whole) != 0))
         file++;
     bool is_new = tap.is_recording && file == tap.file_count;
-    if (is_new && ++tap.file_count == MOST_FILES)
+    if (is_new && ++tap.file_count == MAX_FILES)
         abort();
     if (is_new)
         tap.files[file].path = whole;
@@ -126,7 +126,7 @@ static int open_file(int directory, const char *path, int flags)
     if ((flags & O_CREAT || faccessat(directory, path, F_OK, 0) == 0) && fails())
         return -1;
     int fd = tap.io.open(directory, path, flags);
-    if (fd >= 0 && fd < MOST_DESCRIPTORS && flags & O_RDWR)
+    if (fd >= 0 && fd < MAX_DESCRIPTORS && flags & O_RDWR)
         __atomic_store_n(&tap.file_of_fd[fd], file_at(flags & O_DIRECTORY ? NULL : path),
                          __ATOMIC_RELAXED);
     return fd;

@@ -9,7 +9,7 @@
 #include "base/message.h"
 #include "base/size.h"
 
-enum { MOST_JOBS = 16, POLL_MS = 200 };
+enum { MAX_JOBS = 16, POLL_MS = 200 };
 
 /* A call, and the last that it has said. Idle while it has no `call.easy`. */
 struct slot {
@@ -24,7 +24,7 @@ struct batch {
     uint64_t bytes, fetched_bytes; /* of the files that have ended */
     int64_t start_ms;
     CURLM *multi;
-    struct slot slots[MOST_JOBS];
+    struct slot slots[MAX_JOBS];
     struct progress progress;
     struct sheet results; /* for --json */
 };
@@ -101,7 +101,7 @@ static void show_progress(struct batch *batch)
     int64_t elapsed_ms = clock_monotonic_ms() - batch->start_ms;
     char caption[128];
 
-    for (size_t i = 0; i < MOST_JOBS; i++) {
+    for (size_t i = 0; i < MAX_JOBS; i++) {
         const json_t *report = batch->slots[i].report;
 
         if (count_of(report, "size"))
@@ -142,8 +142,8 @@ int prefetch_command(const struct invocation *invocation, struct error *err)
     struct batch batch = {.invocation = invocation, .results.as_json = true};
     int rc = 0;
 
-    if (invocation->jobs < 1 || invocation->jobs > MOST_JOBS)
-        return error_mistake(err, "--jobs must be from 1 to %d", MOST_JOBS);
+    if (invocation->jobs < 1 || invocation->jobs > MAX_JOBS)
+        return error_mistake(err, "--jobs must be from 1 to %d", MAX_JOBS);
     for (size_t i = 0; rc == 0 && i < invocation->count; i++)
         rc = url_list_add(&batch.urls, invocation->operands[i], err);
     if (rc == 0) {

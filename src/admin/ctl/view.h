@@ -35,7 +35,7 @@ struct quantity_text quantity(uint64_t count, const char *noun);
 void view_print_fields(const json_t *object, const struct field *fields);
 void view_print_json(const json_t *object);
 
-enum { SHEET_MOST_COLUMNS = 12 };
+enum { SHEET_MAX_COLUMNS = 12 };
 
 /* Prints objects as the rows of an aligned table, or as a JSON array, in bounded memory. Starts
  * zeroed but for its first members. */
@@ -46,7 +46,7 @@ struct sheet {
 
     size_t rows;
     struct buffer cells; /* not yet printed, each followed by a NUL */
-    size_t widths[SHEET_MOST_COLUMNS];
+    size_t widths[SHEET_MAX_COLUMNS];
 };
 
 void sheet_add(struct sheet *sheet, const json_t *row);

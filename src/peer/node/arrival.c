@@ -3,7 +3,7 @@
 #include "base/clock.h"
 #include "peer/node/private.h"
 
-enum { MOST_ARRIVALS = 16 };
+enum { MAX_ARRIVALS = 16 };
 
 struct arrival {
     struct task task;
@@ -14,7 +14,7 @@ struct arrival {
 
 static bool is_acceptable(struct node *node, const struct proposal *proposal)
 {
-    if (node->arrivals >= MOST_ARRIVALS || proposal->file.length == STORE_LENGTH_UNKNOWN ||
+    if (node->arrivals >= MAX_ARRIVALS || proposal->file.length == STORE_LENGTH_UNKNOWN ||
         proposal->offer.key != store_key_hash(buffer_text(&proposal->file.key)) ||
         !claims_allow_edition(node, proposal->offer.key, description_edition(&proposal->file)))
         return false;
@@ -86,5 +86,5 @@ static void on_offer(void *context, struct peer_request *request)
 
 struct peer_route arrival_route(struct node *node)
 {
-    return (struct peer_route){OFFER_PATH, PARCEL_MOST_BYTES, on_offer, node};
+    return (struct peer_route){OFFER_PATH, PARCEL_MAX_BYTES, on_offer, node};
 }

@@ -5,7 +5,7 @@
 #include "base/alloc.h"
 #include "peer/node/private.h"
 
-enum { COLLECTION_MS = 5000, MOST_OFFERS = 3 };
+enum { COLLECTION_MS = 5000, MAX_OFFERS = 3 };
 
 struct departure {
     struct node *node;
@@ -94,7 +94,7 @@ static void take_reply(struct task *task)
     node_add(node, NODE_FORWARDS_SENT, reply.is_taken);
     if (reply.is_taken)
         loop_set_timer(node->loop, &departure->expiry, is_needed ? COLLECTION_MS : 0);
-    else if (++departure->offers < MOST_OFFERS && departure->offer.needs_advice)
+    else if (++departure->offers < MAX_OFFERS && departure->offer.needs_advice)
         schedule(departure, seek_advice);
     else
         give_up(departure);

@@ -35,9 +35,9 @@ static void dismiss(struct node *node, uint32_t number)
 /* Looks for a free place from *number on. */
 static bool enrol(struct node *node, uint64_t generation, uint32_t *number)
 {
-    while (*number < DIRECTORY_MOST_MEMBERS && node->members[*number].listing.node.generation)
+    while (*number < DIRECTORY_MAX_MEMBERS && node->members[*number].listing.node.generation)
         ++*number;
-    if (*number == DIRECTORY_MOST_MEMBERS)
+    if (*number == DIRECTORY_MAX_MEMBERS)
         return false;
     struct numbering *numbering = xcalloc(1, sizeof *numbering);
     numbering->number = *number;

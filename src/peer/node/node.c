@@ -4,7 +4,7 @@
 #include "base/thread.h"
 #include "peer/node/private.h"
 
-enum { TICK_MS = 100, MOST_FINDERS = 8 };
+enum { TICK_MS = 100, MAX_FINDERS = 8 };
 
 static void announce_event(struct node *node, const struct store_event *event)
 {
@@ -119,7 +119,7 @@ static void *run(void *context)
 static struct node *create(const struct node_settings *settings, struct loop *loop)
 {
     struct node *node = xcalloc(1, sizeof *node);
-    struct placement_settings placing = {.node_limit = DIRECTORY_MOST_MEMBERS,
+    struct placement_settings placing = {.node_limit = DIRECTORY_MAX_MEMBERS,
                                          .capacity_bytes =
                                              store_stats(settings->store).capacity_bytes,
                                          .seed = peer_random(),
@@ -134,7 +134,7 @@ static struct node *create(const struct node_settings *settings, struct loop *lo
                                              .wants_victims = settings->placement->forwarder,
                                              .wants_details = true};
     node->placement = placement_create(settings->placement, &placing);
-    node->members = xcalloc(DIRECTORY_MOST_MEMBERS, sizeof *node->members);
+    node->members = xcalloc(DIRECTORY_MAX_MEMBERS, sizeof *node->members);
     node->member_count = 1;
     node->bookmark = notices_read_bookmark(settings->bookmark_path);
     list_init(&node->supplies);
@@ -196,7 +196,7 @@ struct node *node_start(const struct node_settings *settings, struct error *err)
     }
     struct node *node = create(settings, loop);
     node->service = service;
-    node->finders = pool_create("peer-finder", MOST_FINDERS);
+    node->finders = pool_create("peer-finder", MAX_FINDERS);
     node->thread = thread_start("peer-supply", run, node);
     prepare_client(node);
     if (serve(node, err) == 0)

@@ -13,7 +13,7 @@ uint64_t parcel_edition(const struct record *record)
 
 static void wire_string(struct wire *wire, struct buffer *text)
 {
-    wire_buffer(wire, text, PARCEL_MOST_BYTES);
+    wire_buffer(wire, text, PARCEL_MAX_BYTES);
     wire->failed |= strlen(buffer_text(text)) != text->length;
 }
 
@@ -35,7 +35,7 @@ void wire_description(struct wire *wire, struct description *description)
     wire_string(wire, &description->key);
     wire_string(wire, &description->variant);
     wire_string(wire, &description->version);
-    wire_buffer(wire, &description->meta, PARCEL_MOST_BYTES);
+    wire_buffer(wire, &description->meta, PARCEL_MAX_BYTES);
     wire_number(wire, &description->length);
     description->is_public = wire_small(wire, description->is_public, 1);
 }

@@ -11,7 +11,7 @@
 #define CATCH_UP_PATH "/catch-up"
 
 enum {
-    PARCEL_MOST_BYTES = 256 * 1024,
+    PARCEL_MAX_BYTES = 256 * 1024,
     PARCEL_STATUS_OK = 200,
     PARCEL_STATUS_PENDING = 202, /* the node awaits the file's head from its origin */
     PARCEL_STATUS_ABSENT = 404,

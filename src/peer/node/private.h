@@ -48,7 +48,7 @@ struct node {
 
     pthread_mutex_t lock; /* for what follows */
     struct placement *placement;
-    struct member *members; /* room for DIRECTORY_MOST_MEMBERS */
+    struct member *members; /* room for DIRECTORY_MAX_MEMBERS */
     size_t member_count;
     struct table member_numbers; /* by generation */
     struct table claims;

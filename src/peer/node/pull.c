@@ -8,8 +8,8 @@
 
 #include "base/alloc.h"
 
-enum { INPUT_BYTES = FRAME_MOST_BYTES + FRAME_HEAD_BYTES };
-enum { MOST_ATTEMPTS = 3, READS_PER_TURN = 4, PACE_BURST_MS = 250, PACE_STEP_MS = 20 };
+enum { INPUT_BYTES = FRAME_MAX_BYTES + FRAME_HEAD_BYTES };
+enum { MAX_ATTEMPTS = 3, READS_PER_TURN = 4, PACE_BURST_MS = 250, PACE_STEP_MS = 20 };
 
 static struct peer_link *link_of(const struct pull *pull)
 {
@@ -126,7 +126,7 @@ static void judge_refusal(struct pull *pull)
     enum peer_verdict verdict =
         peer_check_reply(pull->node->settings.auth, link_of(pull), &pull->exchange, field, status,
                          body, pull->in_bytes - (size_t)(body - head), &pull->err);
-    if (verdict == PEER_NEEDS_TICKET && pull->attempts < MOST_ATTEMPTS) {
+    if (verdict == PEER_NEEDS_TICKET && pull->attempts < MAX_ATTEMPTS) {
         pull_stop(pull);
         attempt(pull);
     } else if (verdict == PEER_GENUINE) {
@@ -223,7 +223,7 @@ static bool is_hungry(struct pull *pull)
 static size_t wanted_bytes(const struct pull *pull)
 {
     if (!pull->framer.cipher)
-        return MIN(FRAME_MOST_BYTES - pull->in_bytes, KiB(1));
+        return MIN(FRAME_MAX_BYTES - pull->in_bytes, KiB(1));
     return frame_length(pull->in, pull->in_bytes) + FRAME_HEAD_BYTES - pull->in_bytes;
 }
 

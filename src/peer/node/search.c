@@ -7,10 +7,10 @@
 
 enum {
     TRIES_PER_ANSWER = 4,
-    MOST_SOURCES = 1 + 2 * (TRIES_PER_ANSWER + 1), /* a hint, and two answers with their fillers */
+    MAX_SOURCES = 1 + 2 * (TRIES_PER_ANSWER + 1), /* a hint, and two answers with their fillers */
     FIRST_POLL_MS = 2,
     LONGEST_POLL_MS = 50,
-    MOST_PENDING_MS = 10000, /* that a filler may take to hear from its origin */
+    MAX_PENDING_MS = 10000, /* that a filler may take to hear from its origin */
 };
 
 struct source {
@@ -26,7 +26,7 @@ struct peer_search {
     struct wish wish;
     struct seeker *seeker; /* NULL once it fills, or is abandoned */
 
-    struct source sources[MOST_SOURCES];
+    struct source sources[MAX_SOURCES];
     size_t source_count, next_source;
     enum directory_intent next_intent; /* DIRECTORY_PEEK for no further question */
     bool is_pending, is_leased;        /* see claims_begin() */
@@ -190,7 +190,7 @@ static void take_description(struct task *task)
         return;
     if (status == PARCEL_STATUS_OK) {
         judge_description(search);
-    } else if (status == PARCEL_STATUS_PENDING && search->pending_ms < MOST_PENDING_MS) {
+    } else if (status == PARCEL_STATUS_PENDING && search->pending_ms < MAX_PENDING_MS) {
         search->poll_ms = MIN(MAX(2 * search->poll_ms, FIRST_POLL_MS), LONGEST_POLL_MS);
         search->pending_ms += search->poll_ms;
         search->next_source--;
@@ -313,7 +313,7 @@ static bool may_search(struct node *node)
 struct peer_search *search_describe(struct node *node, struct loop *loop, const char *key,
                                     struct seeker *seeker)
 {
-    if (!may_search(node) || strlen(key) > PARCEL_MOST_BYTES / 4)
+    if (!may_search(node) || strlen(key) > PARCEL_MAX_BYTES / 4)
         return NULL;
     struct peer_search *search = create(node, loop, key);
 

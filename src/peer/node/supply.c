@@ -10,7 +10,7 @@
 #include "peer/node/private.h"
 #include "store/checksum.h"
 
-enum { IDLE_MS = 60000, LEAST_PULSE_MS = 10, FRAMES_PER_TURN = 8 };
+enum { IDLE_MS = 60000, MIN_PULSE_MS = 10, FRAMES_PER_TURN = 8 };
 
 struct supply {
     struct node *node;
@@ -128,7 +128,7 @@ static void end_stream(struct supply *supply)
 /* Checks each block that the bytes cover entirely. Only a block still being filled is left out. */
 static bool is_undamaged(struct blob *blob, uint64_t offset, const uint8_t *data, size_t bytes)
 {
-    uint64_t sums[FRAME_MOST_DATA_BYTES / STORE_BLOCK_BYTES], length = blob_length(blob);
+    uint64_t sums[FRAME_MAX_DATA_BYTES / STORE_BLOCK_BYTES], length = blob_length(blob);
     uint64_t first = (offset + STORE_BLOCK_BYTES - 1) / STORE_BLOCK_BYTES;
 
     blob_block_sums(blob, first, ARRAY_LENGTH(sums), sums);
@@ -146,7 +146,7 @@ static bool is_undamaged(struct blob *blob, uint64_t offset, const uint8_t *data
 static enum frame_kind read_piece(struct supply *supply, const struct piece *piece, size_t *bytes)
 {
     uint8_t *data = supply->out + FRAME_HEAD_BYTES;
-    size_t count = MIN(piece->bytes, FRAME_MOST_DATA_BYTES - supply->offset % STORE_BLOCK_BYTES);
+    size_t count = MIN(piece->bytes, FRAME_MAX_DATA_BYTES - supply->offset % STORE_BLOCK_BYTES);
 
     if (piece->kind == PIECE_MEMORY) {
         memcpy(data, piece->data, count);
@@ -212,7 +212,7 @@ static void pump(struct supply *supply)
     for (int turns = 0; turns < FRAMES_PER_TURN; turns++) {
         if (supply->out_start == supply->out_end && !make_frame(supply)) {
             if (supply->watch.events != EPOLLRDHUP || turns || !supply->timer.slot)
-                rest(supply, 0, MIN(MAX(supply->wish.pulse_ms, LEAST_PULSE_MS), IDLE_MS));
+                rest(supply, 0, MIN(MAX(supply->wish.pulse_ms, MIN_PULSE_MS), IDLE_MS));
             return;
         }
         ssize_t sent = send(supply->watch.fd, supply->out + supply->out_start,
@@ -255,7 +255,7 @@ static void begin_stream(struct task *task)
     struct node *node = supply->node;
 
     list_push_back(&node->supplies, &supply->link);
-    supply->out = memcpy(xmalloc(FRAME_MOST_BYTES), head, supply->out_end = strlen(head));
+    supply->out = memcpy(xmalloc(FRAME_MAX_BYTES), head, supply->out_end = strlen(head));
     supply->offset = wish->start;
     if (supply->record && parcel_edition(supply->record) == wish->edition &&
         wish->start < wish->end &&
@@ -293,12 +293,12 @@ static void on_blocks(void *context, struct peer_request *request)
 
 struct peer_route supply_describe_route(struct node *node)
 {
-    return (struct peer_route){DESCRIBE_PATH, PARCEL_MOST_BYTES, on_describe, node};
+    return (struct peer_route){DESCRIBE_PATH, PARCEL_MAX_BYTES, on_describe, node};
 }
 
 struct peer_route supply_blocks_route(struct node *node)
 {
-    return (struct peer_route){BLOCKS_PATH, PARCEL_MOST_BYTES, on_blocks, node};
+    return (struct peer_route){BLOCKS_PATH, PARCEL_MAX_BYTES, on_blocks, node};
 }
 
 void supply_end_all(struct node *node)

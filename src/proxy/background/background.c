@@ -9,7 +9,7 @@
 #include "proxy/background/recipe.h"
 
 /* A refill can take hours, so it leaves room for the members of groups, which are wanted soon. */
-enum { MOST_RUNNING = 8, MOST_REFILLS = 4, MOST_WAITING = 64 };
+enum { MAX_RUNNING = 8, MAX_REFILLS = 4, MAX_WAITING = 64 };
 
 static void chore_free(struct chore *chore)
 {
@@ -97,7 +97,7 @@ static struct chore *take_next(struct background *background)
     struct chore *chore = list_first(&background->waiting, struct chore, link);
 
     if (!chore)
-        return background->refill_count < MOST_REFILLS ? refill_next(background) : NULL;
+        return background->refill_count < MAX_REFILLS ? refill_next(background) : NULL;
     list_remove(&chore->link);
     background->waiting_count--;
     return chore;
@@ -140,11 +140,11 @@ void chores_advance(struct background *background)
 {
     struct chore *chore;
 
-    while (background->running_count < MOST_RUNNING && (chore = take_next(background)))
+    while (background->running_count < MAX_RUNNING && (chore = take_next(background)))
         start(background, chore);
     /* The oldest guesses are the least likely to be in time. */
     list_for_each(oldest, &background->waiting, struct chore, link)
-        if (background->waiting_count > MOST_WAITING)
+        if (background->waiting_count > MAX_WAITING)
             chore_withdraw(oldest);
 }
 

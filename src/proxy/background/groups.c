@@ -6,7 +6,7 @@
 #include "store/manage.h"
 
 /* If the thread falls this far behind, further requests teach nothing. */
-enum { MOST_UNREAD = 4096 };
+enum { MAX_UNREAD = 4096 };
 
 /* A request, as the thread learns of it. */
 struct sighting {
@@ -54,7 +54,7 @@ void background_note_request(const struct exchange *exchange, bool is_whole)
     }
 
     pthread_mutex_lock(&background->inbox_lock);
-    bool has_room = background->inbox_count < MOST_UNREAD;
+    bool has_room = background->inbox_count < MAX_UNREAD;
     if (has_room) {
         list_push_back(&background->inbox, &sighting->link);
         background->inbox_count++;

@@ -2,7 +2,7 @@
 
 #include "base/macros.h"
 
-#define LEAST_SHARE 0.1
+#define MIN_SHARE 0.1
 #define BURST_SECONDS 0.5
 
 static void earn(struct pacer *pacer, const struct pacer_reading *reading)
@@ -12,7 +12,7 @@ static void earn(struct pacer *pacer, const struct pacer_reading *reading)
     uint64_t arrived = reading->origin_bytes - pacer->origin_bytes;
     double demand = (double)(arrived - MIN(arrived, pacer->paced_bytes));
 
-    pacer->balance_bytes = MIN(pacer->balance_bytes + MAX(offered - demand, LEAST_SHARE * offered),
+    pacer->balance_bytes = MIN(pacer->balance_bytes + MAX(offered - demand, MIN_SHARE * offered),
                                BURST_SECONDS * rate);
     pacer->updated_ms = reading->now_ms;
     pacer->origin_bytes = reading->origin_bytes;

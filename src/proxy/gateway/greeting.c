@@ -9,7 +9,7 @@
 #include "proxy/fetch.h"
 #include "proxy/tunnel.h"
 
-enum { MOST_BYTES = 17 * 1024, SILENCE_MS = 300, UNFINISHED_MS = 2000 };
+enum { MAX_BYTES = 17 * 1024, SILENCE_MS = 300, UNFINISHED_MS = 2000 };
 
 struct greeting {
     struct client *client;
@@ -81,13 +81,13 @@ static void look(struct greeting *greeting, bool is_last_look)
 {
     struct client *client = greeting->client;
     const struct greeter *greeter = greeting->greeter;
-    char bytes[MOST_BYTES];
+    char bytes[MAX_BYTES];
     ssize_t count = recv(client->watch.fd, bytes, sizeof bytes, MSG_PEEK);
     struct slice seen = {bytes, count < 0 ? 0 : (size_t)count};
 
     if (count < 0 && errno == EAGAIN)
         return;
-    if (count > 0 && count < MOST_BYTES && !is_last_look && !greeter->is_enough(seen)) {
+    if (count > 0 && count < MAX_BYTES && !is_last_look && !greeter->is_enough(seen)) {
         if (!greeting->has_begun)
             loop_set_timer(client->worker->loop, &greeting->timer, UNFINISHED_MS);
         greeting->has_begun = true;

@@ -81,7 +81,7 @@ static void add_targets(struct addresses *targets, const struct option_list *lis
 {
     const struct address *items = list->items;
 
-    for (size_t i = 0; i < list->count && targets->count < ADDRESSES_MOST; i++)
+    for (size_t i = 0; i < list->count && targets->count < MAX_ADDRESSES; i++)
         if (takes_any || (address_port(&items[i]) == 80 && !address_is_unspecified(&items[i])))
             targets->items[targets->count++] = items[i];
 }

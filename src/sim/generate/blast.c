@@ -9,7 +9,7 @@ enum { CLIENTS = 100, READS_PER_CLIENT = 100, FILES = 382, SMALLEST_BYTES = 259 
 #define ALL_BYTES MiB(7714)
 
 #define SIGMA 1.4
-#define MOST_WEIGHT 16 /* about eight times the mean, as the largest file is nine */
+#define MAX_WEIGHT 16 /* about eight times the mean, as the largest file is nine */
 
 /* The first two files are the extremes. The others share what is left, each in its turn. */
 static void draw_sizes(struct random *random, uint64_t sizes[FILES])
@@ -22,7 +22,7 @@ static void draw_sizes(struct random *random, uint64_t sizes[FILES])
     for (size_t i = 2; i < FILES; i++) {
         do
             weights[i] = draw_log_normal(random, SIGMA);
-        while (weights[i] > MOST_WEIGHT);
+        while (weights[i] > MAX_WEIGHT);
         weight_left += weights[i];
     }
     for (size_t i = 2; i < FILES; i++) {

@@ -5,7 +5,7 @@
 #include "base/alloc.h"
 #include "sim/commands.h"
 
-enum { MOST_FILES = 100000000 };
+enum { MAX_FILES = 100000000 };
 
 static const struct {
     const char *name;
@@ -111,8 +111,8 @@ static int choose(const struct option_list *operands, const struct recipe *recip
         return error_set(err, "%s has its paper's dimensions, and takes only --seed", names[index]);
     if (!recipe->requests || !recipe->files || !recipe->clients)
         return error_set(err, "--requests, --files and --clients must be at least 1");
-    if (recipe->files > MOST_FILES)
-        return error_set(err, "--files is above the limit of %d", MOST_FILES);
+    if (recipe->files > MAX_FILES)
+        return error_set(err, "--files is above the limit of %d", MAX_FILES);
     return index;
 }
 

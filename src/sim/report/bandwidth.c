@@ -4,10 +4,10 @@
 #include "base/alloc.h"
 #include "sim/report/sections.h"
 
-enum { MINUTE = 60, HOUR = 60 * MINUTE, DAY = 24 * HOUR, MOST_POINTS = 200 };
+enum { MINUTE = 60, HOUR = 60 * MINUTE, DAY = 24 * HOUR, MAX_POINTS = 200 };
 
 /* Transit is commonly billed by the 95th percentile of five-minute means. */
-enum { BILLING_STEP = 5 * MINUTE, MOST_BILLING_STEPS = 400 * DAY / BILLING_STEP };
+enum { BILLING_STEP = 5 * MINUTE, MAX_BILLING_STEPS = 400 * DAY / BILLING_STEP };
 
 static const struct period {
     int64_t seconds;
@@ -177,13 +177,13 @@ void bandwidth_section(struct page *page, const struct study *study)
     int64_t seconds = (trace->last_us - trace->first_us) / MICROSECONDS;
     const struct period *period = periods;
 
-    while (seconds / period->seconds > MOST_POINTS && period + 1 < periods + ARRAY_LENGTH(periods))
+    while (seconds / period->seconds > MAX_POINTS && period + 1 < periods + ARRAY_LENGTH(periods))
         period++;
 
     struct meters meters = {.chart = meter_create(trace, period->seconds)};
     struct run run = study_chosen_cache(study);
 
-    if (seconds >= DAY && seconds / BILLING_STEP < MOST_BILLING_STEPS)
+    if (seconds >= DAY && seconds / BILLING_STEP < MAX_BILLING_STEPS)
         meters.billing = meter_create(trace, BILLING_STEP);
     run.served = served;
     run.context = &meters;

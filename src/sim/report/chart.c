@@ -21,7 +21,7 @@ enum {
     LETTER = 7,
 };
 
-enum { MOST_TICKS = 6, MOST_MARKED_POINTS = 24 };
+enum { MAX_TICKS = 6, MAX_MARKED_POINTS = 24 };
 
 struct pen {
     const char *colour, *dashes, *marker;
@@ -29,7 +29,7 @@ struct pen {
 };
 
 /* After Okabe and Ito's palette for colour-blind readers. Markers tell lines apart in grey too. */
-static const struct pen plain_pens[CHART_MOST_SERIES] = {
+static const struct pen plain_pens[CHART_MAX_SERIES] = {
     {"#0072b2", "none", "m-3.5,0a3.5,3.5 0 1 0 7,0a3.5,3.5 0 1 0 -7,0", 1.6},
     {"#d55e00", "none", "m-3,-3h6v6h-6z", 1.6},
     {"#009e73", "none", "m0,-4.5l4,7.5h-8z", 1.6},
@@ -149,7 +149,7 @@ static void choose_scale(struct canvas *canvas)
         largest = 1;
     choose_unit(canvas, largest);
 
-    double least = largest / canvas->divisor / MOST_TICKS, decade = pow(10, floor(log10(least)));
+    double least = largest / canvas->divisor / MAX_TICKS, decade = pow(10, floor(log10(least)));
     double multiple = least <= decade ? 1 : least <= 2 * decade ? 2 : least <= 5 * decade ? 5 : 10;
     canvas->step = multiple * decade * canvas->divisor;
     canvas->top = ceil(largest / canvas->step - 1e-9) * canvas->step;
@@ -227,7 +227,7 @@ static const struct pen *pen_of(const struct chart *chart, size_t index)
         return chart->series[index].role == SERIES_LEADING ? &leading_pen : &limit_pen;
     for (size_t i = 0; i < index; i++)
         plain += chart->series[i].role == SERIES_PLAIN;
-    return &plain_pens[plain % CHART_MOST_SERIES];
+    return &plain_pens[plain % CHART_MAX_SERIES];
 }
 
 static void begin_stroke(const struct canvas *canvas, const struct pen *pen)
@@ -240,7 +240,7 @@ static void begin_stroke(const struct canvas *canvas, const struct pen *pen)
 
 static void draw_marker(const struct canvas *canvas, const struct pen *pen, double x, double y)
 {
-    if (pen->marker && canvas->chart->label_count <= MOST_MARKED_POINTS)
+    if (pen->marker && canvas->chart->label_count <= MAX_MARKED_POINTS)
         buffer_printf(canvas->out, "<path fill=\"%s\" d=\"M%.1f,%.1f%s\"/>\n", pen->colour, x, y,
                       pen->marker);
 }
@@ -372,7 +372,7 @@ static void draw_heat(const struct canvas *canvas)
               "text-anchor=\"middle\" transform=\"rotate(-90)\"", chart->y_title);
     draw_x_axis(canvas);
     for (long tick = 0; tick <= ticks; tick++) {
-        double x = PLOT_LEFT + (double)tick * (canvas->width - PLOT_LEFT) / (MOST_TICKS + 1);
+        double x = PLOT_LEFT + (double)tick * (canvas->width - PLOT_LEFT) / (MAX_TICKS + 1);
 
         draw_shade(canvas, (double)tick / (double)ticks, x, LEGEND_TOP - 11, SWATCH, 14);
         draw_text(canvas, x + SWATCH + 6, LEGEND_TOP, "",

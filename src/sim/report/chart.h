@@ -6,7 +6,7 @@
 #include "base/buffer.h"
 
 /* So many lines can be told apart, besides a leading one and a limit. */
-enum { CHART_MOST_SERIES = 8 };
+enum { CHART_MAX_SERIES = 8 };
 
 enum chart_style {
     CHART_LINES,

@@ -4,15 +4,15 @@
 static const uint64_t usual_sizes[] = {0,      KiB(64), KiB(256), KiB(512),
                                        MiB(1), MiB(4),  MiB(16),  MiB(64)};
 
-enum { MOST_SIZES = ARRAY_LENGTH(usual_sizes) + 1 };
+enum { MAX_SIZES = ARRAY_LENGTH(usual_sizes) + 1 };
 
 /* The usual sizes and the study's own, rising. */
-static size_t plan_runs(const struct study *study, struct run runs[MOST_SIZES])
+static size_t plan_runs(const struct study *study, struct run runs[MAX_SIZES])
 {
     uint64_t own = study->choice.workload.min_size;
     size_t count = 0;
 
-    for (size_t i = 0; i < MOST_SIZES; i++)
+    for (size_t i = 0; i < MAX_SIZES; i++)
         runs[i] = study_chosen_cache(study);
     for (size_t i = 0; i < ARRAY_LENGTH(usual_sizes); i++)
         if (usual_sizes[i] < own)
@@ -37,8 +37,8 @@ static bool have_same_files(const struct workload *lower, const struct workload 
 /* Only the first of several sizes that let the same files in is simulated. */
 static void simulate(struct run *runs, size_t count)
 {
-    struct run distinct[MOST_SIZES];
-    size_t same_as[MOST_SIZES], found = 0;
+    struct run distinct[MAX_SIZES];
+    size_t same_as[MAX_SIZES], found = 0;
 
     for (size_t i = 0; i < count; i++) {
         if (i == 0 || !have_same_files(&runs[i - 1].workload, &runs[i].workload))
@@ -54,10 +54,10 @@ static void simulate(struct run *runs, size_t count)
 
 void min_size_section(struct page *page, const struct study *study)
 {
-    struct run runs[MOST_SIZES];
-    struct quantity_text texts[MOST_SIZES];
-    const char *labels[MOST_SIZES];
-    double saved[MOST_SIZES], handled[MOST_SIZES];
+    struct run runs[MAX_SIZES];
+    struct quantity_text texts[MAX_SIZES];
+    const char *labels[MAX_SIZES];
+    double saved[MAX_SIZES], handled[MAX_SIZES];
 
     if (study->trace->request_count == 0)
         return;

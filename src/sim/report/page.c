@@ -10,7 +10,7 @@
 #include "sim/report/markup.h"
 
 /* A figure's table is folded away if it has more rows. */
-enum { MOST_OPEN_ROWS = 10, MOST_COLUMNS = 10 };
+enum { MAX_OPEN_ROWS = 10, MAX_COLUMNS = 10 };
 
 struct page_chart {
     char *name;
@@ -218,7 +218,7 @@ void page_table_end(struct page *page)
 /* Labels run across the page, as in the chart, where they fit. */
 static void tabulate(struct page *page, const struct chart *chart)
 {
-    bool by_series = chart->label_count <= MAX(chart->series_count, MOST_COLUMNS);
+    bool by_series = chart->label_count <= MAX(chart->series_count, MAX_COLUMNS);
     size_t rows = by_series ? chart->series_count : chart->label_count;
     size_t columns = by_series ? chart->label_count : chart->series_count;
     struct buffer headings = {0};
@@ -227,7 +227,7 @@ static void tabulate(struct page *page, const struct chart *chart)
     for (size_t i = 0; i < columns; i++)
         buffer_printf(&headings, "|%s", by_series ? chart->labels[i] : chart->series[i].name);
     buffer_printf(&page->html, "<details%s><summary>The numbers</summary>\n",
-                  rows > MOST_OPEN_ROWS ? "" : " open");
+                  rows > MAX_OPEN_ROWS ? "" : " open");
     page_table(page, headings.data);
     for (size_t row = 0; row < rows; row++) {
         page_cell(page, by_series ? chart->series[row].name : chart->labels[row]);
@@ -254,7 +254,7 @@ static void add_panel(struct page *page, const struct chart *chart, size_t index
     panel.series = chosen;
     panel.series_count = 0;
     for (size_t i = 0, plain = 0; i < chart->series_count; i++)
-        if (chart->series[i].role != SERIES_PLAIN || plain++ / CHART_MOST_SERIES == index)
+        if (chart->series[i].role != SERIES_PLAIN || plain++ / CHART_MAX_SERIES == index)
             chosen[panel.series_count++] = chart->series[i];
     if (count > 1) {
         panel.title = title;
@@ -276,7 +276,7 @@ void page_figure(struct page *page, const struct chart *chart)
     for (size_t i = 0; i < chart->series_count; i++)
         plain += chart->series[i].role == SERIES_PLAIN;
 
-    size_t panels = MAX(howmany(plain, CHART_MOST_SERIES), 1);
+    size_t panels = MAX(howmany(plain, CHART_MAX_SERIES), 1);
     begin_block(page, "<figure>\n<div class=\"panels\">\n");
     for (size_t i = 0; i < panels; i++)
         add_panel(page, chart, i, panels);
