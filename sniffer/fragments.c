@@ -15,14 +15,14 @@ struct datagram {
     uint32_t active_seconds, active_count; /* the clock and the count at its latest piece */
     size_t length;                         /* 0 until the last fragment is seen */
     size_t captured;                       /* where the snap length first cut it */
-    struct jigsaw pieces;
+    struct reassembly pieces;
 };
 
 static void discard(struct fragments *fragments, struct datagram *datagram)
 {
     table_remove(&fragments->table, &datagram->link);
     list_remove(&datagram->age_link);
-    jigsaw_clear(&fragments->budget, &datagram->pieces);
+    reassembly_clear(&fragments->budget, &datagram->pieces);
     budget_free(&fragments->budget, datagram);
 }
 
@@ -60,10 +60,10 @@ bool fragments_add(struct fragments *fragments, const struct fragment *fragment,
     datagram->active_count = ++fragments->count;
     list_remove(&datagram->age_link);
     list_push_back(&fragments->by_age, &datagram->age_link);
-    jigsaw_place(budget, &datagram->pieces, fragment->offset, fragment->bytes.data,
-                 fragment->bytes.captured);
+    reassembly_place(budget, &datagram->pieces, fragment->offset, fragment->bytes.data,
+                     fragment->bytes.captured);
     if (cut < end) {
-        jigsaw_place(budget, &datagram->pieces, cut, NULL, end - cut);
+        reassembly_place(budget, &datagram->pieces, cut, NULL, end - cut);
         datagram->captured = MIN(datagram->captured, cut);
     }
     if (fragment->is_last)
@@ -71,9 +71,9 @@ bool fragments_add(struct fragments *fragments, const struct fragment *fragment,
     if (!datagram->length || datagram->pieces.ready < datagram->length)
         return false;
 
-    jigsaw_clear(budget, &fragments->finished);
+    reassembly_clear(budget, &fragments->finished);
     fragments->finished = datagram->pieces;
-    datagram->pieces = (struct jigsaw){0};
+    datagram->pieces = (struct reassembly){0};
     *whole = (struct extent){fragments->finished.bytes, MIN(datagram->captured, datagram->length),
                              datagram->length};
     discard(fragments, datagram);
@@ -102,6 +102,6 @@ void fragments_free(struct fragments *fragments)
 {
     list_for_each(datagram, &fragments->by_age, struct datagram, age_link)
         discard(fragments, datagram);
-    jigsaw_clear(&fragments->budget, &fragments->finished);
+    reassembly_clear(&fragments->budget, &fragments->finished);
     table_free(&fragments->table);
 }

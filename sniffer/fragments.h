@@ -3,8 +3,8 @@
 
 #include "base/list.h"
 #include "base/table.h"
-#include "sniffer/jigsaw.h"
 #include "sniffer/packet.h"
+#include "sniffer/reassembly.h"
 
 struct datagram_key {
     struct endpoint source, destination; /* without ports */
@@ -22,8 +22,8 @@ struct fragments {
     struct budget budget;
     struct table table;
     struct list by_age;
-    struct jigsaw finished; /* the datagram that was last handed out */
-    uint32_t count;         /* of all fragments so far; it wraps */
+    struct reassembly finished; /* the datagram that was last handed out */
+    uint32_t count;             /* of all fragments so far; it wraps */
     uint32_t clock_seconds;
 };
 

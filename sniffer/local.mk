@@ -9,7 +9,7 @@ libsniffer_a_SOURCES = \
 	sniffer/flow.h \
 	sniffer/fragments.c sniffer/fragments.h \
 	sniffer/hasher.c sniffer/hasher.h \
-	sniffer/jigsaw.c sniffer/jigsaw.h \
+	sniffer/reassembly.c sniffer/reassembly.h \
 	sniffer/ledger.c sniffer/ledger.h \
 	sniffer/live.c sniffer/live.h \
 	sniffer/logfile.c sniffer/logfile.h \

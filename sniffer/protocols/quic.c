@@ -7,7 +7,7 @@
 enum { PORT_HTTPS = 443, MAX_ATTEMPTS = 24 };
 
 struct quic {
-    struct jigsaw hello;
+    struct reassembly hello;
     struct quic_id first_id; /* the keys stay with it when the client adopts the server's id */
     uint8_t attempts;
     bool has_id, is_done;
@@ -33,7 +33,7 @@ static void end_hello(struct flow *flow)
 
     if (quic->hello.ready)
         flow_set_name(flow, hello_server_name(quic->hello.bytes, quic->hello.ready).text);
-    jigsaw_clear(flow_budget(flow), &quic->hello);
+    reassembly_clear(flow_budget(flow), &quic->hello);
     quic->is_done = true;
 }
 

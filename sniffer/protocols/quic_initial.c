@@ -145,7 +145,7 @@ static void skip_ack(struct cursor *frames, bool has_counts)
         take_number(frames);
 }
 
-void quic_collect_hello(struct cursor frames, struct budget *budget, struct jigsaw *hello)
+void quic_collect_hello(struct cursor frames, struct budget *budget, struct reassembly *hello)
 {
     while (frames.left) {
         uint64_t type = take_number(&frames);
@@ -155,8 +155,8 @@ void quic_collect_hello(struct cursor frames, struct budget *budget, struct jigs
             struct cursor piece = cursor_split(&frames, take_number(&frames));
 
             if (offset < LONGEST_HELLO)
-                jigsaw_place(budget, hello, offset, piece.at,
-                             MIN(piece.left, LONGEST_HELLO - offset));
+                reassembly_place(budget, hello, offset, piece.at,
+                                 MIN(piece.left, LONGEST_HELLO - offset));
         } else if (type == ACK || type == ACK_WITH_COUNTS) {
             skip_ack(&frames, type == ACK_WITH_COUNTS);
         } else if (type != PADDING && type != PING) {

@@ -3,7 +3,7 @@
 #pragma once
 
 #include "base/cursor.h"
-#include "sniffer/jigsaw.h"
+#include "sniffer/reassembly.h"
 
 enum { QUIC_LONGEST_ID = 20, QUIC_LONGEST_INITIAL = 16 << 10 };
 
@@ -26,4 +26,4 @@ bool quic_open_initial(const struct quic_initial *packet, const struct quic_id *
                        uint8_t room[static QUIC_LONGEST_INITIAL], struct cursor *frames);
 
 /* Adds the pieces of the handshake that are among the frames. */
-void quic_collect_hello(struct cursor frames, struct budget *budget, struct jigsaw *hello);
+void quic_collect_hello(struct cursor frames, struct budget *budget, struct reassembly *hello);

@@ -4,10 +4,10 @@
 #include <string.h>
 #include <unistd.h>
 
-#include "admin/chronicler.h"
 #include "admin/endpoints.h"
 #include "admin/notify.h"
 #include "admin/peers.h"
+#include "admin/recorder.h"
 #include "admin/ticker.h"
 #include "admin/unix_socket.h"
 #include "base/alloc.h"
@@ -27,7 +27,7 @@ struct admin {
     struct door socket;
     struct door *pages;
     size_t page_count;
-    struct chronicler *chronicler;
+    struct recorder *recorder;
     struct ticker *watchdog;
 };
 
@@ -120,7 +120,7 @@ int admin_start(struct admin *admin, struct error *err)
 {
     int64_t watchdog_ms = notify_watchdog_ms();
 
-    admin->chronicler = chronicler_start(admin->server);
+    admin->recorder = recorder_start(admin->server);
     if (admin->socket.fd >= 0 &&
         door_start(&admin->socket, admin_endpoints, admin->server, err) < 0)
         return -1;
@@ -151,7 +151,7 @@ void admin_stop(struct admin *admin)
 {
     if (!admin)
         return;
-    if (admin->chronicler)
+    if (admin->recorder)
         notify_service_manager("STOPPING=1");
     if (admin->socket_path)
         unlink(admin->socket_path);
@@ -165,7 +165,7 @@ void admin_close(struct admin *admin)
     if (!admin)
         return;
     ticker_stop(&admin->watchdog);
-    chronicler_stop(admin->chronicler);
+    recorder_stop(admin->recorder);
     free(admin->pages);
     free(admin->socket_path);
     free(admin);

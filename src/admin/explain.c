@@ -3,14 +3,14 @@
 #include <string.h>
 
 #include "admin/answers.h"
-#include "admin/history.h"
 #include "admin/refusals.h"
 #include "admin/subject.h"
 #include "base/clock.h"
 #include "base/json.h"
-#include "http/ruling.h"
 #include "http/validator.h"
 #include "proxy/background/background.h"
+#include "rules/ruling.h"
+#include "stats/history.h"
 #include "store/manage.h"
 
 static bool is_unlisted(const char *variant, const void *context)

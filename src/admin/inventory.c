@@ -5,7 +5,7 @@
 #include "admin/subject.h"
 #include "base/clock.h"
 #include "base/json.h"
-#include "http/advice.h"
+#include "rules/advice.h"
 #include "store/manage.h"
 
 enum { MAX_FILES_FOR_ADVICE = 200000 };

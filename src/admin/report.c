@@ -1,9 +1,11 @@
 /* Answers about what lfcd has done and is doing. */
 #include "admin/answers.h"
-#include "admin/history.h"
+#include "admin/figures.h"
+#include "admin/recorder.h"
 #include "admin/transfers.h"
 #include "base/clock.h"
 #include "base/json.h"
+#include "stats/history.h"
 
 enum { FILES_ON_PAGE = 15, TRANSFERS_ON_PAGE = 25 };
 
@@ -80,7 +82,7 @@ int answer_page_figures(struct inquiry *inquiry, struct error *err UNUSED)
         node_report(server->node, out);
         json_close(out, '}');
     }
-    history_update(server->history, server);
+    recorder_update(server);
     history_write(server->history, FILES_ON_PAGE, out);
     inquiry_end_line(inquiry);
     return 0;

@@ -23,7 +23,7 @@ int answer_policy(struct inquiry *inquiry, struct error *err)
 {
     const char *name = inquiry_argument(inquiry, "name");
 
-    name = peering_policy(inquiry->config, name ? name : "", err);
+    name = cluster_eviction_policy(&inquiry->config->peering, name ? name : "", err);
     if (!name || store_set_policy(inquiry->server->store, name, err) < 0) {
         err->code = EINVAL;
         return -1;

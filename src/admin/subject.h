@@ -1,8 +1,8 @@
 /* The file that an operator names, by its URL or by its key. */
 #pragma once
 
-#include "http/rules.h"
-#include "proxy/config.h"
+#include "config/config.h"
+#include "rules/rules.h"
 
 struct subject {
     struct url url; /* its text is NULL if a shared key was given */

@@ -9,6 +9,7 @@ libbase_a_SOURCES = \
 	src/base/ini.c src/base/ini.h \
 	src/base/input.c src/base/input.h \
 	src/base/json.c src/base/json.h \
+	src/base/json_member.h \
 	src/base/lines.c src/base/lines.h \
 	src/base/list.h \
 	src/base/loop.c src/base/loop.h \

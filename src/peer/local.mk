@@ -25,7 +25,7 @@ libpeer_a_SOURCES = \
 	src/peer/service.c src/peer/service.h \
 	src/peer/state.c src/peer/state.h src/peer/state_sqlite.c \
 	src/peer/wire.c src/peer/wire.h
-PEER_LIBS = libpeer.a $(MHD_LIBS) $(CURL_LIBS) $(SQLITE_LIBS) $(CRYPTO_LIBS) $(HIREDIS_LIBS)
+PEER_LIBS = libpeer.a libupstream.a $(MHD_LIBS) $(CURL_LIBS) $(SQLITE_LIBS) $(CRYPTO_LIBS) $(HIREDIS_LIBS)
 
 if HAVE_HIREDIS
 libpeer_a_SOURCES += src/peer/redis.c src/peer/redis.h src/peer/state_redis.c

@@ -1,9 +1,9 @@
 #include "proxy/borrow.h"
 
-#include "http/ruling.h"
 #include "http/validator.h"
 #include "http/vary.h"
 #include "proxy/exchange.h"
+#include "rules/ruling.h"
 
 static struct exchange *exchange_of(struct seeker *seeker)
 {

@@ -1,7 +1,7 @@
 /* How many connections are open, in all and from each host. Any thread may call. */
 #pragma once
 
-#include "proxy/config.h"
+#include "config/config.h"
 
 struct census;
 

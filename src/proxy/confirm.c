@@ -3,11 +3,11 @@
 #include <stdlib.h>
 #include <string.h>
 
-#include "http/ruling.h"
 #include "proxy/deliver.h"
 #include "proxy/fetch.h"
 #include "proxy/forward.h"
 #include "proxy/gateway/intercept.h"
+#include "rules/ruling.h"
 #include "store/blob.h"
 
 static bool is_the_stored_file(const struct exchange *exchange)

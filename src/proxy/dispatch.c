@@ -4,12 +4,12 @@
 #include "base/alloc.h"
 #include "base/size.h"
 #include "http/ftp.h"
-#include "http/route.h"
 #include "proxy/exchange.h"
 #include "proxy/forward.h"
 #include "proxy/gateway/intercept.h"
 #include "proxy/gateway/steering.h"
 #include "proxy/tunnel.h"
+#include "rules/route.h"
 
 static bool has_been_here(const struct exchange *exchange)
 {

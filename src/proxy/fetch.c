@@ -17,7 +17,7 @@ enum { LOOKS_PER_TIMEOUT = 4, IDLE_CLIENTS_SHED = 16 };
 static void fail(struct fetch *fetch, unsigned status)
 {
     resolver_cancel(fetch->worker->server->resolver, &fetch->resolution);
-    engine_remove(fetch->worker->engine, &fetch->transfer);
+    driver_remove(fetch->worker->driver, &fetch->transfer);
     loop_cancel_timer(fetch->worker->loop, &fetch->clock);
     fetch->state = FETCH_FAILED;
     fetch->failure_status = status;
@@ -34,7 +34,7 @@ static void try_next_address(struct fetch *fetch)
 {
     const struct address *address = NULL;
 
-    engine_remove(fetch->worker->engine, &fetch->transfer);
+    driver_remove(fetch->worker->driver, &fetch->transfer);
     response_free(&fetch->response);
     if (!fetch_uses_parent(fetch)) {
         address = &fetch->resolution.addresses.items[fetch->next_address++];
@@ -46,7 +46,7 @@ static void try_next_address(struct fetch *fetch)
     fetch->head_bytes = fetch->upload_offset = 0;
     fetch_note_progress(fetch);
     fetch->transfer.handle = fetch_prepare_request(fetch, address);
-    if (!fetch->transfer.handle || !engine_add(fetch->worker->engine, &fetch->transfer)) {
+    if (!fetch->transfer.handle || !driver_add(fetch->worker->driver, &fetch->transfer)) {
         error_set(&fetch->failure, "cannot start a request to %s", fetch->plan.url->host);
         fail(fetch, 503);
     }
@@ -55,7 +55,7 @@ static void try_next_address(struct fetch *fetch)
 static void attempt_failed(struct fetch *fetch, unsigned status)
 {
     if (fetch->resolution.addresses.count > 1 && !fetch->received_bytes)
-        engine_note_failure(fetch->worker->engine, &fetch->response.server);
+        driver_note_failure(fetch->worker->driver, &fetch->response.server);
     if (fetch_can_fail_over(fetch) && !fetch_is_redirected(fetch))
         try_next_address(fetch);
     else
@@ -90,7 +90,7 @@ static void resolve(struct fetch *fetch);
 
 static void follow_redirect(struct fetch *fetch)
 {
-    engine_remove(fetch->worker->engine, &fetch->transfer);
+    driver_remove(fetch->worker->driver, &fetch->transfer);
     fetch_take_redirect(fetch);
     curl_slist_free_all(fetch->header_lines);
     fetch->header_lines = NULL;
@@ -114,7 +114,7 @@ static void transfer_ended(struct transfer *transfer, CURLcode result)
         attempt_failed(fetch, describe_failure(fetch, result ? result : CURLE_PARTIAL_FILE));
         return;
     }
-    engine_remove(fetch->worker->engine, transfer);
+    driver_remove(fetch->worker->driver, transfer);
     loop_cancel_timer(fetch->worker->loop, &fetch->clock);
     fetch->state = FETCH_COMPLETE;
     fetch_notify(fetch);
@@ -137,7 +137,7 @@ static const char *choose_addresses(struct fetch *fetch)
             guard_objection(fetch->worker->server, fetch->config, &fetch->plan.client, address);
         if (wrong)
             objection = wrong;
-        else if (found.count > 1 && engine_has_failed(fetch->worker->engine, address))
+        else if (found.count > 1 && driver_has_failed(fetch->worker->driver, address))
             doubtful.items[doubtful.count++] = *address;
         else
             chosen->items[chosen->count++] = *address;
@@ -259,7 +259,7 @@ void fetch_close(struct fetch **pointer)
         return;
     if (!fetch->sendings)
         resolver_cancel(fetch->worker->server->resolver, &fetch->resolution);
-    engine_remove(fetch->worker->engine, &fetch->transfer);
+    driver_remove(fetch->worker->driver, &fetch->transfer);
     loop_cancel_task(fetch->worker->loop, &fetch->adjust);
     loop_cancel_timer(fetch->worker->loop, &fetch->clock);
     if (fetch->taken_socket >= 0)

@@ -3,10 +3,10 @@
 #pragma once
 
 #include "http/response.h"
-#include "proxy/engine.h"
 #include "proxy/request.h"
 #include "proxy/resolver.h"
 #include "proxy/worker.h"
+#include "upstream/driver.h"
 
 /* What the pointers lead to must last until the response's head has arrived, or with an upload
  * until the fetch is closed. */

@@ -3,7 +3,6 @@
 #include <string.h>
 
 #include "base/alloc.h"
-#include "http/ruling.h"
 #include "http/validator.h"
 #include "proxy/background/background.h"
 #include "proxy/background/pacer.h"
@@ -11,6 +10,7 @@
 #include "proxy/fetch.h"
 #include "proxy/forward.h"
 #include "proxy/gateway/intercept.h"
+#include "rules/ruling.h"
 
 /* Attempts in a row that bring nothing. The second follows at once; then the pause doubles. A
  * download that was under way is worth more patience, since its readers cannot start afresh. */

@@ -4,7 +4,6 @@
 #include <string.h>
 
 #include "base/clock.h"
-#include "http/ruling.h"
 #include "proxy/deliver.h"
 #include "proxy/fetch.h"
 #include "proxy/frontend.h"
@@ -12,6 +11,7 @@
 #include "proxy/publish.h"
 #include "proxy/tunnel.h"
 #include "proxy/twin.h"
+#include "rules/ruling.h"
 
 static bool may_store(const struct exchange *exchange)
 {

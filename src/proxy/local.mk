@@ -6,13 +6,10 @@ libproxy_a_SOURCES = \
 	src/proxy/census.c src/proxy/census.h \
 	src/proxy/checksum.c src/proxy/checksum.h \
 	src/proxy/client.c src/proxy/client.h \
-	src/proxy/config.c src/proxy/config.h \
 	src/proxy/confirm.c src/proxy/confirm.h \
-	src/proxy/counters.h \
 	src/proxy/crowd.c src/proxy/crowd.h \
 	src/proxy/deliver.c src/proxy/deliver.h \
 	src/proxy/dispatch.c \
-	src/proxy/engine.c src/proxy/engine.h \
 	src/proxy/errand.c src/proxy/errand.h \
 	src/proxy/exchange.c src/proxy/exchange.h \
 	src/proxy/fetch.c src/proxy/fetch.h \
@@ -34,10 +31,8 @@ libproxy_a_SOURCES = \
 	src/proxy/guard.c src/proxy/guard.h \
 	src/proxy/listener.c src/proxy/listener.h \
 	src/proxy/lookup.c src/proxy/lookup.h \
-	src/proxy/options.c src/proxy/options.h \
 	src/proxy/outcome.c src/proxy/outcome.h \
 	src/proxy/peering.c src/proxy/peering.h \
-	src/proxy/places.c src/proxy/places.h \
 	src/proxy/publish.c src/proxy/publish.h \
 	src/proxy/relay.c src/proxy/relay.h \
 	src/proxy/reply.c src/proxy/reply.h \
@@ -48,12 +43,5 @@ libproxy_a_SOURCES = \
 	src/proxy/twin.c src/proxy/twin.h \
 	src/proxy/worker.c src/proxy/worker.h
 include src/proxy/background/local.mk
-
-PROXY_LIBS = libproxy.a $(PEER_LIBS) libplacement.a libprediction.a $(HTTP_LIBS) $(LOG_LIBS) \
-	$(STORE_LIBS) $(MHD_LIBS) $(CURL_LIBS) $(CRYPTO_LIBS)
-
-sbin_PROGRAMS += lfcd
-lfcd_SOURCES = src/proxy/main.c
-lfcd_LDADD = $(ADMIN_LIBS) $(PROXY_LIBS)
 
 TESTS += tests/scenario/test_ftp.py tests/scenario/test_mirrors.py tests/scenario/test_rules.py

@@ -4,7 +4,6 @@
 #include "base/clock.h"
 #include "base/pool.h"
 #include "http/path.h"
-#include "http/ruling.h"
 #include "http/vary.h"
 #include "proxy/checksum.h"
 #include "proxy/confirm.h"
@@ -13,6 +12,7 @@
 #include "proxy/exchange.h"
 #include "proxy/forward.h"
 #include "proxy/guard.h"
+#include "rules/ruling.h"
 
 /* A follower waits this long in all, and for this many leaders, before it asks for itself. */
 enum { MAX_WAIT_MS = 5000, MAX_WAITS = 3 };

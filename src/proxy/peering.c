@@ -18,84 +18,25 @@ struct peering {
     char **directories, *bookmark_path;
 };
 
-static int parse_directory(const char *text, void *value, struct error *err)
-{
-    char *full = xasprintf("%s%s", strstr(text, "://") ? "" : "http://", text);
-    struct directory_host *host = value;
-    struct url url;
+_Static_assert((int)MAX_NODE_NAME_BYTES < (int)DIRECTORY_NAME_BYTES,
+               "a node's name fits the directory");
 
-    if (url_parse(full, &url, err) == 0) {
-        if (url.scheme == URL_HTTP && strcmp(url.target, "/") == 0)
-            snprintf(host->text, sizeof host->text, strchr(url.host, ':') ? "[%s]:%u" : "%s:%u",
-                     url.host, url.port);
-        url_free(&url);
-    }
-    free(full);
-    if (*host->text)
+int peering_check_secret(const struct config *config, struct error *err)
+{
+    if (!cluster_is_configured(&config->peering))
         return 0;
-    return error_set(err, "a directory is written http://ADDR:PORT, with the peer-listen address "
-                          "of a node that has directory-store");
-}
-
-static int parse_placement(const char *text, void *value, struct error *err)
-{
-    const struct placement_kind **kind = value;
-
-    *kind = placement_find(text, false, err);
-    return *kind ? 0 : -1;
-}
-
-const struct option_type peering_directory_type = {sizeof(struct directory_host), parse_directory,
-                                                   NULL};
-const struct option_type peering_placement_type = {sizeof(void *), parse_placement, NULL};
-
-static bool is_in_cluster(const struct peering_config *keys)
-{
-    return keys->directories.count || keys->directory_store;
-}
-
-static const struct placement_kind *placement_of(const struct peering_config *keys)
-{
-    const char *usual = is_in_cluster(keys) ? "robinhood" : "none";
-
-    return keys->placement ? keys->placement : placement_find(usual, false, &(struct error){0});
-}
-
-int peering_configure(struct config *config, struct error *err)
-{
-    const struct peering_config *keys = &config->peering;
-    const struct placement_kind *placement = placement_of(keys);
-    bool listens = keys->listen.any.sa_family != AF_UNSPEC;
-
-    if (!is_in_cluster(keys) && (listens || placement->cooperates))
-        return error_set(err, "%s needs directory, or directory-store to host one here",
-                         listens ? "peer-listen" : "that placement");
-    if (!is_in_cluster(keys))
-        return 0;
-    if (!listens)
-        return error_set(err, "a node of a cluster needs peer-listen, where its peers reach it");
-    if (!keys->secret_file)
-        return error_set(err, "a node of a cluster needs peer-secret-file; make one with "
-                              "\"openssl rand -hex 32\", and copy it to every node");
-    if (keys->node && strlen(keys->node) >= DIRECTORY_NAME_BYTES)
-        return error_set(err, "node: a name has at most %d bytes", DIRECTORY_NAME_BYTES - 1);
-    if (!keys->forward_bytes_per_second)
-        return error_set(err, "forward-rate must be more than 0; placement d-lru forwards nothing");
-    if (!placement_policy(placement, config->policy, err))
-        return -1;
-    if (!config->check) /* a reload may lack the right to read it */
-        return 0;
-    struct peer_auth *auth = peer_auth_load(keys->secret_file, 0, err);
+    struct peer_auth *auth = peer_auth_load(config->peering.secret_file, 0, err);
     int rc = auth ? 0 : -1;
+
     peer_auth_destroy(auth);
     return rc;
 }
 
 int peering_open(struct server *server, struct error *err)
 {
-    const struct peering_config *keys = &server->config->peering;
+    const struct cluster_config *keys = &server->config->peering;
 
-    if (!is_in_cluster(keys))
+    if (!cluster_is_configured(keys))
         return 0;
     struct peering *peering = server->peering = xcalloc(1, sizeof *peering);
     struct node_settings *settings = &peering->settings;
@@ -108,7 +49,7 @@ int peering_open(struct server *server, struct error *err)
         .address = keys->listen,
         .auth = peer_auth_load(keys->secret_file, rules_fingerprint(server->config->rules), err),
         .directory_store = keys->directory_store,
-        .placement = placement_of(keys),
+        .placement = cluster_placement(keys),
         .forward_bytes_per_second = keys->forward_bytes_per_second,
         .directory_patience_ms = keys->directory_timeout_ms,
         .peer_patience_ms = keys->peer_timeout_ms,
@@ -193,9 +134,4 @@ void peering_close(struct server *server)
     free(peering->directories);
     free(peering->bookmark_path);
     free(peering);
-}
-
-const char *peering_policy(const struct config *config, const char *policy, struct error *err)
-{
-    return placement_policy(placement_of(&config->peering), policy, err);
 }

@@ -4,12 +4,12 @@
 #include <string.h>
 
 #include "base/alloc.h"
-#include "http/ruling.h"
 #include "http/vary.h"
 #include "proxy/deliver.h"
 #include "proxy/fetch.h"
 #include "proxy/fill.h"
 #include "proxy/twin.h"
+#include "rules/ruling.h"
 
 enum { LARGEST_STORED_ERROR_BYTES = 64 * 1024 };
 

@@ -2,7 +2,7 @@
 #pragma once
 
 #include "base/loop.h"
-#include "proxy/config.h"
+#include "config/config.h"
 
 enum { MAX_ADDRESSES = 16 };
 

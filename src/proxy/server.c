@@ -13,6 +13,7 @@
 #include "base/message.h"
 #include "base/pool.h"
 #include "base/privilege.h"
+#include "config/options.h"
 #include "peer/node/node.h"
 #include "proxy/access_log.h"
 #include "proxy/background/background.h"
@@ -22,7 +23,7 @@
 #include "proxy/gateway/intercept.h"
 #include "proxy/gateway/tls_relay.h"
 #include "proxy/listener.h"
-#include "proxy/options.h"
+#include "proxy/peering.h"
 #include "proxy/resolver.h"
 #include "proxy/worker.h"
 #include "store/store.h"
@@ -130,7 +131,7 @@ struct server *server_open(struct config *config, int argc, char **argv, struct 
 static struct store_tuning tuning_of(const struct config *config)
 {
     return (struct store_tuning){
-        .policy = peering_policy(config, config->policy, &(struct error){0}),
+        .policy = cluster_eviction_policy(&config->peering, config->policy, &(struct error){0}),
         .capacity_bytes = config->cache_bytes,
         .threshold_bytes = config->threshold_bytes,
         .day_start_hour = config->day_start_hour,

@@ -5,9 +5,9 @@
 #include <pthread.h>
 
 #include "base/buffer.h"
+#include "config/config.h"
 #include "peer/directory.h"
-#include "proxy/config.h"
-#include "proxy/counters.h"
+#include "stats/counters.h"
 
 struct exchange;
 struct worker;

@@ -5,10 +5,10 @@
 
 #include "base/alloc.h"
 #include "base/thread.h"
-#include "proxy/engine.h"
 #include "proxy/exchange.h"
 #include "proxy/frontend.h"
 #include "proxy/listener.h"
+#include "upstream/driver.h"
 
 struct visit {
     struct task task;
@@ -61,7 +61,7 @@ struct worker *worker_start(struct server *server, size_t index, struct error *e
     list_init(&worker->exchanges);
     list_init(&worker->activities);
     if (!(worker->loop = loop_create(err)) ||
-        !(worker->engine = engine_create(worker->loop, err)) ||
+        !(worker->driver = driver_create(worker->loop, err)) ||
         !(worker->frontend = frontend_create(worker->loop, err))) {
         worker_destroy(worker);
         return NULL;
@@ -96,8 +96,8 @@ void worker_stop(struct worker *worker)
 
 void worker_destroy(struct worker *worker)
 {
-    if (worker->engine)
-        engine_destroy(worker->engine);
+    if (worker->driver)
+        driver_destroy(worker->driver);
     if (worker->loop)
         loop_destroy(worker->loop);
     if (worker->spare_pipe[0] >= 0) {

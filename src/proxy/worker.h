@@ -19,7 +19,7 @@ struct worker {
     struct loop *loop;
     struct config *config; /* the server's, as of the last reload */
     struct frontend *frontend;
-    struct engine *engine;
+    struct driver *driver;
 
     struct list clients, idle_clients; /* the longest idle first */
     struct list exchanges;

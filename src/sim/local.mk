@@ -33,7 +33,7 @@ libsim_a_SOURCES = \
 	src/sim/trace.c src/sim/trace.h
 include src/sim/cluster/local.mk
 include src/sim/groups/local.mk
-SIM_LIBS = libsim.a libplacement.a libprediction.a libpolicies.a $(HTTP_LIBS) $(LOG_READER_LIBS) $(LOG_LIBS) $(BASE_LIBS)
+SIM_LIBS = libsim.a libplacement.a libprediction.a libpolicies.a $(RULES_LIBS) $(LOG_READER_LIBS) $(LOG_LIBS) $(BASE_LIBS)
 
 bin_PROGRAMS += lfcsim
 lfcsim_SOURCES = src/sim/main.c

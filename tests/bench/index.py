@@ -20,7 +20,7 @@ from content import MiB  # noqa: E402
 from lfcd import Lfcd  # noqa: E402
 from origin import Origin  # noqa: E402
 
-MOST_SECONDS, MOST_BYTES_PER_FILE = 1, 200
+MAX_SECONDS, MAX_BYTES_PER_FILE = 1, 200
 
 # The copies are older than the real file, which is therefore the last that the loader reaches.
 COPY_ROWS = """
@@ -84,11 +84,11 @@ def main() -> int:
             lfcd.options["policy"] = policy
             answered, loaded, memory = measure_start(lfcd, url, options.files)
             each = (memory - baseline) / options.files
-            is_met = answered <= MOST_SECONDS and each <= MOST_BYTES_PER_FILE
+            is_met = answered <= MAX_SECONDS and each <= MAX_BYTES_PER_FILE
             has_missed |= not is_met
             print(f"{policy:14}{answered:14.2f}{loaded:14.2f}{each:14.0f}"
                   f"  {'ok' if is_met else 'MISSED'}")
-    print(f"targets: {MOST_SECONDS} s to the first hit, {MOST_BYTES_PER_FILE} bytes a file")
+    print(f"targets: {MAX_SECONDS} s to the first hit, {MAX_BYTES_PER_FILE} bytes a file")
     return int(has_missed)
 
 

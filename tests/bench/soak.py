@@ -31,7 +31,7 @@ from waiting import await_true  # noqa: E402
 from wire import Broken  # noqa: E402
 
 SAMPLES = 60
-MOST_GROWTH = 1.1  # of the last third of the run over the middle one; the first is for warming up
+MAX_GROWTH = 1.1  # of the last third of the run over the middle one; the first is for warming up
 
 
 class Soak:
@@ -201,7 +201,7 @@ def growth(samples):
         middle, last = (statistics.median(sample[name] for sample in part)
                         for part in (samples[third:-third], samples[-third:]))
         print(f"{name}: {middle:,.0f} in the middle third, {last:,.0f} in the last")
-        if last > middle * MOST_GROWTH:
+        if last > middle * MAX_GROWTH:
             complaints.append(f"{name} grew by {last / middle - 1:.0%}")
     return complaints
 

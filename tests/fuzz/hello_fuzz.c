@@ -17,13 +17,13 @@ int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size);
 int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size)
 {
     struct budget budget = {0};
-    struct jigsaw hello = {0};
+    struct reassembly hello = {0};
 
     check_name(data, size);
     quic_collect_hello((struct cursor){.at = data, .left = size}, &budget, &hello);
     if (hello_is_whole(hello.bytes, hello.ready))
         check_name(hello.bytes, hello.ready);
-    jigsaw_clear(&budget, &hello);
+    reassembly_clear(&budget, &hello);
     assert(budget.used_bytes == 0);
     return 0;
 }

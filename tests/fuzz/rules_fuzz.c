@@ -3,7 +3,7 @@
 #include <string.h>
 
 #include "base/alloc.h"
-#include "http/rules.h"
+#include "rules/rules.h"
 
 int LLVMFuzzerTestOneInput(const char *data, size_t bytes)
 {

@@ -3,7 +3,7 @@
 #include <string.h>
 
 #include "base/alloc.h"
-#include "http/route.h"
+#include "rules/route.h"
 
 static void check_canonical(const char *text)
 {

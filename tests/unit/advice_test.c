@@ -1,4 +1,4 @@
-#include "http/advice.h"
+#include "rules/advice.h"
 
 #include <stdio.h>
 

@@ -1,10 +1,10 @@
 /* The timeline and the rankings behind the status page. */
 #include <stdio.h>
 
-#include "admin/member.h"
-#include "admin/ranking.h"
-#include "admin/timeline.h"
 #include "base/clock.h"
+#include "base/json_member.h"
+#include "stats/ranking.h"
+#include "stats/timeline.h"
 #include "unit.h"
 
 enum { NOON = 1800014400, HOUR = 3600, NEWEST = TIMELINE_STEPS - 1 };

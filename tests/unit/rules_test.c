@@ -1,7 +1,7 @@
-#include "http/rules.h"
+#include "rules/rules.h"
 
 #include "base/alloc.h"
-#include "http/pattern.h"
+#include "rules/pattern.h"
 #include "tests/unit/unit.h"
 
 static const char mirrors[] = "[rule linux]\n"

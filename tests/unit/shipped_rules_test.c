@@ -1,8 +1,8 @@
 /* The URL shapes of each service in etc/shipped.rules. Nothing here touches the network. */
-#include "http/rules.h"
+#include "rules/rules.h"
 
 #include "base/alloc.h"
-#include "http/rules_private.h"
+#include "rules/rules_private.h"
 #include "tests/unit/unit.h"
 
 #define HEX16 "0123456789abcdef"

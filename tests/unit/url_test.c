@@ -2,7 +2,7 @@
 #include "http/url.h"
 
 #include "http/path.h"
-#include "http/route.h"
+#include "rules/route.h"
 #include "tests/unit/unit.h"
 
 TEST(authority_is_canonical_and_the_target_untouched)

@@ -4,9 +4,9 @@
 #include "base/alloc.h"
 #include "base/clock.h"
 #include "base/thread.h"
-#include "http/route.h"
 #include "proxy/background/private.h"
 #include "proxy/background/recipe.h"
+#include "rules/route.h"
 
 /* A refill can take hours, so it leaves room for the members of groups, which are wanted soon. */
 enum { MAX_RUNNING = 8, MAX_REFILLS = 4, MAX_WAITING = 64 };

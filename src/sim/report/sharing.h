@@ -1,7 +1,7 @@
 /* What lfcd would make of the logs' URLs under some rules, and which further rules would help. */
 #pragma once
 
-#include "http/advice.h"
+#include "rules/advice.h"
 #include "sim/report/census.h"
 
 /* The arrays are by location, as in a workload. Each is NULL where it would change nothing. */

@@ -1,0 +1,104 @@
+#include "admin/recorder.h"
+
+#include <errno.h>
+
+#include "admin/ticker.h"
+#include "base/alloc.h"
+#include "base/message.h"
+#include "proxy/exchange.h"
+#include "stats/history.h"
+
+enum { UPDATE_MS = 1000, UPDATES_PER_SAVE = 60 };
+
+struct recorder {
+    struct server *server;
+    struct ticker *ticker;
+    char *path; /* NULL if the file there must stay as it is */
+    unsigned updates;
+    bool has_complained;
+};
+
+static void note_request(const struct exchange *exchange)
+{
+    const struct outcome *outcome = &exchange->outcome;
+
+    if (!exchange->key || outcome->is_tunnel)
+        return;
+    history_note(exchange->worker->server->history,
+                 &(struct ended_request){
+                     .url = exchange->request.url.text,
+                     .key = exchange->key,
+                     .rule = exchange->rule ? exchange->rule->name : NULL,
+                     .masks_query = !exchange->config->log_queries,
+                     .refusal = outcome->refusal,
+                     .bytes = exchange->reply.body_bytes,
+                     .bytes_saved = outcome->from_cache + outcome->from_peers,
+                 });
+}
+
+static void save(struct recorder *recorder)
+{
+    struct error err;
+    bool has_failed =
+        recorder->path && history_save(recorder->server->history, recorder->path, &err) < 0;
+
+    if (has_failed && !recorder->has_complained)
+        message("%s", err.text);
+    recorder->has_complained = has_failed;
+}
+
+void recorder_update(struct server *server)
+{
+    struct counters sum = {0};
+
+    server_count(server, &sum);
+    history_update(server->history, &sum);
+}
+
+static void tick(void *context)
+{
+    struct recorder *recorder = context;
+
+    recorder_update(recorder->server);
+    if (++recorder->updates % UPDATES_PER_SAVE == 0)
+        save(recorder);
+}
+
+struct recorder *recorder_start(struct server *server)
+{
+    struct recorder *recorder = xcalloc(1, sizeof *recorder);
+    struct config *config = server_config(server);
+    struct error err;
+
+    recorder->server = server;
+    recorder->path = xasprintf("%s/history.json", *(char **)config->cache_dirs.items);
+    config_release(&config);
+    server->history = history_create();
+    server->note_request = note_request;
+    if (history_load(server->history, recorder->path, &err) < 0) {
+        message("%s; the status page counts from zero", err.text);
+        if (err.code == EPROTO) {
+            free(recorder->path);
+            recorder->path = NULL;
+        }
+    }
+    recorder->ticker = ticker_start("history", UPDATE_MS, tick, recorder);
+    return recorder;
+}
+
+void recorder_stop(struct recorder *recorder)
+{
+    if (!recorder)
+        return;
+
+    struct server *server = recorder->server;
+    server->note_request = NULL;
+    server_await_workers(server);
+    ticker_stop(&recorder->ticker);
+    recorder_update(server);
+    save(recorder);
+    history_destroy(server->history);
+    server->history = NULL;
+    free(recorder->path);
+    free(recorder);
+}

@@ -1,0 +1,123 @@
+#include "config/config.h"
+
+#include <errno.h>
+#include <sched.h>
+#include <string.h>
+#include <unistd.h>
+
+#include "base/alloc.h"
+#include "base/ini.h"
+#include "config/options.h"
+#include "config/places.h"
+#include "rules/route.h"
+
+static struct config *config_create(void)
+{
+    struct config *config = xcalloc(1, sizeof *config);
+
+    config->references = 1;
+    options_init(&lfcd_options, config);
+    return config;
+}
+
+struct config *config_acquire(struct config *config)
+{
+    atomic_fetch_add_explicit(&config->references, 1, memory_order_relaxed);
+    return config;
+}
+
+void config_release(struct config **config)
+{
+    if (*config && atomic_fetch_sub(&(*config)->references, 1) == 1) {
+        options_free(&lfcd_options, *config);
+        rules_free((*config)->rules);
+        free(*config);
+    }
+    *config = NULL;
+}
+
+static int apply_line(void *reader, const struct ini_entry *entry, struct error *err)
+{
+    if (!entry->key)
+        return error_set(err, "this file has no sections; rules go in a file named by \"rules\"");
+    if (strcasecmp(entry->key, "config") == 0 || strcasecmp(entry->key, "check") == 0 ||
+        strcasecmp(entry->key, "print-dns") == 0)
+        return error_set(err, "\"%s\" is only a flag", entry->key);
+    return options_set(reader, entry->key, entry->value, err);
+}
+
+/* The flags name the file and also override it, so they are read twice. */
+static int apply_file(struct config *config, int argc, char **argv, struct error *err)
+{
+    struct option_reader reader = {.table = &lfcd_options, .settings = config};
+    struct config *flags = config_create();
+    int rc = options_parse_flags(&lfcd_options, flags, argc, argv, NULL, err);
+
+    if (rc == 0 && (flags->file || access(SYSTEM_CONFIG, F_OK) == 0))
+        rc = ini_read_file(flags->file ? flags->file : SYSTEM_CONFIG, apply_line, &reader, err);
+    config_release(&flags);
+    return rc;
+}
+
+static uint64_t usable_cores(void)
+{
+    cpu_set_t cores;
+
+    return sched_getaffinity(0, sizeof cores, &cores) == 0 ? (uint64_t)CPU_COUNT(&cores) : 1;
+}
+
+static void derive_defaults(struct config *config)
+{
+    if (!config->workers)
+        config->workers = usable_cores();
+    if (!config->cache_dirs.count) {
+        char *directory = places_cache_dir(config->user);
+
+        free(config->cache_dirs.items);
+        config->cache_dirs = (struct option_list){xmemdup(&directory, sizeof directory), 1};
+    }
+    if (!config->admin_socket)
+        config->admin_socket = places_admin_socket(*(char **)config->cache_dirs.items);
+}
+
+static int prepare_origins(struct config *config, struct error *err)
+{
+    const struct route *routes = config->mirrors.items;
+    const char *usual_ca_file = getenv("SSL_CERT_FILE");
+
+    for (size_t i = 0; i < config->mirrors.count; i++)
+        for (size_t k = 0; k < i; k++)
+            if (strcmp(routes[i].name, routes[k].name) == 0)
+                return error_set(err, "mirror: the name %s is given twice", routes[i].name);
+    if (config->ca_file && access(config->ca_file, R_OK) < 0)
+        return error_sys(err, errno, "ca-file: cannot read %s", config->ca_file);
+    if (!config->ca_file && usual_ca_file && *usual_ca_file)
+        config->ca_file = xstrdup(usual_ca_file);
+    config->rules = rules_load(config->rule_files.items, config->rule_files.count, err);
+    return config->rules ? 0 : -1;
+}
+
+struct config *config_load(int argc, char **argv, struct error *err)
+{
+    struct config *config = config_create();
+
+    if (apply_file(config, argc, argv, err) < 0 ||
+        options_parse_flags(&lfcd_options, config, argc, argv, NULL, err) < 0 ||
+        prepare_origins(config, err) < 0 ||
+        cluster_check(&config->peering, config->policy, err) < 0) {
+        config_release(&config);
+        return NULL;
+    }
+    derive_defaults(config);
+    return config;
+}
+
+bool networks_contain(const struct option_list *networks, const struct address *address)
+{
+    const struct network *items = networks->items;
+
+    for (size_t i = 0; i < networks->count; i++)
+        if (network_contains(&items[i], address))
+            return true;
+    return false;
+}

@@ -1,0 +1,74 @@
+/* lfcd's settings. A configuration never changes once it is loaded: a reload makes a new one, and
+ * each request keeps the one that it began with. */
+#pragma once
+
+#include <stdatomic.h>
+
+#include "base/address.h"
+#include "base/option.h"
+#include "config/cluster.h"
+#include "rules/rules.h"
+
+enum log_format { LOG_FORMAT_JSON, LOG_FORMAT_SQUID, LOG_FORMAT_LANCACHE };
+
+enum dns_dialect { DNS_NONE, DNS_DNSMASQ, DNS_UNBOUND };
+
+struct host_entry {
+    char *name;
+    struct address address;
+};
+
+struct config {
+    atomic_size_t references;
+    char *file;
+    bool check;
+    enum dns_dialect dns_dialect;
+    struct option_list dns_addresses; /* of struct address */
+
+    struct option_list listen, intercept, tls_relay; /* of struct address */
+    bool keeps_client_address;
+    uint16_t tls_relay_port;
+    uint64_t workers;
+    char *user;
+
+    struct option_list cache_dirs; /* of char * */
+    uint64_t cache_bytes, min_file_bytes, threshold_bytes;
+    uint64_t min_free_bytes, scrub_bytes_per_second;
+    char *policy;
+    bool checks_claims;
+    unsigned day_start_hour;
+
+    uint64_t group_size, background_bytes_per_second;
+    double group_probability;
+
+    struct option_list allow, allow_destination; /* of struct network */
+    struct option_list connect_ports;            /* of uint16_t */
+    struct option_list hosts;                    /* of struct host_entry */
+    struct url parent;                           /* its text is NULL if there is none */
+
+    struct option_list rule_files; /* of char * */
+    struct rules *rules;
+    struct option_list mirrors; /* of struct route */
+    char *ca_file;
+
+    uint64_t max_connections, max_client_connections;
+    int64_t client_timeout_ms, connect_timeout_ms, origin_timeout_ms, stall_timeout_ms;
+    int64_t tunnel_timeout_ms, drain_timeout_ms, fill_grace_ms;
+
+    struct cluster_config peering;
+
+    char *access_log;
+    enum log_format log_format;
+    bool log_queries;
+    char *admin_socket;
+    struct option_list status_listen; /* of struct address */
+};
+
+/* Reads the defaults, then the file, then the flags. The caller holds the one reference. */
+struct config *config_load(int argc, char **argv, struct error *err);
+
+struct config *config_acquire(struct config *config);
+void config_release(struct config **config);
+
+/* Whether any in a list of struct network contains the address. */
+bool networks_contain(const struct option_list *networks, const struct address *address);

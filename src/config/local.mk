@@ -1,0 +1,8 @@
+noinst_LIBRARIES += libconfig.a
+libconfig_a_SOURCES = \
+	src/config/cluster.c src/config/cluster.h \
+	src/config/config.c src/config/config.h \
+	src/config/options.c src/config/options.h \
+	src/config/places.c src/config/places.h
+
+dist_man_MANS += man/lfcd.conf.5

@@ -1,0 +1,37 @@
+/* lfcctl's commands. A failure whose err->code is EINVAL was a wrong call. */
+#pragma once
+
+#include <errno.h>
+#include <stdbool.h>
+
+#include "lfcctl/call.h"
+#include "lfcctl/view.h"
+
+struct invocation {
+    char *socket, *config;
+    bool json;
+    char *prefix, *rule; /* purge */
+    bool local;          /* purge */
+    bool once;           /* top */
+    uint64_t jobs;       /* prefetch */
+
+    char **operands; /* those after the command */
+    size_t count;
+};
+
+typedef int command(const struct invocation *invocation, struct error *err);
+
+command status_command, top_command, list_command, pins_command, explain_command,
+    suggest_rules_command;
+command purge_command, pin_command, unpin_command, verify_command, policy_command, resize_command,
+    reload_command;
+command prefetch_command, peers_command;
+
+/* Makes a call, and prints each object of its answer as JSON or else through `print`. */
+int show_objects(const struct invocation *invocation, struct call call,
+                 void (*print)(const json_t *object), struct error *err);
+
+/* Makes a call, and prints its answer as a table or an array. `if_empty` stands in for a table
+ * without rows, on standard error. */
+int show_rows(const struct invocation *invocation, struct call call, const struct field *columns,
+              const char *if_empty, struct error *err);

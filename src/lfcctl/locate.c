@@ -1,0 +1,73 @@
+#include "lfcctl/locate.h"
+
+#include <errno.h>
+#include <string.h>
+#include <unistd.h>
+
+#include "base/alloc.h"
+#include "base/ini.h"
+#include "base/option.h"
+#include "config/places.h"
+
+struct settings {
+    char *socket, *user;
+    struct option_list cache_dirs;
+};
+
+static const struct option_spec keys[] = {
+    {.name = "admin-socket", .type = &option_text, .offset = offsetof(struct settings, socket)},
+    {.name = "user", .type = &option_text, .offset = offsetof(struct settings, user)},
+    {.name = "cache-dir",
+     .type = &option_text,
+     .offset = offsetof(struct settings, cache_dirs),
+     .repeats = true},
+};
+
+static const struct option_table table = {.specs = keys, .count = ARRAY_LENGTH(keys)};
+
+/* A mistake elsewhere in the file must not cut an operator off from the running lfcd. */
+static int take_line(void *reader, const struct ini_entry *entry, struct error *err UNUSED)
+{
+    struct error ignored;
+
+    if (entry->key)
+        options_set(reader, entry->key, entry->value, &ignored);
+    return 0;
+}
+
+static char *socket_in_default_cache(bool is_system)
+{
+    char *directory = places_cache_dir(is_system), *socket = places_admin_socket(directory);
+
+    free(directory);
+    return socket;
+}
+
+/* The service names its user by a flag, so the file need not tell which of the two is running. */
+static char *guess_socket(void)
+{
+    char *own = socket_in_default_cache(false), *system = socket_in_default_cache(true);
+    bool is_own = access(own, F_OK) == 0 || (access(system, F_OK) < 0 && errno != EACCES);
+
+    free(is_own ? system : own);
+    return is_own ? own : system;
+}
+
+char *locate_socket(const char *config, struct error *err)
+{
+    struct settings settings = {0};
+    struct option_reader reader = {.table = &table, .settings = &settings};
+    char *socket = NULL;
+    int rc = ini_read_file(config ? config : SYSTEM_CONFIG, take_line, &reader, err);
+
+    if (settings.socket)
+        socket = xstrdup(settings.socket);
+    else if (settings.cache_dirs.count)
+        socket = places_admin_socket(*(char **)settings.cache_dirs.items);
+    else if (rc == 0 || !config)
+        socket = settings.user ? socket_in_default_cache(true) : guess_socket();
+    if (socket)
+        *err = (struct error){0};
+    options_free(&table, &settings);
+    return socket;
+}

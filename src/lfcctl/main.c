@@ -1,0 +1,141 @@
+#include <stdlib.h>
+#include <string.h>
+
+#include "base/message.h"
+#include "base/option.h"
+#include "base/suggest.h"
+#include "lfcctl/commands.h"
+#include "lfcctl/locate.h"
+
+#define MANY SIZE_MAX
+
+static const struct verb {
+    const char *name, *operands;
+    size_t least, most;
+    command *run;
+    const char *help;
+} verbs[] = {
+    {"status", "", 0, 0, status_command, "Show what the cache holds and has saved."},
+    {"top", "", 0, 0, top_command, "Watch the running transfers."},
+    {"list", "[PREFIX]", 0, 1, list_command, "List the stored files."},
+    {"explain", "URL", 1, 1, explain_command, "Say how a URL is cached, or why it is not."},
+    {"purge", "URL...", 0, MANY, purge_command, "Remove files; see also --prefix and --rule."},
+    {"pin", "URL...", 1, MANY, pin_command, "Keep files from being evicted."},
+    {"unpin", "URL...", 1, MANY, unpin_command, "Let files be evicted again."},
+    {"pins", "", 0, 0, pins_command, "List what is pinned."},
+    {"prefetch", "URL|FILE...", 1, MANY, prefetch_command, "Fetch what the cache lacks of these."},
+    {"verify", "", 0, 0, verify_command, "Check every stored block, and drop bad ones."},
+    {"policy", "[NAME]", 0, 1, policy_command, "Show or change the eviction policy."},
+    {"resize", "SIZE", 1, 1, resize_command, "Change the size of the cache."},
+    {"reload", "", 0, 0, reload_command, "Read the configuration again; reopen the log."},
+    {"peers", "", 0, 0, peers_command, "Show the cluster's directory and nodes."},
+    {"suggest-rules", "", 0, 0, suggest_rules_command,
+     "Print rules for locations that hold equal files."},
+};
+
+#define FLAG(flag, what, kind, field)                                                              \
+    .name = (flag), .argument = (what), .type = &(kind),                                           \
+    .offset = offsetof(struct invocation, field)
+
+static const struct option_spec flags[] = {
+    {FLAG("socket", "PATH", option_text, socket), .letter = 's',
+     .help = "lfcd's admin socket; found through its configuration unless set."},
+    {FLAG("config", "FILE", option_text, config), .letter = 'c',
+     .help = "The configuration file that lfcd was started with."},
+    {FLAG("json", NULL, option_switch, json), .help = "Print JSON, for scripts."},
+    {FLAG("prefix", "PREFIX", option_text, prefix),
+     .help = "purge: every file whose URL begins so."},
+    {FLAG("rule", "NAME", option_text, rule), .help = "purge: every file under this rule."},
+    {FLAG("local", NULL, option_switch, local), .help = "purge: only on this node of a cluster."},
+    {FLAG("once", NULL, option_switch, once), .help = "top: print one table and exit."},
+    {FLAG("jobs", "N", option_number, jobs), .initial = "4",
+     .help = "prefetch: how many files to fetch at a time."},
+};
+
+static char *describe_verbs(void)
+{
+    enum { HELP_COLUMN = 22 };
+    struct buffer text = {0};
+
+    buffer_add_text(&text, "Administers a running lfcd.\n\nCommands:");
+    for (const struct verb *verb = verbs; verb < verbs + ARRAY_LENGTH(verbs); verb++)
+        buffer_printf(&text, "\n  %s %-*s%s", verb->name, HELP_COLUMN - (int)strlen(verb->name),
+                      verb->operands, verb->help);
+    return buffer_take(&text);
+}
+
+static const struct verb *find_verb(const char *name, struct error *err)
+{
+    struct suggestion suggestion = {.typed = name};
+
+    for (const struct verb *verb = verbs; verb < verbs + ARRAY_LENGTH(verbs); verb++) {
+        if (strcmp(verb->name, name) == 0)
+            return verb;
+        suggestion_offer(&suggestion, verb->name);
+    }
+    error_set(err, "unknown command \"%.80s\"; did you mean \"%s\"?", name, suggestion.nearest);
+    return NULL;
+}
+
+static int check_call(const struct verb *verb, const struct invocation *invocation,
+                      struct error *err)
+{
+    int selections = !!invocation->prefix + !!invocation->rule + !!invocation->count;
+
+    if (invocation->count < verb->least || invocation->count > verb->most)
+        return error_set(err, "%s takes %s", verb->name,
+                         *verb->operands ? verb->operands : "no operand");
+    if (verb->run != purge_command && (invocation->prefix || invocation->rule || invocation->local))
+        return error_set(err, "--local, --prefix and --rule are only for purge");
+    if (verb->run == purge_command && selections != 1)
+        return error_set(err, "purge takes URL..., --prefix PREFIX or --rule NAME");
+    return 0;
+}
+
+/* Returns the exit status. */
+static int run(struct invocation *invocation, const struct option_list *words, struct error *err)
+{
+    char **items = words->items;
+    const struct verb *verb = find_verb(items[0], err);
+
+    invocation->operands = items + 1;
+    invocation->count = words->count - 1;
+    if (!verb || check_call(verb, invocation, err) < 0)
+        return EXIT_USAGE;
+    if (!invocation->socket && !(invocation->socket = locate_socket(invocation->config, err)))
+        return EXIT_FAILURE;
+    if (call_check_socket(invocation->socket, err) < 0)
+        return EXIT_FAILURE;
+    if (verb->run(invocation, err) < 0)
+        return err->code == EINVAL ? EXIT_USAGE : EXIT_FAILURE;
+    if (fflush(stdout) == 0 && !ferror(stdout))
+        return EXIT_SUCCESS;
+    error_sys(err, errno, "cannot write to standard output");
+    return EXIT_FAILURE;
+}
+
+int main(int argc, char **argv)
+{
+    char *summary = describe_verbs();
+    const struct option_table table = {"lfcctl [--socket PATH] [--json] COMMAND", summary, flags,
+                                       ARRAY_LENGTH(flags)};
+    struct invocation invocation = {0};
+    struct option_list words = {0};
+    struct error err = {0};
+    int status = EXIT_USAGE;
+
+    options_init(&table, &invocation);
+    if (options_parse_flags(&table, &invocation, argc, argv, &words, &err) == 0) {
+        if (words.count)
+            status = run(&invocation, &words, &err);
+        else
+            options_print_help(&table, stderr);
+    }
+    fflush(stdout);
+    if (status != EXIT_SUCCESS && *err.text)
+        message("%s", err.text);
+    options_free(&table, &invocation);
+    free(words.items);
+    free(summary);
+    return status;
+}

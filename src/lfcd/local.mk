@@ -1,0 +1,7 @@
+sbin_PROGRAMS += lfcd
+lfcd_SOURCES = src/lfcd/main.c
+lfcd_LDADD = $(ADMIN_LIBS) libproxy.a $(PEER_LIBS) libupstream.a $(STATS_LIBS) libconfig.a \
+	libplacement.a libprediction.a $(RULES_LIBS) $(LOG_LIBS) $(STORE_LIBS) $(CRYPTO_LIBS)
+
+dist_man_MANS += man/lfcd.8
+TESTS += tests/scenario/test_manuals.py

@@ -1,0 +1,144 @@
+/* lfcd: the life of the process. */
+#include <curl/curl.h>
+#include <linux/capability.h>
+#include <malloc.h>
+#include <signal.h>
+#include <stdio.h>
+#include <stdlib.h>
+#include <sys/resource.h>
+
+#include "admin/admin.h"
+#include "base/message.h"
+#include "base/privilege.h"
+#include "proxy/gateway/steering.h"
+#include "proxy/listener.h"
+#include "proxy/peering.h"
+#include "proxy/server.h"
+
+static void raise_descriptor_limit(void)
+{
+    struct rlimit limit;
+
+    if (getrlimit(RLIMIT_NOFILE, &limit) == 0) {
+        limit.rlim_cur = limit.rlim_max;
+        setrlimit(RLIMIT_NOFILE, &limit);
+    }
+}
+
+/* Each download allocates large buffers and frees them again. By default the C library would hand
+ * them back to the kernel every time, and the page faults would cost a fifth of a small miss. */
+static void tune_allocator(void)
+{
+#ifdef M_TRIM_THRESHOLD
+    mallopt(M_MMAP_THRESHOLD, MiB(2));
+    mallopt(M_TRIM_THRESHOLD, MiB(16));
+#endif
+}
+
+/* Every thread inherits the mask, so these reach sigwait() alone. */
+static sigset_t take_over_signals(void)
+{
+    sigset_t signals;
+
+    signal(SIGPIPE, SIG_IGN);
+    signal(SIGXFSZ, SIG_IGN);
+    sigemptyset(&signals);
+    sigaddset(&signals, SIGHUP);
+    sigaddset(&signals, SIGINT);
+    sigaddset(&signals, SIGTERM);
+    pthread_sigmask(SIG_BLOCK, &signals, NULL);
+    return signals;
+}
+
+static void serve_until_stopped(struct server *server, const struct admin *admin,
+                                const sigset_t *signals)
+{
+    struct error err;
+    int received;
+
+    for (size_t i = 0; i < server->listener_count; i++)
+        message("listening on %s", address_format(&server->listeners[i].address).text);
+    admin_announce(admin);
+    peering_announce_listener(server);
+    while (sigwait(signals, &received) == 0 && received == SIGHUP) {
+        if (server_reload(server, &err) < 0)
+            message("the configuration stays as it was: %s", err.text);
+        else
+            message("reloaded the configuration");
+    }
+}
+
+static int become_user(const struct config *config, struct error *err)
+{
+    uint32_t kept = config->keeps_client_address ? CAP_TO_MASK(CAP_NET_RAW) : 0;
+
+    return config->user ? privilege_drop(config->user, kept, err) : 0;
+}
+
+static int print_dns(struct config *config)
+{
+    struct error err;
+    int rc = steering_print_dns(config, stdout, &err);
+
+    config_release(&config);
+    if (rc == 0)
+        return EXIT_SUCCESS;
+    message("%s", err.text);
+    return err.code ? EXIT_FAILURE : EXIT_USAGE;
+}
+
+static int check(struct config *config)
+{
+    struct error err;
+    int rc = peering_check_secret(config, &err);
+
+    config_release(&config);
+    if (rc < 0) {
+        message("%s", err.text);
+        return EXIT_USAGE;
+    }
+    puts("The configuration is valid.");
+    return EXIT_SUCCESS;
+}
+
+static int run(struct config *config, int argc, char **argv, struct error *err)
+{
+    sigset_t signals = take_over_signals();
+    struct server *server = server_open(config, argc, argv, err);
+
+    if (!server)
+        return -1;
+    struct admin *admin = admin_open(server, err);
+    bool has_started = admin && become_user(config, err) == 0 && server_start(server, err) == 0 &&
+                       admin_start(admin, err) == 0;
+    if (has_started)
+        serve_until_stopped(server, admin, &signals);
+    admin_stop(admin);
+    server_drain(server);
+    admin_close(admin);
+    server_close(server);
+    return has_started ? 0 : -1;
+}
+
+int main(int argc, char **argv)
+{
+    struct error err;
+    struct config *config = config_load(argc, argv, &err);
+
+    if (!config) {
+        message("%s", err.text);
+        return EXIT_USAGE;
+    }
+    if (config->dns_dialect)
+        return print_dns(config);
+    if (config->check)
+        return check(config);
+    raise_descriptor_limit();
+    tune_allocator();
+    curl_global_init(CURL_GLOBAL_DEFAULT);
+    int rc = run(config, argc, argv, &err);
+    if (rc < 0)
+        message("%s", err.text);
+    curl_global_cleanup();
+    return rc < 0 ? EXIT_FAILURE : EXIT_SUCCESS;
+}

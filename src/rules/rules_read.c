@@ -1,0 +1,343 @@
+/* Reads rule files. Groups may grow until the last file ends, so rules are indexed only then. */
+#include <inttypes.h>
+#include <string.h>
+#include <xxhash.h>
+
+#include "base/alloc.h"
+#include "base/ini.h"
+#include "base/option.h"
+#include "base/size.h"
+#include "base/suggest.h"
+#include "http/path.h"
+#include "rules/rules_private.h"
+
+static const char separators[] = " \t,";
+
+enum key {
+    KEY_HOSTS,
+    KEY_MATCH,
+    KEY_CONTENT,
+    KEY_QUERY,
+    KEY_MIN_SIZE,
+    KEY_ETAG,
+    KEY_CHECKSUM,
+    KEY_CONFIRM,
+    KEY_SHARE,
+    KEY_FORCE_STORE,
+    KEY_COUNT
+};
+
+static const char *const key_names[KEY_COUNT] = {
+    [KEY_HOSTS] = "hosts",       [KEY_MATCH] = "match",
+    [KEY_CONTENT] = "content",   [KEY_QUERY] = "query",
+    [KEY_MIN_SIZE] = "min-size", [KEY_ETAG] = "etag",
+    [KEY_CHECKSUM] = "checksum", [KEY_CONFIRM] = "confirm",
+    [KEY_SHARE] = "share",       [KEY_FORCE_STORE] = "force-store",
+};
+
+struct reader {
+    struct rules *rules;
+    struct section *section; /* NULL before a file's first heading */
+    bool is_group, is_shipped;
+    bool is_replaced;      /* a shipped rule whose name the operator has taken */
+    bool given[KEY_COUNT]; /* in this section */
+};
+
+struct section *sections_find(const struct sections *sections, const char *name)
+{
+    struct table_link *link = table_find(&sections->by_name, table_hash(name, strlen(name)));
+
+    while (link && strcmp(name, container_of(link, struct section, by_name)->rule.name) != 0)
+        link = table_find_next(link);
+    return link ? container_of(link, struct section, by_name) : NULL;
+}
+
+static struct section *sections_add(struct sections *sections, const char *name,
+                                    const struct ini_entry *heading)
+{
+    struct section *section = xcalloc(1, sizeof *section);
+
+    section->rule =
+        (struct rule){.name = xstrdup(name), .min_file_bytes = RULE_MIN_SIZE_UNSET, .shares = true};
+    section->place = xasprintf("%s:%" PRIu64, heading->file, heading->line);
+    section->rank = sections->by_name.count;
+    list_push_back(&sections->in_order, &section->in_order);
+    table_insert(&sections->by_name, &section->by_name, table_hash(name, strlen(name)));
+    return section;
+}
+
+static void sections_free(struct sections *sections)
+{
+    list_for_each(section, &sections->in_order, struct section, in_order) {
+        for (size_t i = 0; i < section->location_count; i++)
+            location_free(&section->locations[i]);
+        free(section->locations);
+        buffer_free(&section->groups);
+        pattern_free(section->match);
+        free(section->rule.name);
+        free(section->place);
+        free(section);
+    }
+    table_free(&sections->by_name);
+}
+
+static int open_section(struct reader *reader, const char *name, const struct ini_entry *heading,
+                        struct error *err)
+{
+    struct sections *sections = reader->is_group ? &reader->rules->groups : &reader->rules->rules;
+    struct section *earlier = sections_find(sections, name);
+
+    if (!path_is_plain_name(name))
+        return error_set(err, "a name is made of letters, digits, \"-\", \"_\" and \".\"");
+    reader->is_replaced = earlier && !reader->is_group;
+    if (reader->is_replaced && !reader->is_shipped)
+        return error_set(err, "rule %s is already defined at %s", name, earlier->place);
+    reader->section = earlier ? earlier : sections_add(sections, name, heading);
+    memset(reader->given, 0, sizeof reader->given);
+    return 0;
+}
+
+static int read_heading(struct reader *reader, const struct ini_entry *heading, struct error *err)
+{
+    struct slice text = slice_trim(slice_of(heading->section));
+    struct slice kind = {text.text, strcspn(text.text, " \t")};
+
+    reader->is_group = slice_is(kind, "group");
+    if ((!reader->is_group && !slice_is(kind, "rule")) || kind.length >= text.length)
+        return error_set(err, "a heading is [rule NAME] or [group NAME]");
+
+    text = slice_trim((struct slice){text.text + kind.length, text.length - kind.length});
+    char *name = xstrndup(text.text, text.length);
+    int rc = open_section(reader, name, heading, err);
+    free(name);
+    return rc;
+}
+
+static int add_host(struct reader *reader, const char *word, struct error *err)
+{
+    struct section *section = reader->section;
+
+    if (*word == '@') {
+        if (reader->is_group)
+            return error_set(err, "a group cannot contain another");
+        buffer_add(&section->groups, word + 1, strlen(word));
+        return 0;
+    }
+    section->locations = xgrow(section->locations, &section->location_capacity,
+                               section->location_count + 1, sizeof *section->locations);
+    if (location_parse(word, &section->locations[section->location_count], err) < 0)
+        return -1;
+    section->location_count++;
+    return 0;
+}
+
+static int add_hosts(struct reader *reader, const char *value, struct error *err)
+{
+    int rc = 0;
+
+    while (rc == 0 && *(value += strspn(value, separators))) {
+        char *word = xstrndup(value, strcspn(value, separators));
+
+        value += strlen(word);
+        rc = add_host(reader, word, err);
+        free(word);
+    }
+    return rc;
+}
+
+static int choose_between(const char *value, const char *no, const char *yes, bool *choice,
+                          struct error *err)
+{
+    int index = option_choose(value, (const char *const[]){no, yes}, 2, err);
+
+    *choice = index == 1;
+    return MIN(index, 0);
+}
+
+static int set_value(struct reader *reader, enum key key, const char *value, struct error *err)
+{
+    static const char *const contents[] = {"http", "fixed", "revalidate", "never"};
+    static const char *const checksums[] = {"none", "md5", "sha1", "sha256"};
+    struct rule *rule = &reader->section->rule;
+    int index;
+
+    switch (key) {
+    case KEY_MATCH:
+        reader->section->match = pattern_compile(value, err);
+        return reader->section->match ? 0 : -1;
+    case KEY_CONTENT:
+        if ((index = option_choose(value, contents, ARRAY_LENGTH(contents), err)) < 0)
+            return -1;
+        rule->content = (enum rule_content)index;
+        if (!reader->given[KEY_ETAG])
+            rule->ignores_etag = rule->content == CONTENT_FIXED;
+        return 0;
+    case KEY_CHECKSUM:
+        if ((index = option_choose(value, checksums, ARRAY_LENGTH(checksums), err)) < 0)
+            return -1;
+        rule->checksum = (enum rule_checksum)index;
+        return 0;
+    case KEY_QUERY:
+        return choose_between(value, "keep", "drop", &rule->drops_query, err);
+    case KEY_ETAG:
+        return choose_between(value, "compare", "ignore", &rule->ignores_etag, err);
+    case KEY_MIN_SIZE:
+        return size_parse(value, &rule->min_file_bytes, err);
+    case KEY_CONFIRM:
+        return option_switch.parse(value, &rule->confirms, err);
+    case KEY_SHARE:
+        return option_switch.parse(value, &rule->shares, err);
+    case KEY_FORCE_STORE:
+        return option_switch.parse(value, &rule->forces_store, err);
+    default:
+        return add_hosts(reader, value, err);
+    }
+}
+
+/* As in lfcd.conf, case does not matter and '_' reads as '-'. */
+static int find_key(const char *typed, struct error *err)
+{
+    char *name = xstrdup(typed);
+
+    for (char *c = name; (c = strchr(c, '_'));)
+        *c = '-';
+    int key = option_choose(name, key_names, KEY_COUNT, err);
+    free(name);
+    return key < 0 ? error_wrap(err, "unknown key") : key;
+}
+
+static void add_to_fingerprint(struct rules *rules, const char *text)
+{
+    static const char blanks[] = " \t\n,";
+
+    while (*(text += strspn(text, blanks))) {
+        size_t length = strcspn(text, blanks);
+
+        rules->fingerprint = XXH3_64bits_withSeed(text, length, rules->fingerprint);
+        text += length;
+    }
+}
+
+uint64_t rules_fingerprint(const struct rules *rules)
+{
+    return rules->fingerprint;
+}
+
+static int read_entry(void *context, const struct ini_entry *entry, struct error *err)
+{
+    struct reader *reader = context;
+
+    if (!entry->key)
+        return read_heading(reader, entry, err);
+    if (!reader->section)
+        return error_set(err, "%.80s stands before the first [rule NAME]", entry->key);
+    if (reader->is_replaced)
+        return 0;
+
+    int key = find_key(entry->key, err);
+    if (key < 0)
+        return -1;
+    if (key != KEY_HOSTS && reader->is_group)
+        return error_set(err, "a group has only hosts");
+    if (key != KEY_HOSTS && reader->given[key])
+        return error_set(err, "%s is given twice in this rule", key_names[key]);
+    if (!reader->given[key]) {
+        add_to_fingerprint(reader->rules, reader->section->rule.name);
+        add_to_fingerprint(reader->rules, key_names[key]);
+    }
+    add_to_fingerprint(reader->rules, entry->value);
+    reader->given[key] = true;
+    if (set_value(reader, (enum key)key, entry->value, err) < 0)
+        return error_wrap(err, "%s", key_names[key]);
+    return 0;
+}
+
+static void index_locations(struct rules *rules, const struct section *rule,
+                            const struct section *holder)
+{
+    for (size_t i = 0; i < holder->location_count; i++)
+        rules_index_add(rules, rule, &holder->locations[i]);
+}
+
+static int refuse_group(const struct rules *rules, const char *name, struct error *err)
+{
+    struct suggestion suggestion = {.typed = name};
+
+    list_for_each(group, &rules->groups.in_order, struct section, in_order)
+        suggestion_offer(&suggestion, group->rule.name);
+    return error_set(err, "there is no group \"%.80s\"; the nearest is \"%s\"", name,
+                     suggestion.nearest);
+}
+
+static int index_rule(struct rules *rules, const struct section *rule, struct error *err)
+{
+    const char *name = buffer_text(&rule->groups), *end = name + rule->groups.length;
+
+    if (!rule->location_count && name == end)
+        return error_set(err, "it has no hosts");
+    index_locations(rules, rule, rule);
+    for (; name < end; name += strlen(name) + 1) {
+        const struct section *group = sections_find(&rules->groups, name);
+
+        if (!group)
+            return refuse_group(rules, name, err);
+        index_locations(rules, rule, group);
+    }
+    return 0;
+}
+
+static struct rules *rules_create(void)
+{
+    struct rules *rules = xcalloc(1, sizeof *rules);
+
+    list_init(&rules->rules.in_order);
+    list_init(&rules->groups.in_order);
+    return rules;
+}
+
+static int complete(struct rules *rules, struct error *err)
+{
+    struct reader reader = {.rules = rules, .is_shipped = true};
+
+    if (ini_read_text("shipped.rules", (const char *)shipped_rules, read_entry, &reader, err) < 0)
+        return -1;
+    list_for_each(rule, &rules->rules.in_order, struct section, in_order)
+        if (index_rule(rules, rule, err) < 0)
+            return error_wrap(err, "%s: rule %s", rule->place, rule->rule.name);
+    rules_index_finish(rules);
+    return 0;
+}
+
+struct rules *rules_load(const char *const paths[], size_t count, struct error *err)
+{
+    struct rules *rules = rules_create();
+    int rc = 0;
+
+    for (size_t i = 0; i < count && rc == 0; i++)
+        rc = ini_read_file(paths[i], read_entry, &(struct reader){.rules = rules}, err);
+    if (rc == 0 && complete(rules, err) == 0)
+        return rules;
+    rules_free(rules);
+    return NULL;
+}
+
+struct rules *rules_load_text(const char *name, const char *text, struct error *err)
+{
+    struct rules *rules = rules_create();
+
+    if (ini_read_text(name, text, read_entry, &(struct reader){.rules = rules}, err) == 0 &&
+        complete(rules, err) == 0)
+        return rules;
+    rules_free(rules);
+    return NULL;
+}
+
+void rules_free(struct rules *rules)
+{
+    if (!rules)
+        return;
+    rules_index_free(rules);
+    sections_free(&rules->rules);
+    sections_free(&rules->groups);
+    free(rules);
+}

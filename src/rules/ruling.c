@@ -1,0 +1,112 @@
+#include "rules/ruling.h"
+
+#include <math.h>
+
+#include "base/alloc.h"
+#include "http/validator.h"
+
+static bool is_file(const struct response *response)
+{
+    return response->status == 200 || response->status == 206;
+}
+
+static bool ignores_etag(const struct rule *rule)
+{
+    return rule && rule->ignores_etag;
+}
+
+bool rule_is_fixed(const struct rule *rule)
+{
+    return rule && rule->content == CONTENT_FIXED;
+}
+
+bool rule_pools_urls(const struct rule *rule)
+{
+    return rule && (rule->shares || rule->drops_query);
+}
+
+uint64_t ruled_min_file_bytes(const struct rule *rule, uint64_t usual_bytes)
+{
+    return rule && rule->min_file_bytes != RULE_MIN_SIZE_UNSET ? rule->min_file_bytes : usual_bytes;
+}
+
+static enum refusal refusal_without_directives(const struct response *response)
+{
+    struct response bare = response_copy(response);
+
+    fields_remove(&bare.fields, slice_of("Cache-Control"));
+    enum refusal refusal = freshness_refusal(&bare);
+    response_free(&bare);
+    return refusal;
+}
+
+enum refusal ruled_refusal(const struct rule *rule, const struct response *response)
+{
+    enum refusal refusal = freshness_refusal(response);
+
+    if (!is_file(response))
+        return rule_pools_urls(rule) ? REFUSAL_STATUS : refusal;
+    if (rule && rule->forces_store && (refusal == REFUSAL_NO_STORE || refusal == REFUSAL_PRIVATE))
+        refusal = refusal_without_directives(response);
+    if (rule_is_fixed(rule) && (refusal == REFUSAL_EXPIRED || refusal == REFUSAL_NO_VALIDATOR))
+        return REFUSAL_NONE;
+    return refusal;
+}
+
+struct freshness ruled_freshness(const struct rule *rule, const struct response *response,
+                                 double now)
+{
+    struct freshness freshness = freshness_of(response, now);
+
+    if (!rule)
+        return freshness;
+    if (rule_is_fixed(rule) && is_file(response)) {
+        freshness.lifetime = INFINITY;
+        freshness.directives.no_cache = false;
+    }
+    freshness.directives.no_cache |= rule->content == CONTENT_REVALIDATE;
+    freshness.directives.must_revalidate |= rule->confirms;
+    return freshness;
+}
+
+static char *version_by_date(const struct fields *response)
+{
+    struct fields untagged = fields_copy(response);
+
+    fields_remove(&untagged, slice_of("ETag"));
+    char *version = validator_version(&untagged);
+    fields_free(&untagged);
+    return version;
+}
+
+char *ruled_version(const struct rule *rule, const struct fields *response)
+{
+    if (!rule_is_fixed(rule))
+        return ignores_etag(rule) ? version_by_date(response) : validator_version(response);
+    if (!rule->ignores_etag && validator_strong(response))
+        return validator_version(response);
+
+    /* No validator holds a line break, so no origin can name this version. */
+    const char *coding = fields_get(response, "Content-Encoding");
+    return xasprintf("\nfixed\n%s", coding ? coding : "");
+}
+
+void ruled_ask_about(const struct rule *rule, const struct fields *stored, struct fields *request)
+{
+    validator_ask_about(stored, request);
+    if (ignores_etag(rule) && fields_get(stored, "Last-Modified"))
+        fields_remove(request, slice_of("If-None-Match"));
+}
+
+bool ruled_confirms(const struct rule *rule, const struct fields *not_modified,
+                    const struct fields *stored)
+{
+    return ignores_etag(rule) || validator_confirms(not_modified, stored);
+}
+
+const char *ruled_if_range(const struct rule *rule, const struct fields *stored)
+{
+    if (!ignores_etag(rule))
+        return validator_strong(stored);
+    return rule_is_fixed(rule) ? NULL : fields_get(stored, "Last-Modified");
+}

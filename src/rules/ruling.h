@@ -1,0 +1,28 @@
+/* HTTP's caching decisions, as a service rule bends them. Every `rule` here may be NULL, which
+ * leaves them as they are. */
+#pragma once
+
+#include "http/freshness.h"
+#include "rules/rules.h"
+
+bool rule_is_fixed(const struct rule *rule);
+
+/* Whether several URLs have one key. An error or a redirect then says nothing of the stored file.
+ */
+bool rule_pools_urls(const struct rule *rule);
+
+uint64_t ruled_min_file_bytes(const struct rule *rule, uint64_t usual_bytes);
+
+/* As freshness_refusal() and freshness_of(). */
+enum refusal ruled_refusal(const struct rule *rule, const struct response *response);
+struct freshness ruled_freshness(const struct rule *rule, const struct response *response,
+                                 double now);
+
+/* As validator_version(), validator_ask_about() and validator_confirms(). */
+char *ruled_version(const struct rule *rule, const struct fields *response);
+void ruled_ask_about(const struct rule *rule, const struct fields *stored, struct fields *request);
+bool ruled_confirms(const struct rule *rule, const struct fields *not_modified,
+                    const struct fields *stored);
+
+/* The If-Range for a missing part of the stored response, or NULL. */
+const char *ruled_if_range(const struct rule *rule, const struct fields *stored);

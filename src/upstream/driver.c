@@ -1,0 +1,158 @@
+#include "upstream/driver.h"
+
+#include "base/alloc.h"
+
+enum { IDLE_CONNECTIONS = 256, FAILURES_KEPT = 32, FAILURE_KEPT_MS = 60000 };
+
+struct driver {
+    struct loop *loop;
+    CURLM *multi;
+    struct timer timer;
+    size_t transfers;
+    struct {
+        struct address address;
+        int64_t until_ms;
+    } failures[FAILURES_KEPT];
+    size_t next_failure;
+};
+
+struct origin_socket {
+    struct driver *driver;
+    struct watch watch;
+};
+
+static void act(struct driver *driver, curl_socket_t fd, int events)
+{
+    const CURLMsg *news;
+    int count;
+
+    curl_multi_socket_action(driver->multi, fd, events, &count);
+    while ((news = curl_multi_info_read(driver->multi, &count))) {
+        struct transfer *transfer;
+
+        curl_easy_getinfo(news->easy_handle, CURLINFO_PRIVATE, &transfer);
+        transfer->ended(transfer, news->data.result);
+    }
+}
+
+static void socket_ready(struct watch *watch, uint32_t events)
+{
+    act(container_of(watch, struct origin_socket, watch)->driver, watch->fd,
+        (events & (EPOLLIN | EPOLLHUP | EPOLLERR) ? CURL_CSELECT_IN : 0) |
+            (events & EPOLLOUT ? CURL_CSELECT_OUT : 0));
+}
+
+/* If the kernel refuses a watch, the transfer ends by its timeout. */
+static int watch_socket(UNUSED CURL *handle, curl_socket_t fd, int wish, void *context, void *known)
+{
+    struct driver *driver = context;
+    struct origin_socket *socket = known;
+
+    if (wish == CURL_POLL_REMOVE) {
+        if (socket)
+            loop_watch(driver->loop, &socket->watch, 0);
+        free(socket);
+        return 0;
+    }
+    if (!socket) {
+        socket = xmalloc(sizeof *socket);
+        *socket = (struct origin_socket){driver, {.ready = socket_ready, .fd = fd}};
+        curl_multi_assign(driver->multi, fd, socket);
+    }
+    loop_watch(driver->loop, &socket->watch,
+               (wish & CURL_POLL_IN ? EPOLLIN : 0) | (wish & CURL_POLL_OUT ? EPOLLOUT : 0));
+    return 0;
+}
+
+static int set_timer(UNUSED CURLM *multi, long delay_ms, void *context)
+{
+    struct driver *driver = context;
+
+    if (delay_ms < 0)
+        loop_cancel_timer(driver->loop, &driver->timer);
+    else
+        loop_set_timer(driver->loop, &driver->timer, delay_ms);
+    return 0;
+}
+
+/* The loop's clock may lag, and libcurl does not ask again after a call that came early. */
+static void time_is_up(struct timer *timer)
+{
+    struct driver *driver = container_of(timer, struct driver, timer);
+    long delay_ms;
+
+    act(driver, CURL_SOCKET_TIMEOUT, 0);
+    if (!timer->slot && curl_multi_timeout(driver->multi, &delay_ms) == CURLM_OK)
+        set_timer(driver->multi, delay_ms, driver);
+}
+
+struct driver *driver_create(struct loop *loop, struct error *err)
+{
+    CURLM *multi = curl_multi_init();
+
+    if (!multi) {
+        error_set(err, "cannot start libcurl");
+        return NULL;
+    }
+    struct driver *driver = xmalloc(sizeof *driver);
+    *driver = (struct driver){.loop = loop, .multi = multi, .timer.expired = time_is_up};
+    curl_multi_setopt(multi, CURLMOPT_SOCKETFUNCTION, watch_socket);
+    curl_multi_setopt(multi, CURLMOPT_SOCKETDATA, driver);
+    curl_multi_setopt(multi, CURLMOPT_TIMERFUNCTION, set_timer);
+    curl_multi_setopt(multi, CURLMOPT_TIMERDATA, driver);
+    /* A paused HTTP/2 stream that shares its connection is buffered instead of slowed. */
+    curl_multi_setopt(multi, CURLMOPT_PIPELINING, (long)CURLPIPE_NOTHING);
+    curl_multi_setopt(multi, CURLMOPT_MAXCONNECTS, (long)IDLE_CONNECTIONS);
+    return driver;
+}
+
+void driver_destroy(struct driver *driver)
+{
+    curl_multi_cleanup(driver->multi);
+    loop_cancel_timer(driver->loop, &driver->timer);
+    free(driver);
+}
+
+/* A few fast transfers save system calls by large reads; many must be small to fit in memory. */
+static size_t receive_buffer_bytes(size_t transfers)
+{
+    if (transfers < 16)
+        return KiB(256);
+    return transfers < 64 ? KiB(128) : KiB(16);
+}
+
+bool driver_add(struct driver *driver, struct transfer *transfer)
+{
+    curl_easy_setopt(transfer->handle, CURLOPT_PRIVATE, transfer);
+    transfer->receive_bytes = receive_buffer_bytes(driver->transfers++);
+    curl_easy_setopt(transfer->handle, CURLOPT_BUFFERSIZE, (long)transfer->receive_bytes);
+    return curl_multi_add_handle(driver->multi, transfer->handle) == CURLM_OK;
+}
+
+void driver_remove(struct driver *driver, struct transfer *transfer)
+{
+    if (!transfer->handle)
+        return;
+    curl_multi_remove_handle(driver->multi, transfer->handle);
+    curl_easy_cleanup(transfer->handle);
+    transfer->handle = NULL;
+    driver->transfers--;
+}
+
+void driver_note_failure(struct driver *driver, const struct address *address)
+{
+    size_t slot = driver->next_failure++ % FAILURES_KEPT;
+
+    driver->failures[slot].address = *address;
+    driver->failures[slot].until_ms = loop_now_ms(driver->loop) + FAILURE_KEPT_MS;
+}
+
+bool driver_has_failed(const struct driver *driver, const struct address *address)
+{
+    for (size_t i = 0; i < FAILURES_KEPT; i++)
+        if (driver->failures[i].until_ms > loop_now_ms(driver->loop) &&
+            address_same_host(&driver->failures[i].address, address) &&
+            address_port(&driver->failures[i].address) == address_port(address))
+            return true;
+    return false;
+}
