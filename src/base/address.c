@@ -171,3 +171,25 @@ bool network_contains(const struct network *network, const struct address *addre
     return memcmp(base, host, whole) == 0 &&
            (!rest || (base[whole] ^ host[whole]) >> (8 - rest) == 0);
 }
+
+struct network network_around(const struct address *address, unsigned v4_bits, unsigned v6_bits)
+{
+    unsigned bits = is_v4(address) ? v4_bits : v6_bits;
+    uint8_t base[16] = {0};
+    size_t count;
+    const uint8_t *host = address_bytes(address, &count);
+
+    memcpy(base, host, bits / 8);
+    if (bits % 8)
+        base[bits / 8] = host[bits / 8] & (uint8_t)(0xff00 >> bits % 8);
+    return (struct network){address_from_bytes(address->any.sa_family, base, 0), bits};
+}
+
+struct address_text network_format(const struct network *network)
+{
+    struct address_text result;
+
+    snprintf(result.text, sizeof result.text, "%.45s/%u", address_format_host(&network->base).text,
+             (uint8_t)network->prefix_bits);
+    return result;
+}

@@ -59,3 +59,9 @@ bool address_is_unspecified(const struct address *address);
 /* "ADDR/BITS", or one address. */
 int network_parse(const char *text, struct network *network, struct error *err);
 bool network_contains(const struct network *network, const struct address *address);
+
+/* The network that holds the address, with the prefix length that is given for its family. */
+struct network network_around(const struct address *address, unsigned v4_bits, unsigned v6_bits);
+
+/* "ADDR/BITS". Use within one expression. */
+struct address_text network_format(const struct network *network);

@@ -14,6 +14,7 @@ libbase_a_SOURCES = \
 	src/base/list.h \
 	src/base/loop.c src/base/loop.h \
 	src/base/macros.h \
+	src/base/masking.c src/base/masking.h \
 	src/base/message.c src/base/message.h \
 	src/base/option.c src/base/option.h \
 	src/base/pool.c src/base/pool.h \
@@ -28,7 +29,7 @@ libbase_a_SOURCES = \
 BASE_LIBS = libbase.a $(INIH_LIBS) $(XXHASH_LIBS) $(ZLIB_LIBS) $(ZSTD_LIBS) -lm
 
 check_PROGRAMS += tests/unit/base_test
-tests_unit_base_test_LDADD = $(BASE_LIBS) $(CMOCKA_LIBS)
+tests_unit_base_test_LDADD = $(BASE_LIBS) $(CRYPTO_LIBS) $(CMOCKA_LIBS)
 
 check_PROGRAMS += tests/unit/lines_test
 tests_unit_lines_test_LDADD = $(BASE_LIBS) $(CMOCKA_LIBS)

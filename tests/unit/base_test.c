@@ -3,6 +3,7 @@
 #include "base/address.h"
 #include "base/alloc.h"
 #include "base/buffer.h"
+#include "base/masking.h"
 #include "base/option.h"
 #include "base/size.h"
 #include "base/table.h"
@@ -68,6 +69,37 @@ TEST(mapped_addresses_are_plain_ipv4)
     assert_false(network_contains(&network, &address));
     assert_int_equal(network_parse("192.0.2.0/33", &network, &err), -1);
     assert_int_equal(address_parse("::1:80", &address, &err), -1);
+}
+
+static struct address_text masked(const char *text, enum masking masking)
+{
+    struct address address;
+
+    assert_int_equal(address_parse(text, &address, &(struct error){0}), 0);
+    return address_mask(&address, masking);
+}
+
+TEST(masked_client_shows_no_more_than_is_asked)
+{
+    struct address_text hash = masked("192.0.2.77:1000", MASKING_HASH);
+
+    assert_string_equal(masked("192.0.2.77:1000", MASKING_FULL).text, "192.0.2.77:1000");
+    assert_string_equal(masked("192.0.2.77:1000", MASKING_SUBNET).text, "192.0.2.0");
+    assert_string_equal(masked("[2001:db8:1:2::9]:1000", MASKING_SUBNET).text, "2001:db8:1::");
+    assert_string_equal(masked("192.0.2.77:1000", MASKING_OFF).text, "-");
+    assert_int_equal(strspn(hash.text, "0123456789abcdef"), 12);
+    assert_string_equal(masked("[::ffff:192.0.2.77]:2000", MASKING_HASH).text, hash.text);
+    assert_string_not_equal(masked("192.0.2.78:1000", MASKING_HASH).text, hash.text);
+}
+
+TEST(network_around_an_address_may_end_inside_a_byte)
+{
+    struct address address;
+
+    assert_true(address_parse_host("100.127.255.255", &address));
+
+    struct network network = network_around(&address, 10, 64);
+    assert_string_equal(network_format(&network).text, "100.64.0.0/10");
 }
 
 TEST(table_finds_every_link_while_it_grows)
@@ -160,6 +192,8 @@ int main(void)
         cmocka_unit_test(numbers_end_at_64_bits),
         cmocka_unit_test(durations_default_to_seconds),
         cmocka_unit_test(mapped_addresses_are_plain_ipv4),
+        cmocka_unit_test(masked_client_shows_no_more_than_is_asked),
+        cmocka_unit_test(network_around_an_address_may_end_inside_a_byte),
         cmocka_unit_test(table_finds_every_link_while_it_grows),
         cmocka_unit_test(buffer_grows_for_long_formats),
         cmocka_unit_test(flags_replace_what_earlier_layers_gave),
