@@ -1,19 +1,19 @@
 /* The index's table of requests under `static`. */
-#include "store/database.h"
+#include "store/index_file.h"
 
 #define TALLY_COLUMNS "policy_key, day, bytes, requests, is_public, key, variant, meta"
 enum { POLICY_KEY, DAY, BYTES, REQUESTS, IS_PUBLIC, KEY, VARIANT, META };
 
-static void visit_tallies(struct connection *db, sqlite3_stmt *row,
-                          const struct index_visitor *visitor)
+static void visit_tallies(struct sql *db, sqlite3_stmt *row, const struct index_visitor *visitor)
 {
-    while (connection_step(db, row)) {
+    while (sql_step(db, row)) {
         struct tally_row tally = {
-            .day = (int64_t)number_at(row, DAY),
-            .tally = {number_at(row, POLICY_KEY), number_at(row, BYTES), number_at(row, REQUESTS)},
-            .is_public = number_at(row, IS_PUBLIC),
-            .name = {.key = text_at(row, KEY),
-                     .variant = text_at(row, VARIANT),
+            .day = (int64_t)sql_number(row, DAY),
+            .tally = {sql_number(row, POLICY_KEY), sql_number(row, BYTES),
+                      sql_number(row, REQUESTS)},
+            .is_public = sql_number(row, IS_PUBLIC),
+            .name = {.key = sql_text(row, KEY),
+                     .variant = sql_text(row, VARIANT),
                      .meta = sqlite3_column_blob(row, META)},
         };
 
@@ -25,10 +25,10 @@ static void visit_tallies(struct connection *db, sqlite3_stmt *row,
 
 int64_t index_latest_day(struct index *index)
 {
-    int64_t day = connection_ask(&index->writer, "SELECT max(day) FROM tallies");
+    int64_t day = sql_ask(&index->writer, "SELECT max(day) FROM tallies");
     struct error ignored;
 
-    return connection_finish(index, &index->writer, &ignored) < 0 ? 0 : day;
+    return index_finish(index, &index->writer, &ignored) < 0 ? 0 : day;
 }
 
 int index_scan_tallies(struct index *index, int64_t day, const struct index_visitor *visitor,
@@ -36,8 +36,8 @@ int index_scan_tallies(struct index *index, int64_t day, const struct index_visi
 {
     static const char sql[] = "SELECT " TALLY_COLUMNS " FROM tallies WHERE day = ? ORDER BY rowid";
 
-    visit_tallies(&index->writer, PREPARE(&index->writer, sql, (uint64_t)day), visitor);
-    return connection_finish(index, &index->writer, err);
+    visit_tallies(&index->writer, SQL_PREPARE(&index->writer, sql, (uint64_t)day), visitor);
+    return index_finish(index, &index->writer, err);
 }
 
 int index_read_tally(struct index *index, uint64_t policy_key, const struct index_visitor *visitor,
@@ -45,15 +45,15 @@ int index_read_tally(struct index *index, uint64_t policy_key, const struct inde
 {
     static const char sql[] =
         "SELECT " TALLY_COLUMNS " FROM tallies WHERE policy_key = ? ORDER BY day DESC LIMIT 1";
-    struct connection *db = start_reading(index);
+    struct sql *db = start_reading(index);
 
-    visit_tallies(db, PREPARE(db, sql, policy_key), visitor);
+    visit_tallies(db, SQL_PREPARE(db, sql, policy_key), visitor);
     return finish_reading(index, err);
 }
 
 void index_add_tally(struct index *index, const struct tally_row *row)
 {
-    sqlite3_stmt *put = PREPARE(
+    sqlite3_stmt *put = SQL_PREPARE(
         &index->writer,
         "INSERT INTO tallies (" TALLY_COLUMNS ") VALUES (?, ?, ?, ?, ?, ?, ?, ?)"
         " ON CONFLICT (policy_key, day) DO UPDATE SET bytes = max(bytes, ?3),"
@@ -65,12 +65,12 @@ void index_add_tally(struct index *index, const struct tally_row *row)
     sqlite3_bind_text(put, KEY + 1, row->name.key, -1, SQLITE_STATIC);
     sqlite3_bind_text(put, VARIANT + 1, row->name.variant, -1, SQLITE_STATIC);
     sqlite3_bind_blob64(put, META + 1, row->name.meta, row->name.meta_bytes, SQLITE_STATIC);
-    connection_step(&index->writer, put);
+    sql_step(&index->writer, put);
 }
 
 void index_delete_tallies(struct index *index, int64_t before_day)
 {
-    struct connection *db = &index->writer;
+    struct sql *db = &index->writer;
 
-    connection_step(db, PREPARE(db, "DELETE FROM tallies WHERE day < ?", (uint64_t)before_day));
+    sql_step(db, SQL_PREPARE(db, "DELETE FROM tallies WHERE day < ?", (uint64_t)before_day));
 }

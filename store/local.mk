@@ -9,11 +9,11 @@ libstore_a_SOURCES = \
 	store/commit.c \
 	store/content.c store/content.h \
 	store/daily.c \
-	store/database.c store/database.h \
 	store/disk.c \
 	store/events.c store/events.h \
 	store/file.c \
 	store/index.c store/index.h \
+	store/index_file.c store/index_file.h \
 	store/index_tallies.c \
 	store/io.c store/io.h \
 	store/janitor.c \

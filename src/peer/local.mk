@@ -5,7 +5,6 @@ libpeer_a_SOURCES = \
 	src/peer/backlog.c src/peer/backlog.h \
 	src/peer/call.c src/peer/call.h \
 	src/peer/client.c src/peer/client.h \
-	src/peer/database.c src/peer/database.h \
 	src/peer/directory.h \
 	src/peer/frame.c src/peer/frame.h \
 	src/peer/messages.c src/peer/messages.h \
@@ -24,6 +23,7 @@ libpeer_a_SOURCES = \
 	src/peer/server.c src/peer/server.h \
 	src/peer/service.c src/peer/service.h \
 	src/peer/state.c src/peer/state.h src/peer/state_sqlite.c \
+	src/peer/state_file.c src/peer/state_file.h \
 	src/peer/wire.c src/peer/wire.h
 PEER_LIBS = libpeer.a libupstream.a $(MHD_LIBS) $(CURL_LIBS) $(SQLITE_LIBS) $(CRYPTO_LIBS) $(HIREDIS_LIBS)
 

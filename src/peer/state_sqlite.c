@@ -5,8 +5,8 @@
 
 #include "base/alloc.h"
 #include "base/clock.h"
-#include "peer/database.h"
 #include "peer/state.h"
+#include "peer/state_file.h"
 
 enum { FORGET_BATCH = 256 };
 
@@ -67,33 +67,41 @@ static const char *const statements[] = {
 };
 /* NOLINTEND(bugprone-suspicious-missing-comma) */
 
-static const struct database_schema schema = {
-    .application_id = 0x6c666364, /* "lfcd" */
-    .version = 1,
-    .tables = tables,
-    .temporary_tables =
-        "CREATE TEMP TABLE fill (unit INTEGER PRIMARY KEY, filler INTEGER, until_ms INTEGER);"
-        "CREATE INDEX temp.fill_by_end ON fill (until_ms)",
-    .statements = statements,
-    .statement_count = ARRAY_LENGTH(statements),
-};
+static const struct sql_schema schema = {0x6c666364 /* "lfcd" */, 1, tables};
+static const char temporary_tables[] =
+    "CREATE TEMP TABLE fill (unit INTEGER PRIMARY KEY, filler INTEGER, until_ms INTEGER);"
+    "CREATE INDEX temp.fill_by_end ON fill (until_ms)";
 
 struct sqlite_state {
     struct state state;
-    struct database *database;
+    struct state_file *file;
 };
 
-#define RUN(db, ...) database_run(db, database_query(db, __VA_ARGS__))
+#define QUERY(db, statement, ...) SQL_PREPARE(db, statements[statement], __VA_ARGS__)
+#define RUN(db, ...) sql_run(db, QUERY(db, __VA_ARGS__))
 
-static struct database *database_of(struct state *state)
+static struct state_file *file_of(struct state *state)
 {
-    return container_of(state, struct sqlite_state, state)->database;
+    return container_of(state, struct sqlite_state, state)->file;
 }
 
-static struct database *begin(struct state *state, bool transaction)
+static struct sql *begin(struct state *state, bool transaction)
 {
-    database_begin(database_of(state), transaction);
-    return database_of(state);
+    return state_file_begin(file_of(state), transaction);
+}
+
+static int end(struct state *state, struct error *err)
+{
+    return state_file_end(file_of(state), err);
+}
+
+/* Binds the statement's last parameter. `record` must last until the statement has run. */
+static sqlite3_stmt *with_record(sqlite3_stmt *query, const struct buffer *record)
+{
+    if (query)
+        sqlite3_bind_blob(query, sqlite3_bind_parameter_count(query), record->data,
+                          (int)record->length, SQLITE_STATIC);
+    return query;
 }
 
 static uint64_t unix_ms(void)
@@ -103,25 +111,25 @@ static uint64_t unix_ms(void)
 
 static void sqlite_close(struct state *state)
 {
-    database_close(database_of(state));
+    state_file_close(file_of(state));
     free(state);
 }
 
 static int sqlite_tend(struct state *state, int64_t silence_ms, struct error *err)
 {
-    if (database_check(database_of(state), err) < 0)
+    if (state_file_check(file_of(state), err) < 0)
         return -1;
-    struct database *db = begin(state, true);
+    struct sql *db = begin(state, true);
     RUN(db, EXPIRE_MEMBERS, unix_ms(), silence_ms);
     RUN(db, EXPIRE_LEASES, clock_monotonic_ms());
-    return database_end(db, err);
+    return end(state, err);
 }
 
-static bool save_member(struct database *db, struct directory_member *member)
+static bool save_member(struct sql *db, struct directory_member *member)
 {
     struct buffer record = state_member_record(member);
-    sqlite3_stmt *query = database_query(db, SET_RECORD, member->node.generation, unix_ms());
-    bool known = database_run(db, database_with_record(query, &record)) > 0;
+    sqlite3_stmt *query = QUERY(db, SET_RECORD, member->node.generation, unix_ms());
+    bool known = sql_run(db, with_record(query, &record)) > 0;
 
     buffer_free(&record);
     return known;
@@ -131,76 +139,75 @@ static int sqlite_join(struct state *state, struct directory_member *member, str
 {
     struct address_text address = address_format(&member->node.address);
     struct buffer text = {.data = address.text, .length = strlen(address.text)};
-    struct database *db = begin(state, true);
+    struct sql *db = begin(state, true);
 
-    database_run(db,
-                 database_with_record(database_query(db, JOIN, member->node.generation), &text));
+    sql_run(db, with_record(QUERY(db, JOIN, member->node.generation), &text));
     save_member(db, member);
-    return database_end(db, err);
+    return end(state, err);
 }
 
 static int sqlite_beat(struct state *state, struct directory_member *member, uint64_t epoch,
                        bool *known, struct error *err)
 {
-    struct database *db = begin(state, true);
+    struct sql *db = begin(state, true);
 
     *known = save_member(db, member);
     RUN(db, RAISE_EPOCH, epoch);
-    return database_end(db, err);
+    return end(state, err);
 }
 
 static int sqlite_leave(struct state *state, uint64_t generation, struct error *err)
 {
-    struct database *db = begin(state, false);
+    struct sql *db = begin(state, false);
 
     RUN(db, LEAVE, generation);
-    return database_end(db, err);
+    return end(state, err);
 }
 
 static int sqlite_progress(struct state *state, struct directory_progress *progress,
                            struct error *err)
 {
-    struct database *db = begin(state, false);
-    sqlite3_stmt *query = database_bind(db, PROGRESS, NULL, 0);
+    struct sql *db = begin(state, false);
+    sqlite3_stmt *query = sql_prepare(db, statements[PROGRESS], 0, NULL);
 
-    while (database_row(db, query))
-        *progress = (struct directory_progress){.roster = database_number(query, 0),
-                                                .epoch = database_number(query, 1),
-                                                .notice_serial = database_number(query, 2)};
-    return database_end(db, err);
+    while (sql_step(db, query))
+        *progress = (struct directory_progress){.roster = sql_number(query, 0),
+                                                .epoch = sql_number(query, 1),
+                                                .notice_serial = sql_number(query, 2)};
+    return end(state, err);
 }
 
 static int sqlite_members(struct state *state, struct directory_reply *reply, struct error *err)
 {
-    struct database *db = begin(state, false);
-    sqlite3_stmt *query = database_bind(db, MEMBERS, NULL, 0);
+    struct sql *db = begin(state, false);
+    sqlite3_stmt *query = sql_prepare(db, statements[MEMBERS], 0, NULL);
 
-    while (database_row(db, query))
+    while (sql_step(db, query))
         state_add_member(reply, sqlite3_column_blob(query, 0), sqlite3_column_bytes(query, 0));
-    return database_end(db, err);
+    return end(state, err);
 }
 
 static int sqlite_publish(struct state *state, struct directory_notice *notice, struct error *err)
 {
     struct buffer record = state_notice_record(notice);
-    struct database *db = begin(state, true);
+    struct sql *db = begin(state, true);
 
-    database_run(db, database_with_record(database_query(db, PUBLISH, unix_ms() * 1000), &record));
+    sql_run(db, with_record(QUERY(db, PUBLISH, unix_ms() * 1000), &record));
     RUN(db, TRIM_NOTICES, STATE_NOTICES_KEPT);
     buffer_free(&record);
-    return database_end(db, err);
+    return end(state, err);
 }
 
 static int sqlite_notices(struct state *state, uint64_t after, struct directory_reply *reply,
                           struct error *err)
 {
-    struct database *db = begin(state, false);
-    sqlite3_stmt *query = database_query(db, NOTICES, after, DIRECTORY_MAX_NOTICES);
+    struct sql *db = begin(state, false);
+    sqlite3_stmt *query = QUERY(db, NOTICES, after, DIRECTORY_MAX_NOTICES);
 
-    while (database_row(db, query))
-        state_add_notice(reply, database_number(query, 0), sqlite3_column_blob(query, 1),
+    while (sql_step(db, query))
+        state_add_notice(reply, sql_number(query, 0), sqlite3_column_blob(query, 1),
                          sqlite3_column_bytes(query, 1));
-    return database_end(db, err);
+    return end(state, err);
 }
 
 struct tally {
@@ -208,17 +215,17 @@ struct tally {
     uint64_t last_rank;
 };
 
-static struct tally count_holders(struct database *db, uint64_t unit)
+static struct tally count_holders(struct sql *db, uint64_t unit)
 {
-    sqlite3_stmt *query = database_query(db, COUNT, unit);
+    sqlite3_stmt *query = QUERY(db, COUNT, unit);
     struct tally tally = {0};
 
-    while (database_row(db, query))
-        tally = (struct tally){database_number(query, 0), database_number(query, 1)};
+    while (sql_step(db, query))
+        tally = (struct tally){sql_number(query, 0), sql_number(query, 1)};
     return tally;
 }
 
-static void gain(struct database *db, const struct directory_change *change)
+static void gain(struct sql *db, const struct directory_change *change)
 {
     struct tally before = count_holders(db, change->unit);
     bool added = RUN(db, GAIN, change->unit, change->holder, before.last_rank + 1, change->size);
@@ -230,7 +237,7 @@ static void gain(struct database *db, const struct directory_change *change)
         RUN(db, SET_RICH, change->unit, before.holders + 1);
 }
 
-static bool drop(struct database *db, uint64_t unit, uint64_t holder)
+static bool drop(struct sql *db, uint64_t unit, uint64_t holder)
 {
     if (!RUN(db, DROP, unit, holder))
         return false;
@@ -245,7 +252,7 @@ static bool drop(struct database *db, uint64_t unit, uint64_t holder)
 static int sqlite_change(struct state *state, const struct directory_change *changes, size_t count,
                          int64_t lease_ms, struct error *err)
 {
-    struct database *db = begin(state, true);
+    struct sql *db = begin(state, true);
 
     for (const struct directory_change *change = changes; count--; change++) {
         if (change->kind == DIRECTORY_GAINED)
@@ -257,74 +264,75 @@ static int sqlite_change(struct state *state, const struct directory_change *cha
         else
             RUN(db, END_LEASE, change->unit, change->holder);
     }
-    return database_end(db, err);
+    return end(state, err);
 }
 
 static int sqlite_look_up(struct state *state, const struct state_query *asked,
                           struct state_entry *entry, struct error *err)
 {
-    struct database *db = begin(state, false);
-    sqlite3_stmt *query = database_query(db, HOLDINGS, asked->unit);
+    struct sql *db = begin(state, false);
+    sqlite3_stmt *query = QUERY(db, HOLDINGS, asked->unit);
     int64_t now_ms = clock_monotonic_ms();
     bool held = false;
 
-    while (database_row(db, query)) {
-        generations_add(&entry->holders, database_number(query, 0));
-        held |= database_number(query, 0) != asked->asker;
-        entry->size = database_number(query, 1);
+    while (sql_step(db, query)) {
+        generations_add(&entry->holders, sql_number(query, 0));
+        held |= sql_number(query, 0) != asked->asker;
+        entry->size = sql_number(query, 1);
     }
     if (asked->intent == DIRECTORY_INSIST || (asked->intent == DIRECTORY_CLAIM && !held))
         RUN(db, LEASE, asked->unit, asked->asker, now_ms, asked->lease_ms);
-    database_value(db, database_query(db, FILLER, asked->unit, now_ms), &entry->filler);
-    return database_end(db, err);
+    sql_value(db, QUERY(db, FILLER, asked->unit, now_ms), &entry->filler);
+    return end(state, err);
 }
 
 static int sqlite_richest(struct state *state, uint64_t *unit, bool *found, struct error *err)
 {
-    struct database *db = begin(state, false);
+    struct sql *db = begin(state, false);
 
-    *found = database_value(db, database_bind(db, RICHEST, NULL, 0), unit);
-    return database_end(db, err);
+    *found = sql_value(db, sql_prepare(db, statements[RICHEST], 0, NULL), unit);
+    return end(state, err);
 }
 
 static int sqlite_take(struct state *state, uint64_t unit, uint64_t holder, bool *taken,
                        struct error *err)
 {
-    struct database *db = begin(state, true);
+    struct sql *db = begin(state, true);
 
     *taken = count_holders(db, unit).holders > 1 && drop(db, unit, holder);
-    return database_end(db, err);
+    return end(state, err);
 }
 
 static int sqlite_holders(struct state *state, struct generations *list, struct error *err)
 {
-    struct database *db = begin(state, false);
-    sqlite3_stmt *query = database_bind(db, HOLDERS, NULL, 0);
+    struct sql *db = begin(state, false);
+    sqlite3_stmt *query = sql_prepare(db, statements[HOLDERS], 0, NULL);
 
-    while (database_row(db, query))
-        generations_add(list, database_number(query, 0));
-    return database_end(db, err);
+    while (sql_step(db, query))
+        generations_add(list, sql_number(query, 0));
+    return end(state, err);
 }
 
 static int sqlite_forget(struct state *state, uint64_t generation, bool *more, struct error *err)
 {
-    struct database *db = begin(state, true);
-    sqlite3_stmt *query = database_query(db, HELD_BY, generation, FORGET_BATCH);
+    struct sql *db = begin(state, true);
+    sqlite3_stmt *query = QUERY(db, HELD_BY, generation, FORGET_BATCH);
     uint64_t units[FORGET_BATCH];
     size_t count = 0;
 
-    while (database_row(db, query))
-        units[count++] = database_number(query, 0);
+    while (sql_step(db, query))
+        units[count++] = sql_number(query, 0);
     for (size_t i = 0; i < count; i++)
         drop(db, units[i], generation);
     *more = count == FORGET_BATCH;
-    return database_end(db, err);
+    return end(state, err);
 }
 
 struct state *state_open_sqlite(const char *path, struct error *err)
 {
     static const struct state_ops ops = STATE_OPS(sqlite);
-    struct sqlite_state opened = {{.ops = &ops}, database_open(path, &schema, err)};
+    struct sqlite_state opened = {{.ops = &ops},
+                                  state_file_open(path, &schema, temporary_tables, err)};
 
-    return opened.database ? xmemdup(&opened, sizeof opened) : NULL;
+    return opened.file ? xmemdup(&opened, sizeof opened) : NULL;
 }
