@@ -12,8 +12,7 @@ from origin import authority
 from paths import program
 from waiting import PATIENCE, await_true
 
-DEFAULTS = {"listen": "127.0.0.1:0", "workers": 2, "policy": "lru", "cache_size": "1G",
-            "drain_timeout": 0}
+DEFAULTS = {"listen": "127.0.0.1:0", "workers": 2, "cache_size": "1G", "drain_timeout": 0}
 LISTENER_OPTIONS = ("listen", "intercept", "tls_relay", "status_listen", "peer_listen")
 LISTENING = re.compile(r"^lfcd: listening on \[?([0-9a-f.:]+?)\]?:(\d+)(?: .*)?\n", re.MULTILINE)
 SANITIZER_REPORT = re.compile(r"Sanitizer|runtime error:")

@@ -2,6 +2,7 @@
 
 import functools
 import tempfile
+import threading
 import unittest
 from pathlib import Path
 
@@ -18,6 +19,7 @@ class Scene(unittest.TestCase):
     """
 
     options = {}
+    starting = threading.Lock()
 
     def setUp(self):
         home = tempfile.TemporaryDirectory(prefix="lfcache-")
@@ -42,7 +44,8 @@ class Scene(unittest.TestCase):
 
     @functools.cached_property
     def lfcd(self):
-        return self.start()
+        with self.starting:  # several of a test's threads may be the first to ask
+            return vars(self).get("lfcd") or self.start()
 
     # Clients. `via` is another lfcd to ask; the rest is as for client.request_bytes().
 

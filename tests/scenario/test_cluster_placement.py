@@ -23,7 +23,7 @@ class Placement(ClusterScene):
         self.nodes = []
         self.home = self.home / placement
         self.home.mkdir()
-        nodes = self.start_cluster(4, placement=placement, cache_size=8 * SIZE)
+        nodes = self.start_cluster(4, placement=placement, policy="lru", cache_size=8 * SIZE)
         files, dice = self.offer(placement, 24), random.Random(1)
         for _ in range(200):
             self.download(dice.choice(files), via=dice.choice(nodes))
@@ -79,7 +79,7 @@ class Placement(ClusterScene):
         self.assertEqual(b.status()["objects"], 0)
 
     def test_under_c_lru_r_a_supplier_gives_up_its_copy_first(self):
-        a, b = self.start_cluster(2, placement="c-lru-r", cache_size=2 * SIZE)
+        a, b = self.start_cluster(2, placement="c-lru-r", policy="lru", cache_size=2 * SIZE)
         oldest, supplied, new = self.offer("file", 3)
         for file, node in (oldest, a), (supplied, a), (supplied, b), (new, a):
             self.download(file, via=node)

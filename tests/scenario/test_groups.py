@@ -54,7 +54,7 @@ class Learning(Groups):
 
     def test_a_loop_that_does_not_fit_goes_from_no_hits_to_at_least_half(self):
         files = self.offer(24, MiB)
-        self.start(cache_size="12M", group_size=1)
+        self.start(policy="lru", cache_size="12M", group_size=1)
         status = self.run_loop(files, 2)
         self.assertEqual((status["hits"], status["bytes_ahead"]), (0, 0))
         self.lfcd.restart(group_size=5)

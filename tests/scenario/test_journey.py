@@ -18,7 +18,7 @@ setUpModule = Campus.build
 
 class Journey(GatewayScene, ClusterScene):
     # Whatever the report's lines set must not be overridden by a flag.
-    options = {**GatewayScene.options, "policy": None, "cache_size": None}
+    options = {**GatewayScene.options, "cache_size": None}
 
     def a_days_downloads(self):
         """Popular updates among files that nobody wants twice, private files and small pages."""

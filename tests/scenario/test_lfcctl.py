@@ -44,12 +44,12 @@ class Calling(OperatorScene):
         cache = self.home / ("long" * 40)
         self.start(cache_dir=cache)
         (config := self.home / "lfcd.conf").write_text(f'nonsense = 1\r\nCache_Dir = "{cache}"')
-        self.assertEqual(self.bare("-c", config, "policy").stdout, "lru\n")
+        self.assertEqual(self.bare("-c", config, "policy").stdout, "auto\n")
 
     def test_socket_is_found_in_the_users_own_cache(self):
         self.start(cache_dir=self.home / "lfcache")
         done = self.bare("-c", os.devnull, "policy", env={"XDG_CACHE_HOME": str(self.home)})
-        self.assertEqual(done.stdout, "lru\n")
+        self.assertEqual(done.stdout, "auto\n")
 
     @unittest.skipUnless(os.geteuid() == 0, "needs root")
     def test_only_the_user_and_group_get_in(self):
@@ -71,7 +71,7 @@ class Looking(OperatorScene):
         self.stored("/page", KiB)
         self.lfcd.await_counter("requests", 3)
         status = self.ask("status")
-        expected = {"policy": "lru", "objects": 1, "bytes_stored": 2 * MiB, "requests": 3,
+        expected = {"policy": "auto", "objects": 1, "bytes_stored": 2 * MiB, "requests": 3,
                     "hits": 1, "bytes_from_cache": 2 * MiB, "bytes_from_peers": 0,
                     "bytes_from_origin": self.origin.body_bytes}
         self.assertEqual({name: status[name] for name in expected}, expected)
@@ -216,7 +216,7 @@ class Keeping(OperatorScene):
             self.stored(f"/{name}{i}", MiB)
 
     def test_pin_comes_before_its_file_and_survives_a_crash(self):
-        self.start(cache_size="4M")
+        self.start(cache_size="4M", policy="lru")  # which would evict the pinned file first
         iso = self.origin.offer("/disk.iso", MiB)
         self.assertIn("not stored yet", self.lfcctl("pin", iso).stdout)
         self.expect_miss(iso)

@@ -65,7 +65,7 @@ class SameVictims(Scene):
 
 
 class Auto(Scene):
-    options = {"policy": None, "cache_size": 16 * BLOCK, "min_size": 0}
+    options = {"cache_size": 16 * BLOCK, "min_size": 0}
 
     def setUp(self):
         super().setUp()

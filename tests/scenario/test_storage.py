@@ -53,6 +53,7 @@ class Budget(Scene):
         self.assertLessEqual(self.lfcd.status()["bytes_stored"], budget)
 
     def test_least_recently_used_file_goes_first_even_across_a_restart(self):
+        self.start(policy="lru")
         first, second, third = self.fill(3)
         self.expect_hit(first)
         self.lfcd.restart()
@@ -108,6 +109,7 @@ class Budget(Scene):
         self.expect_whole(slow, iso.content)
 
     def test_smaller_budget_after_a_restart_keeps_the_newest(self):
+        self.start(policy="lru")
         *_, newest = self.fill(3)
         self.lfcd.restart(cache_size="4M")
         self.await_within(4 * MiB)
