@@ -4,7 +4,7 @@
 #include <string.h>
 #include <time.h>
 
-enum { HTTP_NOT_MODIFIED = 304 };
+enum { HTTP_NOT_MODIFIED = 304, HTTP_FORBIDDEN = 403 };
 
 /* What the other caches call each of lfcd's results. */
 struct result_names {
@@ -18,7 +18,6 @@ static const struct result_names results[] = {
     {"stale", "TCP_REFRESH_FAIL_OLD", "HIT"},
     {"pass", "TCP_MISS", "BYPASS"},
     {"tunnel", "TCP_TUNNEL", "BYPASS"},
-    {"denied", "TCP_DENIED", "-"},
     {"error", "NONE", "-"},
 };
 
@@ -69,21 +68,29 @@ static void add_address(struct buffer *out, const char *place)
     add_part(out, host, strcspn(host, host == place ? ":" : "]"), &squid_word);
 }
 
+/* A 403 of lfcd's own is a refusal. One that an origin sent is a miss like any other. */
+static const char *squid_result(const struct transfer_record *record, const char *result)
+{
+    const char *name = names_of(result).squid;
+
+    if (record->status == HTTP_FORBIDDEN && strcmp(name, "NONE") == 0)
+        return "TCP_DENIED";
+    return record->status == HTTP_NOT_MODIFIED && strstr(name, "HIT") ? "TCP_IMS_HIT" : name;
+}
+
 void access_write_squid(struct buffer *out, const struct transfer_record *record,
                         const struct access_details *details)
 {
     uint64_t end_ms = (uint64_t)((record->time + record->duration) * 1000);
     const char *type = details->content_type ? details->content_type : "";
-    const char *result = names_of(details->result).squid;
-    bool is_hit = strstr(result, "HIT") != NULL;
-    bool went_out = record->server && !is_hit;
+    const char *result = squid_result(record, details->result);
+    bool went_out = record->server && !strstr(result, "HIT") && !strstr(result, "DENIED");
 
     buffer_printf(out, "%" PRIu64 ".%03" PRIu64 " %6" PRIu64 " ", end_ms / 1000, end_ms % 1000,
                   (uint64_t)(record->duration * 1000));
     add_address(out, record->client);
-    buffer_printf(out, " %s%s/%03u %" PRIu64 " ",
-                  is_hit && record->status == HTTP_NOT_MODIFIED ? "TCP_IMS_HIT" : result,
-                  record->complete ? "" : "_ABORTED", record->status, record->bytes);
+    buffer_printf(out, " %s%s/%03u %" PRIu64 " ", result, record->complete ? "" : "_ABORTED",
+                  record->status, record->bytes);
     add_field(out, record->method, &squid_word);
     buffer_add_char(out, ' ');
     add_field(out, record->url, &squid_word);

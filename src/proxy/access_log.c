@@ -128,7 +128,8 @@ static bool ends_in_mid_line(const char *path)
     return is_cut;
 }
 
-int access_log_open(struct access_log *log, const char *path, struct error *err)
+/* The caller holds `file_lock`. */
+static int replace_file(struct access_log *log, const char *path, struct error *err)
 {
     bool is_file = path && strcmp(path, "-") != 0;
     int fd = -1;
@@ -139,14 +140,22 @@ int access_log_open(struct access_log *log, const char *path, struct error *err)
         if (fd < 0)
             return error_sys(err, errno, "cannot open the access log %s", path);
     }
-    pthread_mutex_lock(&log->file_lock);
-    write_waiting(log);
     if (log->fd >= 0)
         close(log->fd);
     log->fd = fd;
     log->ends_in_mid_line = is_file && ends_in_mid_line(path);
-    pthread_mutex_unlock(&log->file_lock);
     return 0;
+}
+
+/* The old file gets its last line before the new one appears. Whoever rotates the log may take
+ * that as the sign to compress or delete the old one. */
+int access_log_open(struct access_log *log, const char *path, struct error *err)
+{
+    pthread_mutex_lock(&log->file_lock);
+    write_waiting(log);
+    int rc = replace_file(log, path, err);
+    pthread_mutex_unlock(&log->file_lock);
+    return rc;
 }
 
 bool access_log_add(struct access_log *log, const struct buffer *line)

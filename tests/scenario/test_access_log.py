@@ -1,8 +1,11 @@
 """The access log and the counters account for every byte, and keep no secrets."""
 
+import fcntl
+import signal
 import time
 
 from content import KiB, MiB
+from origin import Reply
 from scene import Scene
 
 
@@ -37,7 +40,7 @@ class Records(Scene):
                           (0, 0, 0), (0, 0, KiB)])
         self.assertEqual(records[5]["detail"], "too-small")
         status = self.lfcd.status()
-        expected = {"policy": "lru", "objects": 1, "bytes_stored": iso.size, "requests": 6,
+        expected = {"policy": "auto", "objects": 1, "bytes_stored": iso.size, "requests": 6,
                     "bytes_from_cache": 9 * MiB, "bytes_from_peers": 0,
                     "bytes_from_origin": self.origin.body_bytes}
         self.assertEqual({name: status[name] for name in expected}, expected)
@@ -72,6 +75,35 @@ class Records(Scene):
         self.download(page)
         self.assertEqual(len(self.lfcd.await_records(1)), 1)
         self.assertEqual(rotated.read_text().count("\n"), 1)
+
+    def test_record_that_follows_a_new_logs_creation_is_never_in_the_old_one(self):
+        page, log = self.origin.offer("/page", KiB), self.lfcd.options["access_log"]
+        rotated = log.rename(log.with_suffix(".1"))
+        log.touch()
+        with log.open() as new:  # a lease on it holds lfcd inside open()
+            fcntl.fcntl(new, fcntl.F_SETSIG, signal.SIGURG)  # which, unlike SIGIO, is ignored
+            fcntl.fcntl(new, fcntl.F_SETLEASE, fcntl.F_RDLCK)
+            self.lfcd.reload()
+            self.lfcd.await_that(lambda: fcntl.fcntl(new, fcntl.F_GETLEASE) == fcntl.F_UNLCK,
+                                 "the reopening")
+            client = self.connect()
+            for _ in range(2):  # by the second answer, the first record awaits writing
+                client.get(page)
+        self.lfcd.await_records(2)
+        self.assertEqual(rotated.read_text(), "")
+
+    def test_squid_format_tells_lfcds_refusals_from_an_origins(self):
+        self.start(log_format="squid")
+        client = self.connect()
+        client.get(self.origin.route("/private", lambda _: Reply(403)))
+        client.get("127.0.0.1:25", method="CONNECT")
+        self.lfcd.await_that(lambda: len(self.lfcd.log_lines()) == 2, "two records")
+        self.lfcd.restart(allow="192.0.2.0/24")
+        self.get(self.origin.url("/"))
+        self.lfcd.stop()
+        self.assertEqual([line.split()[3::5] for line in self.lfcd.log_lines()],
+                         [["TCP_MISS/403", "HIER_DIRECT/127.0.0.1"],
+                          *[["TCP_DENIED/403", "HIER_NONE/-"]] * 2])
 
 
 class Discretion(Scene):
