@@ -74,22 +74,22 @@ static double heuristic_lifetime(const struct response *response)
     return MIN(MAX(lifetime, 0), HEURISTIC_MAX_SECONDS);
 }
 
-/* 0 without an Age field, and negative if its first member is not a number. */
+/* The first member of Age. One that is not a whole number is ignored (RFC 9111, section 5.1). */
 static int64_t stated_age(const struct response *response)
 {
     struct elements ages = {.fields = &response->fields, .name = "Age"};
     struct slice first;
-    int64_t seconds = 0;
+    int64_t seconds;
 
-    return elements_next(&ages, &first) && !delta_seconds_parse(first, &seconds) ? -1 : seconds;
+    return elements_next(&ages, &first) && delta_seconds_parse(first, &seconds) ? seconds : 0;
 }
 
-static double age_on_arrival(const struct response *response, int64_t stated)
+static double age_on_arrival(const struct response *response)
 {
     /* Date is rounded down to a second, so the time of arrival must be too. */
     double apparent = (double)(int64_t)response->received_at - date_of(response);
     double delay = MAX(response->received_at - response->requested_at, 0);
-    return MAX(apparent, (double)stated + delay);
+    return MAX(apparent, (double)stated_age(response) + delay);
 }
 
 struct freshness freshness_of(const struct response *response, double now)
@@ -100,10 +100,7 @@ struct freshness freshness_of(const struct response *response, double now)
     freshness.is_stated = freshness.lifetime >= 0;
     if (!freshness.is_stated)
         freshness.lifetime = heuristic_lifetime(response);
-    int64_t stated = stated_age(response);
-    if (stated < 0) /* it may be of any age */
-        freshness.lifetime = 0;
-    freshness.age = age_on_arrival(response, MAX(stated, 0)) + MAX(now - response->received_at, 0);
+    freshness.age = age_on_arrival(response) + MAX(now - response->received_at, 0);
     return freshness;
 }
 

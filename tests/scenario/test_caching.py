@@ -44,6 +44,7 @@ class Freshness(CacheScene):
 
     def test_what_is_fresh(self):
         for headers in ({"Cache-Control": "max-age=100", "Age": 10},
+                        {**STALE, "Age": "10, 200"}, {**STALE, "Age": "200.0"},
                         {"Cache-Control": "max-age=0, s-maxage=100"},
                         {"Cache-Control": "max-age=100", "Expires": date(-100)},
                         {"Cache-Control": None, "Expires": date(1000)},
