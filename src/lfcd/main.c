@@ -10,7 +10,7 @@
 #include "admin/admin.h"
 #include "base/message.h"
 #include "base/privilege.h"
-#include "proxy/gateway/steering.h"
+#include "lfcd/dns_records.h"
 #include "proxy/listener.h"
 #include "proxy/peering.h"
 #include "proxy/server.h"
@@ -78,7 +78,7 @@ static int become_user(const struct config *config, struct error *err)
 static int print_dns(struct config *config)
 {
     struct error err;
-    int rc = steering_print_dns(config, stdout, &err);
+    int rc = dns_records_print(config, stdout, &err);
 
     config_release(&config);
     if (rc == 0)
