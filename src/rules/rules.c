@@ -175,6 +175,30 @@ const struct rule *rules_match(const struct rules *rules, const struct url *url,
     return listing ? &listing->rule->rule : NULL;
 }
 
+const char *rules_label(const struct rules *rules, const struct rule *rule, const struct url *url)
+{
+    const struct section *first = NULL;
+
+    if (rule)
+        return rule->label;
+    if (!url->host)
+        return NULL;
+
+    struct walk walk = walk_begin(rules, url->host);
+    for (const struct listing *each; (each = walk_next(&walk));)
+        if (each->rule->states_label && (!first || each->rule->rank < first->rank))
+            first = each->rule;
+    return first ? first->rule.label : NULL;
+}
+
+bool rules_have_label(const struct rules *rules, const char *label)
+{
+    list_for_each(section, &rules->rules.in_order, struct section, in_order)
+        if (strcmp(section->rule.label, label) == 0)
+            return true;
+    return false;
+}
+
 void rules_add_key_prefixes(const struct rules *rules, const struct url *prefix, struct buffer *out)
 {
     struct walk walk = walk_begin(rules, prefix->host);

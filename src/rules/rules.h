@@ -18,6 +18,7 @@ enum rule_checksum { CHECKSUM_NONE, CHECKSUM_MD5, CHECKSUM_SHA1, CHECKSUM_SHA256
 
 struct rule {
     char *name;
+    char *label; /* the service, for logs, metrics and quotas; by default the name */
     enum rule_content content;
     enum rule_checksum checksum; /* the kind of hash that the path holds */
     uint64_t min_file_bytes;     /* or RULE_MIN_SIZE_UNSET */
@@ -40,6 +41,14 @@ void rules_free(struct rules *rules); /* takes NULL */
 /* The first rule that applies to the URL, or NULL. Unless `key` is NULL, it is set to the URL's
  * cache key, which is url->text where no rule applies. The caller frees it. */
 const struct rule *rules_match(const struct rules *rules, const struct url *url, char **key);
+
+/* The label of the service that a URL belongs to: that of `rule`, which rules_match() gave for it,
+ * or else of the first rule that lists its host and states one. NULL if there is none. The set
+ * owns the text. */
+const char *rules_label(const struct rules *rules, const struct rule *rule, const struct url *url);
+
+/* Whether some rule has this label. */
+bool rules_have_label(const struct rules *rules, const char *label);
 
 /* Appends, each with a NUL, how the shared keys begin of the URLs that begin with `prefix`. */
 void rules_add_key_prefixes(const struct rules *rules, const struct url *prefix,

@@ -16,6 +16,7 @@ struct section {
     struct buffer groups; /* the names of those that `hosts` mentions, each ended by NUL */
     char *place;          /* FILE:LINE */
     size_t rank;          /* the lower of two rules wins */
+    bool states_label;
     struct list in_order;
     struct table_link by_name;
 };

@@ -24,6 +24,7 @@ enum key {
     KEY_CONFIRM,
     KEY_SHARE,
     KEY_FORCE_STORE,
+    KEY_LABEL,
     KEY_COUNT
 };
 
@@ -33,6 +34,7 @@ static const char *const key_names[KEY_COUNT] = {
     [KEY_MIN_SIZE] = "min-size", [KEY_ETAG] = "etag",
     [KEY_CHECKSUM] = "checksum", [KEY_CONFIRM] = "confirm",
     [KEY_SHARE] = "share",       [KEY_FORCE_STORE] = "force-store",
+    [KEY_LABEL] = "label",
 };
 
 struct reader {
@@ -57,8 +59,10 @@ static struct section *sections_add(struct sections *sections, const char *name,
 {
     struct section *section = xcalloc(1, sizeof *section);
 
-    section->rule =
-        (struct rule){.name = xstrdup(name), .min_file_bytes = RULE_MIN_SIZE_UNSET, .shares = true};
+    section->rule = (struct rule){.name = xstrdup(name),
+                                  .label = xstrdup(name),
+                                  .min_file_bytes = RULE_MIN_SIZE_UNSET,
+                                  .shares = true};
     section->place = xasprintf("%s:%" PRIu64, heading->file, heading->line);
     section->rank = sections->by_name.count;
     list_push_back(&sections->in_order, &section->in_order);
@@ -75,6 +79,7 @@ static void sections_free(struct sections *sections)
         buffer_free(&section->groups);
         pattern_free(section->match);
         free(section->rule.name);
+        free(section->rule.label);
         free(section->place);
         free(section);
     }
@@ -176,6 +181,13 @@ static int set_value(struct reader *reader, enum key key, const char *value, str
         if ((index = option_choose(value, checksums, ARRAY_LENGTH(checksums), err)) < 0)
             return -1;
         rule->checksum = (enum rule_checksum)index;
+        return 0;
+    case KEY_LABEL:
+        if (!path_is_plain_name(value))
+            return error_set(err, "a label is made of letters, digits, \"-\", \"_\" and \".\"");
+        free(rule->label);
+        rule->label = xstrdup(value);
+        reader->section->states_label = true;
         return 0;
     case KEY_QUERY:
         return choose_between(value, "keep", "drop", &rule->drops_query, err);

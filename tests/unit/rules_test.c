@@ -142,6 +142,31 @@ TEST(every_key_is_read)
     rules_free(rules);
 }
 
+static const char *label_of(const struct rules *rules, const char *text)
+{
+    struct url url;
+    char *key;
+
+    assert_int_equal(url_parse(text, &url, &(struct error){0}), 0);
+    const char *label = rules_label(rules, rules_match(rules, &url, &key), &url);
+    free(key);
+    url_free(&url);
+    return label;
+}
+
+TEST(label_is_the_rules_name_unless_stated_and_then_covers_the_whole_host)
+{
+    struct rules *rules = load("[rule a]\nhosts = a.example.org\nmatch = x$\n"
+                               "[rule b]\nhosts = b.example.org\nmatch = x$\nlabel = games\n");
+
+    assert_string_equal(label_of(rules, "http://a.example.org/x"), "a");
+    assert_null(label_of(rules, "http://a.example.org/y"));
+    assert_string_equal(label_of(rules, "http://b.example.org/x"), "games");
+    assert_string_equal(label_of(rules, "http://b.example.org/y"), "games");
+    assert_true(rules_have_label(rules, "games") && !rules_have_label(rules, "b"));
+    rules_free(rules);
+}
+
 TEST(mistakes_are_named_with_their_line)
 {
     static const char *const cases[][3] = {
@@ -218,6 +243,7 @@ int main(void)
         cmocka_unit_test(earlier_rule_wins_and_then_the_longer_prefix),
         cmocka_unit_test(site_extends_a_shipped_group_or_replaces_a_shipped_rule),
         cmocka_unit_test(every_key_is_read),
+        cmocka_unit_test(label_is_the_rules_name_unless_stated_and_then_covers_the_whole_host),
         cmocka_unit_test(mistakes_are_named_with_their_line),
         cmocka_unit_test(each_of_a_thousand_rules_is_found),
         cmocka_unit_test(patterns_shortcut_turns_no_match_away),
