@@ -3,7 +3,8 @@
 
 As in the suite's own reports, a test passes only if those that it depends on pass too. Its
 Surrogate-Control tests are for gateways that act for an origin, and are counted apart. The exit
-status is 0 if lfcd passes 90% of the required tests, and more of each kind than every peer.
+status is 0 if lfcd passes more of each kind than every peer, none of the tests that RFC 9111
+contradicts, and 90% of the other required ones.
 """
 
 import argparse
@@ -21,6 +22,10 @@ from paths import BUILD  # noqa: E402
 
 VERSION = "0.4.5"
 KINDS = ("required", "optimal", "surrogate")
+# These expect an invalid or repeated Age to make a response stale, against section 5.1.
+CONTRADICTED = {f"age-parse-{name}" for name in (
+    "nonnumeric", "negative", "float", "parameter", "numeric-parameter", "dup-0", "dup-0-twoline",
+    "dup-old", "prefix-twoline")}
 NODE = shutil.which("node")
 
 
@@ -69,9 +74,11 @@ def passed(verdicts):
 
 def meets_target(results):
     own = results["lfcd"]
-    return passed(own["required"]) >= 0.9 * len(own["required"]) and all(
-        passed(own[kind]) > passed(other[kind])
-        for kind in ("required", "optimal") for other in results.values() if other is not own)
+    required = own["required"]
+    return (all(required[name] for name in CONTRADICTED) and
+            passed(required) >= 0.9 * (len(required) - len(CONTRADICTED)) and
+            all(passed(own[kind]) > passed(other[kind]) for kind in ("required", "optimal")
+                for other in results.values() if other is not own))
 
 
 def main():
