@@ -21,6 +21,7 @@ struct reader {
     struct ini_entry entry;
     enum { IDLE, HEADING_GIVEN, EXPECT_HEADING, EXPECT_KEY, FAILED } state;
     ini_visitor *visit;
+    ini_complainer *complain; /* or NULL */
     void *context;
     struct error *err;
 };
@@ -28,7 +29,9 @@ struct reader {
 static void fail_at_line(struct reader *reader)
 {
     error_wrap(reader->err, "%s:%" PRIu64, reader->entry.file, reader->entry.line);
-    reader->state = FAILED;
+    if (reader->complain)
+        reader->complain(reader->context, reader->err);
+    reader->state = reader->complain ? IDLE : FAILED;
 }
 
 static void fail_syntax(struct reader *reader)
@@ -50,9 +53,9 @@ static bool next_file_line(struct reader *reader)
 
     if (result == LINES_READ)
         buffer_add(&reader->line, line.text, line.length);
-    else if (result == LINES_UNUSABLE)
-        fail_at_line(reader);
-    else if (result == LINES_FAILED)
+    if (result == LINES_UNUSABLE)
+        error_wrap(reader->err, "%s:%" PRIu64, reader->entry.file, reader->entry.line);
+    if (result == LINES_UNUSABLE || result == LINES_FAILED)
         reader->state = FAILED;
     return result == LINES_READ;
 }
@@ -118,11 +121,11 @@ static char *give_line(char *out, int capacity, void *stream)
     struct reader *reader = stream;
     const char *text = "=";
 
-    if (reader->state == HEADING_GIVEN) {
+    if (reader->state == HEADING_GIVEN)
         reader->state = EXPECT_HEADING;
-    } else if (reader->state == EXPECT_KEY || reader->state == EXPECT_HEADING) {
+    else if (reader->state == EXPECT_KEY || reader->state == EXPECT_HEADING)
         fail_syntax(reader); /* inih did not find it */
-    } else if (reader->state == IDLE && next_line(reader)) {
+    while (reader->state == IDLE && next_line(reader)) {
         text = reader->line.data;
         if (*text == '[')
             begin_heading(reader);
@@ -186,9 +189,10 @@ static int read_all(struct reader *reader)
     return reader->state == FAILED ? -1 : 0;
 }
 
-int ini_read_file(const char *path, ini_visitor *visit, void *context, struct error *err)
+int ini_read_past_mistakes(const char *path, ini_visitor *visit, ini_complainer *complain,
+                           void *context, struct error *err)
 {
-    struct reader reader = {.visit = visit, .context = context, .err = err};
+    struct reader reader = {.visit = visit, .complain = complain, .context = context, .err = err};
 
     reader.lines = lines_open(path, err);
     if (!reader.lines)
@@ -198,6 +202,11 @@ int ini_read_file(const char *path, ini_visitor *visit, void *context, struct er
     int rc = read_all(&reader);
     lines_close(reader.lines);
     return rc;
+}
+
+int ini_read_file(const char *path, ini_visitor *visit, void *context, struct error *err)
+{
+    return ini_read_past_mistakes(path, visit, NULL, context, err);
 }
 
 int ini_read_text(const char *name, const char *text, ini_visitor *visit, void *context,

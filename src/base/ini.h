@@ -20,6 +20,11 @@ typedef int ini_visitor(void *context, const struct ini_entry *entry, struct err
 /* `path` may be "-". */
 int ini_read_file(const char *path, ini_visitor *visit, void *context, struct error *err);
 
-/* The same for UTF-8 text in memory, which errors call `name`. */
+/* The same, but each line's error goes to `complain`, and the reading goes on. */
+typedef void ini_complainer(void *context, const struct error *err);
+int ini_read_past_mistakes(const char *path, ini_visitor *visit, ini_complainer *complain,
+                           void *context, struct error *err);
+
+/* As ini_read_file(), for UTF-8 text in memory, which errors call `name`. */
 int ini_read_text(const char *name, const char *text, ini_visitor *visit, void *context,
                   struct error *err);

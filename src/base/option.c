@@ -299,7 +299,7 @@ static void print_help_row(FILE *out, const char *flag, const char *text)
     fputc('\n', out);
 }
 
-static struct option_list values_of(const struct option_spec *spec, const void *settings)
+struct option_list options_values(const struct option_spec *spec, const void *settings)
 {
     void *field = (char *)settings + spec->offset;
 
@@ -313,7 +313,7 @@ static bool is_same_text(const char *a, const char *b)
 
 bool options_agree(const struct option_spec *spec, const void *left, const void *right)
 {
-    struct option_list a = values_of(spec, left), b = values_of(spec, right);
+    struct option_list a = options_values(spec, left), b = options_values(spec, right);
 
     if (a.count != b.count)
         return false;

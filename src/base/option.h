@@ -71,6 +71,9 @@ int options_set(struct option_reader *reader, const char *name, const char *valu
 int options_parse_flags(const struct option_table *table, void *settings, int argc, char **argv,
                         struct option_list *operands, struct error *err);
 
+/* An option's values as a list, whether or not it can be repeated. */
+struct option_list options_values(const struct option_spec *spec, const void *settings);
+
 /* Whether two settings agree on an option whose values are text or hold no pointers. */
 bool options_agree(const struct option_spec *spec, const void *left, const void *right);
 

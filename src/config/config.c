@@ -36,27 +36,41 @@ void config_release(struct config **config)
     *config = NULL;
 }
 
-static int apply_line(void *reader, const struct ini_entry *entry, struct error *err)
+struct file_reader {
+    struct option_reader options;
+    struct findings *findings;
+};
+
+static int apply_line(void *context, const struct ini_entry *entry, struct error *err)
 {
+    struct file_reader *reader = context;
+
     if (!entry->key)
         return error_set(err, "this file has no sections; rules go in a file named by \"rules\"");
     if (strcasecmp(entry->key, "config") == 0 || strcasecmp(entry->key, "check") == 0 ||
         strcasecmp(entry->key, "print-dns") == 0)
         return error_set(err, "\"%s\" is only a flag", entry->key);
-    return options_set(reader, entry->key, entry->value, err);
+    return options_set(&reader->options, entry->key, entry->value, err);
+}
+
+static void note_mistake(void *context, const struct error *err)
+{
+    findings_error(((struct file_reader *)context)->findings, "%s", err->text);
 }
 
 /* The flags name the file and also override it, so they are read twice. */
-static int apply_file(struct config *config, int argc, char **argv, struct error *err)
+static void apply_file(struct config *config, int argc, char **argv, struct findings *findings)
 {
-    struct option_reader reader = {.table = &lfcd_options, .settings = config};
+    struct file_reader reader = {{.table = &lfcd_options, .settings = config}, findings};
     struct config *flags = config_create();
-    int rc = options_parse_flags(&lfcd_options, flags, argc, argv, NULL, err);
+    struct error err;
 
-    if (rc == 0 && (flags->file || access(SYSTEM_CONFIG, F_OK) == 0))
-        rc = ini_read_file(flags->file ? flags->file : SYSTEM_CONFIG, apply_line, &reader, err);
+    if (options_parse_flags(&lfcd_options, flags, argc, argv, NULL, &err) == 0 &&
+        (flags->file || access(SYSTEM_CONFIG, F_OK) == 0) &&
+        ini_read_past_mistakes(flags->file ? flags->file : SYSTEM_CONFIG, apply_line, note_mistake,
+                               &reader, &err) < 0)
+        note_mistake(&reader, &err);
     config_release(&flags);
-    return rc;
 }
 
 static uint64_t usable_cores(void)
@@ -80,35 +94,54 @@ static void derive_defaults(struct config *config)
         config->admin_socket = places_admin_socket(*(char **)config->cache_dirs.items);
 }
 
-static int prepare_origins(struct config *config, struct error *err)
+static void prepare_origins(struct config *config, struct findings *findings)
 {
     const struct route *routes = config->mirrors.items;
     const char *usual_ca_file = getenv("SSL_CERT_FILE");
+    struct error err;
 
     for (size_t i = 0; i < config->mirrors.count; i++)
         for (size_t k = 0; k < i; k++)
             if (strcmp(routes[i].name, routes[k].name) == 0)
-                return error_set(err, "mirror: the name %s is given twice", routes[i].name);
+                findings_error(findings, "mirror: the name %s is given twice", routes[i].name);
     if (config->ca_file && access(config->ca_file, R_OK) < 0)
-        return error_sys(err, errno, "ca-file: cannot read %s", config->ca_file);
+        findings_error(findings, "ca-file: cannot read %s: %s", config->ca_file, strerror(errno));
     if (!config->ca_file && usual_ca_file && *usual_ca_file)
         config->ca_file = xstrdup(usual_ca_file);
-    config->rules = rules_load(config->rule_files.items, config->rule_files.count, err);
-    return config->rules ? 0 : -1;
+    config->rules = rules_load(config->rule_files.items, config->rule_files.count, &err);
+    if (!config->rules)
+        findings_error(findings, "%s", err.text);
+}
+
+struct config *config_read(int argc, char **argv, struct findings *findings)
+{
+    struct config *config = config_create();
+    struct error err;
+
+    apply_file(config, argc, argv, findings);
+    if (options_parse_flags(&lfcd_options, config, argc, argv, NULL, &err) < 0) {
+        findings_error(findings, "%s", err.text);
+        config_release(&config);
+        return NULL;
+    }
+    prepare_origins(config, findings);
+    if (cluster_check(&config->peering, config->policy, &err) < 0)
+        findings_error(findings, "%s", err.text);
+    derive_defaults(config);
+    return config;
 }
 
 struct config *config_load(int argc, char **argv, struct error *err)
 {
-    struct config *config = config_create();
+    struct findings findings = {0};
+    struct config *config = config_read(argc, argv, &findings);
 
-    if (apply_file(config, argc, argv, err) < 0 ||
-        options_parse_flags(&lfcd_options, config, argc, argv, NULL, err) < 0 ||
-        prepare_origins(config, err) < 0 ||
-        cluster_check(&config->peering, config->policy, err) < 0) {
+    if (findings.error_count) {
+        error_set(err, "%s%s", findings.errors.data,
+                  findings.error_count > 1 ? " (\"lfcd --check\" lists more)" : "");
         config_release(&config);
-        return NULL;
     }
-    derive_defaults(config);
+    findings_free(&findings);
     return config;
 }
 

@@ -7,6 +7,7 @@
 #include "base/address.h"
 #include "base/option.h"
 #include "config/cluster.h"
+#include "config/findings.h"
 #include "rules/rules.h"
 
 enum log_format { LOG_FORMAT_JSON, LOG_FORMAT_SQUID, LOG_FORMAT_LANCACHE };
@@ -66,6 +67,10 @@ struct config {
 
 /* Reads the defaults, then the file, then the flags. The caller holds the one reference. */
 struct config *config_load(int argc, char **argv, struct error *err);
+
+/* The same, but notes every error and goes on. After one, the result is fit only for checking, and
+ * is NULL if a flag was wrong. */
+struct config *config_read(int argc, char **argv, struct findings *findings);
 
 struct config *config_acquire(struct config *config);
 void config_release(struct config **config);

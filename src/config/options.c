@@ -328,3 +328,8 @@ const struct option_table lfcd_options = {
     .specs = specs,
     .count = ARRAY_LENGTH(specs),
 };
+
+bool options_is_listener(const struct option_spec *spec)
+{
+    return spec->type == &address_type;
+}

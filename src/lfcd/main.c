@@ -10,6 +10,7 @@
 #include "admin/admin.h"
 #include "base/message.h"
 #include "base/privilege.h"
+#include "config/check.h"
 #include "lfcd/dns_records.h"
 #include "proxy/listener.h"
 #include "proxy/peering.h"
@@ -87,18 +88,27 @@ static int print_dns(struct config *config)
     return err.code ? EXIT_FAILURE : EXIT_USAGE;
 }
 
-static int check(struct config *config)
+/* What the host lacks stops a start soon enough, so only --check reports that beforehand. */
+static struct config *read_config(int argc, char **argv)
 {
+    struct findings findings = {0};
+    struct config *config = config_read(argc, argv, &findings);
+    bool only_checks = config && config->check, is_refused = findings.error_count > 0;
     struct error err;
-    int rc = peering_check_secret(config, &err);
 
-    config_release(&config);
-    if (rc < 0) {
-        message("%s", err.text);
-        return EXIT_USAGE;
+    if (only_checks || (config && !is_refused && !config->dns_dialect)) {
+        config_check_network(config, &findings);
+        config_check_files(config, &findings);
     }
-    puts("The configuration is valid.");
-    return EXIT_SUCCESS;
+    if (only_checks && config->peering.secret_file && peering_check_secret(config, &err) < 0)
+        findings_error(&findings, "%s", err.text);
+    if (is_refused || (only_checks && findings.error_count)) {
+        findings_print_errors(&findings);
+        config_release(&config);
+    }
+    findings_print_warnings(&findings);
+    findings_free(&findings);
+    return config;
 }
 
 static int run(struct config *config, int argc, char **argv, struct error *err)
@@ -123,16 +133,17 @@ static int run(struct config *config, int argc, char **argv, struct error *err)
 int main(int argc, char **argv)
 {
     struct error err;
-    struct config *config = config_load(argc, argv, &err);
+    struct config *config = read_config(argc, argv);
 
-    if (!config) {
-        message("%s", err.text);
+    if (!config)
         return EXIT_USAGE;
-    }
     if (config->dns_dialect)
         return print_dns(config);
-    if (config->check)
-        return check(config);
+    if (config->check) {
+        config_release(&config);
+        puts("The configuration is valid.");
+        return EXIT_SUCCESS;
+    }
     raise_descriptor_limit();
     tune_allocator();
     curl_global_init(CURL_GLOBAL_DEFAULT);

@@ -1,0 +1,242 @@
+#include <errno.h>
+#include <fcntl.h>
+#include <libgen.h>
+#include <string.h>
+#include <sys/fsuid.h>
+#include <sys/stat.h>
+#include <sys/statvfs.h>
+#include <unistd.h>
+
+#include "base/alloc.h"
+#include "base/privilege.h"
+#include "base/size.h"
+#include "config/check.h"
+
+static const uint64_t SMALLEST_LIKELY_CACHE_BYTES = MiB(8);
+
+struct checker {
+    const struct config *config;
+    struct findings *findings;
+    bool changes_user; /* from root, once the listeners and the log are open */
+    struct account user;
+};
+
+static char *parent_of(const char *path)
+{
+    char *copy = xstrdup(path), *parent = xstrdup(dirname(copy));
+
+    free(copy);
+    return parent;
+}
+
+static bool is_absent(const char *path)
+{
+    return access(path, F_OK) < 0 && errno == ENOENT;
+}
+
+/* The path itself, or the directory in which its creation would begin. The caller frees it. */
+static char *existing_part_of(const char *path)
+{
+    char *part = xstrdup(path);
+
+    while (is_absent(part) && strcmp(part, ".") != 0) {
+        char *parent = parent_of(part);
+
+        free(part);
+        part = parent;
+    }
+    return part;
+}
+
+/* These two return 0 or an errno value. */
+static int try_writing(const char *path)
+{
+    return faccessat(AT_FDCWD, path, W_OK, AT_EACCESS) < 0 ? errno : 0;
+}
+
+static int try_writing_as_user(const struct checker *checker, const char *path)
+{
+    if (!checker->changes_user)
+        return try_writing(path);
+
+    gid_t group = (gid_t)setfsgid(checker->user.gid);
+    uid_t user = (uid_t)setfsuid(checker->user.uid);
+    int failure = try_writing(path);
+
+    setfsuid(user);
+    setfsgid(group);
+    return failure;
+}
+
+/* Whether lfcd creates this directory as a cache directory, or on the way to one. */
+static bool will_be_created(const struct config *config, const char *directory)
+{
+    char *const *caches = config->cache_dirs.items;
+    size_t length = strlen(directory);
+
+    for (size_t i = 0; i < config->cache_dirs.count; i++)
+        if (strncmp(caches[i], directory, length) == 0 && strchr("/", caches[i][length]))
+            return true;
+    return false;
+}
+
+/* For a file that lfcd opens as it starts, and creates if need be. */
+static void check_output(const struct checker *checker, const char *key, const char *path)
+{
+    char *parent = parent_of(path);
+    int failure = try_writing(is_absent(path) ? parent : path);
+    struct stat status;
+
+    if (stat(path, &status) == 0 && S_ISDIR(status.st_mode))
+        findings_error(checker->findings, "%s %s is a directory; name a file in it", key, path);
+    else if (failure == ENOENT && !will_be_created(checker->config, parent))
+        findings_error(checker->findings, "%s %s: there is no directory %s; create it first", key,
+                       path, parent);
+    else if (failure && failure != ENOENT)
+        findings_error(checker->findings, "%s %s cannot be written: %s", key, path,
+                       strerror(failure));
+    free(parent);
+}
+
+static void check_access_log(const struct checker *checker)
+{
+    static const char *const words[] = {"syslog", "journal", "journald", "stdout", "stderr",
+                                        "none",   "off",     "no",       "on",     "yes"};
+    const char *path = checker->config->access_log;
+
+    if (!path || strcmp(path, "-") == 0)
+        return;
+    if (option_choose(path, words, ARRAY_LENGTH(words), &(struct error){0}) >= 0)
+        findings_warn(checker->findings,
+                      "access-log %s names a file in the working directory; write - for standard "
+                      "output, or leave the key out for no log",
+                      path);
+    check_output(checker, "access-log", path);
+    if (!try_writing(path) && try_writing_as_user(checker, path))
+        findings_warn(checker->findings,
+                      "access-log %s cannot be reopened by the user %s, so a reload will fail",
+                      path, checker->user.name);
+}
+
+static void check_spelling(const char *path, struct findings *findings)
+{
+    for (const char *blank = strpbrk(path, " \t"); blank; blank = strpbrk(blank + 1, " \t")) {
+        if (size_parse(blank + 1, &(uint64_t){0}, &(struct error){0}) == 0 || blank[1] == '/') {
+            findings_warn(findings,
+                          "cache-dir \"%s\" is one directory with a blank in its name; give each "
+                          "directory a line, and put the size in cache-size",
+                          path);
+            return;
+        }
+    }
+    if (*path == '~' || *path == '$')
+        findings_warn(findings, "cache-dir %s is not expanded; write the whole path", path);
+}
+
+static void check_cache_dir(const struct checker *checker, const char *path)
+{
+    char *existing = existing_part_of(path);
+    bool is_new = strcmp(existing, path) != 0;
+    struct stat status;
+    int failure = stat(existing, &status) < 0 ? errno
+                  : !S_ISDIR(status.st_mode)  ? ENOTDIR
+                  : is_new                    ? try_writing(existing)
+                                              : 0;
+
+    check_spelling(path, checker->findings);
+    if (failure)
+        findings_error(checker->findings, "cache-dir %s cannot be %s: %s", path,
+                       is_new ? "created" : "opened", strerror(failure));
+    else if (!is_new && (failure = try_writing_as_user(checker, path)))
+        findings_warn(checker->findings, "cache-dir %s cannot be written%s%s: %s", path,
+                      checker->changes_user ? " by the user " : "",
+                      checker->changes_user ? checker->user.name : "", strerror(failure));
+    free(existing);
+}
+
+static bool is_same_directory(const char *a, const char *b)
+{
+    struct stat first, second;
+
+    return strcmp(a, b) == 0 || (stat(a, &first) == 0 && stat(b, &second) == 0 &&
+                                 first.st_dev == second.st_dev && first.st_ino == second.st_ino);
+}
+
+static void check_cache_dirs(const struct checker *checker)
+{
+    char *const *paths = checker->config->cache_dirs.items;
+
+    for (size_t i = 0; i < checker->config->cache_dirs.count; i++) {
+        check_cache_dir(checker, paths[i]);
+        for (size_t k = 0; k < i; k++)
+            if (is_same_directory(paths[i], paths[k]))
+                findings_error(checker->findings, "cache-dir %s is named twice", paths[i]);
+    }
+}
+
+/* The size of the file systems that hold the directories, each counted once; 0 if unknown. */
+static uint64_t disk_bytes_of(const struct option_list *directories)
+{
+    char *const *paths = directories->items;
+    dev_t *devices = xcalloc(directories->count, sizeof *devices);
+    uint64_t bytes = 0;
+
+    for (size_t i = 0; i < directories->count; i++) {
+        char *existing = existing_part_of(paths[i]);
+        struct statvfs space;
+        struct stat status;
+
+        if (stat(existing, &status) == 0 && statvfs(existing, &space) == 0) {
+            size_t first = 0;
+
+            devices[i] = status.st_dev;
+            while (devices[first] != status.st_dev)
+                first++;
+            bytes += first == i ? (uint64_t)space.f_blocks * space.f_frsize : 0;
+        }
+        free(existing);
+    }
+    free(devices);
+    return bytes;
+}
+
+static void check_cache_size(const struct config *config, struct findings *findings)
+{
+    struct size_text size = size_format(config->cache_bytes);
+    uint64_t disk_bytes = disk_bytes_of(&config->cache_dirs);
+
+    if (config->cache_bytes < SMALLEST_LIKELY_CACHE_BYTES)
+        findings_warn(findings,
+                      "cache-size is only %s; a number without a unit is in bytes, so write one, "
+                      "as in 500G",
+                      size.text);
+    else if (config->cache_bytes < config->min_file_bytes)
+        findings_warn(findings, "cache-size %s is below min-size %s, so nothing will be stored",
+                      size.text, size_format(config->min_file_bytes).text);
+    else if (disk_bytes && config->cache_bytes > disk_bytes)
+        findings_warn(findings,
+                      "cache-size %s is more than its disks hold (%s), so the cache will fill them "
+                      "up to min-free; is every disk mounted?",
+                      size.text, size_format(disk_bytes).text);
+}
+
+void config_check_files(const struct config *config, struct findings *findings)
+{
+    struct checker checker = {.config = config, .findings = findings};
+    const char *directory_store = config->peering.directory_store;
+    char *socket_directory = parent_of(config->admin_socket);
+    struct error err;
+
+    if (config->user && account_find(config->user, &checker.user, &err) < 0)
+        findings_error(findings, "user: %s", err.text);
+    else
+        checker.changes_user = config->user && geteuid() == 0;
+    check_cache_dirs(&checker);
+    check_cache_size(config, findings);
+    check_access_log(&checker);
+    if (!will_be_created(config, socket_directory))
+        check_output(&checker, "admin-socket", config->admin_socket);
+    if (directory_store && !strstr(directory_store, "://"))
+        check_output(&checker, "directory-store", directory_store);
+    free(socket_directory);
+}
