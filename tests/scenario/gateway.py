@@ -12,6 +12,7 @@ from paths import SOURCE
 from scene import Scene
 from waiting import await_true
 
+LAN = ["10.1.0.", "fd01::"]
 GATEWAY, CLIENT, CLIENT_V6 = "10.1.0.1", "10.1.0.2", "fd01::2"
 SITE, ELSEWHERE, SITE_V6 = "198.51.100.2", "198.51.100.3", "2001:db8::2"
 INTERCEPT_PORT = 3129
@@ -27,7 +28,7 @@ class Campus:
         enter_private_network()
         for setting in "ipv4/ip_forward", "ipv6/conf/all/forwarding":
             Path("/proc/sys/net", setting).write_text("1")
-        cls.lan = Network("lan", ["10.1.0.", "fd01::"], [2])
+        cls.lan = Network("lan", LAN, [2])
         cls.internet = Network("wan", ["198.51.100.", "2001:db8::"], [2, 3])
 
 
@@ -39,15 +40,19 @@ class GatewayScene(Scene):
 
     def setUp(self):
         super().setUp()
-        rules = SOURCE / "etc" / f"{self.rule_set}.nft"
-        run("nft", "-f", rules)
+        run("nft", "-f", SOURCE / "etc" / f"{self.rule_set}.nft")
         self.addCleanup(run, "nft", "delete", "table", "inet", "lfcache")
-        for command in re.findall(r"^#\s+(ip -[46] .*)", rules.read_text(), re.MULTILINE):
-            run(*command.split())
-            self.addCleanup(run, *command.replace(" add ", " del ").split())
+        if self.rule_set == "tproxy":
+            self.run_routing_unit("ExecStart")
+            self.addCleanup(self.run_routing_unit, "ExecStopPost")
 
-    def new_origin(self, host=SITE, port=80, **how):
-        with Campus.internet:
+    def run_routing_unit(self, step):
+        unit = (SOURCE / "etc/lfcd-tproxy.service").read_text()
+        for may_fail, command in re.findall(f"^{step}=(-?)(.*)", unit, re.MULTILINE):
+            subprocess.run(command.split(), check=not may_fail, capture_output=True)
+
+    def new_origin(self, host=SITE, port=80, network=None, **how):
+        with network or Campus.internet:
             return super().new_origin(host, port, **how)
 
     def start(self, **options):
@@ -55,9 +60,11 @@ class GatewayScene(Scene):
         self.await_diversion(True)
         return self.lfcd
 
+    def has_elements(self, name):
+        return b"elements" in subprocess.check_output(["nft", "list", "set", "inet lfcache", name])
+
     def await_diversion(self, wanted):
-        command = "nft list set inet lfcache diverted".split()
-        await_true(lambda: (b"elements" in subprocess.check_output(command)) == wanted,
+        await_true(lambda: self.has_elements("diverted") == wanted,
                    "the rules to follow lfcd's heartbeat")
 
     def dial(self, host=SITE, port=80):

@@ -6,6 +6,7 @@ TESTS += \
 	tests/scenario/test_configuration.py \
 	tests/scenario/test_crowds.py \
 	tests/scenario/test_damage.py \
+	tests/scenario/test_firewalls.py \
 	tests/scenario/test_forwarding.py \
 	tests/scenario/test_full_disk.py \
 	tests/scenario/test_guard.py \
