@@ -98,7 +98,7 @@ bool files_read(struct files *files, struct tracker *tracker)
     size_t count = 0;
 
     while ((count || waiting < end) && !signals_should_stop() &&
-           !logfile_has_failed(tracker->ledger.log)) {
+           !logfile_has_failed(tracker->recorder.log)) {
         size_t first = 0;
 
         for (size_t i = 1; i < count; i++)

@@ -10,7 +10,7 @@ libsniffer_a_SOURCES = \
 	sniffer/fragments.c sniffer/fragments.h \
 	sniffer/hasher.c sniffer/hasher.h \
 	sniffer/reassembly.c sniffer/reassembly.h \
-	sniffer/ledger.c sniffer/ledger.h \
+	sniffer/recorder.c sniffer/recorder.h \
 	sniffer/live.c sniffer/live.h \
 	sniffer/logfile.c sniffer/logfile.h \
 	sniffer/opener.c sniffer/opener.h \

@@ -8,12 +8,23 @@
 
 enum { MAX_LAYERS = 48 };
 enum {
+    PORT_L2TP = 1701,
     PORT_GTP = 2152,
+    PORT_TEREDO = 3544,
+    PORT_LISP = 4341,
+    PORT_GRE = 4754,
     PORT_VXLAN = 4789,
     PORT_VXLAN_GPE = 4790,
+    PORT_CAPWAP = 5247,
+    PORT_GUE = 6080,
     PORT_GENEVE = 6081,
-    PORT_LINUX_VXLAN = 8472
+    PORT_MPLS = 6635,
+    PORT_HP_ERM = 7932,
+    PORT_LINUX_VXLAN = 8472,
+    PORT_JUNIPER_MIRROR = 30030,
+    PORT_TZSP = 37008,
 };
+enum { PROTOCOL_ETHERIP = 97 };
 
 /* What comes next in a frame. */
 enum layer {
@@ -24,6 +35,9 @@ enum layer {
     LOOPBACK,
     CISCO_HDLC,
     VLAN,
+    VN_TAG,
+    PORT_EXTENDER_TAG, /* IEEE 802.1BR */
+    BACKBONE_TAG,      /* IEEE 802.1ah */
     SNAP,
     MPLS,
     PPPOE,
@@ -35,6 +49,9 @@ enum layer {
     GRE,
     ERSPAN2,
     ERSPAN3,
+    ETHERIP,
+    NSH,
+    TZSP_TAG,
     TCP,
     UDP,
     PAYLOAD,
@@ -111,6 +128,14 @@ static enum layer by_ethertype(unsigned type)
     case 0x9100:
     case 0x9200:
         return VLAN;
+    case 0x8926:
+        return VN_TAG;
+    case 0x893f:
+        return PORT_EXTENDER_TAG;
+    case 0x88e7:
+        return BACKBONE_TAG;
+    case 0x894f:
+        return NSH;
     case 0x8847:
     case 0x8848:
         return MPLS;
@@ -118,6 +143,7 @@ static enum layer by_ethertype(unsigned type)
         return PPPOE;
     case 0x880b:
         return PPP;
+    case 0x6400: /* MikroTik's EoIP */
     case 0x6558:
         return ETHERNET;
     case 0x88be:
@@ -141,6 +167,8 @@ static enum layer by_ip_protocol(unsigned protocol)
         return IP;
     case IPPROTO_GRE:
         return GRE;
+    case PROTOCOL_ETHERIP:
+        return ETHERIP;
     case IPPROTO_MPLS:
         return MPLS;
     case IPPROTO_HOPOPTS:
@@ -156,9 +184,10 @@ static enum layer by_ip_protocol(unsigned protocol)
     }
 }
 
+/* Of VXLAN-GPE and NSH. */
 static enum layer by_gpe_protocol(unsigned protocol)
 {
-    static const enum layer layers[] = {[1] = IP, [2] = IP, [3] = ETHERNET, [5] = MPLS};
+    static const enum layer layers[] = {[1] = IP, [2] = IP, [3] = ETHERNET, [4] = NSH, [5] = MPLS};
 
     return protocol < ARRAY_LENGTH(layers) ? layers[protocol] : UNKNOWN;
 }
@@ -311,6 +340,25 @@ static enum layer peel_erspan3(struct decoder *decoder)
     return skip(decoder, has_subheader ? 20 : 12, carries_ip ? IP : ETHERNET);
 }
 
+static enum layer peel_nsh(struct decoder *decoder)
+{
+    const uint8_t *header = peek(decoder, 8);
+
+    return header ? skip(decoder, (header[1] & 63U) * 4, by_gpe_protocol(header[3])) : UNKNOWN;
+}
+
+static enum layer peel_tzsp_tag(struct decoder *decoder)
+{
+    enum { PADDING, END };
+    const uint8_t *tag = peek(decoder, 2);
+
+    if (!tag)
+        return UNKNOWN;
+    if (tag[0] == END)
+        return skip(decoder, 1, ETHERNET);
+    return skip(decoder, tag[0] == PADDING ? 1 : 2U + tag[1], TZSP_TAG);
+}
+
 static void set_ports(struct packet *packet, uint8_t transport, const uint8_t *header)
 {
     packet->transport = transport;
@@ -341,6 +389,91 @@ static size_t gtp_header_bytes(const struct decoder *decoder, const uint8_t *hea
     return bytes;
 }
 
+/* The data messages of version 2 (RFC 2661). Those of version 3 do not say what they carry. */
+static enum layer peel_l2tp(struct decoder *decoder, const uint8_t *header)
+{
+    enum { CONTROL = 0x80, LENGTH = 0x40, SEQUENCE = 0x08, OFFSET = 0x02 };
+    size_t bytes = 6 + (header[0] & LENGTH ? 2U : 0) + (header[0] & SEQUENCE ? 4U : 0);
+
+    if (header[0] & CONTROL || header[1] != 2 || !peek(decoder, bytes + 2))
+        return PAYLOAD;
+    return skip(decoder, bytes + (header[0] & OFFSET ? 2U + load16(header + bytes) : 0), PPP);
+}
+
+/* Unencrypted, unfragmented, and in Ethernet's form rather than the radio's (RFC 5415). */
+static enum layer peel_capwap(struct decoder *decoder, const uint8_t *header)
+{
+    enum { NATIVE = 0x100, FRAGMENT = 0x80, KEEP_ALIVE = 0x08 };
+
+    if (header[0] != 0 || load16(header + 2) & (NATIVE | FRAGMENT | KEEP_ALIVE))
+        return PAYLOAD;
+    return skip(decoder, (header[1] >> 3) * 4U, ETHERNET);
+}
+
+static enum layer peel_gue(struct decoder *decoder, const uint8_t *header)
+{
+    if (header[0] >> 6 == 1) /* variant 1 has no header of its own */
+        return IP;
+    return header[0] >> 5 == 0 ? skip(decoder, 4 + header[0] * 4U, by_ip_protocol(header[1]))
+                               : PAYLOAD;
+}
+
+/* For tunnels that have no mark of their own, on ports that any client might happen to use. */
+static bool has_ip_at(const struct decoder *decoder, size_t offset)
+{
+    const uint8_t *header = peek(decoder, offset + 6);
+
+    if (!header)
+        return false;
+    header += offset;
+    if (header[0] >> 4 == 4)
+        return offset + load16(header + 2) == decoder->rest.length;
+    return header[0] >> 4 == 6 && offset + 40 + load16(header + 4) == decoder->rest.length;
+}
+
+/* `header` has at least 8 bytes. */
+static enum layer peel_udp_tunnel(struct decoder *decoder, unsigned port, const uint8_t *header)
+{
+    switch (port) {
+    case PORT_VXLAN:
+    case PORT_LINUX_VXLAN:
+        return (header[0] & 0x48) == 0x08 ? skip(decoder, 8, ETHERNET) : PAYLOAD;
+    case PORT_VXLAN_GPE:
+        if ((header[0] & 0x38) != 0x08)
+            return PAYLOAD;
+        return skip(decoder, 8, header[0] & 4 ? by_gpe_protocol(header[3]) : ETHERNET);
+    case PORT_GENEVE:
+        if (header[0] >> 6 != 0)
+            return PAYLOAD;
+        return skip(decoder, 8 + header[0] * 4U, by_ethertype(load16(header + 2)));
+    case PORT_GTP:
+        if (header[0] >> 4 != 3 || header[1] != 0xff)
+            return PAYLOAD;
+        return skip(decoder, gtp_header_bytes(decoder, header), IP);
+    case PORT_GRE:
+        return (load16(header) & 0x4fff) == 0 ? GRE : PAYLOAD;
+    case PORT_MPLS:
+        return MPLS;
+    case PORT_GUE:
+        return peel_gue(decoder, header);
+    case PORT_L2TP:
+        return peel_l2tp(decoder, header);
+    case PORT_CAPWAP:
+        return peel_capwap(decoder, header);
+    case PORT_TZSP: /* version 1, a frame received or sent, Ethernet */
+        return (load32(header) & ~0x10000U) == 0x01000001 ? skip(decoder, 4, TZSP_TAG) : PAYLOAD;
+    case PORT_HP_ERM:
+        return skip(decoder, 12, ETHERNET);
+    case PORT_LISP:
+    case PORT_JUNIPER_MIRROR:
+        return has_ip_at(decoder, 8) ? skip(decoder, 8, IP) : PAYLOAD;
+    case PORT_TEREDO:
+        return has_ip_at(decoder, 0) ? IP : PAYLOAD;
+    default:
+        return PAYLOAD;
+    }
+}
+
 static enum layer peel_udp(struct decoder *decoder)
 {
     const uint8_t *header = peek(decoder, 8);
@@ -351,18 +484,14 @@ static enum layer peel_udp(struct decoder *decoder)
     skip(decoder, 8, PAYLOAD);
 
     const uint8_t *tunnel = peek(decoder, 8);
-    unsigned port = decoder->packet->destination.port;
-    if (!tunnel)
-        return PAYLOAD;
-    if ((port == PORT_VXLAN || port == PORT_LINUX_VXLAN) && (tunnel[0] & 0x48) == 0x08)
-        return skip(decoder, 8, ETHERNET);
-    if (port == PORT_VXLAN_GPE && (tunnel[0] & 0x38) == 0x08)
-        return skip(decoder, 8, tunnel[0] & 4 ? by_gpe_protocol(tunnel[3]) : ETHERNET);
-    if (port == PORT_GENEVE && tunnel[0] >> 6 == 0)
-        return skip(decoder, 8 + tunnel[0] * 4U, by_ethertype(load16(tunnel + 2)));
-    if (port == PORT_GTP && tunnel[0] >> 4 == 3 && tunnel[1] == 0xff)
-        return skip(decoder, gtp_header_bytes(decoder, tunnel), IP);
-    return PAYLOAD;
+    unsigned source = decoder->packet->source.port;
+    /* These tunnels' servers answer to whichever port the client chose. */
+    bool is_answer = source == PORT_L2TP || source == PORT_CAPWAP || source == PORT_TEREDO;
+    enum layer next = tunnel && is_answer ? peel_udp_tunnel(decoder, source, tunnel) : PAYLOAD;
+
+    if (!tunnel || next != PAYLOAD)
+        return next;
+    return peel_udp_tunnel(decoder, decoder->packet->destination.port, tunnel);
 }
 
 static enum layer peel(struct decoder *decoder, enum layer layer)
@@ -379,6 +508,12 @@ static enum layer peel(struct decoder *decoder, enum layer layer)
     case CISCO_HDLC:
     case VLAN:
         return peel_typed(decoder, 4, 2);
+    case VN_TAG:
+        return peel_typed(decoder, 6, 4);
+    case PORT_EXTENDER_TAG:
+        return peel_typed(decoder, 8, 6);
+    case BACKBONE_TAG:
+        return skip(decoder, 4, ETHERNET);
     case SNAP:
         return peel_snap(decoder);
     case MPLS:
@@ -401,6 +536,12 @@ static enum layer peel(struct decoder *decoder, enum layer layer)
         return skip(decoder, 8, ETHERNET);
     case ERSPAN3:
         return peel_erspan3(decoder);
+    case ETHERIP:
+        return skip(decoder, 2, ETHERNET);
+    case NSH:
+        return peel_nsh(decoder);
+    case TZSP_TAG:
+        return peel_tzsp_tag(decoder);
     case TCP:
         return peel_tcp(decoder);
     case UDP:

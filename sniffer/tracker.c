@@ -168,7 +168,7 @@ static void shed(struct tracker *tracker)
     while (tracker->budget.used_bytes > tracker->budget.limit_bytes &&
            (flow = most_dispensable(tracker))) {
         tracker->is_shedding = !tcp_is_closing(flow);
-        tracker->ledger.totals.period.shed_flows += tracker->is_shedding;
+        tracker->recorder.totals.period.shed_flows += tracker->is_shedding;
         remove_flow(tracker, flow);
         tracker->is_shedding = false;
     }
@@ -190,13 +190,13 @@ void tracker_set_time(struct tracker *tracker, int64_t time_us)
 {
     int64_t seconds = (time_us - tracker->ticked_us) / MICROSECONDS;
 
-    ledger_set_time(&tracker->ledger, time_us);
+    recorder_set_time(&tracker->recorder, time_us);
     if (seconds <= 0 && seconds > -LONGEST_TICK_SECONDS)
         return;
     tracker->ticked_us += seconds * MICROSECONDS;
     tracker->clock_seconds += (uint32_t)MIN(MAX(seconds, 0), LONGEST_TICK_SECONDS);
     expire(tracker);
-    ledger_flush(&tracker->ledger);
+    recorder_flush(&tracker->recorder);
 }
 
 void tracker_add_frame(struct tracker *tracker, const struct frame *frame)
@@ -204,20 +204,20 @@ void tracker_add_frame(struct tracker *tracker, const struct frame *frame)
     struct packet packet;
 
     tracker_set_time(tracker, frame->time_us);
-    tracker->ledger.totals.period.packets++;
-    tracker->ledger.totals.period.wire_bytes += frame->bytes.length;
+    tracker->recorder.totals.period.packets++;
+    tracker->recorder.totals.period.wire_bytes += frame->bytes.length;
     if (!packet_decode(frame, &tracker->fragments, &packet)) {
-        tracker->ledger.summary.cut_packets += frame->bytes.captured < frame->bytes.length;
+        tracker->recorder.summary.cut_packets += frame->bytes.captured < frame->bytes.length;
         return;
     }
-    tracker->ledger.summary.cut_packets += packet.payload.captured < packet.payload.length;
+    tracker->recorder.summary.cut_packets += packet.payload.captured < packet.payload.length;
     route(tracker, &packet);
     shed(tracker);
 }
 
 void tracker_add_drops(struct tracker *tracker, uint64_t packets)
 {
-    tracker->ledger.totals.period.dropped_packets += packets;
+    tracker->recorder.totals.period.dropped_packets += packets;
 }
 
 struct tracker *tracker_create(const struct settings *settings, struct logfile *log,
@@ -231,7 +231,7 @@ struct tracker *tracker_create(const struct settings *settings, struct logfile *
     for (size_t queue = 0; queue < IDLE_QUEUES; queue++)
         list_init(&tracker->idle[queue]);
     fragments_init(&tracker->fragments, fragment_bytes);
-    ledger_init(&tracker->ledger, settings, log, &tracker->budget, hash_threads);
+    recorder_init(&tracker->recorder, settings, log, &tracker->budget, hash_threads);
     return tracker;
 }
 
@@ -239,7 +239,7 @@ void tracker_destroy(struct tracker *tracker, struct summary *summary)
 {
     for (struct flow *flow; (flow = most_dispensable(tracker));)
         remove_flow(tracker, flow);
-    ledger_close(&tracker->ledger, summary);
+    recorder_close(&tracker->recorder, summary);
     fragments_free(&tracker->fragments);
     table_free(&tracker->flows);
     table_free(&tracker->appointments);

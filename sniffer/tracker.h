@@ -4,7 +4,7 @@
 
 #include "sniffer/flow.h"
 #include "sniffer/fragments.h"
-#include "sniffer/ledger.h"
+#include "sniffer/recorder.h"
 
 /* Flows wait in a queue for each timeout, the idlest first. */
 enum idle_queue { IDLE_CLOSING, IDLE_UDP, IDLE_TCP, IDLE_QUEUES };
@@ -15,7 +15,7 @@ struct tracker {
     struct table flows, appointments;
     struct list idle[IDLE_QUEUES];
     struct fragments fragments;
-    struct ledger ledger;
+    struct recorder recorder;
     bool is_shedding;
 
     /* Timeouts go by this clock, which follows the capture's but never runs back or leaps. */

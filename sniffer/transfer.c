@@ -9,7 +9,7 @@ struct transfer *transfer_begin(const struct flow *flow, const char *protocol, i
 {
     struct transfer *transfer = budget_alloc(flow_budget(flow), sizeof *transfer);
 
-    transfer->ledger = &flow->tracker->ledger;
+    transfer->recorder = &flow->tracker->recorder;
     transfer->record.protocol = protocol;
     transfer->client = *flow_endpoint(flow, CLIENT);
     transfer->server = *flow_endpoint(flow, SERVER);
@@ -19,8 +19,8 @@ struct transfer *transfer_begin(const struct flow *flow, const char *protocol, i
 
 void transfer_set_text(struct transfer *transfer, const char **member, const char *text)
 {
-    budget_free(transfer->ledger->budget, (char *)*member);
-    *member = budget_strndup(transfer->ledger->budget, text,
+    budget_free(transfer->recorder->budget, (char *)*member);
+    *member = budget_strndup(transfer->recorder->budget, text,
                              member == &transfer->record.url ? LONGEST_URL : LONGEST_TEXT);
 }
 
@@ -41,10 +41,10 @@ void transfer_add(struct transfer *transfer, const struct chunk *chunk)
     if (!chunk->data)
         record->missing += chunk->length;
     if (record->missing ||
-        (record->has_size && record->size < transfer->ledger->settings->min_size))
+        (record->has_size && record->size < transfer->recorder->settings->min_size))
         transfer->is_hashed = false;
     if (transfer->is_hashed)
-        digest_add(transfer->ledger->hasher, &transfer->digest, chunk->data, chunk->length);
+        digest_add(transfer->recorder->hasher, &transfer->digest, chunk->data, chunk->length);
 }
 
 void transfer_discount(struct transfer *transfer, uint64_t bytes)
@@ -58,17 +58,17 @@ void transfer_discount(struct transfer *transfer, uint64_t bytes)
 void transfer_finish(struct transfer *transfer, bool reached_end)
 {
     transfer->record.complete = reached_end && !transfer->record.missing;
-    ledger_add(transfer->ledger, transfer);
+    recorder_add(transfer->recorder, transfer);
 }
 
 void transfer_free(struct transfer *transfer)
 {
-    digest_end(transfer->ledger->hasher, &transfer->digest, NULL);
+    digest_end(transfer->recorder->hasher, &transfer->digest, NULL);
     transfer_set_text(transfer, &transfer->record.method, NULL);
     transfer_set_text(transfer, &transfer->record.url, NULL);
     transfer_set_text(transfer, &transfer->record.validator, NULL);
     transfer_set_text(transfer, &transfer->record.encoding, NULL);
-    budget_free(transfer->ledger->budget, transfer);
+    budget_free(transfer->recorder->budget, transfer);
 }
 
 const char *url_cut_to_host(char *url)

@@ -22,7 +22,7 @@ struct transfer {
     bool is_hashed;        /* the protocol sets this before the first byte */
     int64_t start_us, end_us;
     struct digest digest;
-    struct ledger *ledger;
+    struct recorder *recorder;
     struct list link;
 };
 

@@ -8,7 +8,7 @@
 #include "sniffer/totals.h"
 #include "sniffer/transfer.h"
 
-struct ledger {
+struct recorder {
     const struct settings *settings;
     struct logfile *log;
     struct budget *budget;
@@ -21,17 +21,17 @@ struct ledger {
     int64_t period_start_us, period_end_us, latest_us;
 };
 
-void ledger_init(struct ledger *ledger, const struct settings *settings, struct logfile *log,
-                 struct budget *budget, size_t hash_threads);
+void recorder_init(struct recorder *recorder, const struct settings *settings, struct logfile *log,
+                   struct budget *budget, size_t hash_threads);
 
 /* Takes the transfer over. */
-void ledger_add(struct ledger *ledger, struct transfer *transfer);
+void recorder_add(struct recorder *recorder, struct transfer *transfer);
 
 /* Writes the totals if this time is past their period. */
-void ledger_set_time(struct ledger *ledger, int64_t time_us);
+void recorder_set_time(struct recorder *recorder, int64_t time_us);
 
 /* Brings the log up to date. */
-void ledger_flush(struct ledger *ledger);
+void recorder_flush(struct recorder *recorder);
 
 /* Writes the last totals, and adds the whole run's to `summary`. */
-void ledger_close(struct ledger *ledger, struct summary *summary);
+void recorder_close(struct recorder *recorder, struct summary *summary);
