@@ -25,6 +25,9 @@ LFC_NEED([INIH], [inih], [libinih-dev])
 LFC_NEED([JANSSON], [jansson], [libjansson-dev])
 LFC_NEED([ZLIB], [zlib], [zlib1g-dev])
 LFC_NEED([ZSTD], [libzstd], [libzstd-dev])
+LFC_NEED([LZMA], [liblzma], [liblzma-dev])
+AC_CHECK_LIB([bz2], [BZ2_bzDecompress], [AC_SUBST([BZIP2_LIBS], [-lbz2])],
+    [AC_MSG_ERROR([libbz2 is missing: install libbz2-dev, or run ./quickstart])])
 LFC_NEED([PCAP], [libpcap], [libpcap-dev])
 PKG_CHECK_MODULES([CMOCKA], [cmocka], [],
     [AC_MSG_WARN([cmocka is missing: "make check" needs libcmocka-dev])])

@@ -2,25 +2,18 @@
 
 #include <errno.h>
 #include <fcntl.h>
-#include <limits.h>
-#include <stdbool.h>
 #include <string.h>
 #include <unistd.h>
-#include <zlib.h>
-#include <zstd.h>
 
 #include "base/alloc.h"
+#include "base/decompress.h"
 
-enum { RAW_BYTES = 64 << 10, MAGIC_BYTES = 4, GZIP_WINDOW = MAX_WBITS + 16 };
+enum { RAW_BYTES = 64 << 10 };
 
 struct input {
     char *name;
     int fd;
-    /* Turns raw bytes into at most `capacity` plain ones, perhaps none. NULL for a plain file. */
-    size_t (*decode)(struct input *input, void *data, size_t capacity);
-    z_stream gzip;
-    ZSTD_DStream *zstd;
-    bool inside_frame; /* the stream must not end here */
+    struct decompressor *decompressor; /* NULL for a plain file */
     bool failed;
     struct error fault;
     size_t raw_start, raw_end;
@@ -33,45 +26,17 @@ static void fail_as_corrupt(struct input *input, const char *cause)
     input->failed = true;
 }
 
-static size_t decode_gzip(struct input *input, void *data, size_t capacity)
+/* Turns raw bytes into at most `capacity` plain ones, perhaps none. */
+static size_t decode(struct input *input, unsigned char *data, size_t capacity)
 {
-    z_stream *gzip = &input->gzip;
+    struct decompress_io io = {input->raw + input->raw_start, data,
+                               input->raw_end - input->raw_start, capacity};
+    const char *fault = decompress(input->decompressor, &io);
 
-    /* Archivers pad the last member with zeros. */
-    while (!input->inside_frame && input->raw_start < input->raw_end &&
-           !input->raw[input->raw_start])
-        input->raw_start++;
-    if (!input->inside_frame && input->raw_start == input->raw_end)
-        return 0;
-    gzip->next_in = input->raw + input->raw_start;
-    gzip->avail_in = (uInt)(input->raw_end - input->raw_start);
-    gzip->next_out = data;
-    gzip->avail_out = (uInt)MIN(capacity, UINT_MAX);
-
-    int status = inflate(gzip, Z_NO_FLUSH);
-    input->raw_start = input->raw_end - gzip->avail_in;
-    input->inside_frame = status != Z_STREAM_END;
-    if (status == Z_STREAM_END)
-        inflateReset(gzip);
-    else if (status != Z_OK && status != Z_BUF_ERROR)
-        fail_as_corrupt(input, gzip->msg ? gzip->msg : zError(status));
-    return (size_t)(gzip->next_out - (Bytef *)data);
-}
-
-static size_t decode_zstd(struct input *input, void *data, size_t capacity)
-{
-    ZSTD_inBuffer in = {input->raw, input->raw_end, input->raw_start};
-    ZSTD_outBuffer out = {data, capacity, 0};
-
-    if (!input->inside_frame && in.pos == in.size)
-        return 0;
-
-    size_t status = ZSTD_decompressStream(input->zstd, &out, &in);
-    input->raw_start = in.pos;
-    input->inside_frame = status != 0;
-    if (ZSTD_isError(status))
-        fail_as_corrupt(input, ZSTD_getErrorName(status));
-    return out.pos;
+    input->raw_start = (size_t)(io.in - input->raw);
+    if (fault)
+        fail_as_corrupt(input, fault);
+    return (size_t)(io.out - data);
 }
 
 /* Returns 0 both at the end and on failure. */
@@ -112,38 +77,25 @@ static size_t read_compressed(struct input *input, void *data, size_t capacity)
     size_t count;
 
     do
-        count = input->decode(input, data, capacity);
+        count = decode(input, data, capacity);
     while (count == 0 && !input->failed &&
            (input->raw_start < input->raw_end || read_more_raw(input)));
-    if (count == 0 && !input->failed && input->inside_frame) {
+    if (count == 0 && !input->failed && !decompressor_is_between_streams(input->decompressor)) {
         fail_as_corrupt(input, "the file is cut short");
         input->fault.code = ENODATA;
     }
     return count;
 }
 
-static bool starts_with(const struct input *input, const char *magic)
-{
-    return input->raw_end >= strlen(magic) && memcmp(input->raw, magic, strlen(magic)) == 0;
-}
-
 static void choose_decoder(struct input *input)
 {
-    while (input->raw_end < MAGIC_BYTES && read_more_raw(input))
+    static const char zip[DECOMPRESS_MAGIC_BYTES] = {'P', 'K', 3, 4};
+
+    while (input->raw_end < DECOMPRESS_MAGIC_BYTES && read_more_raw(input))
         continue;
-    if (starts_with(input, "\x1f\x8b")) {
-        input->decode = decode_gzip;
-        if (inflateInit2(&input->gzip, GZIP_WINDOW) != Z_OK)
-            fail_as_corrupt(input, "out of memory");
-    } else if (starts_with(input, "\x28\xb5\x2f\xfd") || starts_with(input, "\x50\x2a\x4d\x18")) {
-        input->decode = decode_zstd; /* pzstd begins with a skippable frame */
-        input->zstd = ZSTD_createDStream();
-        if (!input->zstd)
-            fail_as_corrupt(input, "out of memory");
-    } else if (starts_with(input, "\xfd\x37\x7a\x58") || starts_with(input, "BZh9") ||
-               starts_with(input, "PK\x03\x04")) {
-        fail_as_corrupt(input, "only gzip and zstd are read; unpack it, or save it as text");
-    }
+    input->decompressor = decompressor_create(input->raw, input->raw_end);
+    if (memcmp(input->raw, zip, sizeof zip) == 0)
+        fail_as_corrupt(input, "it is a zip archive or a workbook; unpack it, or save it as text");
 }
 
 struct input *input_open(const char *path, struct error *err)
@@ -171,9 +123,7 @@ void input_close(struct input *input)
 {
     if (!input)
         return;
-    if (input->decode == decode_gzip)
-        inflateEnd(&input->gzip);
-    ZSTD_freeDStream(input->zstd);
+    decompressor_free(input->decompressor);
     close(input->fd);
     free(input->name);
     free(input);
@@ -194,7 +144,7 @@ ssize_t input_read(struct input *input, void *data, size_t capacity, struct erro
     size_t count = 0;
 
     if (!input->failed && capacity > 0)
-        count = (input->decode ? read_compressed : read_plain)(input, data, capacity);
+        count = (input->decompressor ? read_compressed : read_plain)(input, data, capacity);
     return count > 0 ? (ssize_t)count : input_check(input, err);
 }
 

@@ -1,4 +1,4 @@
-/* Reads a file, or standard input for "-", decompressing gzip and zstd as its first bytes call for.
+/* Reads a file, or standard input for "-", decompressing it if its first bytes call for that.
  * Nothing is read twice or sought, so pipes work, and a read returns as soon as it has anything. */
 #pragma once
 

@@ -5,6 +5,7 @@ libbase_a_SOURCES = \
 	src/base/buffer.c src/base/buffer.h \
 	src/base/clock.c src/base/clock.h \
 	src/base/cursor.h \
+	src/base/decompress.c src/base/decompress.h \
 	src/base/error.c src/base/error.h \
 	src/base/ini.c src/base/ini.h \
 	src/base/input.c src/base/input.h \
@@ -27,7 +28,8 @@ libbase_a_SOURCES = \
 	src/base/table.c src/base/table.h \
 	src/base/thread.c src/base/thread.h \
 	src/base/utf8.h
-BASE_LIBS = libbase.a $(INIH_LIBS) $(XXHASH_LIBS) $(ZLIB_LIBS) $(ZSTD_LIBS) -lm
+BASE_LIBS = libbase.a $(INIH_LIBS) $(XXHASH_LIBS) $(ZLIB_LIBS) $(ZSTD_LIBS) $(LZMA_LIBS) \
+	$(BZIP2_LIBS) -lm
 
 check_PROGRAMS += tests/unit/base_test
 tests_unit_base_test_LDADD = $(BASE_LIBS) $(CRYPTO_LIBS) $(CMOCKA_LIBS)

@@ -1,7 +1,9 @@
 """The logs that lfcsim reads, clean and as people save them."""
 
+import bz2
 import gzip
 import json
+import lzma
 import struct
 import subprocess
 import unittest
@@ -14,6 +16,7 @@ SAMPLES = SHARED / "traces" / "logs"
 ROWS = [(NOON, 1, "a", 2000000), (NOON + 120, 2, "b", 2000001), (NOON + 60, 3, "a", 2000000),
         (NOON + 180, 1, "b", 2000001)]
 CLEAN = csv_of(*ROWS)
+HALVES = CLEAN[:50].encode(), CLEAN[50:].encode()
 
 
 def with_times(pattern):
@@ -33,6 +36,10 @@ SAVED = {
     "CR": CLEAN.replace("\n", "\r"),
     "no last newline": CLEAN.strip(),
     "gzip": gzip.compress(CLEAN.encode()),
+    "xz": lzma.compress(CLEAN.encode()),
+    "xz in two padded streams": bytes(4).join(map(lzma.compress, HALVES)),
+    "bzip2": bz2.compress(CLEAN.encode(), 1),
+    "bzip2 in two streams": b"".join(map(bz2.compress, HALVES)),
     "semicolons": CLEAN.replace(",", ";"),
     "tabs": CLEAN.replace(",", "\t"),
     "Excel's separator line": "sep=;\n" + CLEAN.replace(",", ";"),
@@ -204,8 +211,15 @@ class Faults(SimulatorCase):
         self.assertIn("log0:6:", self.messages)
 
     def test_an_archive_cut_short_gives_what_it_has(self):
-        self.assert_row(self.replay(gzip.compress(CLEAN.encode())[:-4]), requests=4)
-        self.assertIn("1 bad line", self.messages)
+        for module in gzip, lzma, bz2:
+            self.assert_row(self.replay(module.compress(CLEAN.encode())[:-4]), requests=4)
+            self.assertIn("1 bad line", self.messages)
+
+    def test_a_damaged_archive_is_refused(self):
+        for module in gzip, lzma, bz2:
+            packed = module.compress(CLEAN.encode())
+            self.lfcsim("replay", logs=[packed[:40] + b"\xff" * 9 + packed[49:]], status=1)
+            self.assertIn("cannot decompress log0", self.messages)
 
     def test_a_log_cannot_steer_the_terminal(self):
         self.replay(CLEAN + "1,1,a,\x1b[2J\n")
