@@ -28,7 +28,7 @@ libbase_a_SOURCES = \
 	src/base/table.c src/base/table.h \
 	src/base/thread.c src/base/thread.h \
 	src/base/utf8.h
-BASE_LIBS = libbase.a $(INIH_LIBS) $(XXHASH_LIBS) $(ZLIB_LIBS) $(ZSTD_LIBS) $(LZMA_LIBS) \
+BASE_LIBS = libbase.a $(XXHASH_LIBS) $(ZLIB_LIBS) $(ZSTD_LIBS) $(LZMA_LIBS) \
 	$(BZIP2_LIBS) -lm
 
 check_PROGRAMS += tests/unit/base_test
