@@ -46,9 +46,10 @@ static struct notice notice_of(enum store_event_kind kind, const struct name *na
 {
     const struct entry *entry = name->entry;
 
-    return (struct notice){.event = {kind, name->by_key.hash, entry_bytes(entry)},
-                           .last_used = entry->last_used,
-                           .variant_hash = name->variant_hash};
+    return (struct notice){
+        .event = {.kind = kind, .key_hash = name->by_key.hash, .bytes = entry_bytes(entry)},
+        .last_used = entry->last_used,
+        .variant_hash = name->variant_hash};
 }
 
 /* Returns whether that was the last of its key. */

@@ -88,7 +88,7 @@ class Redirect(GatewayScene):
             raise unittest.SkipTest("the kernel has no bridge netfilter loaded")
         for setting in settings:
             setting.write_text(str(int(is_filtered)))
-        run("ip", "link", "add", "bridge0", "type", "bridge", "mcast_snooping", 0)  # takes lan's MAC
+        run("ip", "link", "add", "bridge0", "type", "bridge", "mcast_snooping", 0)  # has lan's MAC
         self.addCleanup(bring_up, "lan", LAN, [1])
         self.addCleanup(run, "ip", "link", "delete", "bridge0")
         run("ip", "address", "flush", "dev", "lan", "scope", "global")
