@@ -1,6 +1,6 @@
 /* N-Chance (Dahlin et al.) and RobinHood (Anderson, Hoover and Li), which keep a unit's last copy
- * alive by moving it. The ledger holds only units that arrived by a forward and have not been read
- * since; every other unit has all its chances. */
+ * alive by moving it. The inventory holds only units that arrived by a forward and have not been
+ * read since; every other unit has all its chances. */
 #include "policies/placement/forwarder.h"
 
 enum { CHANCES = 2 };
@@ -8,7 +8,7 @@ enum { CHANCES = 2 };
 static void reset_chances(struct placement *placement, uint64_t key, uint64_t size UNUSED,
                           uint32_t supplier UNUSED, uint64_t stamp UNUSED)
 {
-    ledger_depart(&placement->ledger, key);
+    inventory_depart(&placement->inventory, key);
 }
 
 static bool offer_with_chances(const struct unit *unit, struct placement_offer *offer)
@@ -18,19 +18,19 @@ static bool offer_with_chances(const struct unit *unit, struct placement_offer *
     return offer->chances > 0;
 }
 
-static bool route_at_random(struct placement *placement, struct placement_offer *offer,
-                            const struct placement_advice *advice UNUSED)
+static bool choose_at_random(struct placement *placement, struct placement_offer *offer,
+                             const struct placement_advice *advice UNUSED)
 {
     offer->target = peers_draw(&placement->peers, &placement->random);
     offer->chances--;
     return true;
 }
 
-static bool route_to_richest(struct placement *placement, struct placement_offer *offer,
-                             const struct placement_advice *advice)
+static bool choose_richest(struct placement *placement, struct placement_offer *offer,
+                           const struct placement_advice *advice)
 {
     if (!advice->has_richest || !peers_contain(&placement->peers, advice->richest_holder))
-        return route_at_random(placement, offer, advice);
+        return choose_at_random(placement, offer, advice);
     offer->target = advice->richest_holder;
     offer->replaces = true;
     offer->replaced_key = advice->richest_key;
@@ -40,20 +40,20 @@ static bool route_to_richest(struct placement *placement, struct placement_offer
 static void note_chances(struct placement *placement, const struct placement_offer *offer)
 {
     if (offer->chances < CHANCES)
-        ledger_enter(&placement->ledger, offer->key, offer->size)->chances =
+        inventory_enter(&placement->inventory, offer->key, offer->size)->chances =
             (uint8_t)offer->chances;
 }
 
 const struct forwarder n_chance_forwarder = {
     .read = reset_chances,
     .offer = offer_with_chances,
-    .route = route_at_random,
+    .choose_target = choose_at_random,
     .received = note_chances,
 };
 
 const struct forwarder robinhood_forwarder = {
     .read = reset_chances,
     .offer = offer_with_chances,
-    .route = route_to_richest,
+    .choose_target = choose_richest,
     .received = note_chances,
 };

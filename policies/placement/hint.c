@@ -5,9 +5,9 @@
 static void note_supplier(struct placement *placement, uint64_t key, uint64_t size,
                           uint32_t supplier, uint64_t stamp)
 {
-    struct unit *unit = ledger_enter(&placement->ledger, key, size);
+    struct unit *unit = inventory_enter(&placement->inventory, key, size);
 
-    ledger_rank(&placement->ledger, unit, stamp);
+    inventory_rank(&placement->inventory, unit, stamp);
     if (supplier == placement->settings.self)
         return;
     unit->master = supplier == PLACEMENT_NOBODY;
@@ -34,6 +34,6 @@ const struct forwarder hint_forwarder = {
     .chains_hints = true,
     .read = note_supplier,
     .offer = offer_if_master,
-    .route = placement_route_to_weakest,
+    .choose_target = placement_choose_weakest,
     .received = become_master,
 };

@@ -1,7 +1,7 @@
 /* Locality-aware cooperative caching (Jiang et al.).
  *
- * The paper's stack is implied by the ledger's stamps. Its strong units are the ranked ones, and a
- * unit, resident or departed, lies above the deepest of them when its stamp is later. Every other
+ * The paper's stack is implied by the inventory's stamps. Its strong units are the ranked ones, and
+ * a unit, resident or departed, lies above the deepest of them when its stamp is later. Every other
  * resident unit is a candidate, and waits among the policy's demoted entries to be evicted. */
 #include "policies/placement/forwarder.h"
 
@@ -9,29 +9,29 @@ enum { EPOCH_ACCESSES = 50 };
 
 static void make_candidate(struct placement *placement, struct unit *unit)
 {
-    ledger_unrank(&placement->ledger, unit);
+    inventory_unrank(&placement->inventory, unit);
     placement->settings.demote(placement->settings.owner, unit->link.hash, POLICY_AFTER_DEMOTED);
 }
 
 static void trim_strong_set(struct placement *placement)
 {
-    while (placement->ledger.ranked_bytes > placement_core_bytes(placement))
-        make_candidate(placement, ledger_oldest(&placement->ledger));
+    while (placement->inventory.ranked_bytes > placement_core_bytes(placement))
+        make_candidate(placement, inventory_oldest(&placement->inventory));
 }
 
 static void classify(struct placement *placement, uint64_t key, uint64_t size,
                      uint32_t supplier UNUSED, uint64_t stamp)
 {
-    struct ledger *ledger = &placement->ledger;
-    bool known = ledger_find(ledger, key) != NULL;
-    struct unit *unit = ledger_enter(ledger, key, size);
-    const struct unit *deepest = ledger_oldest(ledger);
+    struct inventory *inventory = &placement->inventory;
+    bool known = inventory_find(inventory, key) != NULL;
+    struct unit *unit = inventory_enter(inventory, key, size);
+    const struct unit *deepest = inventory_oldest(inventory);
 
     unit->reused = known;
     unit->hint = PLACEMENT_NOBODY;
-    if (unit->ranked || ledger->ranked_bytes + size <= placement_core_bytes(placement) ||
+    if (unit->ranked || inventory->ranked_bytes + size <= placement_core_bytes(placement) ||
         (known && deepest && unit->stamp > deepest->stamp)) {
-        ledger_rank(ledger, unit, stamp);
+        inventory_rank(inventory, unit, stamp);
         trim_strong_set(placement);
     } else {
         unit->stamp = stamp;
@@ -63,7 +63,7 @@ const struct forwarder lac_forwarder = {
     .keeps_hints = true,
     .read = classify,
     .offer = offer_if_reused,
-    .route = placement_route_to_weakest,
+    .choose_target = placement_choose_weakest,
     .accepts = is_stronger,
     .received = adopt,
 };

@@ -1,13 +1,13 @@
 noinst_LIBRARIES += libplacement.a
 libplacement_a_SOURCES = \
-	policies/placement/census.h \
+	policies/placement/age_summary.h \
 	policies/placement/chance.c \
 	policies/placement/forwarder.h \
 	policies/placement/gms.c \
 	policies/placement/hint.c \
 	policies/placement/kinds.c \
 	policies/placement/lac.c \
-	policies/placement/ledger.c policies/placement/ledger.h \
+	policies/placement/inventory.c policies/placement/inventory.h \
 	policies/placement/peers.c policies/placement/peers.h \
 	policies/placement/placement.c policies/placement/placement.h
 

@@ -15,7 +15,7 @@ struct placement *placement_create(const struct placement_kind *kind,
     placement->epoch = 1;
     if (kind->forwarder)
         peers_init(&placement->peers, settings->node_limit);
-    ledger_init(&placement->ledger, kind->forwarder && kind->forwarder->keeps_hints);
+    inventory_init(&placement->inventory, kind->forwarder && kind->forwarder->keeps_hints);
     return placement;
 }
 
@@ -24,7 +24,7 @@ void placement_destroy(struct placement *placement)
     if (!placement)
         return;
     peers_free(&placement->peers);
-    ledger_free(&placement->ledger);
+    inventory_free(&placement->inventory);
     free(placement);
 }
 
@@ -42,10 +42,10 @@ uint64_t placement_core_bytes(const struct placement *placement)
 
 struct placement_status placement_status(const struct placement *placement)
 {
-    const struct unit *oldest = ledger_oldest(&placement->ledger);
+    const struct unit *oldest = inventory_oldest(&placement->inventory);
     struct placement_status status = {.epoch = placement->epoch};
 
-    if (oldest && placement->ledger.resident_bytes >= placement_core_bytes(placement))
+    if (oldest && placement->inventory.resident_bytes >= placement_core_bytes(placement))
         status.weakest = oldest->stamp / placement->kind->forwarder->epoch_length;
     return status;
 }
@@ -92,7 +92,7 @@ void placement_supplied(struct placement *placement, uint64_t key)
 
 uint32_t placement_hint(const struct placement *placement, uint64_t key)
 {
-    const struct unit *unit = ledger_find(&placement->ledger, key);
+    const struct unit *unit = inventory_find(&placement->inventory, key);
 
     return unit && peers_contain(&placement->peers, unit->hint) ? unit->hint : PLACEMENT_NOBODY;
 }
@@ -104,14 +104,14 @@ bool placement_chains_hints(const struct placement_kind *kind)
 
 void placement_dropped(struct placement *placement, uint64_t key)
 {
-    ledger_depart(&placement->ledger, key);
+    inventory_depart(&placement->inventory, key);
 }
 
 bool placement_evicted(struct placement *placement, uint64_t key, uint64_t size,
                        struct placement_offer *offer)
 {
     const struct forwarder *forwarder = placement->kind->forwarder;
-    const struct unit *unit = ledger_find(&placement->ledger, key);
+    const struct unit *unit = inventory_find(&placement->inventory, key);
     bool worthy = false;
 
     *offer = (struct placement_offer){.key = key, .size = size, .target = PLACEMENT_NOBODY};
@@ -123,16 +123,16 @@ bool placement_evicted(struct placement *placement, uint64_t key, uint64_t size,
     return worthy;
 }
 
-bool placement_route(struct placement *placement, struct placement_offer *offer,
-                     const struct placement_advice *advice)
+bool placement_choose_target(struct placement *placement, struct placement_offer *offer,
+                             const struct placement_advice *advice)
 {
     if (placement->peers.count == 0 || (offer->needs_advice && !advice->singlet))
         return false;
-    return placement->kind->forwarder->route(placement, offer, advice);
+    return placement->kind->forwarder->choose_target(placement, offer, advice);
 }
 
-bool placement_route_to_weakest(struct placement *placement, struct placement_offer *offer,
-                                const struct placement_advice *advice UNUSED)
+bool placement_choose_weakest(struct placement *placement, struct placement_offer *offer,
+                              const struct placement_advice *advice UNUSED)
 {
     uint64_t weakest;
 
@@ -150,10 +150,10 @@ bool placement_accepts(const struct placement *placement, const struct placement
 
 struct unit *placement_rank_offer(struct placement *placement, const struct placement_offer *offer)
 {
-    struct unit *unit = ledger_enter(&placement->ledger, offer->key, offer->size);
+    struct unit *unit = inventory_enter(&placement->inventory, offer->key, offer->size);
 
-    ledger_rank(&placement->ledger, unit,
-                MAX(unit->stamp, offer->epoch * placement->kind->forwarder->epoch_length));
+    inventory_rank(&placement->inventory, unit,
+                   MAX(unit->stamp, offer->epoch * placement->kind->forwarder->epoch_length));
     return unit;
 }
 
@@ -164,7 +164,7 @@ void placement_received(struct placement *placement, const struct placement_offe
 
 void placement_sent(struct placement *placement, const struct placement_offer *offer)
 {
-    struct unit *unit = ledger_find(&placement->ledger, offer->key);
+    struct unit *unit = inventory_find(&placement->inventory, offer->key);
 
     if (unit && placement->kind->forwarder->keeps_hints)
         unit->hint = offer->target;
@@ -172,7 +172,7 @@ void placement_sent(struct placement *placement, const struct placement_offer *o
 
 bool placement_victim(const struct placement *placement, uint64_t *key)
 {
-    const struct unit *oldest = ledger_oldest(&placement->ledger);
+    const struct unit *oldest = inventory_oldest(&placement->inventory);
 
     if (!oldest || !placement->kind->forwarder->evicts_by_age)
         return false;

@@ -5,7 +5,7 @@
  *     sender                                       target
  *     placement_evicted() fills in an offer
  *     ask the directory, if offer.needs_advice
- *     placement_route() names the target    --->   placement_hear(), placement_accepts()
+ *     placement_choose_target() names the target    --->   placement_hear(), placement_accepts()
  *                                                  drop offer.replaces, admit the unit
  *     placement_hear(), placement_sent()    <---   placement_received()
  *
@@ -111,7 +111,7 @@ struct placement_advice {
     bool has_richest;
     uint64_t richest_key;
     uint32_t richest_holder;
-    const struct age_census *census; /* for gms: see census.h */
+    const struct age_summary *summary; /* for gms: see age_summary.h */
 };
 
 /* The policy evicted a unit for a client's sake. True if it may be worth forwarding, in which case
@@ -122,8 +122,8 @@ bool placement_evicted(struct placement *placement, uint64_t key, uint64_t size,
 
 /* Completes the offer; false if the unit is to be dropped after all. `advice` may be NULL unless
  * the offer needs it. */
-bool placement_route(struct placement *placement, struct placement_offer *offer,
-                     const struct placement_advice *advice);
+bool placement_choose_target(struct placement *placement, struct placement_offer *offer,
+                             const struct placement_advice *advice);
 
 bool placement_accepts(const struct placement *placement, const struct placement_offer *offer);
 

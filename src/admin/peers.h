@@ -2,7 +2,7 @@
 
 #include "admin/purge.h"
 #include "base/buffer.h"
-#include "peer/directory.h"
+#include "peer/directory/directory.h"
 
 /* Blocks. Has the other nodes purge, and adds the outcome to an open object. */
 int peers_purge(struct server *server, enum purge_kind kind, const char *text, struct buffer *json,

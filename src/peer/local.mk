@@ -1,43 +1,46 @@
 noinst_LIBRARIES += libpeer.a
 libpeer_a_SOURCES = \
-	src/peer/answer.c src/peer/answer.h \
-	src/peer/auth.c src/peer/auth.h \
-	src/peer/backlog.c src/peer/backlog.h \
-	src/peer/call.c src/peer/call.h \
-	src/peer/client.c src/peer/client.h \
-	src/peer/directory.h \
-	src/peer/frame.c src/peer/frame.h \
-	src/peer/messages.c src/peer/messages.h \
-	src/peer/node/arrival.c \
-	src/peer/node/claims.c \
-	src/peer/node/departure.c \
+	src/peer/directory/answer.c src/peer/directory/answer.h \
+	src/peer/directory/backlog.c src/peer/directory/backlog.h \
+	src/peer/directory/client.c src/peer/directory/client.h \
+	src/peer/directory/directory.h \
+	src/peer/directory/messages.c src/peer/directory/messages.h \
+	src/peer/directory/roster.c src/peer/directory/roster.h \
+	src/peer/directory/service.c src/peer/directory/service.h \
+	src/peer/directory/state.c src/peer/directory/state.h \
+	src/peer/directory/state_file.c src/peer/directory/state_file.h \
+	src/peer/directory/state_open.c \
+	src/peer/directory/state_sqlite.c \
+	src/peer/node/forward_in.c \
+	src/peer/node/forward_out.c \
+	src/peer/node/leases.c \
 	src/peer/node/members.c \
-	src/peer/node/node.c src/peer/node/node.h src/peer/node/private.h \
+	src/peer/node/node.c src/peer/node/node.h \
 	src/peer/node/notices.c \
-	src/peer/node/parcel.c src/peer/node/parcel.h \
+	src/peer/node/private.h \
 	src/peer/node/pull.c src/peer/node/pull.h \
 	src/peer/node/search.c src/peer/node/search.h \
 	src/peer/node/supply.c \
-	src/peer/roster.c src/peer/roster.h \
-	src/peer/secret.c src/peer/secret.h \
-	src/peer/server.c src/peer/server.h \
-	src/peer/service.c src/peer/service.h \
-	src/peer/state.c src/peer/state.h src/peer/state_sqlite.c \
-	src/peer/state_file.c src/peer/state_file.h \
-	src/peer/wire.c src/peer/wire.h
+	src/peer/node/transfer.c src/peer/node/transfer.h \
+	src/peer/rpc/auth.c src/peer/rpc/auth.h \
+	src/peer/rpc/call.c src/peer/rpc/call.h \
+	src/peer/rpc/frame.c src/peer/rpc/frame.h \
+	src/peer/rpc/secret.c src/peer/rpc/secret.h \
+	src/peer/rpc/server.c src/peer/rpc/server.h \
+	src/peer/rpc/wire.c src/peer/rpc/wire.h
 PEER_LIBS = libpeer.a libupstream.a $(MHD_LIBS) $(CURL_LIBS) $(SQLITE_LIBS) $(CRYPTO_LIBS) $(HIREDIS_LIBS)
 
 if HAVE_HIREDIS
-libpeer_a_SOURCES += src/peer/redis.c src/peer/redis.h src/peer/state_redis.c
+libpeer_a_SOURCES += src/peer/directory/redis.c src/peer/directory/redis.h src/peer/directory/state_redis.c
 nodist_libpeer_a_SOURCES = redis_script.c
 endif
-EXTRA_DIST += src/peer/state_redis.lua
+EXTRA_DIST += src/peer/directory/state_redis.lua
 CLEANFILES += redis_script.c
 
 # The script as a C string.
-redis_script.c: src/peer/state_redis.lua
+redis_script.c: src/peer/directory/state_redis.lua
 	$(AM_V_GEN){ echo 'const char redis_script[] =' && \
-	    sed -e 's/[\\"]/\\&/g' -e 's/.*/"&\\n"/' $(srcdir)/src/peer/state_redis.lua && \
+	    sed -e 's/[\\"]/\\&/g' -e 's/.*/"&\\n"/' $(srcdir)/src/peer/directory/state_redis.lua && \
 	    echo ';'; } >$@.new && mv $@.new $@
 
 check_PROGRAMS += tests/unit/directory_test tests/unit/peer_auth_test

@@ -7,7 +7,7 @@
 #include "base/alloc.h"
 #include "base/message.h"
 #include "peer/node/node.h"
-#include "peer/server.h"
+#include "peer/rpc/server.h"
 #include "proxy/server.h"
 
 struct peering {

@@ -6,7 +6,7 @@
 
 #include "base/buffer.h"
 #include "config/config.h"
-#include "peer/directory.h"
+#include "peer/directory/directory.h"
 #include "stats/counters.h"
 
 struct exchange;

@@ -14,7 +14,7 @@
 #include "base/clock.h"
 #include "base/message.h"
 #include "base/random.h"
-#include "peer/client.h"
+#include "peer/directory/client.h"
 #include "rules/rules.h"
 
 enum { CONNECTIONS = 32, PATIENCE_MS = 5000, TICK_MS = 50, REPLACED_PER_TICK = 100 };

@@ -2,13 +2,13 @@
 #include <assert.h>
 #include <string.h>
 
-#include "peer/messages.h"
-#include "peer/node/parcel.h"
+#include "peer/directory/messages.h"
+#include "peer/node/transfer.h"
 
 struct messages {
     struct directory_request request;
     struct directory_reply reply;
-    struct wish wish;
+    struct file_query query;
     struct proposal proposal;
 };
 
@@ -19,7 +19,7 @@ static void wire_message(struct wire *wire, uint8_t kind, struct messages *messa
     else if (kind % 3 == 0)
         wire_request(wire, &messages->request);
     else if (kind % 3 == 1)
-        wire_wish(wire, &messages->wish);
+        wire_file_query(wire, &messages->query);
     else
         wire_proposal(wire, &messages->proposal);
 }
@@ -41,7 +41,7 @@ int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size)
     buffer_free(&again);
     directory_request_free(&messages.request);
     directory_reply_free(&messages.reply);
-    wish_free(&messages.wish);
+    file_query_free(&messages.query);
     description_free(&messages.proposal.file);
     return 0;
 }

@@ -6,7 +6,7 @@
 #include "base/alloc.h"
 #include "base/random.h"
 #include "base/thread.h"
-#include "peer/answer.h"
+#include "peer/directory/answer.h"
 #include "unit.h"
 
 enum { NODES = 14, NEVER_MS = 3600000 };
@@ -147,33 +147,33 @@ TEST(an_answer_is_a_shuffled_sample_of_ten)
 
 TEST(one_node_at_a_time_fills_a_unit)
 {
-    assert_true(look_up(0, 6, DIRECTORY_CLAIM).claimed);
-    assert_false(look_up(1, 6, DIRECTORY_INSIST).claimed);
-    assert_int_equal(look_up(1, 6, DIRECTORY_CLAIM).filler.generation, nodes[0]);
+    assert_true(look_up(0, 6, DIRECTORY_LEASE).is_leased);
+    assert_false(look_up(1, 6, DIRECTORY_INSIST).is_leased);
+    assert_int_equal(look_up(1, 6, DIRECTORY_LEASE).filler.generation, nodes[0]);
     announce(0, DIRECTORY_ABANDONED, 6);
-    assert_true(look_up(1, 6, DIRECTORY_CLAIM).claimed);
+    assert_true(look_up(1, 6, DIRECTORY_LEASE).is_leased);
     announce(1, DIRECTORY_GAINED, 6);
-    assert_false(look_up(2, 6, DIRECTORY_CLAIM).claimed);
-    assert_true(look_up(2, 6, DIRECTORY_INSIST).claimed);
+    assert_false(look_up(2, 6, DIRECTORY_LEASE).is_leased);
+    assert_true(look_up(2, 6, DIRECTORY_INSIST).is_leased);
 }
 
-static void *claim_many(void *node)
+static void *lease_many(void *node)
 {
     size_t won = 0;
 
     for (uint64_t unit = 1000; unit < 1100; unit++)
-        won += look_up(*(size_t *)node, unit, DIRECTORY_CLAIM).claimed;
+        won += look_up(*(size_t *)node, unit, DIRECTORY_LEASE).is_leased;
     *(size_t *)node = won;
     return NULL;
 }
 
-TEST(racing_claims_have_one_winner)
+TEST(racing_leases_have_one_winner)
 {
     size_t slots[] = {0, 1, 2, 3}, won = 0;
     pthread_t threads[ARRAY_LENGTH(slots)];
 
     for (size_t i = 0; i < ARRAY_LENGTH(slots); i++)
-        threads[i] = thread_start("claimant", claim_many, &slots[i]);
+        threads[i] = thread_start("filler", lease_many, &slots[i]);
     for (size_t i = 0; i < ARRAY_LENGTH(slots); i++) {
         pthread_join(threads[i], NULL);
         won += slots[i];
@@ -186,17 +186,17 @@ TEST(a_lease_that_ran_out_is_free)
     struct directory_change fill = {DIRECTORY_FILLING, 7, 0, nodes[0]};
 
     assert_int_equal(store->ops->change(store, &fill, 1, 0, &err), 0);
-    assert_true(look_up(1, 7, DIRECTORY_CLAIM).claimed);
+    assert_true(look_up(1, 7, DIRECTORY_LEASE).is_leased);
 }
 
 TEST(a_node_that_has_gone_holds_and_fills_nothing)
 {
     announce(1, DIRECTORY_GAINED, 8);
-    assert_true(look_up(2, 9, DIRECTORY_CLAIM).claimed);
+    assert_true(look_up(2, 9, DIRECTORY_LEASE).is_leased);
     leave(1);
     join(2); /* as after a crash: the same address again */
-    assert_true(look_up(0, 8, DIRECTORY_CLAIM).claimed);
-    assert_true(look_up(0, 9, DIRECTORY_CLAIM).claimed);
+    assert_true(look_up(0, 8, DIRECTORY_LEASE).is_leased);
+    assert_true(look_up(0, 9, DIRECTORY_LEASE).is_leased);
     ask((struct directory_request){.verb = DIRECTORY_LOOK_UP, .generation = nodes[1]},
         DIRECTORY_STATUS_UNKNOWN_GENERATION);
 }
@@ -249,8 +249,8 @@ TEST(a_part_is_named_only_for_want_of_a_copy)
 
     assert_int_equal(store->ops->change(store, &part, 1, 0, &err), 0);
     sweep();
-    struct directory_answer answer = look_up(0, 15, DIRECTORY_CLAIM);
-    assert_true(answer.claimed);
+    struct directory_answer answer = look_up(0, 15, DIRECTORY_LEASE);
+    assert_true(answer.is_leased);
     assert_int_equal(answer.total_holders, 0);
     assert_int_equal(answer.holders[0].generation, nodes[1]);
     announce(2, DIRECTORY_GAINED, 15);
@@ -365,7 +365,7 @@ TEST(a_lost_or_damaged_file_is_replaced)
             DIRECTORY_STATUS_UNKNOWN_GENERATION);
         join(0);
         join(1);
-        assert_true(look_up(0, 14, DIRECTORY_CLAIM).claimed);
+        assert_true(look_up(0, 14, DIRECTORY_LEASE).is_leased);
     }
 }
 
@@ -390,7 +390,7 @@ int main(void)
         CASE(a_holder_is_named_to_all_but_itself),
         CASE(an_answer_is_a_shuffled_sample_of_ten),
         CASE(one_node_at_a_time_fills_a_unit),
-        CASE(racing_claims_have_one_winner),
+        CASE(racing_leases_have_one_winner),
         CASE(a_lease_that_ran_out_is_free),
         CASE(a_node_that_has_gone_holds_and_fills_nothing),
         CASE(silent_nodes_expire_with_their_holdings),

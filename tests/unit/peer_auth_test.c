@@ -2,10 +2,10 @@
 #include <unistd.h>
 
 #include "base/alloc.h"
-#include "peer/auth.h"
-#include "peer/frame.h"
-#include "peer/messages.h"
-#include "peer/secret.h"
+#include "peer/directory/messages.h"
+#include "peer/rpc/auth.h"
+#include "peer/rpc/frame.h"
+#include "peer/rpc/secret.h"
 #include "unit.h"
 
 static struct peer_auth *sender, *receiver;

@@ -2,8 +2,8 @@
 
 #include "base/alloc.h"
 #include "base/buffer.h"
-#include "policies/placement/census.h"
-#include "policies/placement/ledger.h"
+#include "policies/placement/age_summary.h"
+#include "policies/placement/inventory.h"
 #include "policies/placement/peers.h"
 
 enum { SELF = 0, NODES = 5, UNIT_BYTES = 100, CAPACITY_UNITS = 10, STRONG_UNITS = 9 };
@@ -38,7 +38,8 @@ static void fetch(struct placement *node, uint64_t first_key, uint64_t last_key)
 static bool forwards(struct placement *node, uint64_t key, struct placement_advice advice,
                      struct placement_offer *offer)
 {
-    return placement_evicted(node, key, UNIT_BYTES, offer) && placement_route(node, offer, &advice);
+    return placement_evicted(node, key, UNIT_BYTES, offer) &&
+           placement_choose_target(node, offer, &advice);
 }
 
 static const struct placement_advice singlet = {.singlet = true}, duplicate = {0};
@@ -92,7 +93,7 @@ TEST(robinhood_pays_a_chance_only_without_a_rich_unit_on_a_live_peer)
     assert_true(!offer.replaces && offer.target != 3 && offer.chances == 1);
     for (uint32_t peer = 1; peer < NODES; peer++)
         placement_lose_peer(node, peer);
-    assert_false(placement_route(node, &offer, &rich));
+    assert_false(placement_choose_target(node, &offer, &rich));
     placement_destroy(node);
 }
 
@@ -130,7 +131,7 @@ TEST(lac_offers_to_the_weakest_peer_which_refuses_a_stale_belief)
     fetch(target, 1, STRONG_UNITS);
     assert_false(placement_accepts(target, &offer));
     placement_hear(sender, 2, placement_status(target));
-    assert_false(placement_route(sender, &offer, NULL));
+    assert_false(placement_choose_target(sender, &offer, NULL));
     placement_destroy(sender);
     placement_destroy(target);
 }
@@ -164,37 +165,39 @@ TEST(hint_forwards_masters_only_and_remembers_suppliers)
 TEST(gms_forwards_to_the_holders_of_the_oldest_units)
 {
     struct placement *nodes[] = {node_running("gms", 0), node_running("gms", 1)};
-    struct age_census census = {0};
-    const struct placement_advice advice = {.singlet = true, .census = &census};
+    struct age_summary summary = {0};
+    const struct placement_advice advice = {.singlet = true, .summary = &summary};
     struct placement_offer offer;
 
     fetch(nodes[1], 1, CAPACITY_UNITS);
     placement_hear(nodes[0], 1, placement_status(nodes[1]));
     fetch(nodes[0], 101, 100 + CAPACITY_UNITS);
-    census_take(&census, nodes, 2);
+    age_summary_take(&summary, nodes, 2);
     assert_true(forwards(nodes[0], 101, advice, &offer) && offer.target == 1);
     assert_false(forwards(nodes[1], 1, advice, &offer));
-    free(census.holders);
+    free(summary.holders);
     placement_destroy(nodes[0]);
     placement_destroy(nodes[1]);
 }
 
-TEST(the_ledger_stays_bounded_and_knows_its_oldest)
+TEST(the_inventory_stays_bounded_and_knows_its_oldest)
 {
     struct random random = {1};
-    struct ledger ledger;
+    struct inventory inventory;
 
-    ledger_init(&ledger, true);
+    inventory_init(&inventory, true);
     for (uint64_t key = 0; key < 5000; key++) {
-        ledger_rank(&ledger, ledger_enter(&ledger, key, 1), random_below(&random, 1000));
+        inventory_rank(&inventory, inventory_enter(&inventory, key, 1),
+                       random_below(&random, 1000));
         if (key >= 20)
-            ledger_depart(&ledger, key - 20);
+            inventory_depart(&inventory, key - 20);
         for (uint64_t resident = key - MIN(key, 19); resident <= key; resident++)
-            assert_true(ledger_oldest(&ledger)->stamp <= ledger_find(&ledger, resident)->stamp);
+            assert_true(inventory_oldest(&inventory)->stamp <=
+                        inventory_find(&inventory, resident)->stamp);
     }
-    assert_int_equal(ledger.ranked_bytes, 20);
-    assert_in_range(ledger.units.count, 21, 200);
-    ledger_free(&ledger);
+    assert_int_equal(inventory.ranked_bytes, 20);
+    assert_in_range(inventory.units.count, 21, 200);
+    inventory_free(&inventory);
 }
 
 TEST(every_peer_is_drawn_and_no_other_node)
@@ -273,7 +276,7 @@ int main(void)
         cmocka_unit_test(fifty_accesses_start_the_next_epoch),
         cmocka_unit_test(hint_forwards_masters_only_and_remembers_suppliers),
         cmocka_unit_test(gms_forwards_to_the_holders_of_the_oldest_units),
-        cmocka_unit_test(the_ledger_stays_bounded_and_knows_its_oldest),
+        cmocka_unit_test(the_inventory_stays_bounded_and_knows_its_oldest),
         cmocka_unit_test(every_peer_is_drawn_and_no_other_node),
         cmocka_unit_test(a_weak_copy_enters_the_middle_of_the_order),
         cmocka_unit_test(demoted_files_go_first_under_any_policy_unless_requested),

@@ -7,7 +7,7 @@
 #include "base/message.h"
 #include "peer/node/private.h"
 
-enum { SHUN_MS = 5000 };
+enum { SUSPECT_MS = 5000 };
 
 struct numbering {
     struct table_link by_generation;
@@ -61,7 +61,7 @@ void members_adopt(struct node *node, const struct directory_reply *reply)
         number = number == PLACEMENT_NOBODY ? vacant : number;
         node->members[number].listing = *listing;
         node->members[number].is_listed = true;
-        if (now_ms >= node->members[number].shunned_until_ms)
+        if (now_ms >= node->members[number].suspect_until_ms)
             placement_hear(node->placement, number,
                            (struct placement_status){.weakest = listing->standing.utilization});
     }
@@ -80,14 +80,14 @@ void members_free(struct node *node)
     free(node->members);
 }
 
-bool members_is_shunned(struct node *node, uint64_t generation)
+bool members_is_suspect(struct node *node, uint64_t generation)
 {
     pthread_mutex_lock(&node->lock);
     uint32_t number = members_number(node, generation);
-    bool is_shunned =
-        number != PLACEMENT_NOBODY && clock_monotonic_ms() < node->members[number].shunned_until_ms;
+    bool is_suspect =
+        number != PLACEMENT_NOBODY && clock_monotonic_ms() < node->members[number].suspect_until_ms;
     pthread_mutex_unlock(&node->lock);
-    return is_shunned;
+    return is_suspect;
 }
 
 void members_note_failure(struct node *node, const struct directory_node *peer,
@@ -103,7 +103,7 @@ void members_note_failure(struct node *node, const struct directory_node *peer,
 
         is_news = strcmp(member->trouble.text, err->text) != 0;
         member->trouble = *err;
-        member->shunned_until_ms = clock_monotonic_ms() + SHUN_MS;
+        member->suspect_until_ms = clock_monotonic_ms() + SUSPECT_MS;
         placement_lose_peer(node->placement, number);
     }
     pthread_mutex_unlock(&node->lock);

@@ -34,7 +34,7 @@ static void inform_placement(struct node *node, const struct store_event *event)
         placement_dropped(node->placement, event->key_hash);
     pthread_mutex_unlock(&node->lock);
     if (event->kind == STORE_EVICTED)
-        departure_consider(node, event);
+        forward_out_consider(node, event);
 }
 
 static void on_store_event(struct store_observer *observer, const struct store_event *event)
@@ -93,7 +93,7 @@ static void on_tick(struct timer *timer)
 {
     struct node *node = container_of(timer, struct node, tick);
 
-    claims_tidy(node, false);
+    leases_tidy(node, false);
     loop_set_timer(node->loop, timer, TICK_MS);
 }
 
@@ -102,7 +102,7 @@ static void on_stop(struct task *task)
     struct node *node = container_of(task, struct node, stop);
 
     supply_end_all(node);
-    departure_end_all(node);
+    forward_out_end_all(node);
     loop_cancel_timer(node->loop, &node->tick);
     loop_stop(node->loop);
 }
@@ -139,7 +139,7 @@ static struct node *create(const struct node_settings *settings, struct loop *lo
     node->bookmark = notices_read_bookmark(settings->bookmark_path);
     list_init(&node->supplies);
     list_init(&node->searches);
-    list_init(&node->departures);
+    list_init(&node->forwards_out);
     pthread_mutex_init(&node->lock, NULL);
     return node;
 }
@@ -165,15 +165,15 @@ static void prepare_client(struct node *node)
 
 static int serve(struct node *node, struct error *err)
 {
-    struct peer_route routes[] = {supply_describe_route(node), supply_blocks_route(node),
-                                  arrival_route(node), notices_route(node),
-                                  directory_service_route(node->service)};
+    struct peer_endpoint endpoints[] = {
+        supply_describe_endpoint(node), supply_blocks_endpoint(node), forward_in_endpoint(node),
+        notices_endpoint(node), directory_service_endpoint(node->service)};
 
     node->server = peer_server_start(
         &(struct peer_server_settings){.listener = node->settings.listener,
                                        .auth = node->settings.auth,
-                                       .routes = routes,
-                                       .route_count = ARRAY_LENGTH(routes) - !node->service},
+                                       .endpoints = endpoints,
+                                       .endpoint_count = ARRAY_LENGTH(endpoints) - !node->service},
         err);
     return node->server ? 0 : -1;
 }
@@ -235,8 +235,8 @@ void node_stop(struct node *node)
 {
     stop_threads(node);
     search_end_all(node);
-    claims_tidy(node, true);
-    table_free(&node->claims);
+    leases_tidy(node, true);
+    table_free(&node->leases);
     members_free(node);
     placement_destroy(node->placement);
     directory_client_free(node->client);
@@ -255,7 +255,7 @@ void node_measure(struct node *node, uint64_t values[NODE_FIGURE_COUNT])
         values[i] = node->counters[i];
     pthread_mutex_lock(&node->lock);
     values[NODE_PEERS] = node->member_numbers.count;
-    values[NODE_FORWARDS_ACTIVE] = node->arrivals + departure_count(node);
+    values[NODE_FORWARDS_ACTIVE] = node->forwards_in + forward_out_count(node);
     pthread_mutex_unlock(&node->lock);
     values[NODE_DIRECTORY_UP] = health.usable;
     values[NODE_DIRECTORY_MESSAGES] = health.messages;

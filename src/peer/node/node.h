@@ -6,7 +6,7 @@
 
 #include <stdatomic.h>
 
-#include "peer/client.h"
+#include "peer/directory/client.h"
 #include "policies/placement/placement.h"
 #include "store/store.h"
 

@@ -45,7 +45,7 @@ void node_tell_changed(struct node *node, const char *key, const struct record *
     uint64_t edition = successor ? parcel_edition(successor) : 0;
     char *text = xasprintf("%0*" PRIx64 "%s", EDITION_DIGITS, edition, key);
 
-    claims_note_change(node, store_key_hash(key), edition);
+    leases_note_change(node, store_key_hash(key), edition);
     directory_publish(node->client, DIRECTORY_CHANGED, text);
     free(text);
 }
@@ -88,8 +88,8 @@ static void drop_changed(struct node *node, const char *text)
     uint64_t edition = strtoull(memcpy(digits, text, EDITION_DIGITS), NULL, 16);
     struct store_query query = {.key = text + EDITION_DIGITS, .may_block = true};
 
-    claims_note_change(node, store_key_hash(query.key), edition);
-    departure_withdraw(node, query.key);
+    leases_note_change(node, store_key_hash(query.key), edition);
+    forward_out_withdraw(node, query.key);
     store_find(node->settings.store, &query, &record);
     if (record && parcel_edition(record) != edition)
         store_remove(node->settings.store, query.key);
@@ -104,7 +104,7 @@ void notices_obey(void *context, const struct directory_notice *notice)
         drop_changed(node, notice->text);
         return;
     }
-    departure_withdraw(node, NULL);
+    forward_out_withdraw(node, NULL);
     node->settings.purge(node->settings.context, notice->kind, notice->text);
 }
 
@@ -119,9 +119,9 @@ static void catch_up(struct job *job)
     struct catching_up *errand = container_of(job, struct catching_up, job);
 
     if (directory_catch_up(errand->node->client, PURGE_PATIENCE_MS))
-        peer_reply(errand->request, PARCEL_STATUS_OK, "", 0);
+        peer_reply(errand->request, PEER_STATUS_OK, "", 0);
     else
-        peer_reply(errand->request, PARCEL_STATUS_PENDING, "", 0);
+        peer_reply(errand->request, PEER_STATUS_PENDING, "", 0);
     free(errand);
 }
 
@@ -134,9 +134,9 @@ static void on_catch_up(void *context, struct peer_request *request)
     pool_submit(errand->node->finders, &errand->job, NULL);
 }
 
-struct peer_route notices_route(struct node *node)
+struct peer_endpoint notices_endpoint(struct node *node)
 {
-    return (struct peer_route){CATCH_UP_PATH, 0, on_catch_up, node};
+    return (struct peer_endpoint){CATCH_UP_PATH, 0, on_catch_up, node};
 }
 
 struct nudge {
@@ -178,7 +178,7 @@ static void nudge_members(struct node *node, struct node_purge_result *result)
     for (size_t ended = 0; ended < count;)
         ended += sem_wait(&over) == 0;
     for (size_t i = 0; i < count; i++) {
-        result->confirmed += nudges[i].call.status == PARCEL_STATUS_OK;
+        result->confirmed += nudges[i].call.status == PEER_STATUS_OK;
         peer_call_free(&nudges[i].call);
     }
     result->unconfirmed = count - result->confirmed;
@@ -190,7 +190,7 @@ int node_purge(struct node *node, enum directory_notice_kind kind, const char *t
                struct node_purge_result *result, struct error *err)
 {
     *result = (struct node_purge_result){0};
-    departure_withdraw(node, NULL);
+    forward_out_withdraw(node, NULL);
     if (!directory_publish(node->client, kind, text))
         return error_set(err, "cannot tell the other nodes: %s",
                          strlen(text) >= DIRECTORY_NOTICE_BYTES

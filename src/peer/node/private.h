@@ -6,9 +6,9 @@
 #include "base/pool.h"
 #include "base/table.h"
 #include "http/range.h"
+#include "peer/directory/service.h"
 #include "peer/node/node.h"
-#include "peer/node/parcel.h"
-#include "peer/service.h"
+#include "peer/node/transfer.h"
 #include "store/blob.h"
 #include "store/events.h"
 
@@ -19,7 +19,7 @@
 struct member {
     struct directory_member listing; /* with generation 0, the place is free */
     bool is_listed;
-    int64_t shunned_until_ms;
+    int64_t suspect_until_ms;
     struct error trouble; /* until it next answers */
     uint64_t bytes_received;
 };
@@ -42,7 +42,7 @@ struct node {
     /* The loop's own. */
     struct timer tick;
     struct list supplies;
-    _Atomic size_t arrivals; /* forwards that are coming in */
+    _Atomic size_t forwards_in; /* forwards that are coming in */
 
     _Atomic double next_pull_ms; /* when the paced pulls have used up no more than their rate */
 
@@ -51,8 +51,8 @@ struct node {
     struct member *members; /* room for DIRECTORY_MAX_MEMBERS */
     size_t member_count;
     struct table member_numbers; /* by generation */
-    struct table claims;
-    struct list searches, departures;
+    struct table leases;
+    struct list searches, forwards_out;
     bool is_recounting, has_recounted;
 };
 
@@ -74,49 +74,49 @@ uint32_t members_number(const struct node *node, uint64_t generation);
 void members_free(struct node *node);
 
 /* A peer that has failed is passed over for a while. */
-bool members_is_shunned(struct node *node, uint64_t generation);
+bool members_is_suspect(struct node *node, uint64_t generation);
 void members_note_failure(struct node *node, const struct directory_node *peer,
                           const struct error *err);
 void members_note_success(struct node *node, uint64_t generation, uint64_t bytes_received);
 
-/* claims.c: what this node is doing about a unit that it lacks. */
+/* leases.c: what this node is doing about a unit that it lacks. */
 
 /* From before it asks the directory for a fill until it has been refused, or has the file's head,
  * a search counts as pending. `record` is what it then fills, if anything. */
-void claims_begin(struct node *node, uint64_t unit);
-void claims_end(struct node *node, uint64_t unit, bool is_leased, const struct record *record);
+void leases_begin(struct node *node, uint64_t unit);
+void leases_end(struct node *node, uint64_t unit, bool is_leased, const struct record *record);
 
-enum claim_state { CLAIM_NONE, CLAIM_PENDING, CLAIM_FILLING };
-enum claim_state claims_state(struct node *node, uint64_t unit);
+enum lease_state { LEASE_NONE, LEASE_PENDING, LEASE_FILLING };
+enum lease_state leases_state(struct node *node, uint64_t unit);
 
 /* For a moment, gaps that overlap this span go straight to the origin. */
-void claims_note_vain(struct node *node, uint64_t unit, struct span span);
-bool claims_is_vain(struct node *node, uint64_t unit, struct span span);
+void leases_note_unavailable(struct node *node, uint64_t unit, struct span span);
+bool leases_is_unavailable(struct node *node, uint64_t unit, struct span span);
 
 /* Until every node has heard of a change, only this edition is taken from peers; for 0, none. */
-void claims_note_change(struct node *node, uint64_t unit, uint64_t edition);
-bool claims_allow_edition(struct node *node, uint64_t unit, uint64_t edition);
+void leases_note_change(struct node *node, uint64_t unit, uint64_t edition);
+bool leases_allow_edition(struct node *node, uint64_t unit, uint64_t edition);
 
 /* Gives up the leases of fills that have ended; with `is_final`, everything. */
-void claims_tidy(struct node *node, bool is_final);
+void leases_tidy(struct node *node, bool is_final);
 
 /* supply.c */
 
-struct peer_route supply_describe_route(struct node *node);
-struct peer_route supply_blocks_route(struct node *node);
+struct peer_endpoint supply_describe_endpoint(struct node *node);
+struct peer_endpoint supply_blocks_endpoint(struct node *node);
 void supply_end_all(struct node *node); /* on the loop */
 
-/* departure.c and arrival.c: the two ends of a forward. */
+/* forward_out.c and forward_in.c: the two ends of a forward. */
 
-void departure_consider(struct node *node, const struct store_event *eviction);
+void forward_out_consider(struct node *node, const struct store_event *eviction);
 
 /* A file that is on its way out, or NULL. The caller releases it. */
-const struct record *departure_find(struct node *node, const char *key, bool is_collected);
-size_t departure_count(const struct node *node);             /* with the lock */
-void departure_withdraw(struct node *node, const char *key); /* NULL for all */
-void departure_end_all(struct node *node); /* on the loop, once the caller has stopped */
+const struct record *forward_out_find(struct node *node, const char *key, bool is_collected);
+size_t forward_out_count(const struct node *node);             /* with the lock */
+void forward_out_withdraw(struct node *node, const char *key); /* NULL for all */
+void forward_out_end_all(struct node *node); /* on the loop, once the caller has stopped */
 
-struct peer_route arrival_route(struct node *node);
+struct peer_endpoint forward_in_endpoint(struct node *node);
 
 /* search.c */
 
@@ -131,4 +131,4 @@ void search_end_all(struct node *node); /* once no loop runs */
 uint64_t notices_read_bookmark(const char *path);
 void notices_bookmark(struct node *node, uint64_t serial);
 void notices_obey(void *context, const struct directory_notice *notice);
-struct peer_route notices_route(struct node *node);
+struct peer_endpoint notices_endpoint(struct node *node);

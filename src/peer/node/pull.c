@@ -57,10 +57,10 @@ static void compose_request(struct pull *pull)
 {
     struct buffer body = {0};
 
-    pull->wish->start = blob_writer_position(pull->writer);
-    pull->wish->end = blob_writer_end(pull->writer);
-    pull->wish->pulse_ms = (uint64_t)pull->node->settings.peer_patience_ms / 4;
-    wire_wish(&(struct wire){.out = &body}, pull->wish);
+    pull->query->start = blob_writer_position(pull->writer);
+    pull->query->end = blob_writer_end(pull->writer);
+    pull->query->pulse_ms = (uint64_t)pull->node->settings.peer_patience_ms / 4;
+    wire_file_query(&(struct wire){.out = &body}, pull->query);
     struct peer_signature signature =
         peer_sign_request(pull->node->settings.auth, link_of(pull), BLOCKS_PATH, body.data,
                           body.length, &pull->exchange);
@@ -184,7 +184,7 @@ static bool take_frames(struct pull *pull)
     while ((verdict = frame_open(&pull->framer, pull->in + used, pull->in_bytes - used, &frame)) ==
            FRAME_IS_GENUINE) {
         used += frame.bytes + FRAME_OVERHEAD_BYTES;
-        if (frame.kind == FRAME_END && pull->wish->length == STORE_LENGTH_UNKNOWN)
+        if (frame.kind == FRAME_END && pull->query->length == STORE_LENGTH_UNKNOWN)
             return end(pull, PULL_FINISHED);
         if (frame.kind != FRAME_DATA && frame.kind != FRAME_WAIT)
             return end(pull, PULL_ABSENT);

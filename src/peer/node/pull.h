@@ -1,8 +1,8 @@
 /* One peer's stream of frames, written into a blob. It runs on the writer's loop. */
 #pragma once
 
-#include "peer/frame.h"
 #include "peer/node/private.h"
+#include "peer/rpc/frame.h"
 
 enum pull_outcome {
     PULL_FINISHED, /* the writer has all that it claimed */
@@ -15,7 +15,7 @@ enum pull_outcome {
 struct pull {
     struct node *node;
     struct loop *loop;
-    struct wish *wish;
+    struct file_query *query;
     struct blob_writer *writer;
     bool is_forward; /* keeps to the node's rate while no reader waits, and needs no reader */
     void (*ended)(struct pull *pull, enum pull_outcome outcome);

@@ -23,13 +23,13 @@ struct peer_search {
     struct loop *loop;
     struct list link;
     uint64_t unit;
-    struct wish wish;
+    struct file_query query;
     struct seeker *seeker; /* NULL once it fills, or is abandoned */
 
     struct source sources[MAX_SOURCES];
     size_t source_count, next_source;
     enum directory_intent next_intent; /* DIRECTORY_PEEK for no further question */
-    bool is_pending, is_leased;        /* see claims_begin() */
+    bool is_pending, is_leased;        /* see leases_begin() */
 
     /* `step` runs when the directory or a peer has answered. */
     struct task step;
@@ -48,10 +48,10 @@ struct peer_search {
 
 static void advance(struct task *task);
 
-static void end_claim(struct peer_search *search, const struct record *record)
+static void end_lease(struct peer_search *search, const struct record *record)
 {
     if (search->is_pending)
-        claims_end(search->node, search->unit, search->is_leased, record);
+        leases_end(search->node, search->unit, search->is_leased, record);
     search->is_pending = search->is_leased = false;
 }
 
@@ -59,7 +59,7 @@ static void destroy(struct peer_search *search, enum writer_outcome outcome)
 {
     pull_stop(&search->pull);
     blob_writer_close(&search->pull.writer, outcome);
-    end_claim(search, search->record);
+    end_lease(search, search->record);
     record_release(&search->record);
     loop_cancel_task(search->loop, &search->step);
     loop_cancel_timer(search->loop, &search->poll);
@@ -67,10 +67,10 @@ static void destroy(struct peer_search *search, enum writer_outcome outcome)
     list_remove(&search->link);
     pthread_mutex_unlock(&search->node->lock);
     if (search->pull.is_forward)
-        search->node->arrivals--;
+        search->node->forwards_in--;
     peer_call_free(&search->call);
     description_free(&search->file);
-    wish_free(&search->wish);
+    file_query_free(&search->query);
     free(search);
 }
 
@@ -107,17 +107,17 @@ static void take_answer(struct task *task)
     const struct directory_answer *answer = &search->question.answer;
     size_t limit = search->source_count + TRIES_PER_ANSWER;
 
-    search->is_leased = answer->claimed;
+    search->is_leased = answer->is_leased;
     if (is_abandoned(search))
         return;
-    if (!answer->claimed)
-        end_claim(search, NULL);
-    if (answer->claimed || !search->question.answered)
+    if (!answer->is_leased)
+        end_lease(search, NULL);
+    if (answer->is_leased || !search->question.answered)
         search->next_intent = DIRECTORY_PEEK;
     if (!answer->total_holders)
         add_source(search, &answer->filler, true);
     for (size_t i = 0; i < answer->holder_count && search->source_count < limit; i++)
-        if (!members_is_shunned(search->node, answer->holders[i].generation))
+        if (!members_is_suspect(search->node, answer->holders[i].generation))
             add_source(search, &answer->holders[i], false);
     add_source(search, &answer->filler, true);
     schedule(search, advance);
@@ -134,10 +134,10 @@ static bool ask_directory(struct peer_search *search)
 
     if (intent == DIRECTORY_PEEK)
         return false;
-    search->next_intent = intent == DIRECTORY_CLAIM ? DIRECTORY_INSIST : DIRECTORY_PEEK;
+    search->next_intent = intent == DIRECTORY_LEASE ? DIRECTORY_INSIST : DIRECTORY_PEEK;
     search->question = (struct directory_question){
         .verb = DIRECTORY_LOOK_UP, .unit = search->unit, .intent = intent, .done = on_answer};
-    claims_begin(search->node, search->unit);
+    leases_begin(search->node, search->unit);
     search->is_pending = true;
     search->is_awaiting_answer = directory_ask(search->node->client, &search->question);
     return search->is_awaiting_answer;
@@ -163,14 +163,14 @@ static void judge_description(struct peer_search *search)
     description_free(file);
     wire_description(&wire, file);
     bool is_usable = wire_ended(&wire) &&
-                     strcmp(buffer_text(&file->key), search->wish.key.data) == 0 &&
-                     claims_allow_edition(search->node, search->unit, description_edition(file));
+                     strcmp(buffer_text(&file->key), search->query.key.data) == 0 &&
+                     leases_allow_edition(search->node, search->unit, description_edition(file));
     char *variant = is_usable ? search->seeker->variant(search->seeker, file) : NULL;
     bool is_wanted = variant && strcmp(variant, buffer_text(&file->variant)) == 0;
 
-    if (variant && search->wish.takes_any_variant) {
-        search->wish.takes_any_variant = false;
-        buffer_add_text(&search->wish.variant, variant);
+    if (variant && search->query.takes_any_variant) {
+        search->query.takes_any_variant = false;
+        buffer_add_text(&search->query.variant, variant);
         search->next_source -= !is_wanted;
     }
     free(variant);
@@ -188,15 +188,15 @@ static void take_description(struct task *task)
 
     if (is_abandoned(search))
         return;
-    if (status == PARCEL_STATUS_OK) {
+    if (status == PEER_STATUS_OK) {
         judge_description(search);
-    } else if (status == PARCEL_STATUS_PENDING && search->pending_ms < MAX_PENDING_MS) {
+    } else if (status == PEER_STATUS_PENDING && search->pending_ms < MAX_PENDING_MS) {
         search->poll_ms = MIN(MAX(2 * search->poll_ms, FIRST_POLL_MS), LONGEST_POLL_MS);
         search->pending_ms += search->poll_ms;
         search->next_source--;
         loop_set_timer(search->loop, &search->poll, search->poll_ms);
     } else {
-        if (status != PARCEL_STATUS_ABSENT && status != PARCEL_STATUS_PENDING)
+        if (status != PEER_STATUS_ABSENT && status != PEER_STATUS_PENDING)
             members_note_failure(search->node, &source->node, &search->call.err);
         /* What the filler could not store, the next one could not either: do not queue up. */
         if (source->is_filler)
@@ -218,7 +218,7 @@ static void ask_peer(struct peer_search *search, const struct source *source)
                                       .path = DESCRIBE_PATH,
                                       .timeout_ms = search->node->settings.peer_patience_ms,
                                       .done = on_description};
-    wire_wish(&(struct wire){.out = &search->call.body}, &search->wish);
+    wire_file_query(&(struct wire){.out = &search->call.body}, &search->query);
     search->is_awaiting_answer = true;
     peer_call_start(search->node->caller, &search->call);
 }
@@ -228,7 +228,7 @@ static void give_up_filling(struct peer_search *search)
     struct blob_writer *writer = search->pull.writer;
     uint64_t position = blob_writer_position(writer);
 
-    claims_note_vain(
+    leases_note_unavailable(
         search->node, search->unit,
         (struct span){position - position % STORE_BLOCK_BYTES, blob_writer_end(writer)});
     if (search->pull.is_forward)
@@ -243,9 +243,9 @@ static void advance(struct task *task)
     while (search->next_source < search->source_count) {
         const struct source *source = &search->sources[search->next_source++];
 
-        if (members_is_shunned(search->node, source->node.generation))
+        if (members_is_suspect(search->node, source->node.generation))
             continue;
-        search->wish.may_wait = source->is_filler;
+        search->query.may_wait = source->is_filler;
         if (search->record)
             pull_start(&search->pull, &source->node);
         else
@@ -289,12 +289,12 @@ static struct peer_search *create(struct node *node, struct loop *loop, const ch
     search->node = node;
     search->loop = loop;
     search->unit = store_key_hash(key);
-    buffer_add_text(&search->wish.key, key);
-    search->next_intent = DIRECTORY_CLAIM;
+    buffer_add_text(&search->query.key, key);
+    search->next_intent = DIRECTORY_LEASE;
     search->poll.expired = on_poll;
     search->wake.run = on_wake;
     search->pull =
-        (struct pull){.node = node, .loop = loop, .wish = &search->wish, .ended = on_pull_ended};
+        (struct pull){.node = node, .loop = loop, .query = &search->query, .ended = on_pull_ended};
 
     pthread_mutex_lock(&node->lock);
     list_push_back(&node->searches, &search->link);
@@ -313,12 +313,12 @@ static bool may_search(struct node *node)
 struct peer_search *search_describe(struct node *node, struct loop *loop, const char *key,
                                     struct seeker *seeker)
 {
-    if (!may_search(node) || strlen(key) > PARCEL_MAX_BYTES / 4)
+    if (!may_search(node) || strlen(key) > PEER_MAX_MESSAGE_BYTES / 4)
         return NULL;
     struct peer_search *search = create(node, loop, key);
 
     search->seeker = seeker;
-    search->wish.takes_any_variant = true;
+    search->query.takes_any_variant = true;
     schedule(search, advance);
     return search;
 }
@@ -328,11 +328,11 @@ static struct span start_filling(struct peer_search *search, const struct record
 {
     search->seeker = NULL;
     search->record = record;
-    search->wish.takes_any_variant = false;
-    buffer_truncate(&search->wish.variant, 0);
-    buffer_add_text(&search->wish.variant, record->variant);
-    search->wish.edition = parcel_edition(record);
-    search->wish.length = blob_length(record->blob);
+    search->query.takes_any_variant = false;
+    buffer_truncate(&search->query.variant, 0);
+    buffer_add_text(&search->query.variant, record->variant);
+    search->query.edition = parcel_edition(record);
+    search->query.length = blob_length(record->blob);
     if (!search->pull.writer) {
         destroy(search, WRITER_LEFT);
         return (struct span){0};
@@ -373,14 +373,14 @@ void search_settle(struct peer_search **handle, const struct record *record)
     search->seeker = NULL;
     if (search->is_awaiting_answer)
         return;
-    end_claim(search, record);
+    end_lease(search, record);
     destroy(search, WRITER_LEFT);
 }
 
 bool search_gap(struct node *node, struct loop *loop, const struct record *record,
                 struct span *span)
 {
-    if (!may_search(node) || claims_is_vain(node, store_key_hash(record->key), *span))
+    if (!may_search(node) || leases_is_unavailable(node, store_key_hash(record->key), *span))
         return false;
     struct peer_search *search = create(node, loop, record->key);
 
@@ -394,13 +394,13 @@ bool search_collect(struct node *node, const struct store_offer *offer,
 {
     struct peer_search *search = create(node, node->loop, offer->key);
 
-    node->arrivals++;
+    node->forwards_in++;
     search->pull.is_forward = true;
     search->next_intent = DIRECTORY_PEEK;
     search->source_count = 0;
     add_source(search, sender, false);
     /* As the unit's filler this node is waited for, instead of the origin. */
-    claims_begin(node, search->unit);
+    leases_begin(node, search->unit);
     search->is_pending = search->is_leased = true;
     node_announce(node, DIRECTORY_FILLING, search->unit);
 

@@ -11,7 +11,7 @@
 #include "base/loop.h"
 #include "http/range.h"
 #include "peer/node/node.h"
-#include "peer/node/parcel.h"
+#include "peer/node/transfer.h"
 
 struct peer_search;
 

@@ -6,15 +6,15 @@
 #include <unistd.h>
 
 #include "base/alloc.h"
-#include "peer/frame.h"
 #include "peer/node/private.h"
+#include "peer/rpc/frame.h"
 #include "store/checksum.h"
 
 enum { IDLE_MS = 60000, MIN_PULSE_MS = 10, FRAMES_PER_TURN = 8 };
 
 struct supply {
     struct node *node;
-    struct wish wish;
+    struct file_query query;
     struct job job;
     const struct record *record;
     struct peer_request *request; /* for a description */
@@ -31,16 +31,16 @@ struct supply {
     bool is_pulse_due, is_last_frame;
 };
 
-static struct supply *read_wish(struct node *node, struct peer_request *request)
+static struct supply *read_query(struct node *node, struct peer_request *request)
 {
     struct wire wire = wire_reader(request->body.data, request->body.length);
     struct supply *supply = xcalloc(1, sizeof *supply);
 
     supply->node = node;
-    wire_wish(&wire, &supply->wish);
+    wire_file_query(&wire, &supply->query);
     if (peer_read_whole(request, &wire))
         return supply;
-    wish_free(&supply->wish);
+    file_query_free(&supply->query);
     free(supply);
     return NULL;
 }
@@ -48,40 +48,40 @@ static struct supply *read_wish(struct node *node, struct peer_request *request)
 static void supply_free(struct supply *supply)
 {
     record_release(&supply->record);
-    wish_free(&supply->wish);
+    file_query_free(&supply->query);
     free(supply);
 }
 
-static bool is_wished_variant(const char *variant, const void *context)
+static bool is_wanted_variant(const char *variant, const void *context)
 {
-    const struct wish *wish = context;
+    const struct file_query *query = context;
 
-    return wish->takes_any_variant || strcmp(variant, buffer_text(&wish->variant)) == 0;
+    return query->takes_any_variant || strcmp(variant, buffer_text(&query->variant)) == 0;
 }
 
 static void find(struct job *job)
 {
     struct supply *supply = container_of(job, struct supply, job);
-    struct store_query query = {buffer_text(&supply->wish.key), is_wished_variant, &supply->wish,
-                                .may_block = true};
+    struct store_query name = {buffer_text(&supply->query.key), is_wanted_variant, &supply->query,
+                               .may_block = true};
 
-    if (store_find(supply->node->settings.store, &query, &supply->record) != STORE_FOUND)
-        supply->record = departure_find(supply->node, query.key, !supply->request);
-    if (supply->record && !is_wished_variant(supply->record->variant, &supply->wish))
+    if (store_find(supply->node->settings.store, &name, &supply->record) != STORE_FOUND)
+        supply->record = forward_out_find(supply->node, name.key, !supply->request);
+    if (supply->record && !is_wanted_variant(supply->record->variant, &supply->query))
         record_release(&supply->record);
 }
 
-static enum claim_state claim_on(const struct supply *supply)
+static enum lease_state lease_on(const struct supply *supply)
 {
-    return supply->wish.may_wait
-               ? claims_state(supply->node, store_key_hash(buffer_text(&supply->wish.key)))
-               : CLAIM_NONE;
+    return supply->query.may_wait
+               ? leases_state(supply->node, store_key_hash(buffer_text(&supply->query.key)))
+               : LEASE_NONE;
 }
 
 static void describe(struct job *job)
 {
     struct supply *supply = container_of(job, struct supply, job);
-    bool is_pending = claim_on(supply) == CLAIM_PENDING; /* first, or the file could slip by */
+    bool is_pending = lease_on(supply) == LEASE_PENDING; /* first, or the file could slip by */
     struct buffer body = {0};
 
     find(job);
@@ -91,8 +91,8 @@ static void describe(struct job *job)
         wire_description(&(struct wire){.out = &body}, &description);
         description_free(&description);
     }
-    unsigned otherwise = is_pending ? PARCEL_STATUS_PENDING : PARCEL_STATUS_ABSENT;
-    peer_reply(supply->request, supply->record ? PARCEL_STATUS_OK : otherwise, body.data,
+    unsigned otherwise = is_pending ? PEER_STATUS_PENDING : PEER_STATUS_ABSENT;
+    peer_reply(supply->request, supply->record ? PEER_STATUS_OK : otherwise, body.data,
                body.length);
     buffer_free(&body);
     supply_free(supply);
@@ -100,7 +100,7 @@ static void describe(struct job *job)
 
 static void on_describe(void *context, struct peer_request *request)
 {
-    struct supply *supply = read_wish(context, request);
+    struct supply *supply = read_query(context, request);
 
     if (!supply)
         return;
@@ -168,7 +168,7 @@ static enum frame_kind read_next(struct supply *supply, size_t *bytes)
 {
     if (!supply->record || !supply->reader)
         return FRAME_ABSENT;
-    struct piece piece = blob_read(supply->reader, supply->offset, supply->wish.end);
+    struct piece piece = blob_read(supply->reader, supply->offset, supply->query.end);
 
     if (piece.kind == PIECE_FILE || piece.kind == PIECE_MEMORY)
         return read_piece(supply, &piece, bytes);
@@ -178,11 +178,11 @@ static enum frame_kind read_next(struct supply *supply, size_t *bytes)
         piece.kind == PIECE_WAIT)
         return FRAME_WAIT;
     /* A gap at the filler may be about to be taken up by its origin. */
-    enum claim_state claim = piece.kind == PIECE_LOST ? CLAIM_NONE : claim_on(supply);
+    enum lease_state lease = piece.kind == PIECE_LOST ? LEASE_NONE : lease_on(supply);
     bool is_coming = piece.kind == PIECE_WAIT ||
-                     claims_is_vain(supply->node, store_key_hash(supply->record->key),
-                                    (struct span){supply->offset, supply->offset + 1});
-    return claim != CLAIM_NONE && is_coming ? FRAME_WAIT : FRAME_ABSENT;
+                     leases_is_unavailable(supply->node, store_key_hash(supply->record->key),
+                                           (struct span){supply->offset, supply->offset + 1});
+    return lease != LEASE_NONE && is_coming ? FRAME_WAIT : FRAME_ABSENT;
 }
 
 /* False if there is nothing to send for now. */
@@ -212,7 +212,7 @@ static void pump(struct supply *supply)
     for (int turns = 0; turns < FRAMES_PER_TURN; turns++) {
         if (supply->out_start == supply->out_end && !make_frame(supply)) {
             if (supply->watch.events != EPOLLRDHUP || turns || !supply->timer.slot)
-                rest(supply, 0, MIN(MAX(supply->wish.pulse_ms, MIN_PULSE_MS), IDLE_MS));
+                rest(supply, 0, MIN(MAX(supply->query.pulse_ms, MIN_PULSE_MS), IDLE_MS));
             return;
         }
         ssize_t sent = send(supply->watch.fd, supply->out + supply->out_start,
@@ -251,21 +251,21 @@ static void begin_stream(struct task *task)
 {
     static const char head[] = "HTTP/1.1 200 OK\r\nConnection: close\r\n\r\n";
     struct supply *supply = container_of(task, struct supply, job.done);
-    const struct wish *wish = &supply->wish;
+    const struct file_query *query = &supply->query;
     struct node *node = supply->node;
 
     list_push_back(&node->supplies, &supply->link);
     supply->out = memcpy(xmalloc(FRAME_MAX_BYTES), head, supply->out_end = strlen(head));
-    supply->offset = wish->start;
-    if (supply->record && parcel_edition(supply->record) == wish->edition &&
-        wish->start < wish->end &&
-        (wish->length == STORE_LENGTH_UNKNOWN ||
-         wish->length == blob_length(supply->record->blob))) {
-        supply->reader = blob_reader_open(supply->record, wish->start, wish->end, NULL, node->loop,
-                                          &supply->wake);
+    supply->offset = query->start;
+    if (supply->record && parcel_edition(supply->record) == query->edition &&
+        query->start < query->end &&
+        (query->length == STORE_LENGTH_UNKNOWN ||
+         query->length == blob_length(supply->record->blob))) {
+        supply->reader = blob_reader_open(supply->record, query->start, query->end, NULL,
+                                          node->loop, &supply->wake);
         /* Its copy is spare only if the peer takes all of it. */
         pthread_mutex_lock(&node->lock);
-        if (wish->start == 0 && wish->end >= wish->length)
+        if (query->start == 0 && query->end >= query->length)
             placement_supplied(node->placement, store_key_hash(supply->record->key));
         pthread_mutex_unlock(&node->lock);
     }
@@ -274,7 +274,7 @@ static void begin_stream(struct task *task)
 
 static void on_blocks(void *context, struct peer_request *request)
 {
-    struct supply *supply = read_wish(context, request);
+    struct supply *supply = read_query(context, request);
 
     if (!supply)
         return;
@@ -291,14 +291,14 @@ static void on_blocks(void *context, struct peer_request *request)
     pool_submit(supply->node->finders, &supply->job, supply->node->loop);
 }
 
-struct peer_route supply_describe_route(struct node *node)
+struct peer_endpoint supply_describe_endpoint(struct node *node)
 {
-    return (struct peer_route){DESCRIBE_PATH, PARCEL_MAX_BYTES, on_describe, node};
+    return (struct peer_endpoint){DESCRIBE_PATH, PEER_MAX_MESSAGE_BYTES, on_describe, node};
 }
 
-struct peer_route supply_blocks_route(struct node *node)
+struct peer_endpoint supply_blocks_endpoint(struct node *node)
 {
-    return (struct peer_route){BLOCKS_PATH, PARCEL_MAX_BYTES, on_blocks, node};
+    return (struct peer_endpoint){BLOCKS_PATH, PEER_MAX_MESSAGE_BYTES, on_blocks, node};
 }
 
 void supply_end_all(struct node *node)

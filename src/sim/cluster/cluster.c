@@ -241,7 +241,7 @@ static void simulate(void *context, size_t index)
     slab_free(&cluster->copies);
     free(cluster->nodes);
     free(cluster->offers);
-    free(cluster->census.holders);
+    free(cluster->summary.holders);
     free(simulation.last_readers);
     free(simulation.sizes);
     runs[index] = result;

@@ -129,15 +129,15 @@ void node_meet(struct node *node, struct node *other)
 }
 
 /* Each node reports its ages and is told the outcome. */
-static void renew_census(struct cluster *cluster)
+static void renew_summary(struct cluster *cluster)
 {
     uint32_t count = cluster->result->node_count;
     struct placement **placements = xcalloc(count, sizeof(struct placement *));
 
     for (uint32_t i = 0; i < count; i++)
         placements[i] = cluster->nodes[i].placement;
-    census_take(&cluster->census, placements, count);
-    cluster->census_uses_left = MAX(cluster->census.count, 1);
+    age_summary_take(&cluster->summary, placements, count);
+    cluster->summary_uses_left = MAX(cluster->summary.count, 1);
     cluster->result->to_directory += count;
     cluster->result->from_directory += count;
     free(placements);
@@ -150,11 +150,11 @@ static struct placement_advice seek_advice(const struct node *node, uint64_t uni
 
     cluster->result->to_directory++;
     cluster->result->from_directory++;
-    if (advice.singlet && census_is_needed(cluster->result->placement)) {
-        if (cluster->census_uses_left == 0)
-            renew_census(cluster);
-        cluster->census_uses_left--;
-        advice.census = &cluster->census;
+    if (advice.singlet && age_summary_is_needed(cluster->result->placement)) {
+        if (cluster->summary_uses_left == 0)
+            renew_summary(cluster);
+        cluster->summary_uses_left--;
+        advice.summary = &cluster->summary;
     }
     return advice;
 }
@@ -184,7 +184,7 @@ static void forward(struct node *node, struct placement_offer *offer)
 
     if (offer->needs_advice)
         advice = seek_advice(node, offer->key);
-    if (!placement_route(node->placement, offer, &advice))
+    if (!placement_choose_target(node->placement, offer, &advice))
         return;
 
     struct node *target = &node->cluster->nodes[offer->target];

@@ -3,7 +3,7 @@
 
 #include "base/slab.h"
 #include "base/table.h"
-#include "policies/placement/census.h"
+#include "policies/placement/age_summary.h"
 #include "sim/cluster/cluster.h"
 #include "sim/cluster/directory.h"
 
@@ -36,8 +36,8 @@ struct cluster {
     struct placement_offer *offers;
     size_t offer_count, offer_capacity;
 
-    struct age_census census;
-    size_t census_uses_left;
+    struct age_summary summary;
+    size_t summary_uses_left;
 };
 
 void node_init(struct node *node, struct cluster *cluster, uint32_t number);

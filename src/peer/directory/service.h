@@ -1,0 +1,17 @@
+/* The directory as one host offers it: a store, a thread that tends it, and a route for the peer
+ * server. */
+#pragma once
+
+#include "peer/rpc/server.h"
+
+struct directory_service;
+
+/* `location` is as for state_open(). A node that is silent for `silence_ms` loses its membership.
+ */
+struct directory_service *directory_service_start(const char *location, int64_t silence_ms,
+                                                  struct error *err);
+
+struct peer_endpoint directory_service_endpoint(struct directory_service *service);
+
+/* Stop the server that has the route first. */
+void directory_service_stop(struct directory_service *service);

@@ -1,0 +1,326 @@
+#include "peer/rpc/server.h"
+
+#include <errno.h>
+#include <fcntl.h>
+#include <pthread.h>
+#include <stdatomic.h>
+#include <string.h>
+#include <unistd.h>
+
+#include "base/alloc.h"
+#include "base/clock.h"
+#include "base/message.h"
+
+enum {
+    MAX_CONNECTIONS = 20000,
+    CONNECTION_MEMORY_BYTES = 16384,
+    IDLE_SECONDS = 60,
+    COMPLAINT_INTERVAL_MS = 10000,
+};
+
+struct peer_server {
+    struct MHD_Daemon *daemon;
+    struct peer_auth *auth;
+    struct peer_endpoint *endpoints;
+    size_t endpoint_count;
+    _Atomic uint64_t refusals;
+    _Atomic int64_t quiet_until_ms[PEER_FORGED + 1]; /* by verdict */
+    pthread_mutex_t lock;                            /* for what follows, and deferred replies */
+    pthread_cond_t idle;
+    size_t unanswered; /* requests that a handler has seen */
+    bool stopping;
+};
+
+struct visit {
+    struct peer_request request;
+    struct peer_server *server;
+    const struct peer_endpoint *endpoint;
+    bool deferred;
+    unsigned status;
+    struct MHD_Response *response; /* once the answer is known */
+};
+
+static struct visit *visit_of(struct peer_request *request)
+{
+    return container_of(request, struct visit, request);
+}
+
+static void count_answer(struct peer_server *server)
+{
+    if (--server->unanswered == 0 && server->stopping)
+        pthread_cond_signal(&server->idle);
+}
+
+void peer_defer(struct peer_request *request)
+{
+    visit_of(request)->deferred = true;
+    MHD_suspend_connection(request->connection);
+}
+
+int peer_detach(struct peer_request *request)
+{
+    return fcntl(
+        MHD_get_connection_info(request->connection, MHD_CONNECTION_INFO_CONNECTION_FD)->connect_fd,
+        F_DUPFD_CLOEXEC, 0);
+}
+
+void peer_complete_address(const struct peer_request *request, struct address *address)
+{
+    uint16_t port = address_port(address);
+
+    if (!address_is_unspecified(address))
+        return;
+    *address = request->sender;
+    address_set_port(address, port);
+}
+
+static struct MHD_Response *copy_response(const void *body, size_t bytes)
+{
+    return MHD_create_response_from_buffer(bytes, xmemdup(bytes ? body : "", MAX(bytes, 1)),
+                                           MHD_RESPMEM_MUST_FREE);
+}
+
+void peer_reply(struct peer_request *request, unsigned status, const void *body, size_t bytes)
+{
+    struct MHD_Response *response = copy_response(body, bytes);
+    struct visit *visit = visit_of(request);
+    struct peer_server *server = visit->server;
+    struct peer_signature signature =
+        peer_sign_reply(server->auth, &request->exchange, status, body, bytes);
+
+    MHD_add_response_header(response, PEER_SIGNATURE_FIELD, signature.text);
+    pthread_mutex_lock(&server->lock);
+    visit->status = status;
+    visit->response = response;
+    if (visit->deferred) {
+        MHD_resume_connection(request->connection);
+        count_answer(server);
+    }
+    pthread_mutex_unlock(&server->lock);
+}
+
+void peer_reply_error(struct peer_request *request, unsigned status, const struct error *err)
+{
+    peer_reply(request, status, err->text, strlen(err->text));
+}
+
+static void reply_text(struct visit *visit, unsigned status, const char *text)
+{
+    peer_reply(&visit->request, status, text, strlen(text));
+}
+
+bool peer_read_whole(struct peer_request *request, const struct wire *wire)
+{
+    if (!wire_ended(wire))
+        reply_text(visit_of(request), MHD_HTTP_BAD_REQUEST, "the message is malformed");
+    return wire_ended(wire);
+}
+
+static void complain(struct visit *visit, enum peer_verdict verdict, const char *reason)
+{
+    _Atomic int64_t *quiet_until_ms = &visit->server->quiet_until_ms[verdict];
+    int64_t now_ms = clock_monotonic_ms();
+
+    visit->server->refusals++;
+    if (now_ms < *quiet_until_ms)
+        return;
+    *quiet_until_ms = now_ms + COMPLAINT_INTERVAL_MS;
+    message("refused a peer message from %s: %s", address_format_host(&visit->request.sender).text,
+            reason);
+}
+
+static void refuse(struct visit *visit, enum peer_verdict verdict, const char *reason)
+{
+    if (verdict == PEER_NEEDS_TICKET) {
+        reply_text(visit, MHD_HTTP_UNAUTHORIZED, reason);
+        return;
+    }
+    complain(visit, verdict, reason);
+    if (verdict == PEER_FORGED) {
+        visit->status = MHD_HTTP_FORBIDDEN;
+        visit->response = copy_response(reason, strlen(reason));
+    } else {
+        reply_text(visit, verdict == PEER_MISMATCH ? MHD_HTTP_CONFLICT : MHD_HTTP_FORBIDDEN,
+                   reason);
+    }
+}
+
+static const struct peer_endpoint *find_endpoint(const struct peer_server *server, const char *path)
+{
+    for (size_t i = 0; i < server->endpoint_count; i++)
+        if (strcmp(server->endpoints[i].path, path) == 0)
+            return &server->endpoints[i];
+    return NULL;
+}
+
+static enum peer_verdict judge_head(struct visit *visit, const char *method, const char *path)
+{
+    struct peer_request *request = &visit->request;
+    const char *signature = strcmp(method, MHD_HTTP_METHOD_POST) == 0
+                                ? MHD_lookup_connection_value(request->connection, MHD_HEADER_KIND,
+                                                              PEER_SIGNATURE_FIELD)
+                                : NULL;
+    struct error err;
+    enum peer_verdict verdict =
+        peer_check_request(visit->server->auth, signature, path, &request->exchange, &err);
+
+    request->sender = address_from_sockaddr(
+        MHD_get_connection_info(request->connection, MHD_CONNECTION_INFO_CLIENT_ADDRESS)
+            ->client_addr);
+    visit->endpoint = find_endpoint(visit->server, path);
+    if (verdict != PEER_GENUINE)
+        refuse(visit, verdict, err.text);
+    else if (!visit->endpoint)
+        reply_text(visit, MHD_HTTP_NOT_FOUND, "that node offers no such service");
+    return verdict;
+}
+
+static void collect(struct visit *visit, const char *data, size_t bytes)
+{
+    if (visit->response)
+        return;
+    if (bytes > visit->endpoint->max_body_bytes - visit->request.body.length)
+        reply_text(visit, MHD_HTTP_CONTENT_TOO_LARGE, "the message is too long");
+    else
+        buffer_add(&visit->request.body, data, bytes);
+}
+
+static void dispatch(struct visit *visit)
+{
+    struct peer_server *server = visit->server;
+    struct peer_request *request = &visit->request;
+
+    if (!peer_check_body(server->auth, &request->exchange, request->body.data,
+                         request->body.length)) {
+        refuse(visit, PEER_FORGED, "the message was altered");
+        return;
+    }
+    pthread_mutex_lock(&server->lock);
+    bool stopping = server->stopping;
+    server->unanswered++;
+    pthread_mutex_unlock(&server->lock);
+
+    if (stopping)
+        reply_text(visit, MHD_HTTP_SERVICE_UNAVAILABLE, "that node is stopping");
+    else
+        visit->endpoint->handle(visit->endpoint->context, request);
+    if (visit->deferred)
+        return;
+    pthread_mutex_lock(&server->lock);
+    count_answer(server);
+    pthread_mutex_unlock(&server->lock);
+}
+
+static enum MHD_Result on_request(void *context, struct MHD_Connection *connection,
+                                  const char *path, const char *method, UNUSED const char *version,
+                                  const char *upload, size_t *upload_bytes, void **state)
+{
+    struct visit *visit = *state;
+
+    if (!visit) {
+        *state = visit = xcalloc(1, sizeof *visit);
+        visit->server = context;
+        visit->request.connection = connection;
+        /* Answering now closes the connection, which only a stranger deserves. */
+        if (judge_head(visit, method, path) != PEER_FORGED)
+            return MHD_YES;
+    } else if (*upload_bytes) {
+        collect(visit, upload, *upload_bytes);
+        *upload_bytes = 0;
+        return MHD_YES;
+    } else if (!visit->response) {
+        dispatch(visit);
+        if (visit->deferred)
+            return MHD_YES;
+    }
+    if (!visit->response)
+        return MHD_NO; /* detached; under MHD_USE_TURBO this leaves the connection open */
+    return MHD_queue_response(connection, visit->status, visit->response);
+}
+
+static void on_completed(UNUSED void *context, UNUSED struct MHD_Connection *connection,
+                         void **state, UNUSED enum MHD_RequestTerminationCode code)
+{
+    struct visit *visit = *state;
+
+    if (!visit)
+        return;
+    if (visit->response)
+        MHD_destroy_response(visit->response);
+    buffer_free(&visit->request.body);
+    free(visit);
+}
+
+int peer_listen(struct address *address, struct error *err)
+{
+    int fd = socket(address->any.sa_family, SOCK_STREAM | SOCK_NONBLOCK | SOCK_CLOEXEC, 0);
+    socklen_t length = address_length(address);
+
+    if (fd >= 0 && address->any.sa_family == AF_INET6)
+        setsockopt(fd, IPPROTO_IPV6, IPV6_V6ONLY, &(int){0}, sizeof(int));
+    if (fd >= 0 && setsockopt(fd, SOL_SOCKET, SO_REUSEADDR, &(int){1}, sizeof(int)) == 0 &&
+        bind(fd, &address->any, length) == 0 && listen(fd, SOMAXCONN) == 0 &&
+        getsockname(fd, &address->any, &length) == 0)
+        return fd;
+    error_sys(err, errno, "cannot listen for peers on %s", address_format(address).text);
+    if (fd >= 0)
+        close(fd);
+    return -1;
+}
+
+static void server_free(struct peer_server *server)
+{
+    pthread_cond_destroy(&server->idle);
+    pthread_mutex_destroy(&server->lock);
+    free(server->endpoints);
+    free(server);
+}
+
+struct peer_server *peer_server_start(const struct peer_server_settings *settings,
+                                      struct error *err)
+{
+    struct peer_server *server = xcalloc(1, sizeof *server);
+
+    server->auth = settings->auth;
+    server->endpoints =
+        xmemdup(settings->endpoints, settings->endpoint_count * sizeof *server->endpoints);
+    server->endpoint_count = settings->endpoint_count;
+    pthread_mutex_init(&server->lock, NULL);
+    pthread_cond_init(&server->idle, NULL);
+    /* clang-format off */
+    server->daemon = MHD_start_daemon(
+        MHD_USE_EPOLL_INTERNAL_THREAD | MHD_ALLOW_SUSPEND_RESUME | MHD_USE_TURBO,
+        0, NULL, NULL, on_request, server,
+        MHD_OPTION_LISTEN_SOCKET, settings->listener,
+        MHD_OPTION_THREAD_POOL_SIZE, settings->threads ? settings->threads : 2U,
+        MHD_OPTION_CONNECTION_LIMIT, (unsigned)MAX_CONNECTIONS,
+        MHD_OPTION_CONNECTION_MEMORY_LIMIT, (size_t)CONNECTION_MEMORY_BYTES,
+        MHD_OPTION_CONNECTION_TIMEOUT, (unsigned)IDLE_SECONDS,
+        MHD_OPTION_SIGPIPE_HANDLED_BY_APP, 1,
+        MHD_OPTION_NOTIFY_COMPLETED, on_completed, NULL,
+        MHD_OPTION_END);
+    /* clang-format on */
+    if (server->daemon)
+        return server;
+    error_sys(err, errno, "cannot start the peer server");
+    server_free(server);
+    return NULL;
+}
+
+void peer_server_stop(struct peer_server *server)
+{
+    if (!server)
+        return;
+    pthread_mutex_lock(&server->lock);
+    server->stopping = true;
+    while (server->unanswered)
+        pthread_cond_wait(&server->idle, &server->lock);
+    pthread_mutex_unlock(&server->lock);
+    MHD_stop_daemon(server->daemon);
+    server_free(server);
+}
+
+uint64_t peer_server_refusals(const struct peer_server *server)
+{
+    return server->refusals;
+}

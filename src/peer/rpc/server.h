@@ -1,0 +1,65 @@
+/* A node's peer port: an HTTP server on threads of its own that hands genuine requests to a table
+ * of endpoints, and signs their replies. The process must ignore SIGPIPE. */
+#pragma once
+
+#include <microhttpd.h>
+
+#include "base/address.h"
+#include "base/buffer.h"
+#include "peer/rpc/auth.h"
+#include "peer/rpc/wire.h"
+
+/* Lives until it is answered. */
+struct peer_request {
+    struct buffer body;
+    struct address sender;
+    struct peer_exchange exchange;
+    struct MHD_Connection *connection;
+};
+
+struct peer_endpoint {
+    const char *path;
+    size_t max_body_bytes;
+    /* Runs on one of the server's threads, whose other connections wait meanwhile. It either
+     * replies, defers or detaches. */
+    void (*handle)(void *context, struct peer_request *request);
+    void *context;
+};
+
+struct peer_server_settings {
+    int listener; /* from peer_listen(); the server takes it over */
+    struct peer_auth *auth;
+    const struct peer_endpoint *endpoints; /* copied */
+    size_t endpoint_count;
+    unsigned threads; /* 0 means 2 */
+};
+
+struct peer_server;
+
+/* Returns a listening socket, or -1. A port of 0 in `address` is replaced by the one chosen. */
+int peer_listen(struct address *address, struct error *err);
+
+struct peer_server *peer_server_start(const struct peer_server_settings *settings,
+                                      struct error *err);
+
+/* Waits for deferred requests to be answered. */
+void peer_server_stop(struct peer_server *server);
+
+/* How many requests were forged, replayed or from a mismatched node. */
+uint64_t peer_server_refusals(const struct peer_server *server);
+
+/* Lets the handler return without a reply, which any thread then gives. */
+void peer_defer(struct peer_request *request);
+
+void peer_reply(struct peer_request *request, unsigned status, const void *body, size_t bytes);
+void peer_reply_error(struct peer_request *request, unsigned status, const struct error *err);
+
+/* Whether the wire has read the body to its end. If not, the request has been refused. */
+bool peer_read_whole(struct peer_request *request, const struct wire *wire);
+
+/* Called by a handler in place of a reply: returns the connection's socket, which does not block
+ * and is the caller's to answer on and to close. -1 if there are too many files open. */
+int peer_detach(struct peer_request *request);
+
+/* A node that listens on every address is reached at the one that its request came from. */
+void peer_complete_address(const struct peer_request *request, struct address *address);
