@@ -4,6 +4,8 @@
 #include <iconv.h>
 #include <stdbool.h>
 #include <string.h>
+#include <sys/stat.h>
+#include <unistd.h>
 
 #include "base/alloc.h"
 #include "base/input.h"
@@ -136,6 +138,16 @@ void lines_close(struct lines *lines)
 const char *lines_name(const struct lines *lines)
 {
     return input_name(lines->input);
+}
+
+double lines_share_read(const struct lines *lines)
+{
+    int fd = input_fd(lines->input);
+    struct stat file;
+
+    if (fstat(fd, &file) < 0 || !S_ISREG(file.st_mode) || file.st_size == 0)
+        return 0;
+    return (double)lseek(fd, 0, SEEK_CUR) / (double)file.st_size;
 }
 
 static void step_over_ending(struct lines *lines, char *ending)

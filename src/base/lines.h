@@ -29,5 +29,8 @@ void lines_close(struct lines *lines);
 /* The path, or "standard input". */
 const char *lines_name(const struct lines *lines);
 
+/* How much of the file, as it is stored, has been read; 0 for a pipe. */
+double lines_share_read(const struct lines *lines);
+
 /* For LINES_UNUSABLE, only line->number is set. */
 enum lines_result lines_next(struct lines *lines, struct line *line, struct error *err);

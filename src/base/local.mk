@@ -20,6 +20,7 @@ libbase_a_SOURCES = \
 	src/base/option.c src/base/option.h \
 	src/base/pool.c src/base/pool.h \
 	src/base/privilege.c src/base/privilege.h \
+	src/base/progress.c src/base/progress.h \
 	src/base/random.h \
 	src/base/size.c src/base/size.h \
 	src/base/slab.c src/base/slab.h \

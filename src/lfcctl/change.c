@@ -1,7 +1,7 @@
 /* The commands that change the cache or its settings. */
+#include "base/progress.h"
 #include "base/size.h"
 #include "lfcctl/commands.h"
-#include "lfcctl/progress.h"
 
 static struct call post(const char *path, const char *name, const char *value)
 {

@@ -8,7 +8,6 @@ lfcctl_SOURCES = \
 	src/lfcctl/main.c \
 	src/lfcctl/peers.c \
 	src/lfcctl/prefetch.c \
-	src/lfcctl/progress.c src/lfcctl/progress.h \
 	src/lfcctl/top.c \
 	src/lfcctl/url_list.c src/lfcctl/url_list.h \
 	src/lfcctl/view.c src/lfcctl/view.h \

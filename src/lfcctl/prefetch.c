@@ -4,9 +4,9 @@
 #include "base/alloc.h"
 #include "base/clock.h"
 #include "base/message.h"
+#include "base/progress.h"
 #include "base/size.h"
 #include "lfcctl/commands.h"
-#include "lfcctl/progress.h"
 #include "lfcctl/url_list.h"
 
 enum { MAX_JOBS = 16, POLL_MS = 200 };
