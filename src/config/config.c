@@ -7,6 +7,7 @@
 
 #include "base/alloc.h"
 #include "base/ini.h"
+#include "config/environment.h"
 #include "config/options.h"
 #include "config/places.h"
 #include "rules/route.h"
@@ -65,11 +66,14 @@ static void apply_file(struct config *config, int argc, char **argv, struct find
     struct config *flags = config_create();
     struct error err;
 
-    if (options_parse_flags(&lfcd_options, flags, argc, argv, NULL, &err) == 0 &&
-        (flags->file || access(SYSTEM_CONFIG, F_OK) == 0) &&
-        ini_read_past_mistakes(flags->file ? flags->file : SYSTEM_CONFIG, apply_line, note_mistake,
-                               &reader, &err) < 0)
-        note_mistake(&reader, &err);
+    if (options_parse_flags(&lfcd_options, flags, argc, argv, NULL, &err) == 0) {
+        const char *file = flags->file ? flags->file : environment_config_file();
+
+        if ((file || access(SYSTEM_CONFIG, F_OK) == 0) &&
+            ini_read_past_mistakes(file ? file : SYSTEM_CONFIG, apply_line, note_mistake, &reader,
+                                   &err) < 0)
+            note_mistake(&reader, &err);
+    }
     config_release(&flags);
 }
 
@@ -108,7 +112,8 @@ static void prepare_origins(struct config *config, struct findings *findings)
         findings_error(findings, "ca-file: cannot read %s: %s", config->ca_file, strerror(errno));
     if (!config->ca_file && usual_ca_file && *usual_ca_file)
         config->ca_file = xstrdup(usual_ca_file);
-    config->rules = rules_load(config->rule_files.items, config->rule_files.count, &err);
+    config->rules = rules_load_with_lists(config->rule_files.items, config->rule_files.count,
+                                          config->cache_domains, &err);
     if (!config->rules)
         findings_error(findings, "%s", err.text);
 }
@@ -119,6 +124,7 @@ struct config *config_read(int argc, char **argv, struct findings *findings)
     struct error err;
 
     apply_file(config, argc, argv, findings);
+    environment_apply(&lfcd_options, config, findings);
     if (options_parse_flags(&lfcd_options, config, argc, argv, NULL, &err) < 0) {
         findings_error(findings, "%s", err.text);
         config_release(&config);

@@ -12,7 +12,7 @@
 
 enum log_format { LOG_FORMAT_JSON, LOG_FORMAT_SQUID, LOG_FORMAT_LANCACHE };
 
-enum dns_dialect { DNS_NONE, DNS_DNSMASQ, DNS_UNBOUND };
+enum dns_dialect { DNS_NONE, DNS_DNSMASQ, DNS_UNBOUND, DNS_RPZ };
 
 struct host_entry {
     char *name;
@@ -48,6 +48,7 @@ struct config {
     struct url parent;                           /* its text is NULL if there is none */
 
     struct option_list rule_files; /* of char * */
+    char *cache_domains;
     struct rules *rules;
     struct option_list mirrors; /* of struct route */
     char *ca_file;
@@ -65,7 +66,8 @@ struct config {
     struct option_list status_listen; /* of struct address */
 };
 
-/* Reads the defaults, then the file, then the flags. The caller holds the one reference. */
+/* Reads the defaults, the file, the environment and the flags. The caller holds the one reference.
+ */
 struct config *config_load(int argc, char **argv, struct error *err);
 
 /* The same, but notes every error and goes on. After one, the result is fit only for checking, and

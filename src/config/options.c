@@ -163,10 +163,10 @@ static int parse_log_format(const char *text, void *value, struct error *err)
 
 static int parse_dialect(const char *text, void *value, struct error *err)
 {
-    static const char *const names[] = {"dnsmasq", "unbound"};
+    static const char *const names[] = {"dnsmasq", "unbound", "rpz", "bind"};
     int index = option_choose(text, names, ARRAY_LENGTH(names), err);
 
-    *(enum dns_dialect *)value = (enum dns_dialect)(DNS_DNSMASQ + index);
+    *(enum dns_dialect *)value = (enum dns_dialect)MIN(DNS_DNSMASQ + index, DNS_RPZ);
     return MIN(index, 0);
 }
 
@@ -205,7 +205,7 @@ static const struct option_spec specs[] = {
     {KEY("check", NULL, option_switch, check),
      .help = "Check the configuration, start nothing and exit."},
     {KEY("print-dns", "SERVER", dialect_type, dns_dialect),
-     .help = "Print dnsmasq or unbound records that steer the rules' hosts here, and exit."},
+     .help = "Print dnsmasq, unbound or rpz records that steer downloads here, and exit."},
     {KEY("dns-address", "ADDR", bare_address_type, dns_addresses), .repeats = true, .splits = true,
      .help = "Where those records point; the listen addresses on port 80 unless set."},
 
@@ -262,6 +262,8 @@ static const struct option_spec specs[] = {
 
     {KEY("rules", "FILE", option_text, rule_files), .repeats = true,
      .help = "A file of lfcd.rules(5), read before the shipped rules."},
+    {KEY("cache-domains", "DIR", option_text, cache_domains),
+     .help = "A checkout of lancache's cache-domains lists, whose services become rules."},
     {KEY("mirror", "NAME=URL", route_type, mirrors), .repeats = true,
      .help = "Serve /NAME/... from this http, https or ftp URL."},
     {KEY("ca-file", "FILE", option_text, ca_file),

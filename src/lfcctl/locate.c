@@ -7,6 +7,7 @@
 #include "base/alloc.h"
 #include "base/ini.h"
 #include "base/option.h"
+#include "config/environment.h"
 #include "config/places.h"
 
 struct settings {
@@ -58,8 +59,13 @@ char *locate_socket(const char *config, struct error *err)
     struct settings settings = {0};
     struct option_reader reader = {.table = &table, .settings = &settings};
     char *socket = NULL;
-    int rc = ini_read_file(config ? config : SYSTEM_CONFIG, take_line, &reader, err);
+    struct findings ignored = {0};
 
+    if (!config)
+        config = environment_config_file();
+    int rc = ini_read_file(config ? config : SYSTEM_CONFIG, take_line, &reader, err);
+    environment_apply(&table, &settings, &ignored);
+    findings_free(&ignored);
     if (settings.socket)
         socket = xstrdup(settings.socket);
     else if (settings.cache_dirs.count)

@@ -139,7 +139,7 @@ static void write_line(struct buffer *line, const struct exchange *exchange,
     const struct request *request = &exchange->request;
     struct access_details details = {
         .result = outcome_result(&exchange->outcome),
-        .rule = exchange->rule ? exchange->rule->name : NULL,
+        .rule = rules_label(exchange->config->rules, exchange->rule, &request->url),
         .version = request->is_http_1_0 ? "HTTP/1.0" : "HTTP/1.1",
         .content_type = exchange->outcome.content_type,
         .user_agent = fields_get(&request->fields, "User-Agent"),

@@ -49,7 +49,7 @@ static struct slice without_trailing(const char *text, char unwanted)
     return slice;
 }
 
-int location_parse(const char *text, struct location *location, struct error *err)
+static int parse_one_place(const char *text, struct location *location, struct error *err)
 {
     const char *separator = strstr(text, "://");
     const char *host = separator ? separator + strlen("://") : text;
@@ -79,6 +79,15 @@ int location_parse(const char *text, struct location *location, struct error *er
     return 0;
 }
 
+int location_parse(const char *text, struct location *location, struct error *err)
+{
+    if (strcmp(text, "*:*") != 0)
+        return parse_one_place(text, location, err);
+    *location = (struct location){.host = xstrdup("*"), .prefix = xstrdup(""), .is_anywhere = true};
+    location->domain = location->host;
+    return 0;
+}
+
 void location_free(struct location *location)
 {
     free(location->host);
@@ -97,6 +106,8 @@ bool location_covers_labels(const struct location *location, struct slice labels
 
 bool location_covers_service(const struct location *location, const struct url *url)
 {
+    if (location->is_anywhere)
+        return true;
     return url->port == (location->port ? location->port : url_usual_port(url->scheme)) &&
            (!location->has_scheme || location->scheme == url->scheme);
 }

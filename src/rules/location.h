@@ -1,5 +1,6 @@
 /* Where a tree of files is served: [SCHEME://]HOST[:PORT][/PREFIX]. HOST may begin with "*.", for
- * its subdomains at any depth, or with "STEM*.", for those one level down that start with STEM. */
+ * its subdomains at any depth, or with "STEM*.", for those one level down that start with STEM.
+ * "*:*" is anywhere at all. */
 #pragma once
 
 #include "http/fields.h"
@@ -10,7 +11,8 @@ struct location {
     const char *domain; /* inside `host`: what follows the wildcard, or else all of it */
     char *prefix;       /* no slash at its end, so perhaps empty */
     uint16_t port;      /* 0 for the usual port of the URL's scheme */
-    bool has_scheme;
+    bool has_scheme, is_anywhere;
+    bool is_steered; /* for want of a `steer` beside it */
     enum url_scheme scheme;
 };
 

@@ -13,7 +13,7 @@ enum { MAX_ATOMS = 2000, MAX_DEPTH = 16 };
 
 struct pattern {
     regex_t regex;
-    char *needle; /* in every match; may be empty */
+    struct buffer needles; /* each ended by NUL; every match contains one, which may be empty */
 };
 
 /* One pass over an expression. It need not notice bad syntax, which regcomp() will. */
@@ -23,7 +23,7 @@ struct survey {
     uint64_t atoms[MAX_DEPTH + 1];  /* in each open group */
     uint64_t last_atoms;            /* in what a repetition here would repeat */
     struct buffer run, longest_run; /* of plain characters outside any group */
-    bool has_alternatives;          /* outside any group */
+    struct buffer *needles;         /* the longest runs of the alternatives that have ended */
 };
 
 static void end_run(struct survey *survey)
@@ -34,6 +34,13 @@ static void end_run(struct survey *survey)
         survey->run = (struct buffer){0};
     }
     buffer_truncate(&survey->run, 0);
+}
+
+static void end_alternative(struct survey *survey)
+{
+    end_run(survey);
+    buffer_add(survey->needles, buffer_text(&survey->longest_run), survey->longest_run.length + 1);
+    buffer_truncate(&survey->longest_run, 0);
 }
 
 /* `literal` is NUL for an atom that stands for anything but one fixed character. */
@@ -115,16 +122,16 @@ static int survey_step(struct survey *survey, struct error *err)
     } else {
         if (c == '[')
             survey->at = skip_brackets(survey->at);
-        survey->has_alternatives |= c == '|' && !survey->depth;
+        if (c == '|' && !survey->depth)
+            end_alternative(survey);
         add_atom(survey, strchr("[|.^$", c) ? '\0' : c);
     }
     return 0;
 }
 
-/* NULL if the expression is refused. */
-static char *find_needle(const char *text, struct error *err)
+static int find_needles(const char *text, struct buffer *needles, struct error *err)
 {
-    struct survey survey = {.at = text};
+    struct survey survey = {.at = text, .needles = needles};
     int rc = 0;
 
     while (*survey.at && rc == 0) {
@@ -132,30 +139,30 @@ static char *find_needle(const char *text, struct error *err)
         if (survey.atoms[survey.depth] > MAX_ATOMS)
             rc = error_set(err, "the expression, written out, has over %d parts", MAX_ATOMS);
     }
-    end_run(&survey);
-
-    const char *needle = survey.has_alternatives ? "" : buffer_text(&survey.longest_run);
-    char *copy = rc == 0 ? xstrdup(needle) : NULL;
+    end_alternative(&survey);
     buffer_free(&survey.run);
     buffer_free(&survey.longest_run);
-    return copy;
+    return rc;
+}
+
+static int compile(regex_t *regex, const char *text, struct error *err)
+{
+    int code = regcomp(regex, text, REG_EXTENDED | REG_NOSUB);
+    char cause[128];
+
+    if (code == 0)
+        return 0;
+    regerror(code, regex, cause, sizeof cause);
+    return error_set(err, "\"%.200s\" is not a regular expression: %s", text, cause);
 }
 
 struct pattern *pattern_compile(const char *text, struct error *err)
 {
-    char *needle = find_needle(text, err), cause[128];
+    struct pattern *pattern = xcalloc(1, sizeof *pattern);
 
-    if (!needle)
-        return NULL;
-    struct pattern *pattern = xmalloc(sizeof *pattern);
-    int code = regcomp(&pattern->regex, text, REG_EXTENDED | REG_NOSUB);
-    if (code == 0) {
-        pattern->needle = needle;
+    if (find_needles(text, &pattern->needles, err) == 0 && compile(&pattern->regex, text, err) == 0)
         return pattern;
-    }
-    regerror(code, &pattern->regex, cause, sizeof cause);
-    error_set(err, "\"%.200s\" is not a regular expression: %s", text, cause);
-    free(needle);
+    buffer_free(&pattern->needles);
     free(pattern);
     return NULL;
 }
@@ -165,11 +172,16 @@ void pattern_free(struct pattern *pattern)
     if (!pattern)
         return;
     regfree(&pattern->regex);
-    free(pattern->needle);
+    buffer_free(&pattern->needles);
     free(pattern);
 }
 
 bool pattern_matches(const struct pattern *pattern, const char *subject)
 {
-    return strstr(subject, pattern->needle) && regexec(&pattern->regex, subject, 0, NULL, 0) == 0;
+    const char *needle = pattern->needles.data, *end = needle + pattern->needles.length;
+
+    for (; needle < end; needle += strlen(needle) + 1)
+        if (strstr(subject, needle))
+            return regexec(&pattern->regex, subject, 0, NULL, 0) == 0;
+    return false;
 }

@@ -1,5 +1,6 @@
-/* POSIX extended regular expressions that are cheap to try by the thousand: each remembers a piece
- * of text that every match contains, and most subjects are turned away on that alone. */
+/* POSIX extended regular expressions that are cheap to try by the thousand: for each alternative
+ * at the top level, a pattern remembers a piece of text that its every match contains. Most
+ * subjects are turned away on that alone. */
 #pragma once
 
 #include <stdbool.h>

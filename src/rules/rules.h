@@ -14,19 +14,22 @@
 enum { RULE_LONGEST_PATH = 2048 };
 
 enum rule_content { CONTENT_HTTP, CONTENT_FIXED, CONTENT_REVALIDATE, CONTENT_NEVER };
+enum rule_kind { KIND_FILE, KIND_PACKAGE, KIND_INDEX };
 enum rule_checksum { CHECKSUM_NONE, CHECKSUM_MD5, CHECKSUM_SHA1, CHECKSUM_SHA256 };
 
 struct rule {
     char *name;
     char *label; /* the service, for logs, metrics and quotas; by default the name */
+    enum rule_kind kind;
     enum rule_content content;
     enum rule_checksum checksum; /* the kind of hash that the path holds */
     uint64_t min_file_bytes;     /* or RULE_MIN_SIZE_UNSET */
     bool drops_query;
     bool ignores_etag;
-    bool shares;       /* its locations have one key space */
-    bool confirms;     /* the origin must accept a URL before it is a hit */
-    bool forces_store; /* despite no-store and private */
+    bool ignores_spelling; /* of its paths: "%2B" is "+" */
+    bool shares;           /* its locations have one key space */
+    bool confirms;         /* the origin must accept a URL before it is a hit */
+    bool forces_store;     /* despite no-store and private */
 };
 
 struct rules;
@@ -34,13 +37,23 @@ struct rules;
 /* Reads the files in order, and then the shipped rules. */
 struct rules *rules_load(const char *const paths[], size_t count, struct error *err);
 
-/* The same for one file's text, which errors call `name`. */
+/* The same, and then a checkout of the cache-domains lists unless that is NULL. */
+struct rules *rules_load_with_lists(const char *const paths[], size_t count,
+                                    const char *cache_domains, struct error *err);
+
+/* As rules_load(), for one file's text, which errors call `name`. */
 struct rules *rules_load_text(const char *name, const char *text, struct error *err);
 void rules_free(struct rules *rules); /* takes NULL */
 
-/* The first rule that applies to the URL, or NULL. Unless `key` is NULL, it is set to the URL's
- * cache key, which is url->text where no rule applies. The caller frees it. */
+/* The first rule that applies to the URL, or NULL. `key` is set to the URL's cache key, which is
+ * url->text where no rule applies. The caller frees it. If `key` is NULL, only the rules that list
+ * the URL's host count, and not those for every host. */
 const struct rule *rules_match(const struct rules *rules, const struct url *url, char **key);
+
+/* The same for a target whose host is unknown, among the rules that state this label and share
+ * their entries. `key` is set only if there is such a rule. */
+const struct rule *rules_match_service(const struct rules *rules, const char *label,
+                                       const char *target, char **key);
 
 /* The label of the service that a URL belongs to: that of `rule`, which rules_match() gave for it,
  * or else of the first rule that lists its host and states one. NULL if there is none. The set
@@ -50,11 +63,12 @@ const char *rules_label(const struct rules *rules, const struct rule *rule, cons
 /* Whether some rule has this label. */
 bool rules_have_label(const struct rules *rules, const char *label);
 
-/* Appends, each with a NUL, how the shared keys begin of the URLs that begin with `prefix`. */
+/* Appends, each with a NUL, how the rules' keys begin of the URLs that begin with `prefix`. */
 void rules_add_key_prefixes(const struct rules *rules, const struct url *prefix,
                             struct buffer *out);
 
-/* Equal for sets that say the same in the same order, whatever their comments and layout. */
+/* Equal for sites that say the same in the same order, whatever their comments and layout, and
+ * whichever release they run. */
 uint64_t rules_fingerprint(const struct rules *rules);
 
 const struct rule *rules_find(const struct rules *rules, const char *name);
@@ -65,8 +79,9 @@ bool rules_cover_host(const struct rules *rules, const char *host);
 /* Whether this rule lists the URL's host and port. */
 bool rules_share_host(const struct rules *rules, const struct rule *rule, const struct url *url);
 
-/* Every listed host once, sorted: "name", "*.domain" or "stem*.domain". The set owns them. */
-const char *const *rules_hosts(const struct rules *rules, size_t *count);
+/* What DNS may steer to lfcd, sorted: "name", "*.domain" or "stem*.domain". None lies under the
+ * "*." of another. The set owns them. */
+const char *const *rules_steered(const struct rules *rules, size_t *count);
 
 /* The hash that the URL's path holds for a rule with a checksum, in hex; otherwise empty. */
 struct slice rule_checksum_in(const struct rule *rule, const struct url *url);

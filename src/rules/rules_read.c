@@ -1,8 +1,8 @@
 /* Reads rule files. Groups may grow until the last file ends, so rules are indexed only then. */
 #include <inttypes.h>
 #include <string.h>
-#include <xxhash.h>
 
+#include "base/address.h"
 #include "base/alloc.h"
 #include "base/ini.h"
 #include "base/option.h"
@@ -25,6 +25,8 @@ enum key {
     KEY_SHARE,
     KEY_FORCE_STORE,
     KEY_LABEL,
+    KEY_KIND,
+    KEY_STEER,
     KEY_COUNT
 };
 
@@ -34,7 +36,8 @@ static const char *const key_names[KEY_COUNT] = {
     [KEY_MIN_SIZE] = "min-size", [KEY_ETAG] = "etag",
     [KEY_CHECKSUM] = "checksum", [KEY_CONFIRM] = "confirm",
     [KEY_SHARE] = "share",       [KEY_FORCE_STORE] = "force-store",
-    [KEY_LABEL] = "label",
+    [KEY_LABEL] = "label",       [KEY_KIND] = "kind",
+    [KEY_STEER] = "steer",
 };
 
 struct reader {
@@ -42,49 +45,9 @@ struct reader {
     struct section *section; /* NULL before a file's first heading */
     bool is_group, is_shipped;
     bool is_replaced;      /* a shipped rule whose name the operator has taken */
-    bool given[KEY_COUNT]; /* in this section */
+    bool given[KEY_COUNT]; /* under this heading */
+    size_t first_host;     /* of those under this heading */
 };
-
-struct section *sections_find(const struct sections *sections, const char *name)
-{
-    struct table_link *link = table_find(&sections->by_name, table_hash(name, strlen(name)));
-
-    while (link && strcmp(name, container_of(link, struct section, by_name)->rule.name) != 0)
-        link = table_find_next(link);
-    return link ? container_of(link, struct section, by_name) : NULL;
-}
-
-static struct section *sections_add(struct sections *sections, const char *name,
-                                    const struct ini_entry *heading)
-{
-    struct section *section = xcalloc(1, sizeof *section);
-
-    section->rule = (struct rule){.name = xstrdup(name),
-                                  .label = xstrdup(name),
-                                  .min_file_bytes = RULE_MIN_SIZE_UNSET,
-                                  .shares = true};
-    section->place = xasprintf("%s:%" PRIu64, heading->file, heading->line);
-    section->rank = sections->by_name.count;
-    list_push_back(&sections->in_order, &section->in_order);
-    table_insert(&sections->by_name, &section->by_name, table_hash(name, strlen(name)));
-    return section;
-}
-
-static void sections_free(struct sections *sections)
-{
-    list_for_each(section, &sections->in_order, struct section, in_order) {
-        for (size_t i = 0; i < section->location_count; i++)
-            location_free(&section->locations[i]);
-        free(section->locations);
-        buffer_free(&section->groups);
-        pattern_free(section->match);
-        free(section->rule.name);
-        free(section->rule.label);
-        free(section->place);
-        free(section);
-    }
-    table_free(&sections->by_name);
-}
 
 static int open_section(struct reader *reader, const char *name, const struct ini_entry *heading,
                         struct error *err)
@@ -97,7 +60,13 @@ static int open_section(struct reader *reader, const char *name, const struct in
     reader->is_replaced = earlier && !reader->is_group;
     if (reader->is_replaced && !reader->is_shipped)
         return error_set(err, "rule %s is already defined at %s", name, earlier->place);
-    reader->section = earlier ? earlier : sections_add(sections, name, heading);
+    reader->section = earlier;
+    if (!earlier) {
+        reader->section =
+            sections_add(sections, name, xasprintf("%s:%" PRIu64, heading->file, heading->line));
+        reader->section->is_shipped = reader->is_shipped;
+    }
+    reader->first_host = reader->section->hosts.count;
     memset(reader->given, 0, sizeof reader->given);
     return 0;
 }
@@ -125,18 +94,28 @@ static int add_host(struct reader *reader, const char *word, struct error *err)
     if (*word == '@') {
         if (reader->is_group)
             return error_set(err, "a group cannot contain another");
-        buffer_add(&section->groups, word + 1, strlen(word));
+        section_add_group(section, word + 1);
         return 0;
     }
-    section->locations = xgrow(section->locations, &section->location_capacity,
-                               section->location_count + 1, sizeof *section->locations);
-    if (location_parse(word, &section->locations[section->location_count], err) < 0)
+    if (locations_add(&section->hosts, word, err) < 0)
         return -1;
-    section->location_count++;
+    section->hosts.items[section->hosts.count - 1].is_steered = !reader->given[KEY_STEER];
     return 0;
 }
 
-static int add_hosts(struct reader *reader, const char *value, struct error *err)
+static int add_steered(struct reader *reader, const char *word, struct error *err)
+{
+    struct address address;
+
+    if (strcasecmp(word, "none") == 0)
+        return 0;
+    if (strpbrk(word, ":/@") || strchr(word + 1, '*') || address_parse_host(word, &address))
+        return error_set(err, "\"%.200s\" is neither a host's name nor *.DOMAIN", word);
+    return locations_add(&reader->section->steered, word, err);
+}
+
+static int add_words(struct reader *reader, const char *value,
+                     int (*add)(struct reader *, const char *, struct error *), struct error *err)
 {
     int rc = 0;
 
@@ -144,10 +123,35 @@ static int add_hosts(struct reader *reader, const char *value, struct error *err
         char *word = xstrndup(value, strcspn(value, separators));
 
         value += strlen(word);
-        rc = add_host(reader, word, err);
+        rc = add(reader, word, err);
         free(word);
     }
     return rc;
+}
+
+static int set_steer(struct reader *reader, const char *value, struct error *err)
+{
+    struct section *section = reader->section;
+
+    section->states_steer = true;
+    for (; reader->first_host < section->hosts.count; reader->first_host++)
+        section->hosts.items[reader->first_host].is_steered = false;
+    return add_words(reader, value, add_steered, err);
+}
+
+static int set_kind(struct reader *reader, const char *value, struct error *err)
+{
+    static const char *const kinds[] = {"file", "package", "index"};
+    struct rule *rule = &reader->section->rule;
+    int index = option_choose(value, kinds, ARRAY_LENGTH(kinds), err);
+
+    if (index < 0)
+        return -1;
+    rule->kind = (enum rule_kind)index;
+    rule->ignores_spelling = rule->kind == KIND_PACKAGE;
+    if (rule->kind != KIND_FILE && !reader->given[KEY_MIN_SIZE])
+        rule->min_file_bytes = 0;
+    return 0;
 }
 
 static int choose_between(const char *value, const char *no, const char *yes, bool *choice,
@@ -185,10 +189,12 @@ static int set_value(struct reader *reader, enum key key, const char *value, str
     case KEY_LABEL:
         if (!path_is_plain_name(value))
             return error_set(err, "a label is made of letters, digits, \"-\", \"_\" and \".\"");
-        free(rule->label);
-        rule->label = xstrdup(value);
-        reader->section->states_label = true;
+        section_set_label(reader->section, value);
         return 0;
+    case KEY_KIND:
+        return set_kind(reader, value, err);
+    case KEY_STEER:
+        return set_steer(reader, value, err);
     case KEY_QUERY:
         return choose_between(value, "keep", "drop", &rule->drops_query, err);
     case KEY_ETAG:
@@ -202,7 +208,7 @@ static int set_value(struct reader *reader, enum key key, const char *value, str
     case KEY_FORCE_STORE:
         return option_switch.parse(value, &rule->forces_store, err);
     default:
-        return add_hosts(reader, value, err);
+        return add_words(reader, value, add_host, err);
     }
 }
 
@@ -218,21 +224,15 @@ static int find_key(const char *typed, struct error *err)
     return key < 0 ? error_wrap(err, "unknown key") : key;
 }
 
-static void add_to_fingerprint(struct rules *rules, const char *text)
+static void add_to_fingerprint(const struct reader *reader, enum key key, const char *value)
 {
-    static const char blanks[] = " \t\n,";
-
-    while (*(text += strspn(text, blanks))) {
-        size_t length = strcspn(text, blanks);
-
-        rules->fingerprint = XXH3_64bits_withSeed(text, length, rules->fingerprint);
-        text += length;
+    if (reader->is_shipped || key == KEY_LABEL || key == KEY_STEER)
+        return;
+    if (!reader->given[key]) {
+        fingerprint_add(reader->rules, reader->section->rule.name);
+        fingerprint_add(reader->rules, key_names[key]);
     }
-}
-
-uint64_t rules_fingerprint(const struct rules *rules)
-{
-    return rules->fingerprint;
+    fingerprint_add(reader->rules, value);
 }
 
 static int read_entry(void *context, const struct ini_entry *entry, struct error *err)
@@ -249,26 +249,37 @@ static int read_entry(void *context, const struct ini_entry *entry, struct error
     int key = find_key(entry->key, err);
     if (key < 0)
         return -1;
-    if (key != KEY_HOSTS && reader->is_group)
-        return error_set(err, "a group has only hosts");
-    if (key != KEY_HOSTS && reader->given[key])
+    bool is_list = key == KEY_HOSTS || key == KEY_STEER;
+    if (!is_list && reader->is_group)
+        return error_set(err, "a group has only hosts and steer");
+    if (!is_list && reader->given[key])
         return error_set(err, "%s is given twice in this rule", key_names[key]);
-    if (!reader->given[key]) {
-        add_to_fingerprint(reader->rules, reader->section->rule.name);
-        add_to_fingerprint(reader->rules, key_names[key]);
-    }
-    add_to_fingerprint(reader->rules, entry->value);
+    add_to_fingerprint(reader, (enum key)key, entry->value);
     reader->given[key] = true;
     if (set_value(reader, (enum key)key, entry->value, err) < 0)
         return error_wrap(err, "%s", key_names[key]);
     return 0;
 }
 
-static void index_locations(struct rules *rules, const struct section *rule,
-                            const struct section *holder)
+/* `holder` is the rule itself, or one of its groups. */
+static int index_locations(struct rules *rules, const struct section *rule,
+                           const struct section *holder, struct error *err)
 {
-    for (size_t i = 0; i < holder->location_count; i++)
-        rules_index_add(rules, rule, &holder->locations[i]);
+    bool may_steer = holder == rule || !rule->states_steer;
+
+    for (size_t i = 0; i < holder->hosts.count; i++) {
+        const struct location *location = &holder->hosts.items[i];
+
+        if (location->is_anywhere && rule->rule.shares)
+            return error_set(err, "a rule for *:* needs share = no, or any host could supply "
+                                  "the files of any other");
+        rules_index_add(rules, rule, location);
+        if (may_steer && location->is_steered)
+            rules_index_steer(rules, location);
+    }
+    for (size_t i = 0; may_steer && i < holder->steered.count; i++)
+        rules_index_steer(rules, &holder->steered.items[i]);
+    return 0;
 }
 
 static int refuse_group(const struct rules *rules, const char *name, struct error *err)
@@ -285,15 +296,17 @@ static int index_rule(struct rules *rules, const struct section *rule, struct er
 {
     const char *name = buffer_text(&rule->groups), *end = name + rule->groups.length;
 
-    if (!rule->location_count && name == end)
+    if (!rule->hosts.count && name == end)
         return error_set(err, "it has no hosts");
-    index_locations(rules, rule, rule);
+    if (index_locations(rules, rule, rule, err) < 0)
+        return -1;
     for (; name < end; name += strlen(name) + 1) {
         const struct section *group = sections_find(&rules->groups, name);
 
         if (!group)
             return refuse_group(rules, name, err);
-        index_locations(rules, rule, group);
+        if (index_locations(rules, rule, group, err) < 0)
+            return -1;
     }
     return 0;
 }
@@ -307,12 +320,15 @@ static struct rules *rules_create(void)
     return rules;
 }
 
-static int complete(struct rules *rules, struct error *err)
+static int complete(struct rules *rules, const char *cache_domains, struct error *err)
 {
     struct reader reader = {.rules = rules, .is_shipped = true};
 
-    if (ini_read_text("shipped.rules", (const char *)shipped_rules, read_entry, &reader, err) < 0)
+    if (fingerprint_add_shipped(rules, err) < 0 ||
+        ini_read_text("shipped.rules", (const char *)shipped_rules, read_entry, &reader, err) < 0)
         return -1;
+    if (cache_domains && cache_domains_read(rules, cache_domains, err) < 0)
+        return error_wrap(err, "cache-domains");
     list_for_each(rule, &rules->rules.in_order, struct section, in_order)
         if (index_rule(rules, rule, err) < 0)
             return error_wrap(err, "%s: rule %s", rule->place, rule->rule.name);
@@ -322,12 +338,18 @@ static int complete(struct rules *rules, struct error *err)
 
 struct rules *rules_load(const char *const paths[], size_t count, struct error *err)
 {
+    return rules_load_with_lists(paths, count, NULL, err);
+}
+
+struct rules *rules_load_with_lists(const char *const paths[], size_t count,
+                                    const char *cache_domains, struct error *err)
+{
     struct rules *rules = rules_create();
     int rc = 0;
 
     for (size_t i = 0; i < count && rc == 0; i++)
         rc = ini_read_file(paths[i], read_entry, &(struct reader){.rules = rules}, err);
-    if (rc == 0 && complete(rules, err) == 0)
+    if (rc == 0 && complete(rules, cache_domains, err) == 0)
         return rules;
     rules_free(rules);
     return NULL;
@@ -338,7 +360,7 @@ struct rules *rules_load_text(const char *name, const char *text, struct error *
     struct rules *rules = rules_create();
 
     if (ini_read_text(name, text, read_entry, &(struct reader){.rules = rules}, err) == 0 &&
-        complete(rules, err) == 0)
+        complete(rules, NULL, err) == 0)
         return rules;
     rules_free(rules);
     return NULL;

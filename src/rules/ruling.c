@@ -1,6 +1,7 @@
 #include "rules/ruling.h"
 
 #include <math.h>
+#include <string.h>
 
 #include "base/alloc.h"
 #include "http/validator.h"
@@ -20,14 +21,30 @@ bool rule_is_fixed(const struct rule *rule)
     return rule && rule->content == CONTENT_FIXED;
 }
 
+bool rule_is_index(const struct rule *rule)
+{
+    return rule && rule->kind == KIND_INDEX;
+}
+
 bool rule_pools_urls(const struct rule *rule)
 {
-    return rule && (rule->shares || rule->drops_query);
+    return rule && (rule->shares || rule->drops_query || rule->ignores_spelling);
 }
 
 uint64_t ruled_min_file_bytes(const struct rule *rule, uint64_t usual_bytes)
 {
-    return rule && rule->min_file_bytes != RULE_MIN_SIZE_UNSET ? rule->min_file_bytes : usual_bytes;
+    bool is_set = rule && rule->min_file_bytes != RULE_MIN_SIZE_UNSET;
+    uint64_t bytes = is_set ? rule->min_file_bytes : usual_bytes;
+
+    return rule_is_fixed(rule) ? MAX(bytes, 1) : bytes;
+}
+
+/* Captive portals and failing servers answer 200 with a page of their own. */
+static bool is_web_page(const struct response *response)
+{
+    const char *type = fields_get(&response->fields, "Content-Type");
+
+    return type && slice_is((struct slice){type, strcspn(type, "; \t")}, "text/html");
 }
 
 static enum refusal refusal_without_directives(const struct response *response)
@@ -45,10 +62,13 @@ enum refusal ruled_refusal(const struct rule *rule, const struct response *respo
     enum refusal refusal = freshness_refusal(response);
 
     if (!is_file(response))
-        return rule_pools_urls(rule) ? REFUSAL_STATUS : refusal;
+        return rule_pools_urls(rule) || rule_is_index(rule) ? REFUSAL_STATUS : refusal;
+    if (rule_is_fixed(rule) && rule->kind == KIND_PACKAGE && is_web_page(response))
+        return REFUSAL_RULE;
     if (rule && rule->forces_store && (refusal == REFUSAL_NO_STORE || refusal == REFUSAL_PRIVATE))
         refusal = refusal_without_directives(response);
-    if (rule_is_fixed(rule) && (refusal == REFUSAL_EXPIRED || refusal == REFUSAL_NO_VALIDATOR))
+    if ((rule_is_fixed(rule) || rule_is_index(rule)) &&
+        (refusal == REFUSAL_EXPIRED || refusal == REFUSAL_NO_VALIDATOR))
         return REFUSAL_NONE;
     return refusal;
 }
@@ -63,6 +83,8 @@ struct freshness ruled_freshness(const struct rule *rule, const struct response 
     if (rule_is_fixed(rule) && is_file(response)) {
         freshness.lifetime = INFINITY;
         freshness.directives.no_cache = false;
+    } else if (rule->kind != KIND_FILE && !freshness.is_stated) {
+        freshness.lifetime = 0;
     }
     freshness.directives.no_cache |= rule->content == CONTENT_REVALIDATE;
     freshness.directives.must_revalidate |= rule->confirms;

@@ -7,10 +7,14 @@
 
 bool rule_is_fixed(const struct rule *rule);
 
+/* Whether the file is a package manager's index, whose last copy is better than none. */
+bool rule_is_index(const struct rule *rule);
+
 /* Whether several URLs have one key. An error or a redirect then says nothing of the stored file.
  */
 bool rule_pools_urls(const struct rule *rule);
 
+/* An empty response never counts as a fixed file. */
 uint64_t ruled_min_file_bytes(const struct rule *rule, uint64_t usual_bytes);
 
 /* As freshness_refusal() and freshness_of(). */

@@ -35,13 +35,13 @@ class Page(HTMLParser):
         return next(row[1:] for row in self.rows if row[0] == name)
 
 
-def mirrored_log():
+def mirrored_log(ending="deb"):
     """48 MiB in large files: three on two mirrors, and one of those again. 100 MiB in all."""
-    lines = [transfer(file, f"http://{root}/pool/{file}.deb", size * MIB, str(file))
+    lines = [transfer(file, f"http://{root}/pool/{file}.{ending}", size * MIB, str(file))
              for root in ("a.example/linux", "b.example/pub")
              for file, size in enumerate((2, 6, 12))]
-    lines += [transfer(9, "http://a.example/linux/pool/0.deb", 2 * MIB, "0"),
-              transfer(9, "http://a.example/linux/pool/1.deb", 6 * MIB, "1"),
+    lines += [transfer(9, f"http://a.example/linux/pool/0.{ending}", 2 * MIB, "0"),
+              transfer(9, f"http://a.example/linux/pool/1.{ending}", 6 * MIB, "1"),
               transfer(9, "video.example", 40 * MIB, protocol="tls"),
               json.dumps({"record": "totals", "time": NOON, "small_transfers": 99,
                           "small_bytes": 12 * MIB, "min_size": 512000}) + "\n"]
@@ -73,7 +73,7 @@ class Report(SimulatorCase):
                          r"that is 10(\.0)? Mbit/s without the cache and 2(\.0+)? Mbit/s with it")
 
     def test_the_traffic_adds_up(self):
-        page = self.report(mirrored_log())
+        page = self.report(mirrored_log("iso"))
         self.assertEqual(page.row("Downloads of large files"), ["48 MiB", "48.0%"])
         self.assertEqual(page.row("Small files and transfers"), ["12 MiB", "12.0%"])
         self.assertEqual(page.row("Encrypted (HTTPS, QUIC, tunnels)"), ["40 MiB", "40.0%"])
@@ -82,7 +82,7 @@ class Report(SimulatorCase):
         self.assertEqual(page.row("Repeated under a different URL"), ["20 MiB", "41.7%"])
         self.assertEqual(page.row("Downloads"), ["0", "0", "3", "3", "2", "0", "0", "0"])
         self.assertEqual(page.row("a.example"), ["5", "28 MiB", "8 MiB", "58.3%"])
-        self.assertEqual(page.row("http://a.example/linux/pool/1.deb"),
+        self.assertEqual(page.row("http://a.example/linux/pool/1.iso"),
                          ["6 MiB", "3", "18 MiB", "6 MiB", "37.5%"])
         self.assertEqual(page.row("bytes saved")[-4:], ["16.7%", "12.5%", "0.0%", "0.0%"])
 

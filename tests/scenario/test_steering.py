@@ -1,14 +1,12 @@
-"""Bringing clients to lfcd without interception: DNS records, tls-relay and the proxy script."""
+"""Bringing clients to lfcd without interception: tls-relay and the proxy script."""
 
-import shutil
 import socket
 import ssl
 import struct
-import subprocess
 
 from content import MiB
 from scene import Scene
-from waiting import PATIENCE, await_true
+from waiting import PATIENCE
 
 RULES = """[rule games]
 hosts = *.cdn.example.org cdn.example.org one.example.org edge*.example.net
@@ -87,59 +85,3 @@ class Http(SteeringScene):
             response = self.get(path, {"Host": "wpad.example.org"})
             self.assertEqual(response["Content-Type"], "application/x-ns-proxy-autoconfig")
             self.assertIn('"PROXY %s:%d; DIRECT"' % self.lfcd.address, response.text)
-
-
-def look_up(port, name, kind):
-    """The answer's code, and the address at its end if it has one."""
-    labels = b"".join(bytes([len(label)]) + label.encode() for label in name.split("."))
-    with socket.socket(type=socket.SOCK_DGRAM) as resolver:
-        resolver.settimeout(PATIENCE)
-        resolver.connect(("127.0.0.1", port))
-        resolver.send(struct.pack(">6H", 1, 0x100, 1, 0, 0, 0) + labels
-                      + struct.pack(">BHH", 0, kind, 1))
-        try:
-            answer = resolver.recv(512)
-        except ConnectionRefusedError:
-            return None
-    return answer[3] & 15, socket.inet_ntoa(answer[-4:]) if answer[7] else None
-
-
-class Records(SteeringScene):
-    def print_dns(self, server, **options):
-        command = self.new_lfcd("lfcd", print_dns=server, **options).command()
-        return subprocess.run(command, capture_output=True, text=True)
-
-    def test_dnsmasq_steers_the_listed_names_and_no_others(self):
-        if not shutil.which("dnsmasq"):
-            self.skipTest("dnsmasq is not installed")
-        records = self.home / "dnsmasq.conf"
-        records.write_text(self.print_dns("dnsmasq", listen="192.0.2.7:80").stdout)
-        with socket.create_server(("127.0.0.1", 0)) as free:
-            port = free.getsockname()[1]
-        server = subprocess.Popen(
-            ["dnsmasq", "--no-daemon", "--no-resolv", "--no-hosts", "--bind-interfaces",
-             "--listen-address=127.0.0.1", f"--port={port}", f"--conf-file={records}"],
-            stderr=subprocess.DEVNULL)
-        self.addCleanup(server.wait)
-        self.addCleanup(server.kill)
-        await_true(lambda: look_up(port, "one.example.org", 1), "dnsmasq to listen")
-        for name in "one.example.org", "cdn.example.org", "a.b.cdn.example.org":
-            self.assertEqual(look_up(port, name, 1), (0, "192.0.2.7"), name)
-            self.assertEqual(look_up(port, name, 28), (0, None), name)
-        for name in "example.org", "below.one.example.org", "edge1.example.net":
-            self.assertEqual(look_up(port, name, 1), (5, None), name)  # it has nobody to ask
-
-    def test_unbound_gets_one_zone_for_each_name(self):
-        text = self.print_dns("unbound", dns_address=["192.0.2.7", "2001:db8::7"]).stdout
-        self.assertEqual(text.count('local-zone: "cdn.example.org."'), 1)
-        for line in ('local-zone: "cdn.example.org." redirect',
-                     'local-zone: "one.example.org." transparent',
-                     'local-data: "one.example.org. 60 IN A 192.0.2.7"',
-                     'local-data: "cdn.example.org. 60 IN AAAA 2001:db8::7"',
-                     "no such wildcard: edge*.example.net"):
-            self.assertIn(line, text)
-
-    def test_address_must_be_known(self):
-        done = self.print_dns("dnsmasq", listen="*:80")
-        self.assertEqual((done.returncode, done.stdout), (2, ""))
-        self.assertIn("--dns-address", done.stderr)

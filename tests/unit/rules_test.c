@@ -167,6 +167,61 @@ TEST(label_is_the_rules_name_unless_stated_and_then_covers_the_whole_host)
     rules_free(rules);
 }
 
+TEST(package_has_one_key_however_it_is_spelt)
+{
+    struct rules *rules = load("[rule p]\nhosts = p.example.org\nkind = package\n"
+                               "[rule f]\nhosts = f.example.org\ncontent = fixed\n");
+
+    expect_key(rules, "http://p.example.org/pool/g++~1.deb", "rule:p/pool/g%2b%2b%7e1.deb");
+    expect_key(rules, "http://p.example.org/pool/%67%2B%2b%7E1.deb", "rule:p/pool/g%2b%2b%7e1.deb");
+    expect_key(rules, "http://p.example.org/g%2B%2b%3a1.apk", "rule:p/g++:1.apk");
+    expect_key(rules, "http://p.example.org/a%2Fb%3F%252b%20?%2B", "rule:p/a%2fb%3f%252b%20?%2B");
+    expect_key(rules, "http://f.example.org/pool/g+%2B.deb", "rule:f/pool/g+%2B.deb");
+    rules_free(rules);
+}
+
+static void expect_steered(const char *site, const char *wanted)
+{
+    struct rules *rules = load(site);
+    struct buffer found = {0};
+    size_t count;
+    const char *const *names = rules_steered(rules, &count);
+
+    for (size_t i = 0; i < count; i++)
+        if (strstr(names[i], "example"))
+            buffer_printf(&found, "%s ", names[i]);
+    assert_string_equal(buffer_text(&found), wanted);
+    buffer_free(&found);
+    rules_free(rules);
+}
+
+TEST(hosts_are_steered_unless_steer_stands_beside_them)
+{
+    expect_steered("[rule a]\nhosts = B.example a.example/x https://c.example",
+                   "a.example b.example ");
+    expect_steered("[rule a]\nhosts = *.example\nsteer = a.example\nhosts = b.example",
+                   "a.example ");
+    expect_steered("[rule a]\nsteer = none\nhosts = a.example", "");
+    expect_steered("[rule a]\nhosts = *.a.example x.a.example *.y.a.example", "*.a.example ");
+    expect_steered("[group debian]\nhosts = a.example\n[group debian]\nsteer = b.example",
+                   "a.example b.example ");
+    expect_steered("[group g]\nhosts = *.example\n[rule a]\nhosts = @g\nsteer = a.example",
+                   "a.example ");
+}
+
+/* The values are those of the first release, whose nodes compare them with their own. */
+TEST(fingerprint_does_not_change_from_release_to_release)
+{
+    struct rules *bare = load("");
+    struct rules *site = load("[group debian]\nhosts = m.example.org/deb\n"
+                              "[rule steam]\nhosts = games.example.org\nlabel = games\n");
+
+    assert_int_equal(rules_fingerprint(bare), 0x945eb0cfc45865a2);
+    assert_int_equal(rules_fingerprint(site), 0x46f1a211b15bdeee);
+    rules_free(bare);
+    rules_free(site);
+}
+
 TEST(mistakes_are_named_with_their_line)
 {
     static const char *const cases[][3] = {
@@ -185,6 +240,10 @@ TEST(mistakes_are_named_with_their_line)
         {"[rule a]\nhosts = example.org/a/../b", ":2", "plain path"},
         {"[rule a]\nhosts = *", ":2", "HOST[:PORT]"},
         {"[rule a]\nhosts = @debain", ":1", "nearest is \"debian\""},
+        {"[rule a]\nhosts = *:*", ":1", "share = no"},
+        {"[rule a]\nhosts = b\nsteer = dl*.example.org", ":3", "neither a host's name"},
+        {"[rule a]\nhosts = b\nsteer = example.org/pub", ":3", "neither a host's name"},
+        {"[rule a]\nhosts = b\nlabel = a b", ":3", "letters, digits"},
         {"[group a]\ncontent = fixed", ":2", "only hosts"},
     };
 
@@ -222,6 +281,7 @@ TEST(patterns_shortcut_turns_no_match_away)
     static const char *const cases[][2] = {
         {"abc?d", "abd"},   {"ab*", "a"},      {"abc|x", "x"},       {"(abc)?x", "x"},
         {"ab{0,2}c", "ac"}, {"[]abc]x", "]x"}, {"a\\.b+c", "a.bbc"}, {"[[:digit:]x]y", "1y"},
+        {"ab|cd?|ef", "c"}, {"ab|(c|d)", "d"}, {"a[|]b", "a|b"},
     };
 
     for (size_t i = 0; i < ARRAY_LENGTH(cases); i++) {
@@ -244,6 +304,9 @@ int main(void)
         cmocka_unit_test(site_extends_a_shipped_group_or_replaces_a_shipped_rule),
         cmocka_unit_test(every_key_is_read),
         cmocka_unit_test(label_is_the_rules_name_unless_stated_and_then_covers_the_whole_host),
+        cmocka_unit_test(package_has_one_key_however_it_is_spelt),
+        cmocka_unit_test(hosts_are_steered_unless_steer_stands_beside_them),
+        cmocka_unit_test(fingerprint_does_not_change_from_release_to_release),
         cmocka_unit_test(mistakes_are_named_with_their_line),
         cmocka_unit_test(each_of_a_thousand_rules_is_found),
         cmocka_unit_test(patterns_shortcut_turns_no_match_away),

@@ -93,7 +93,9 @@ struct sharing sharing_work_out(const struct trace *trace, const struct census *
             sharing.ruled_locations++;
             sharing.keys[location] = number_key(&firsts, key, trace, census, location);
             apply_min_size(&sharing, trace->file_count, location, rule);
-        } else if (trace->by_content && !census->locations[location].uncacheable) {
+        }
+        if (trace->by_content && !census->locations[location].uncacheable &&
+            !(rule && rules_match(rules, &url, NULL))) {
             uint64_t size = trace->sizes[location];
 
             /* A small file can count against a rule, but lfcd would not save it. */
