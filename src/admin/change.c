@@ -1,29 +1,43 @@
 /* Answers that change what the cache holds. */
+#include <stdlib.h>
 #include <string.h>
 
 #include "admin/answers.h"
+#include "admin/listed.h"
 #include "admin/peers.h"
 #include "admin/subject.h"
 #include "base/clock.h"
 #include "base/json.h"
 #include "store/manage.h"
 
+static int purge_by(struct inquiry *inquiry, enum purge_kind kind, const char *text,
+                    bool includes_peers, struct error *err)
+{
+    size_t removed;
+
+    if (purge_files(inquiry->server, kind, text, &removed, err) < 0)
+        return -1;
+    json_open(&inquiry->out, NULL, '{');
+    json_add_number(&inquiry->out, "purged", removed);
+    if (includes_peers && peers_purge(inquiry->server, kind, text, &inquiry->out, err) < 0)
+        return -1;
+    inquiry_end_line(inquiry);
+    return 0;
+}
+
 static int purge(struct inquiry *inquiry, bool includes_peers, struct error *err)
 {
     for (enum purge_kind kind = 0; kind < PURGE_KINDS; kind++) {
         const char *text = inquiry_argument(inquiry, purge_kind_names[kind]);
-        size_t removed;
 
         if (!text)
             continue;
-        if (purge_files(inquiry->server, kind, text, &removed, err) < 0)
-            return -1;
-        json_open(&inquiry->out, NULL, '{');
-        json_add_number(&inquiry->out, "purged", removed);
-        if (includes_peers && peers_purge(inquiry->server, kind, text, &inquiry->out, err) < 0)
-            return -1;
-        inquiry_end_line(inquiry);
-        return 0;
+
+        char *unmasked = kind == PURGE_URL ? listed_unmask(inquiry->server->store, text) : NULL;
+        int rc = purge_by(inquiry, kind, unmasked ? unmasked : text, includes_peers, err);
+
+        free(unmasked);
+        return rc;
     }
     return error_mistake(err, "name a url, a prefix or a rule");
 }
@@ -57,7 +71,7 @@ static int change_pin(struct inquiry *inquiry, bool (*change)(struct store *, co
 {
     struct subject subject;
 
-    if (subject_find(&subject, inquiry->config, inquiry_argument(inquiry, "url"), err) < 0)
+    if (subject_of_inquiry(&subject, inquiry, err) < 0)
         return -1;
     change(inquiry->server->store, subject.key);
     write_pin(inquiry, subject.key);

@@ -103,7 +103,7 @@ int answer_explain(struct inquiry *inquiry, struct error *err)
     struct buffer *out = &inquiry->out;
     struct subject subject;
 
-    if (subject_find(&subject, inquiry->config, inquiry_argument(inquiry, "url"), err) < 0)
+    if (subject_of_inquiry(&subject, inquiry, err) < 0)
         return -1;
     json_open(out, NULL, '{');
     json_add_text(out, "url", subject.url.text);
@@ -117,7 +117,7 @@ int answer_explain(struct inquiry *inquiry, struct error *err)
         enum refusal refusal = history_refusal(inquiry->server->history, subject.key);
 
         json_add_text(out, "reason", refusal_name(refusal));
-        json_add_text(out, "explanation", refusal_explanation(refusal));
+        refusal_write(refusal, 0, out);
     }
     write_group(out, inquiry->server, subject.key);
     inquiry_end_line(inquiry);

@@ -2,6 +2,7 @@
 #include <string.h>
 
 #include "admin/answers.h"
+#include "admin/listed.h"
 #include "admin/subject.h"
 #include "base/clock.h"
 #include "base/json.h"
@@ -16,15 +17,6 @@ struct listing {
     double now;
 };
 
-static void add_url(struct buffer *out, const struct record *name)
-{
-    struct response response = {0};
-    bool has_source = response_decode(name->meta, name->meta_bytes, &response) && response.source;
-
-    json_add_text(out, "url", has_source ? response.source : name->key);
-    response_free(&response);
-}
-
 static bool list_file(const struct store_item *item, void *context)
 {
     const struct listing *listing = context;
@@ -33,8 +25,7 @@ static bool list_file(const struct store_item *item, void *context)
     if (!item->is_kept || !key_prefixes_cover(&listing->prefixes, item->name.key))
         return true;
     json_open(out, NULL, '{');
-    add_url(out, &item->name);
-    json_add_text(out, "key", item->name.key);
+    listed_write(&item->name, !listing->inquiry->config->log_queries, out);
     json_add_text(out, "variant", item->name.variant);
     if (item->length != STORE_LENGTH_UNKNOWN)
         json_add_number(out, "size", item->length);

@@ -8,6 +8,7 @@ libadmin_a_SOURCES = \
 	src/admin/explain.c \
 	src/admin/figures.c src/admin/figures.h \
 	src/admin/inventory.c \
+	src/admin/listed.c src/admin/listed.h \
 	src/admin/notify.c src/admin/notify.h \
 	src/admin/peers.c src/admin/peers.h \
 	src/admin/prefetch.c \
@@ -34,3 +35,8 @@ status_page.c: $(page_files)
 	done >$@.new && mv $@.new $@
 
 TESTS += tests/scenario/test_watching.py
+
+# A browser is slow to install and to start, so "make check" leaves these out.
+.PHONY: check-page
+check-page: lfcd lfcctl
+	@$(RUN_SCRIPT) $(srcdir)/tests/tap.py $(srcdir)/tests/scenario/test_page.py

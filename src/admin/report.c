@@ -2,6 +2,7 @@
 #include "admin/answers.h"
 #include "admin/figures.h"
 #include "admin/recorder.h"
+#include "admin/refusals.h"
 #include "admin/transfers.h"
 #include "base/clock.h"
 #include "base/json.h"
@@ -34,30 +35,38 @@ int answer_transfers(struct inquiry *inquiry, struct error *err UNUSED)
     struct transfers transfers = transfers_take(inquiry->server);
 
     for (size_t i = 0; i < transfers.count; i++) {
-        const struct transfer *transfer = &transfers.items[i];
-
         json_open(&inquiry->out, NULL, '{');
-        json_add_text(&inquiry->out, "client",
-                      transfer->is_errand ? "lfcd" : address_format(&transfer->client).text);
-        transfer_write(transfer, &inquiry->out);
+        transfer_write(&transfers.items[i], MASKING_FULL, &inquiry->out);
         inquiry_end_line(inquiry);
     }
     transfers_free(&transfers);
     return 0;
 }
 
-static void write_fastest_transfers(struct server *server, struct buffer *out)
+static void write_fastest_transfers(struct server *server, enum masking masking, struct buffer *out)
 {
     struct transfers transfers = transfers_take(server);
 
+    json_add_number(out, "transfer_count", transfers.count);
     json_open(out, "transfers", '[');
     for (size_t i = 0; i < MIN(transfers.count, TRANSFERS_ON_PAGE); i++) {
         json_open(out, NULL, '{');
-        transfer_write(&transfers.items[i], out);
+        transfer_write(&transfers.items[i], masking, out);
         json_close(out, '}');
     }
     json_close(out, ']');
     transfers_free(&transfers);
+}
+
+static void write_explanations(struct buffer *out)
+{
+    json_open(out, "explanations", '{');
+    for (enum refusal refusal = REFUSAL_NONE + 1; refusal < REFUSAL_COUNT; refusal++) {
+        json_open(out, refusal_name(refusal), '{');
+        refusal_write(refusal, 0, out);
+        json_close(out, '}');
+    }
+    json_close(out, '}');
 }
 
 int answer_page_figures(struct inquiry *inquiry, struct error *err UNUSED)
@@ -67,7 +76,7 @@ int answer_page_figures(struct inquiry *inquiry, struct error *err UNUSED)
     struct figures figures;
 
     json_open(out, NULL, '{');
-    write_fastest_transfers(server, out);
+    write_fastest_transfers(server, inquiry->config->status_clients, out);
     figures_take(&figures, server);
     json_add_real(out, "time", clock_unix_seconds());
     json_open(out, "status", '{');
@@ -82,6 +91,7 @@ int answer_page_figures(struct inquiry *inquiry, struct error *err UNUSED)
         node_report(server->node, out);
         json_close(out, '}');
     }
+    write_explanations(out);
     recorder_update(server);
     history_write(server->history, FILES_ON_PAGE, out);
     inquiry_end_line(inquiry);

@@ -3,6 +3,8 @@
 #include <errno.h>
 #include <string.h>
 
+#include "admin/listed.h"
+#include "admin/web.h"
 #include "base/alloc.h"
 
 static const struct rule *rule_of_shared_key(const struct config *config, const char *key)
@@ -31,6 +33,16 @@ int subject_find(struct subject *subject, const struct config *config, const cha
     }
     subject->rule = rules_match(config->rules, &subject->url, &subject->key);
     return 0;
+}
+
+int subject_of_inquiry(struct subject *subject, const struct inquiry *inquiry, struct error *err)
+{
+    const char *text = inquiry_argument(inquiry, "url");
+    char *unmasked = text ? listed_unmask(inquiry->server->store, text) : NULL;
+    int rc = subject_find(subject, inquiry->config, unmasked ? unmasked : text, err);
+
+    free(unmasked);
+    return rc;
 }
 
 void subject_free(struct subject *subject)

@@ -13,6 +13,11 @@ struct subject {
 /* `text` may be NULL. A failure has the code EINVAL. */
 int subject_find(struct subject *subject, const struct config *config, const char *text,
                  struct error *err);
+
+/* The file in the argument "url", which may also be as "lfcctl list" shows it. Blocks. */
+struct inquiry;
+int subject_of_inquiry(struct subject *subject, const struct inquiry *inquiry, struct error *err);
+
 void subject_free(struct subject *subject);
 
 /* The keys of the URLs that begin with some text, or that do so themselves. */

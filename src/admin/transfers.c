@@ -65,8 +65,11 @@ void transfers_free(struct transfers *transfers)
     free(transfers->items);
 }
 
-void transfer_write(const struct transfer *transfer, struct buffer *out)
+void transfer_write(const struct transfer *transfer, enum masking masking, struct buffer *out)
 {
+    if (masking != MASKING_OFF)
+        json_add_text(out, "client",
+                      transfer->is_errand ? "lfcd" : address_mask(&transfer->client, masking).text);
     json_add_text(out, "url", transfer->url);
     json_add_text(out, "result", transfer->result);
     json_add_number(out, "bytes", transfer->bytes);

@@ -22,5 +22,5 @@ struct transfers {
 struct transfers transfers_take(struct server *server);
 void transfers_free(struct transfers *transfers);
 
-/* Adds all but the client to an open object. */
-void transfer_write(const struct transfer *transfer, struct buffer *out);
+/* Adds members to an open object. */
+void transfer_write(const struct transfer *transfer, enum masking masking, struct buffer *out);

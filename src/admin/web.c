@@ -150,7 +150,8 @@ static bool is_allowed(const struct config *config, struct MHD_Connection *conne
         MHD_get_connection_info(connection, MHD_CONNECTION_INFO_CLIENT_ADDRESS);
     struct address client = address_from_sockaddr(info->client_addr);
 
-    return networks_contain(&config->allow, &client);
+    return networks_contain(config->status_allow.count ? &config->status_allow : &config->allow,
+                            &client);
 }
 
 /* Sets `visit->endpoint` and returns 200, or else says why there is none. */
@@ -188,7 +189,9 @@ static enum MHD_Result handle(void *context, struct MHD_Connection *connection, 
     *visit = (struct visit){
         .inquiry = {web->server, server_config(web->server)}, .web = web, .pipe = -1};
     if (!web->is_local && !is_allowed(visit->inquiry.config, connection))
-        return refuse(connection, visit, MHD_HTTP_FORBIDDEN, "your address is not under \"allow\"");
+        return refuse(
+            connection, visit, MHD_HTTP_FORBIDDEN,
+            "your address is not under \"status-allow\", or under \"allow\" in its absence");
 
     unsigned status = route(visit, method, path);
     if (status != MHD_HTTP_OK)

@@ -33,7 +33,7 @@ bool inquiry_end_line(struct inquiry *inquiry);
 struct web;
 
 /* Takes over `listener`. `endpoints` ends with one that has no path. On a TCP socket, only the
- * networks of `allow` are served. */
+ * networks of `status-allow` are served. */
 struct web *web_start(int listener, const struct endpoint *endpoints, struct server *server,
                       struct error *err);
 

@@ -5,6 +5,7 @@
 #include <stdatomic.h>
 
 #include "base/address.h"
+#include "base/masking.h"
 #include "base/option.h"
 #include "config/cluster.h"
 #include "config/findings.h"
@@ -64,6 +65,8 @@ struct config {
     bool log_queries;
     char *admin_socket;
     struct option_list status_listen; /* of struct address */
+    struct option_list status_allow;  /* of struct network; empty for those of `allow` */
+    enum masking status_clients;
 };
 
 /* Reads the defaults, the file, the environment and the flags. The caller holds the one reference.

@@ -322,6 +322,10 @@ static const struct option_spec specs[] = {
      .help = "Where lfcctl connects; admin.sock in the first cache directory unless set."},
     {KEY("status-listen", "ADDR:PORT", address_type, status_listen), .needs_restart = true,
      .repeats = true, .splits = true, .help = "Where the status page and /metrics are served."},
+    {KEY("status-allow", "NETWORK", network_type, status_allow), .repeats = true, .splits = true,
+     .help = "Who may see the status page and /metrics; as allow unless set."},
+    {KEY("status-clients", "HOW", option_masking, status_clients), .initial = "off",
+     .help = "How the status page shows clients: full, subnet, hash or off."},
 };
 
 const struct option_table lfcd_options = {

@@ -140,6 +140,7 @@ static void print_explanation(const json_t *answer)
         {"stored", "Stored", FIELD_FLAG},
         {"reason", "Reason", FIELD_TEXT},
         {"explanation", "Explanation", FIELD_TEXT},
+        {"remedy", "What to do", FIELD_TEXT},
         {0},
     };
     static const struct field variant_fields[] = {

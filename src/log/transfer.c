@@ -119,3 +119,21 @@ void url_add_masked(struct buffer *out, const char *url, bool mask_query)
         add_masked_parameter(out, rest, length);
     }
 }
+
+bool url_looks_masked(const char *url)
+{
+    bool has_mask = false;
+
+    for (const char *rest = strchrnul(url, '?'); *rest++;) {
+        size_t length = strcspn(rest, "&");
+        const char *equals = memchr(rest, '=', length), *value = equals ? equals + 1 : rest;
+
+        rest += length;
+        if (value == rest)
+            continue;
+        if (rest - value != 2L * MASK_BYTES || value + strspn(value, "0123456789abcdef") != rest)
+            return false;
+        has_mask = true;
+    }
+    return has_mask;
+}

@@ -55,3 +55,6 @@ void host_record_write(struct buffer *out, const struct host_record *record);
 /* Appends `url` without its userinfo. With `mask_query`, each query value, and each parameter that
  * has no name, becomes a short hash that is the same in every run. */
 void url_add_masked(struct buffer *out, const char *url, bool mask_query);
+
+/* Whether `url` has a query that url_add_masked() might have made. */
+bool url_looks_masked(const char *url);

@@ -112,6 +112,7 @@ void history_write(struct history *history, size_t most_files, struct buffer *ou
     json_close(out, '}');
     ranking_write(&history->rules, RANKING_PLACES, out, "rules");
     ranking_write(&history->reasons, RANKING_PLACES, out, "reasons");
+    json_add_number(out, "file_count", history->files.count);
     ranking_write(&history->files, most_files, out, "files");
     timeline_write(&history->timeline, out, "timeline");
     pthread_mutex_unlock(&history->lock);

@@ -94,6 +94,31 @@ class Page(BusyScene):
         self.start(allow="192.0.2.0/24")
         self.assertEqual(self.page("/metrics").status, 403)
 
+    def test_status_allow_takes_the_place_of_allow(self):
+        self.start(allow="192.0.2.0/24", status_allow="127.0.0.1")
+        self.assertEqual((self.page("/metrics").status, self.get(self.origin.url("/")).status),
+                         (200, 403))
+        self.lfcd.restart(allow="127.0.0.1", status_allow="192.0.2.0/24")
+        for path in "/", "/status.json", "/metrics":
+            self.assertEqual(self.page(path).status, 403)
+
+    def test_status_clients_says_how_much_of_a_client_is_shown(self):
+        for masking, pattern in (("full", r"127\.0\.0\.1:\d+"), ("subnet", r"127\.0\.0\.0"),
+                                 ("hash", "[0-9a-f]{12}"), ("off", "absent")):
+            self.start(status_clients=masking)
+            iso = self.origin.offer(f"/{masking}.iso", 2 * MiB)
+            iso.pause_at(MiB)
+            self.begin(iso)
+            transfer, = self.figures()["transfers"]
+            self.assertRegex(transfer.get("client", "absent"), f"^{pattern}$")
+            self.lfcd.stop()
+
+    def test_every_reason_has_a_sentence_and_a_remedy(self):
+        reasons, explanations = self.lfcd.status()["not_stored"], self.figures()["explanations"]
+        for reason in reasons:
+            for member in "explanation", "remedy":
+                self.assertRegex(explanations[reason][member], r"^[A-Z].* .*\.$")
+
     @needs("chromium")
     def test_browser_shows_the_figures_and_markup_stays_text(self):
         self.start_with_rule()
@@ -109,6 +134,25 @@ class Page(BusyScene):
         self.assertIn(html.escape(MARKUP, quote=False), dom)
         self.assertNotIn("<img", dom)
         self.assertIn('<path class="delivered"', dom)
+
+
+class Listing(BusyScene):
+    def test_tokens_are_masked_and_what_is_shown_still_names_the_file(self):
+        self.start_with_rule()
+        for path in "/plain.iso", "/a/ruled.iso":
+            file = self.origin.offer(path, MiB)
+            for member in "url", "key":
+                self.expect_whole(self.get(file.url + "?token=sesame&empty=&bare"), file.content)
+                self.assertNotIn("sesame", self.lfcctl("list").stdout + str(self.ask("list")))
+                listed, = self.ask("list")
+                self.assertTrue(self.ask("explain", listed[member])["stored"])
+                self.assertEqual(self.ask("purge", listed[member]), {"purged": 1})
+
+    def test_log_queries_shows_them(self):
+        self.start(log_queries="yes")
+        url = self.origin.offer("/disk.iso", MiB).url + "?token=sesame"
+        self.get(url)
+        self.assertEqual(self.keys(), [url])
 
 
 class Metrics(BusyScene):

@@ -1,11 +1,12 @@
 // Draws status.json. Others' text enters the page only through textContent.
 "use strict";
 
-const REFRESH_MS = 3000;
+const REFRESH_MS = 2000, PATIENCE_MS = 4000;
 const SVG = "http://www.w3.org/2000/svg";
 
 let latest = null;
 let chosenSpan = "hour";
+let heardAt = null;
 
 const byId = id => document.getElementById(id);
 const sum = numbers => numbers.reduce((total, number) => total + number, 0);
@@ -32,14 +33,16 @@ function showTile(id, exact, figure, remark) {
 }
 
 function showTiles({status, totals}) {
-  const saved = totals.bytes_from_cache + totals.bytes_from_peers;
-  const whole = totals.bytes_served;
-  const peers = totals.bytes_from_peers;
+  const {bytes_served: served, bytes_from_origin: fetched, bytes_from_peers: peers} = totals;
+  const saved = Math.max(served - fetched, 0);
+  const requests = totals.requests;
   showTile("saved", saved, size(saved),
-           peers ? `${size(peers)} of it from peers` : "kept off the uplink");
-  showTile("byte-ratio", whole && saved / whole, percent(saved, whole), `of ${size(whole)} served`);
-  showTile("request-ratio", totals.requests && totals.hits / totals.requests,
-           percent(totals.hits, totals.requests), `of ${count(totals.requests)} requests`);
+           fetched > served ? `${size(fetched - served)} more was fetched than delivered`
+                            : `delivered less fetched${peers ? `; ${size(peers)} from peers` : ""}`);
+  showTile("byte-ratio", served && saved / served, percent(saved, served),
+           `of ${size(served)} delivered`);
+  showTile("request-ratio", requests && totals.hits / requests, percent(totals.hits, requests),
+           `of ${count(requests)} requests`);
   showTile("fetched", totals.bytes_from_origin, size(totals.bytes_from_origin), "over the uplink");
   showTile("tunnelled", totals.bytes_tunnelled, size(totals.bytes_tunnelled),
            "relayed, never cached");
@@ -47,53 +50,86 @@ function showTiles({status, totals}) {
            `of ${size(status.cache_size)}; files: ${count(status.objects)}`);
 }
 
-// `columns` maps each heading to a function from an item to its text.
-function showTable(id, items, ifEmpty, columns) {
-  const table = byId(id);
-  const addRow = (tag, texts) => table.insertRow().append(
-    ...texts.map(textContent => Object.assign(document.createElement(tag), {textContent})));
-
-  // Redrawing would drop a selection that someone is about to copy.
+function holdsSelection(table) {
   const selection = getSelection();
-  if (!selection.isCollapsed && table.contains(selection.anchorNode))
-    return;
-  table.replaceChildren();
-  if (!items.length) {
-    addRow("td", [ifEmpty]);
-    table.rows[0].cells[0].className = "empty";
-    return;
-  }
-  addRow("th", Object.keys(columns));
-  for (const item of items)
-    addRow("td", Object.values(columns).map(text => text(item)));
+  return !selection.isCollapsed && selection.containsNode(table, true);
 }
 
-function showTables({rules, reasons, files, transfers, counters, status, totals}) {
-  const traffic = {Requests: item => count(item.requests), Served: item => size(item.bytes)};
-  const savings = {...traffic, Saved: item => size(item.bytes_saved)};
-  const amount = (name, value) =>
-    value === undefined ? "" : name.includes("bytes") ? size(value) : count(value);
+function addCell(row, tag, heading, content) {
+  const [text, remark] = [content].flat();
+  const cell = row.appendChild(document.createElement(tag));
+  cell.dataset.heading = heading;
+  cell.textContent = text;
+  if (remark)
+    cell.appendChild(document.createElement("small")).textContent = remark;
+}
 
-  showTable("rules", rules, "Nothing has been served yet.", {
-    Rule: item => item.name || "(no rule)", ...savings,
-    Ratio: item => percent(item.bytes_saved, item.bytes),
-  });
-  showTable("reasons", reasons, "Nothing has been passed over.",
-            {Reason: item => item.name, ...traffic});
-  showTable("files", files, "No file has been served twice yet.",
-            {URL: item => item.name, Hits: traffic.Requests, Saved: savings.Saved});
-  showTable("transfers", transfers, "None at the moment.", {
+// `columns` maps each heading to a function from an item to its text, or to [text, remark].
+function showTable(id, items, columns, {ifEmpty, note, isBad = () => false}) {
+  const table = byId(id);
+
+  // Redrawing would drop a selection that someone is about to copy.
+  if (table.hasChildNodes() && holdsSelection(table))
+    return;
+  table.replaceChildren();
+  if (note || !items.length)
+    table.createCaption().textContent = items.length ? note : ifEmpty;
+  if (!items.length)
+    return;
+  const headings = table.insertRow();
+  for (const heading of Object.keys(columns))
+    addCell(headings, "th", heading, heading);
+  for (const item of items) {
+    const row = table.insertRow();
+    row.classList.toggle("bad", isBad(item));
+    for (const [heading, content] of Object.entries(columns))
+      addCell(row, "td", heading, content(item));
+  }
+}
+
+function showTransfers({transfers, transfer_count: total}) {
+  showTable("transfers", transfers, {
     URL: item => item.url,
+    ...transfers.some(item => item.client) && {Client: item => item.client},
     Result: item => item.result ?? "",
     Sent: item => size(item.bytes) + (item.size ? ` of ${size(item.size)}` : ""),
     Rate: item => bitRate(8 * item.rate),
+  }, {
+    ifEmpty: "None at the moment.",
+    note: total > transfers.length &&
+      `The ${transfers.length} fastest of ${count(total)}. "lfcctl top --once" lists them all.`,
   });
-  showTable("counters", Object.entries(counters), "", {
+}
+
+function showSavings({rules, reasons, explanations, files, file_count: fileCount}) {
+  const traffic = {Requests: item => count(item.requests), Delivered: item => size(item.bytes)};
+  const Saved = item => size(item.bytes_saved);
+  const explain = ({name}) =>
+    name in explanations ? [explanations[name].explanation, explanations[name].remedy] : name;
+
+  showTable("rules", rules, {
+    Service: item => item.name || "(no rule)", ...traffic, Saved,
+    Ratio: item => percent(item.bytes_saved, item.bytes),
+  }, {ifEmpty: "Nothing has been served yet."});
+  showTable("reasons", reasons, {Reason: explain, Code: item => item.name, ...traffic},
+            {ifEmpty: "Nothing has been passed over."});
+  showTable("files", files, {URL: item => item.name, Hits: traffic.Requests, Saved}, {
+    ifEmpty: "No file has been served twice yet.",
+    note: fileCount > files.length &&
+      `The ${files.length} that saved the most. "lfcctl list" shows every stored file.`,
+  });
+}
+
+function showCounters({counters, status, totals}) {
+  const amount = (name, value) =>
+    value === undefined ? "" : /bytes|size/.test(name) ? size(value) : count(value);
+
+  showTable("counters", Object.entries(counters), {
     Meaning: ([, help]) => help,
     Name: ([name]) => name,
     "This run": ([name]) => amount(name, status[name]),
     "All runs": ([name]) => amount(name, totals[name]),
-  });
+  }, {});
 }
 
 function showCluster({cluster, status}) {
@@ -103,12 +139,12 @@ function showCluster({cluster, status}) {
   byId("cluster").querySelector("p").textContent = cluster.directory.trouble ??
     `Placement ${cluster.placement}. In this run, ${size(status.bytes_from_peers)} came from ` +
     `peers and ${size(status.bytes_to_peers)} went to them.`;
-  showTable("peers", cluster.peers, "None is known yet.", {
-    Node: item => item.name,
-    State: item => item.trouble ?? item.state,
+  showTable("peers", cluster.peers, {
+    Node: item => [item.name, item.trouble],
+    State: item => item.state,
     Stored: item => `${size(item.bytes_stored)} of ${size(item.cache_size)}`,
     Received: item => size(item.bytes_received),
-  });
+  }, {ifEmpty: "None is known yet.", isBad: item => !["self", "up"].includes(item.state)});
 }
 
 function addShape(parent, tag, attributes, text = "") {
@@ -188,27 +224,48 @@ function showSpans(report) {
 
 function show(report) {
   latest = report;
-  byId("about").textContent = `Version ${report.status.version}, policy ${report.status.policy}. ` +
-                              `Totals since ${moment(report.since)}.`;
+  byId("about").textContent =
+    `Version ${report.status.version}, policy ${report.status.policy}. ` +
+    `Totals since ${moment(report.since)}. Updated at ${heardAt.toLocaleTimeString()}.`;
   showTiles(report);
   showSpans(report);
   showChart(report);
-  showTables(report);
   showCluster(report);
+  showTransfers(report);
+  showSavings(report);
+  showCounters(report);
+}
+
+// An lfcd that hangs still accepts connections, so only a time limit tells.
+async function fetchReport() {
+  const response = await fetch("status.json", {signal: AbortSignal.timeout(PATIENCE_MS)});
+  const report = await response.json();
+  if (!response.ok)
+    throw new Error(report.error);
+  return report;
+}
+
+function showTrouble(error) {
+  const cause = error instanceof DOMException ? "lfcd is not answering"
+              : error instanceof TypeError    ? "lfcd cannot be reached"
+                                              : `lfcd gives no figures: ${error.message}`;
+  const age = heardAt ? ` The figures below are from ${heardAt.toLocaleString()}.` : "";
+  byId("trouble").textContent = `${cause}.${age}`;
+  byId("trouble").hidden = false;
 }
 
 async function refresh() {
-  const trouble = byId("trouble");
-  try {
-    if (!latest || !document.hidden)
-      show(await (await fetch("status.json")).json());
-    trouble.hidden = true;
-  } catch (error) {
-    trouble.textContent = `No news from lfcd: ${error.message}`;
-    trouble.hidden = false;
-  }
+  const report = latest && document.hidden ? null : await fetchReport().catch(showTrouble);
   setTimeout(refresh, REFRESH_MS);
+  if (!report)
+    return;
+  heardAt = new Date();
+  byId("trouble").hidden = true;
+  show(report);
 }
 
+document.addEventListener("selectionchange", () => {
+  byId("paused").hidden = ![...document.querySelectorAll("table")].some(holdsSelection);
+});
 addEventListener("resize", () => latest && showChart(latest));
 refresh();
