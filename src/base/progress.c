@@ -3,10 +3,19 @@
 #include <stdio.h>
 #include <unistd.h>
 
+#include "base/buffer.h"
 #include "base/clock.h"
-#include "lfcctl/view.h"
 
 enum { BAR_COLUMNS = 24, REDRAW_MS = 100 };
+
+struct winsize terminal_size(int fd)
+{
+    struct winsize size;
+
+    if (ioctl(fd, TIOCGWINSZ, &size) < 0 || !size.ws_col || !size.ws_row)
+        size = (struct winsize){.ws_row = 24, .ws_col = 80};
+    return size;
+}
 
 void progress_show(struct progress *progress, double fraction, const char *caption)
 {

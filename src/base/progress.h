@@ -3,6 +3,7 @@
 
 #include <stdbool.h>
 #include <stdint.h>
+#include <sys/ioctl.h>
 
 struct progress {
     int64_t drawn_ms;
@@ -13,3 +14,6 @@ void progress_show(struct progress *progress, double fraction, const char *capti
 
 /* Call before printing anything else. */
 void progress_hide(struct progress *progress);
+
+/* The size of the terminal at `fd`, or a guess. */
+struct winsize terminal_size(int fd);

@@ -5,6 +5,7 @@
 #include <termios.h>
 #include <unistd.h>
 
+#include "base/progress.h"
 #include "base/size.h"
 #include "lfcctl/commands.h"
 

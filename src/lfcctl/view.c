@@ -211,12 +211,3 @@ void sheet_finish(struct sheet *sheet)
     print_batch(sheet);
     buffer_free(&sheet->cells);
 }
-
-struct winsize terminal_size(int fd)
-{
-    struct winsize size;
-
-    if (ioctl(fd, TIOCGWINSZ, &size) < 0 || !size.ws_col || !size.ws_row)
-        size = (struct winsize){.ws_row = 24, .ws_col = 80};
-    return size;
-}

@@ -3,7 +3,6 @@
 
 #include <jansson.h>
 #include <stdbool.h>
-#include <sys/ioctl.h>
 
 #include "base/buffer.h"
 
@@ -53,6 +52,3 @@ void sheet_add(struct sheet *sheet, const json_t *row);
 
 /* A table without rows prints nothing. */
 void sheet_finish(struct sheet *sheet);
-
-/* The size of the terminal at `fd`, or a guess. */
-struct winsize terminal_size(int fd);
