@@ -51,5 +51,5 @@ TESTS += tests/scenario/test_cluster.py tests/scenario/test_cluster_faults.py \
 	tests/scenario/test_cluster_trust.py
 
 EXTRA_PROGRAMS += tests/bench/directory_load
-tests_bench_directory_load_LDADD = $(PEER_LIBS) $(HTTP_LIBS) $(BASE_LIBS)
+tests_bench_directory_load_LDADD = $(PEER_LIBS) $(RULES_LIBS) $(BASE_LIBS)
 bench: tests/bench/directory_load

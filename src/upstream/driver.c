@@ -113,6 +113,11 @@ void driver_destroy(struct driver *driver)
     free(driver);
 }
 
+void driver_limit_host_connections(struct driver *driver, long count)
+{
+    curl_multi_setopt(driver->multi, CURLMOPT_MAX_HOST_CONNECTIONS, count);
+}
+
 /* A few fast transfers save system calls by large reads; many must be small to fit in memory. */
 static size_t receive_buffer_bytes(size_t transfers)
 {

@@ -18,6 +18,9 @@ struct transfer {
 struct driver *driver_create(struct loop *loop, struct error *err);
 void driver_destroy(struct driver *driver);
 
+/* Further transfers to a host wait for one of so many connections. */
+void driver_limit_host_connections(struct driver *driver, long count);
+
 /* Neither may be called from one of libcurl's callbacks. Removing frees the handle. */
 bool driver_add(struct driver *driver, struct transfer *transfer);
 void driver_remove(struct driver *driver, struct transfer *transfer);

@@ -201,7 +201,8 @@ int main(int argc, char **argv)
     }
     struct rules *rules = rules_load(NULL, 0, &err);
     require(rules && (auth = peer_auth_load(argv[2], rules_fingerprint(rules), &err)), "sign");
-    struct peer_caller *caller = peer_caller_start(auth);
+    struct peer_caller *caller = peer_caller_start(auth, &err);
+    require(caller, "start libcurl");
     if (strcmp(argv[1], "announce") == 0)
         keep_announcing(join(caller, 1));
     else

@@ -5,6 +5,7 @@
 
 #include "base/alloc.h"
 #include "base/clock.h"
+#include "base/list.h"
 #include "base/message.h"
 #include "base/thread.h"
 #include "peer/directory/backlog.h"

@@ -101,7 +101,6 @@ static void on_stop(struct task *task)
 {
     struct node *node = container_of(task, struct node, stop);
 
-    supply_end_all(node);
     forward_out_end_all(node);
     loop_cancel_timer(node->loop, &node->tick);
     loop_stop(node->loop);
@@ -137,7 +136,6 @@ static struct node *create(const struct node_settings *settings, struct loop *lo
     node->members = xcalloc(DIRECTORY_MAX_MEMBERS, sizeof *node->members);
     node->member_count = 1;
     node->bookmark = notices_read_bookmark(settings->bookmark_path);
-    list_init(&node->supplies);
     list_init(&node->searches);
     list_init(&node->forwards_out);
     pthread_mutex_init(&node->lock, NULL);
@@ -148,7 +146,6 @@ static void prepare_client(struct node *node)
 {
     const struct node_settings *settings = &node->settings;
 
-    node->caller = peer_caller_start(settings->auth);
     node->client = directory_client_create(&(struct directory_client_settings){
         .caller = node->caller,
         .hosts = settings->directories,
@@ -182,19 +179,23 @@ struct node *node_start(const struct node_settings *settings, struct error *err)
 {
     struct directory_service *service = NULL;
     struct loop *loop = loop_create(err);
+    struct peer_caller *caller = loop ? peer_caller_start(settings->auth, err) : NULL;
 
-    if (loop && settings->directory_store &&
+    if (caller && settings->directory_store &&
         !(service =
               directory_service_start(settings->directory_store, settings->silence_ms, err))) {
         error_wrap(err, "directory-store");
-        loop_destroy(loop);
-        loop = NULL;
+        peer_caller_free(caller);
+        caller = NULL;
     }
-    if (!loop) {
+    if (!caller) {
+        if (loop)
+            loop_destroy(loop);
         close(settings->listener);
         return NULL;
     }
     struct node *node = create(settings, loop);
+    node->caller = caller;
     node->service = service;
     node->finders = pool_create("peer-finder", MAX_FINDERS);
     node->thread = thread_start("peer-supply", run, node);

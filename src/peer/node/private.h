@@ -41,7 +41,6 @@ struct node {
     struct task stop;
     /* The loop's own. */
     struct timer tick;
-    struct list supplies;
     _Atomic size_t forwards_in; /* forwards that are coming in */
 
     _Atomic double next_pull_ms; /* when the paced pulls have used up no more than their rate */
@@ -104,7 +103,6 @@ void leases_tidy(struct node *node, bool is_final);
 
 struct peer_endpoint supply_describe_endpoint(struct node *node);
 struct peer_endpoint supply_blocks_endpoint(struct node *node);
-void supply_end_all(struct node *node); /* on the loop */
 
 /* forward_out.c and forward_in.c: the two ends of a forward. */
 

@@ -1,7 +1,8 @@
 /* Answers peers from the store alone. A supplier waits for bytes only if it holds the directory's
- * lease on their fill, and such a node waits for no peer that could be waiting for it. */
-#include <errno.h>
-#include <netinet/tcp.h>
+ * lease on their fill, and such a node waits for no peer that could be waiting for it.
+ *
+ * A stream of blocks is made by turns. The node's loop, which owns the reader, plans what comes
+ * next; one of the server's threads then reads it straight into the buffer that it sends from. */
 #include <string.h>
 #include <unistd.h>
 
@@ -10,7 +11,7 @@
 #include "peer/rpc/frame.h"
 #include "store/checksum.h"
 
-enum { IDLE_MS = 60000, MIN_PULSE_MS = 10, FRAMES_PER_TURN = 8 };
+enum { MIN_PULSE_MS = 10, MAX_PULSE_MS = 30000 };
 
 struct supply {
     struct node *node;
@@ -19,16 +20,19 @@ struct supply {
     const struct record *record;
     struct peer_request *request; /* for a description */
 
-    struct list link;
-    struct watch watch;
-    struct timer timer;
-    struct task wake;
-    struct framer framer;
+    /* The loop's own. */
+    struct timer pulse;
+    struct task wake, end;
     struct blob_reader *reader;
+    bool has_begun, has_ended, is_pulse_due;
+
+    struct peer_stream stream;
+    atomic_bool is_planned; /* what follows is then the server's, and otherwise the loop's */
+    enum frame_kind kind;
+    struct piece piece;
+    struct framer framer;
     uint64_t offset, doubted; /* the latter is one past where a checksum last failed */
-    uint8_t *out;
-    size_t out_start, out_end;
-    bool is_pulse_due, is_last_frame;
+    bool is_doubt_new, has_sent_last;
 };
 
 static struct supply *read_query(struct node *node, struct peer_request *request)
@@ -110,21 +114,6 @@ static void on_describe(void *context, struct peer_request *request)
     pool_submit(supply->node->finders, &supply->job, NULL);
 }
 
-static void end_stream(struct supply *supply)
-{
-    struct loop *loop = supply->node->loop;
-
-    list_remove(&supply->link);
-    blob_reader_close(&supply->reader);
-    loop_watch(loop, &supply->watch, 0);
-    loop_cancel_timer(loop, &supply->timer);
-    loop_cancel_task(loop, &supply->wake);
-    close(supply->watch.fd);
-    framer_free(&supply->framer);
-    free(supply->out);
-    supply_free(supply);
-}
-
 /* Checks each block that the bytes cover entirely. Only a block still being filled is left out. */
 static bool is_undamaged(struct blob *blob, uint64_t offset, const uint8_t *data, size_t bytes)
 {
@@ -143,35 +132,62 @@ static bool is_undamaged(struct blob *blob, uint64_t offset, const uint8_t *data
     return true;
 }
 
-static enum frame_kind read_piece(struct supply *supply, const struct piece *piece, size_t *bytes)
+/* Reads the next frame's worth of the planned piece. A bad block is given one more chance, after
+ * the store has checked it. */
+static enum frame_kind read_piece(struct supply *supply, uint8_t *data, size_t *bytes)
 {
-    uint8_t *data = supply->out + FRAME_HEAD_BYTES;
+    struct piece *piece = &supply->piece;
     size_t count = MIN(piece->bytes, FRAME_MAX_DATA_BYTES - supply->offset % STORE_BLOCK_BYTES);
 
     if (piece->kind == PIECE_MEMORY) {
         memcpy(data, piece->data, count);
+        piece->data = (const uint8_t *)piece->data + count;
     } else if (pread(piece->fd, data, count, (off_t)supply->offset) != (ssize_t)count ||
                !is_undamaged(supply->record->blob, supply->offset, data, count)) {
-        if (supply->doubted == supply->offset + 1)
-            return FRAME_ABSENT;
+        supply->is_doubt_new = supply->doubted != supply->offset + 1;
         supply->doubted = supply->offset + 1;
-        blob_reader_distrust(supply->reader);
-        loop_post(supply->node->loop, &supply->wake);
-        return FRAME_WAIT;
+        return supply->is_doubt_new ? FRAME_WAIT : FRAME_ABSENT;
     }
+    piece->bytes -= count;
     supply->offset += *bytes = count;
     node_add(supply->node, NODE_BYTES_SENT, count);
     return FRAME_DATA;
 }
 
-static enum frame_kind read_next(struct supply *supply, size_t *bytes)
+static ssize_t make_frame(struct peer_stream *stream, uint8_t *out)
+{
+    struct supply *supply = container_of(stream, struct supply, stream);
+    size_t bytes = 0;
+
+    if (!supply->is_planned)
+        return 0;
+    if (supply->has_sent_last)
+        return PEER_STREAM_END;
+    enum frame_kind kind = supply->kind == FRAME_DATA
+                               ? read_piece(supply, out + FRAME_HEAD_BYTES, &bytes)
+                               : supply->kind;
+    size_t length = frame_seal(&supply->framer, out, kind, bytes);
+
+    supply->has_sent_last = kind == FRAME_END || kind == FRAME_ABSENT;
+    if (kind == FRAME_WAIT || (kind == FRAME_DATA && !supply->piece.bytes)) {
+        supply->is_planned = false;
+        loop_post(supply->node->loop, &supply->wake);
+    }
+    return (ssize_t)length;
+}
+
+static enum frame_kind find_next(struct supply *supply)
 {
     if (!supply->record || !supply->reader)
         return FRAME_ABSENT;
+    if (supply->is_doubt_new)
+        blob_reader_distrust(supply->reader);
+    supply->is_doubt_new = false;
     struct piece piece = blob_read(supply->reader, supply->offset, supply->query.end);
 
+    supply->piece = piece;
     if (piece.kind == PIECE_FILE || piece.kind == PIECE_MEMORY)
-        return read_piece(supply, &piece, bytes);
+        return FRAME_DATA;
     if (piece.kind == PIECE_END)
         return FRAME_END;
     if (blob_has(supply->record->blob, supply->offset, supply->offset + 1) &&
@@ -185,77 +201,70 @@ static enum frame_kind read_next(struct supply *supply, size_t *bytes)
     return lease != LEASE_NONE && is_coming ? FRAME_WAIT : FRAME_ABSENT;
 }
 
-/* False if there is nothing to send for now. */
-static bool make_frame(struct supply *supply)
+static void plan(struct supply *supply)
 {
-    size_t bytes = 0;
-    enum frame_kind kind = read_next(supply, &bytes);
+    int64_t pulse_ms = (int64_t)MIN(MAX(supply->query.pulse_ms, MIN_PULSE_MS), MAX_PULSE_MS);
 
-    if (kind == FRAME_WAIT && !supply->is_pulse_due)
-        return false;
-    supply->is_pulse_due = false;
-    supply->is_last_frame = kind == FRAME_END || kind == FRAME_ABSENT;
-    supply->out_start = 0;
-    supply->out_end = frame_seal(&supply->framer, supply->out, kind, bytes);
-    return true;
-}
-
-static void rest(struct supply *supply, uint32_t events, uint64_t delay_ms)
-{
-    loop_set_timer(supply->node->loop, &supply->timer, (int64_t)delay_ms);
-    if (loop_watch(supply->node->loop, &supply->watch, events | EPOLLRDHUP) < 0)
-        end_stream(supply);
-}
-
-static void pump(struct supply *supply)
-{
-    for (int turns = 0; turns < FRAMES_PER_TURN; turns++) {
-        if (supply->out_start == supply->out_end && !make_frame(supply)) {
-            if (supply->watch.events != EPOLLRDHUP || turns || !supply->timer.slot)
-                rest(supply, 0, MIN(MAX(supply->query.pulse_ms, MIN_PULSE_MS), IDLE_MS));
-            return;
-        }
-        ssize_t sent = send(supply->watch.fd, supply->out + supply->out_start,
-                            supply->out_end - supply->out_start, MSG_NOSIGNAL);
-        supply->out_start += MAX(sent, 0);
-        bool is_out = supply->out_start == supply->out_end;
-        if ((sent < 0 && errno != EAGAIN) || (is_out && supply->is_last_frame)) {
-            end_stream(supply);
-            return;
-        }
-        if (!is_out)
-            break;
+    if (supply->is_planned)
+        return;
+    supply->kind = find_next(supply);
+    if (supply->kind == FRAME_WAIT && !supply->is_pulse_due) {
+        if (!supply->pulse.slot)
+            loop_set_timer(supply->node->loop, &supply->pulse, pulse_ms);
+        return;
     }
-    rest(supply, EPOLLOUT, IDLE_MS);
+    loop_cancel_timer(supply->node->loop, &supply->pulse);
+    supply->is_pulse_due = false;
+    supply->is_planned = true;
+    peer_stream_resume(&supply->stream);
 }
 
 static void on_wake(struct task *task)
 {
-    pump(container_of(task, struct supply, wake));
+    plan(container_of(task, struct supply, wake));
 }
 
-static void on_ready(struct watch *watch, uint32_t events)
+static void on_pulse(struct timer *timer)
 {
-    (events == EPOLLOUT ? pump : end_stream)(container_of(watch, struct supply, watch));
-}
-
-static void on_timer(struct timer *timer)
-{
-    struct supply *supply = container_of(timer, struct supply, timer);
+    struct supply *supply = container_of(timer, struct supply, pulse);
 
     supply->is_pulse_due = true;
-    (supply->watch.events & EPOLLOUT ? end_stream : pump)(supply);
+    plan(supply);
+}
+
+/* The search for the file and the connection can end in either order. */
+static void end_stream(struct task *task)
+{
+    struct supply *supply = container_of(task, struct supply, end);
+
+    supply->has_ended = true;
+    if (!supply->has_begun)
+        return;
+    blob_reader_close(&supply->reader);
+    loop_cancel_timer(supply->node->loop, &supply->pulse);
+    loop_cancel_task(supply->node->loop, &supply->wake);
+    framer_free(&supply->framer);
+    supply_free(supply);
+}
+
+static void on_stream_ended(struct peer_stream *stream)
+{
+    struct supply *supply = container_of(stream, struct supply, stream);
+
+    loop_post(supply->node->loop, &supply->end);
 }
 
 static void begin_stream(struct task *task)
 {
-    static const char head[] = "HTTP/1.1 200 OK\r\nConnection: close\r\n\r\n";
     struct supply *supply = container_of(task, struct supply, job.done);
     const struct file_query *query = &supply->query;
     struct node *node = supply->node;
 
-    list_push_back(&node->supplies, &supply->link);
-    supply->out = memcpy(xmalloc(FRAME_MAX_BYTES), head, supply->out_end = strlen(head));
+    supply->has_begun = true;
+    if (supply->has_ended) {
+        end_stream(&supply->end);
+        return;
+    }
     supply->offset = query->start;
     if (supply->record && parcel_edition(supply->record) == query->edition &&
         query->start < query->end &&
@@ -269,7 +278,7 @@ static void begin_stream(struct task *task)
             placement_supplied(node->placement, store_key_hash(supply->record->key));
         pthread_mutex_unlock(&node->lock);
     }
-    pump(supply);
+    plan(supply);
 }
 
 static void on_blocks(void *context, struct peer_request *request)
@@ -278,15 +287,13 @@ static void on_blocks(void *context, struct peer_request *request)
 
     if (!supply)
         return;
-    supply->watch = (struct watch){.ready = on_ready, .fd = peer_detach(request)};
-    if (supply->watch.fd < 0) {
-        supply_free(supply);
-        return;
-    }
-    setsockopt(supply->watch.fd, IPPROTO_TCP, TCP_NODELAY, &(int){1}, sizeof(int));
     framer_init(&supply->framer, supply->node->settings.auth, &request->exchange);
-    supply->timer.expired = on_timer;
+    supply->pulse.expired = on_pulse;
     supply->wake.run = on_wake;
+    supply->end.run = end_stream;
+    supply->stream = (struct peer_stream){
+        .max_piece_bytes = FRAME_MAX_BYTES, .produce = make_frame, .ended = on_stream_ended};
+    peer_reply_stream(request, &supply->stream);
     supply->job = (struct job){.work = find, .done.run = begin_stream};
     pool_submit(supply->node->finders, &supply->job, supply->node->loop);
 }
@@ -299,10 +306,4 @@ struct peer_endpoint supply_describe_endpoint(struct node *node)
 struct peer_endpoint supply_blocks_endpoint(struct node *node)
 {
     return (struct peer_endpoint){BLOCKS_PATH, PEER_MAX_MESSAGE_BYTES, on_blocks, node};
-}
-
-void supply_end_all(struct node *node)
-{
-    list_for_each(supply, &node->supplies, struct supply, link)
-        end_stream(supply);
 }

@@ -1,20 +1,19 @@
 #include "peer/rpc/call.h"
 
+#include <assert.h>
 #include <semaphore.h>
 #include <stdio.h>
 #include <string.h>
 
 #include "base/alloc.h"
-#include "base/clock.h"
 #include "base/table.h"
 #include "base/thread.h"
+#include "upstream/driver.h"
 
 enum {
     MAX_REPLY_BYTES = 2 << 20,
     MAX_ATTEMPTS = 3, /* a first one may only fetch a ticket */
     MAX_HOST_CONNECTIONS = 32,
-    MAX_KEPT_CONNECTIONS = 64,
-    IDLE_MS = 60000,
 };
 
 struct known_host {
@@ -24,13 +23,28 @@ struct known_host {
 
 struct peer_caller {
     struct peer_auth *auth;
-    CURLM *multi;
+    struct loop *loop;
+    struct driver *driver;
     pthread_t thread;
+    struct task stop;
     struct list running;  /* the thread's own */
     pthread_mutex_t lock; /* for what follows */
-    struct list waiting;
     struct table hosts;
     bool stopping;
+};
+
+/* A call that has started and is not over. */
+struct request {
+    struct peer_call *call;
+    struct peer_caller *caller;
+    struct task begin;
+    struct list link;
+    struct timer deadline; /* libcurl's own do not run while a call waits for a connection */
+    unsigned attempts;
+    struct transfer transfer;
+    struct curl_slist *fields;
+    struct peer_exchange exchange;
+    struct peer_signature signature;
 };
 
 /* Two hosts whose names collide share a link, which only costs them tickets. */
@@ -49,21 +63,20 @@ struct peer_link *peer_link_to(struct peer_caller *caller, const char *host)
     return &container_of(found, struct known_host, by_name)->link;
 }
 
-static struct curl_slist *prepare_post(struct peer_caller *caller, CURL *easy, const char *host,
-                                       const char *path, const struct buffer *body,
-                                       struct peer_exchange *exchange)
+static void prepare_post(struct request *request, CURL *easy)
 {
-    struct peer_signature signature = peer_sign_request(caller->auth, peer_link_to(caller, host),
-                                                        path, body->data, body->length, exchange);
+    const struct buffer *body = &request->call->body;
+    struct peer_signature signature =
+        peer_sign_request(request->caller->auth, peer_link_to(request->caller, request->call->host),
+                          request->call->path, body->data, body->length, &request->exchange);
     char *field = xasprintf("%s: %s", PEER_SIGNATURE_FIELD, signature.text);
-    char *url = xasprintf("http://%s%s", host, path);
+    char *url = xasprintf("http://%s%s", request->call->host, request->call->path);
     const char *lines[] = {field, "Accept:", "Expect:", "Content-Type:"};
-    struct curl_slist *fields = NULL;
 
     for (size_t i = 0; i < ARRAY_LENGTH(lines); i++)
-        fields = curl_slist_append(fields, lines[i]);
+        request->fields = curl_slist_append(request->fields, lines[i]);
     curl_easy_setopt(easy, CURLOPT_URL, url);
-    curl_easy_setopt(easy, CURLOPT_HTTPHEADER, fields);
+    curl_easy_setopt(easy, CURLOPT_HTTPHEADER, request->fields);
     curl_easy_setopt(easy, CURLOPT_POSTFIELDSIZE, (long)body->length);
     curl_easy_setopt(easy, CURLOPT_POSTFIELDS, buffer_text(body));
     curl_easy_setopt(easy, CURLOPT_PROXY, "");
@@ -73,7 +86,6 @@ static struct curl_slist *prepare_post(struct peer_caller *caller, CURL *easy, c
 #endif
     free(url);
     free(field);
-    return fields;
 }
 
 static size_t keep_signature(char *line, size_t size, size_t count, void *signature)
@@ -99,130 +111,126 @@ static size_t keep_body(char *data, size_t size, size_t count, void *context)
     return size * count;
 }
 
-static void attempt(struct peer_caller *caller, struct peer_call *call)
+static void end_attempt(struct request *request)
 {
-    CURL *easy = call->easy = curl_easy_init();
+    driver_remove(request->caller->driver, &request->transfer);
+    curl_slist_free_all(request->fields);
+    request->fields = NULL;
+}
 
-    call->attempts++;
-    call->signature = (struct peer_signature){0};
-    buffer_truncate(&call->reply, 0);
-    call->fields = prepare_post(caller, easy, call->host, call->path, &call->body, &call->exchange);
-    curl_easy_setopt(easy, CURLOPT_PRIVATE, call);
+static void finish(struct request *request)
+{
+    end_attempt(request);
+    list_remove(&request->link);
+    loop_cancel_timer(request->caller->loop, &request->deadline);
+    request->call->done(request->call);
+    free(request);
+}
+
+static void fail(struct request *request, const char *reason)
+{
+    error_set(&request->call->err, "%s", reason);
+    finish(request);
+}
+
+static void attempt(struct request *request)
+{
+    CURL *easy = request->transfer.handle = curl_easy_init();
+
+    request->attempts++;
+    request->signature = (struct peer_signature){0};
+    buffer_truncate(&request->call->reply, 0);
+    prepare_post(request, easy);
     curl_easy_setopt(easy, CURLOPT_HEADERFUNCTION, keep_signature);
-    curl_easy_setopt(easy, CURLOPT_HEADERDATA, &call->signature);
+    curl_easy_setopt(easy, CURLOPT_HEADERDATA, &request->signature);
     curl_easy_setopt(easy, CURLOPT_WRITEFUNCTION, keep_body);
-    curl_easy_setopt(easy, CURLOPT_WRITEDATA, &call->reply);
-    curl_multi_add_handle(caller->multi, easy);
-    list_push_back(&caller->running, &call->link);
+    curl_easy_setopt(easy, CURLOPT_WRITEDATA, &request->call->reply);
+    if (!driver_add(request->caller->driver, &request->transfer))
+        fail(request, "libcurl cannot take another request");
 }
 
-static void end_attempt(struct peer_caller *caller, struct peer_call *call)
+static void judge_reply(struct request *request)
 {
-    list_remove(&call->link);
-    curl_multi_remove_handle(caller->multi, call->easy);
-    curl_easy_cleanup(call->easy);
-    curl_slist_free_all(call->fields);
-}
-
-static void fail(struct peer_caller *caller, struct peer_call *call, const char *reason)
-{
-    error_set(&call->err, "%s", reason);
-    end_attempt(caller, call);
-    call->done(call);
-}
-
-static void conclude(struct peer_caller *caller, struct peer_call *call)
-{
+    struct peer_caller *caller = request->caller;
+    struct peer_call *call = request->call;
     long status = 0;
     char *remote = NULL;
 
-    curl_easy_getinfo(call->easy, CURLINFO_RESPONSE_CODE, &status);
-    curl_easy_getinfo(call->easy, CURLINFO_PRIMARY_IP, &remote);
+    curl_easy_getinfo(request->transfer.handle, CURLINFO_RESPONSE_CODE, &status);
+    curl_easy_getinfo(request->transfer.handle, CURLINFO_PRIMARY_IP, &remote);
     address_parse_host(remote ? remote : "", &call->remote);
-    end_attempt(caller, call);
 
     enum peer_verdict verdict =
-        peer_check_reply(caller->auth, peer_link_to(caller, call->host), &call->exchange,
-                         *call->signature.text ? call->signature.text : NULL, status,
+        peer_check_reply(caller->auth, peer_link_to(caller, call->host), &request->exchange,
+                         *request->signature.text ? request->signature.text : NULL, status,
                          call->reply.data, call->reply.length, &call->err);
-    if (verdict == PEER_NEEDS_TICKET && call->attempts < MAX_ATTEMPTS) {
-        attempt(caller, call);
+    if (verdict == PEER_NEEDS_TICKET && request->attempts < MAX_ATTEMPTS) {
+        end_attempt(request);
+        attempt(request);
         return;
     }
-    call->refused = verdict == PEER_FORGED || verdict == PEER_MISMATCH;
     if (verdict == PEER_GENUINE && (call->status = status) != 200)
         error_set(&call->err, "%s", buffer_text(&call->reply));
-    call->done(call);
+    finish(request);
 }
 
-static void collect_finished(struct peer_caller *caller)
+static void on_ended(struct transfer *transfer, CURLcode result)
 {
-    for (CURLMsg *news; (news = curl_multi_info_read(caller->multi, &(int){0}));) {
-        void *call;
+    struct request *request = container_of(transfer, struct request, transfer);
 
-        curl_easy_getinfo(news->easy_handle, CURLINFO_PRIVATE, &call);
-        if (news->data.result == CURLE_OK)
-            conclude(caller, call);
-        else
-            fail(caller, call, curl_easy_strerror(news->data.result));
-    }
+    if (result == CURLE_OK)
+        judge_reply(request);
+    else
+        fail(request, curl_easy_strerror(result));
 }
 
-/* Deadlines are kept here because curl's own do not run while a call waits for a connection.
- * Returns the time until the next. */
-static int expire_overdue(struct peer_caller *caller, bool stopping)
+static void on_deadline(struct timer *timer)
 {
-    int64_t now_ms = clock_monotonic_ms(), wait_ms = IDLE_MS;
-
-    list_for_each(call, &caller->running, struct peer_call, link) {
-        if (stopping || call->deadline_ms <= now_ms)
-            fail(caller, call, stopping ? "this node is stopping" : "no answer in time");
-        else
-            wait_ms = MIN(wait_ms, call->deadline_ms - now_ms);
-    }
-    return (int)wait_ms;
+    fail(container_of(timer, struct request, deadline), "no answer in time");
 }
 
-static struct peer_call *take_waiting(struct peer_caller *caller, bool *stopping)
+static void on_begin(struct task *task)
 {
-    pthread_mutex_lock(&caller->lock);
-    struct peer_call *call = list_first(&caller->waiting, struct peer_call, link);
-    if (call)
-        list_remove(&call->link);
-    *stopping = caller->stopping;
-    pthread_mutex_unlock(&caller->lock);
-    return call;
+    struct request *request = container_of(task, struct request, begin);
+
+    list_push_back(&request->caller->running, &request->link);
+    loop_set_timer(request->caller->loop, &request->deadline, request->call->timeout_ms);
+    attempt(request);
 }
 
-static void *run(void *context)
+/* Every call that was accepted has begun by now, since tasks run in order. */
+static void on_stop(struct task *task)
 {
-    struct peer_caller *caller = context;
+    struct peer_caller *caller = container_of(task, struct peer_caller, stop);
 
-    for (bool stopping = false; !stopping;) {
-        for (struct peer_call *call; (call = take_waiting(caller, &stopping));)
-            attempt(caller, call);
-        curl_multi_perform(caller->multi, &(int){0});
-        collect_finished(caller);
-        int wait_ms = expire_overdue(caller, stopping);
-        if (!stopping)
-            curl_multi_poll(caller->multi, NULL, 0, wait_ms, NULL);
-    }
+    list_for_each(request, &caller->running, struct request, link)
+        fail(request, "this node is stopping");
+    loop_stop(caller->loop);
+}
+
+static void *run(void *loop)
+{
+    loop_run(loop);
     return NULL;
 }
 
-struct peer_caller *peer_caller_start(struct peer_auth *auth)
+struct peer_caller *peer_caller_start(struct peer_auth *auth, struct error *err)
 {
-    struct peer_caller *caller = xcalloc(1, sizeof *caller);
+    struct loop *loop = loop_create(err);
+    struct driver *driver = loop ? driver_create(loop, err) : NULL;
 
-    curl_global_init(CURL_GLOBAL_DEFAULT);
-    caller->auth = auth;
-    caller->multi = curl_multi_init();
-    curl_multi_setopt(caller->multi, CURLMOPT_MAX_HOST_CONNECTIONS, (long)MAX_HOST_CONNECTIONS);
-    curl_multi_setopt(caller->multi, CURLMOPT_MAXCONNECTS, (long)MAX_KEPT_CONNECTIONS);
+    if (!driver) {
+        if (loop)
+            loop_destroy(loop);
+        return NULL;
+    }
+    struct peer_caller *caller = xmalloc(sizeof *caller);
+    *caller =
+        (struct peer_caller){.auth = auth, .loop = loop, .driver = driver, .stop.run = on_stop};
+    driver_limit_host_connections(driver, MAX_HOST_CONNECTIONS);
     list_init(&caller->running);
-    list_init(&caller->waiting);
     pthread_mutex_init(&caller->lock, NULL);
-    caller->thread = thread_start("peer-calls", run, caller);
+    caller->thread = thread_start("peer-calls", run, loop);
     return caller;
 }
 
@@ -234,7 +242,7 @@ void peer_caller_stop(struct peer_caller *caller)
     pthread_mutex_unlock(&caller->lock);
     if (stopped)
         return;
-    curl_multi_wakeup(caller->multi);
+    loop_post(caller->loop, &caller->stop);
     pthread_join(caller->thread, NULL);
 }
 
@@ -244,27 +252,30 @@ void peer_caller_free(struct peer_caller *caller)
     table_for_each(link, &caller->hosts)
         free(container_of(link, struct known_host, by_name));
     table_free(&caller->hosts);
-    curl_multi_cleanup(caller->multi);
-    curl_global_cleanup();
+    driver_destroy(caller->driver);
+    loop_destroy(caller->loop);
     pthread_mutex_destroy(&caller->lock);
     free(caller);
 }
 
 void peer_call_start(struct peer_caller *caller, struct peer_call *call)
 {
-    call->status = call->attempts = 0;
-    call->refused = false;
-    call->deadline_ms = clock_monotonic_ms() + call->timeout_ms;
+    struct request request = {.call = call,
+                              .caller = caller,
+                              .begin.run = on_begin,
+                              .deadline.expired = on_deadline,
+                              .transfer.ended = on_ended};
+
+    assert(call->host && call->done);
+    call->status = 0;
     pthread_mutex_lock(&caller->lock);
     bool stopping = caller->stopping;
     if (!stopping)
-        list_push_back(&caller->waiting, &call->link);
+        loop_post(caller->loop, &((struct request *)xmemdup(&request, sizeof request))->begin);
     pthread_mutex_unlock(&caller->lock);
     if (stopping) {
         error_set(&call->err, "this node is stopping");
         call->done(call);
-    } else {
-        curl_multi_wakeup(caller->multi);
     }
 }
 

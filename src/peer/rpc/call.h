@@ -2,11 +2,8 @@
  * kept. Any thread may start one. */
 #pragma once
 
-#include <curl/curl.h>
-
 #include "base/address.h"
 #include "base/buffer.h"
-#include "base/list.h"
 #include "peer/rpc/auth.h"
 
 struct peer_caller;
@@ -20,21 +17,12 @@ struct peer_call {
     void (*done)(struct peer_call *call); /* on the caller's thread, which must not wait */
 
     unsigned status; /* of a genuine reply, or 0; unless it is 200, `err` says why */
-    bool refused;    /* the two nodes differ in secret, rules or version */
     struct buffer reply;
     struct address remote;
     struct error err;
-
-    struct list link;
-    int64_t deadline_ms;
-    unsigned attempts;
-    CURL *easy;
-    struct curl_slist *fields;
-    struct peer_exchange exchange;
-    struct peer_signature signature;
 };
 
-struct peer_caller *peer_caller_start(struct peer_auth *auth);
+struct peer_caller *peer_caller_start(struct peer_auth *auth, struct error *err);
 
 /* Fails the calls in flight, and at once any that are started later. */
 void peer_caller_stop(struct peer_caller *caller);

@@ -1,9 +1,8 @@
 #include "peer/rpc/server.h"
 
+#include <assert.h>
 #include <errno.h>
-#include <fcntl.h>
 #include <pthread.h>
-#include <stdatomic.h>
 #include <string.h>
 #include <unistd.h>
 
@@ -27,9 +26,12 @@ struct peer_server {
     _Atomic int64_t quiet_until_ms[PEER_FORGED + 1]; /* by verdict */
     pthread_mutex_t lock;                            /* for what follows, and deferred replies */
     pthread_cond_t idle;
-    size_t unanswered; /* requests that a handler has seen */
+    size_t unanswered; /* requests that a handler has seen, and suspended streams */
+    struct list streams;
     bool stopping;
 };
+
+enum stream_state { STREAM_RUNNING, STREAM_SUSPENDED, STREAM_RESUMED };
 
 struct visit {
     struct peer_request request;
@@ -55,13 +57,6 @@ void peer_defer(struct peer_request *request)
 {
     visit_of(request)->deferred = true;
     MHD_suspend_connection(request->connection);
-}
-
-int peer_detach(struct peer_request *request)
-{
-    return fcntl(
-        MHD_get_connection_info(request->connection, MHD_CONNECTION_INFO_CONNECTION_FD)->connect_fd,
-        F_DUPFD_CLOEXEC, 0);
 }
 
 void peer_complete_address(const struct peer_request *request, struct address *address)
@@ -90,6 +85,7 @@ void peer_reply(struct peer_request *request, unsigned status, const void *body,
 
     MHD_add_response_header(response, PEER_SIGNATURE_FIELD, signature.text);
     pthread_mutex_lock(&server->lock);
+    assert(!visit->response);
     visit->status = status;
     visit->response = response;
     if (visit->deferred) {
@@ -102,6 +98,114 @@ void peer_reply(struct peer_request *request, unsigned status, const void *body,
 void peer_reply_error(struct peer_request *request, unsigned status, const struct error *err)
 {
     peer_reply(request, status, err->text, strlen(err->text));
+}
+
+/* Unless it has been resumed since it last produced. False if the server is stopping. */
+static bool suspend_stream(struct peer_stream *stream)
+{
+    struct peer_server *server = stream->server;
+
+    pthread_mutex_lock(&server->lock);
+    bool goes_on = !server->stopping;
+    if (goes_on) {
+        MHD_suspend_connection(stream->connection);
+        if (atomic_compare_exchange_strong(&stream->state, &(int){STREAM_RUNNING},
+                                           STREAM_SUSPENDED))
+            server->unanswered++;
+        else
+            MHD_resume_connection(stream->connection);
+    }
+    pthread_mutex_unlock(&server->lock);
+    return goes_on;
+}
+
+/* Whether the caller must now resume the connection. Until it has, the server cannot stop. */
+static bool was_suspended(struct peer_stream *stream)
+{
+    return atomic_exchange(&stream->state, STREAM_RESUMED) == STREAM_SUSPENDED;
+}
+
+static void resume_connection(struct peer_stream *stream)
+{
+    MHD_resume_connection(stream->connection);
+    count_answer(stream->server);
+}
+
+void peer_stream_resume(struct peer_stream *stream)
+{
+    struct peer_server *server = stream->server;
+
+    if (!was_suspended(stream))
+        return;
+    pthread_mutex_lock(&server->lock);
+    resume_connection(stream);
+    pthread_mutex_unlock(&server->lock);
+}
+
+static ssize_t take_unsent(struct peer_stream *stream, char *out, size_t room)
+{
+    size_t bytes = MIN(room, stream->unsent.length);
+
+    memcpy(out, stream->unsent.data, bytes);
+    buffer_consume(&stream->unsent, bytes);
+    return (ssize_t)bytes;
+}
+
+/* libmicrohttpd offers the room that it was asked for, but does not promise to. */
+static ssize_t produce(struct peer_stream *stream, char *out, size_t room)
+{
+    if (room >= stream->max_piece_bytes)
+        return stream->produce(stream, (uint8_t *)out);
+    uint8_t *piece = xmalloc(stream->max_piece_bytes);
+    ssize_t bytes = stream->produce(stream, piece);
+
+    if (bytes > 0) {
+        buffer_add(&stream->unsent, piece, (size_t)bytes);
+        bytes = take_unsent(stream, out, room);
+    }
+    free(piece);
+    return bytes;
+}
+
+static ssize_t read_stream(void *context, UNUSED uint64_t position, char *out, size_t room)
+{
+    struct peer_stream *stream = context;
+
+    if (stream->unsent.length)
+        return take_unsent(stream, out, room);
+    stream->state = STREAM_RUNNING;
+    ssize_t bytes = produce(stream, out, room);
+    if (bytes == PEER_STREAM_END)
+        return MHD_CONTENT_READER_END_OF_STREAM;
+    return bytes || suspend_stream(stream) ? bytes : MHD_CONTENT_READER_END_WITH_ERROR;
+}
+
+static void end_stream(void *context)
+{
+    struct peer_stream *stream = context;
+
+    pthread_mutex_lock(&stream->server->lock);
+    list_remove(&stream->link);
+    pthread_mutex_unlock(&stream->server->lock);
+    buffer_free(&stream->unsent);
+    stream->ended(stream);
+}
+
+void peer_reply_stream(struct peer_request *request, struct peer_stream *stream)
+{
+    struct visit *visit = visit_of(request);
+
+    assert(!visit->deferred && !visit->response);
+    stream->server = visit->server;
+    stream->connection = request->connection;
+    pthread_mutex_lock(&visit->server->lock);
+    list_push_back(&visit->server->streams, &stream->link);
+    pthread_mutex_unlock(&visit->server->lock);
+    visit->status = MHD_HTTP_OK;
+    visit->response = MHD_create_response_from_callback(MHD_SIZE_UNKNOWN, stream->max_piece_bytes,
+                                                        read_stream, stream, end_stream);
+    /* The body ends with the connection, and is not chunked. */
+    MHD_set_response_options(visit->response, MHD_RF_HTTP_1_0_COMPATIBLE_STRICT, MHD_RO_END);
 }
 
 static void reply_text(struct visit *visit, unsigned status, const char *text)
@@ -233,8 +337,7 @@ static enum MHD_Result on_request(void *context, struct MHD_Connection *connecti
         if (visit->deferred)
             return MHD_YES;
     }
-    if (!visit->response)
-        return MHD_NO; /* detached; under MHD_USE_TURBO this leaves the connection open */
+    assert(visit->response);
     return MHD_queue_response(connection, visit->status, visit->response);
 }
 
@@ -287,6 +390,7 @@ struct peer_server *peer_server_start(const struct peer_server_settings *setting
     server->endpoint_count = settings->endpoint_count;
     pthread_mutex_init(&server->lock, NULL);
     pthread_cond_init(&server->idle, NULL);
+    list_init(&server->streams);
     /* clang-format off */
     server->daemon = MHD_start_daemon(
         MHD_USE_EPOLL_INTERNAL_THREAD | MHD_ALLOW_SUSPEND_RESUME | MHD_USE_TURBO,
@@ -313,6 +417,9 @@ void peer_server_stop(struct peer_server *server)
         return;
     pthread_mutex_lock(&server->lock);
     server->stopping = true;
+    list_for_each(stream, &server->streams, struct peer_stream, link)
+        if (was_suspended(stream))
+            resume_connection(stream);
     while (server->unanswered)
         pthread_cond_wait(&server->idle, &server->lock);
     pthread_mutex_unlock(&server->lock);

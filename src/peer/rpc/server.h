@@ -3,9 +3,11 @@
 #pragma once
 
 #include <microhttpd.h>
+#include <stdatomic.h>
 
 #include "base/address.h"
 #include "base/buffer.h"
+#include "base/list.h"
 #include "peer/rpc/auth.h"
 #include "peer/rpc/wire.h"
 
@@ -21,7 +23,7 @@ struct peer_endpoint {
     const char *path;
     size_t max_body_bytes;
     /* Runs on one of the server's threads, whose other connections wait meanwhile. It either
-     * replies, defers or detaches. */
+     * replies, defers or streams. */
     void (*handle)(void *context, struct peer_request *request);
     void *context;
 };
@@ -57,9 +59,30 @@ void peer_reply_error(struct peer_request *request, unsigned status, const struc
 /* Whether the wire has read the body to its end. If not, the request has been refused. */
 bool peer_read_whole(struct peer_request *request, const struct wire *wire);
 
-/* Called by a handler in place of a reply: returns the connection's socket, which does not block
- * and is the caller's to answer on and to close. -1 if there are too many files open. */
-int peer_detach(struct peer_request *request);
+enum { PEER_STREAM_END = -1 };
+
+/* A reply of no stated length, which is not signed: its pieces must prove themselves. Zero it, fill
+ * in the first group, and keep it until `ended` runs. Both functions run on the server's threads.
+ */
+struct peer_stream {
+    size_t max_piece_bytes;
+    /* Writes the next piece and returns its length, or PEER_STREAM_END. After 0 it is not called
+     * until peer_stream_resume(). */
+    ssize_t (*produce)(struct peer_stream *stream, uint8_t *out);
+    void (*ended)(struct peer_stream *stream);
+
+    struct peer_server *server;
+    struct MHD_Connection *connection;
+    struct list link;
+    atomic_int state;
+    struct buffer unsent; /* the part of a piece for which libmicrohttpd had no room */
+};
+
+/* Called by a handler in place of a reply. */
+void peer_reply_stream(struct peer_request *request, struct peer_stream *stream);
+
+/* From any thread. It does nothing to a stream that has ended, even after the server has. */
+void peer_stream_resume(struct peer_stream *stream);
 
 /* A node that listens on every address is reached at the one that its request came from. */
 void peer_complete_address(const struct peer_request *request, struct address *address);
