@@ -35,6 +35,7 @@ include src/stats/local.mk
 include src/upstream/local.mk
 include src/peer/local.mk
 include src/proxy/local.mk
+include src/modules/registry/local.mk
 include src/admin/local.mk
 include src/lfcd/local.mk
 include src/lfcctl/local.mk

@@ -1,0 +1,179 @@
+#include "modules/registry/kind.h"
+
+#include <ctype.h>
+#include <fnmatch.h>
+#include <string.h>
+
+#include "base/alloc.h"
+#include "base/option.h"
+#include "http/path.h"
+
+enum { MAX_PATH_BYTES = 2048 };
+
+const struct kind *kind_find(const char *name, struct error *err)
+{
+#define X(name) #name,
+    static const char *const names[] = {KINDS(X)};
+#undef X
+#define X(name) &name##_kind,
+    static const struct kind *const kinds[] = {KINDS(X)};
+#undef X
+    int index = option_choose(name, names, ARRAY_LENGTH(names), err);
+
+    return index < 0 ? NULL : kinds[index];
+}
+
+unsigned resource_read(struct resource *resource, const struct kind *kind, const char *target,
+                       const struct fields *request, struct error *err)
+{
+    struct slice path = path_of_target(target);
+
+    *resource = (struct resource){0};
+    if (path.length > MAX_PATH_BYTES) {
+        error_set(err, "the path is longer than %d bytes", MAX_PATH_BYTES);
+        return 414;
+    }
+    if (path_may_climb(path)) {
+        error_set(err, "the path may lead out of the registry");
+        return 400;
+    }
+    resource->path = path_normalized(path);
+    resource->query = xstrdup(target + path.length);
+    if (path_matches_any(resource->path, kind->fixed_paths))
+        resource->type = RESOURCE_FIXED;
+    if (kind->classify && !kind->classify(resource, request)) {
+        error_set(err, "a registry of the kind %s has no such path", kind->name);
+        return 404;
+    }
+    return 0;
+}
+
+void resource_free(struct resource *resource)
+{
+    free(resource->path);
+    free(resource->query);
+    free(resource->upstream_path);
+    free(resource->accept);
+    free(resource->repository);
+    for (size_t i = 0; i < ARRAY_LENGTH(resource->index); i++)
+        free(resource->index[i].path);
+    free(resource->pattern_index);
+    *resource = (struct resource){0};
+}
+
+/* Whether servers take it alike with and without an escape. Some read a bare "+" as a space. */
+static bool is_plain(char c)
+{
+    return isalnum((unsigned char)c) || (c && strchr("-._~!:@", c));
+}
+
+static void add_escaped(struct buffer *out, char c)
+{
+    if (is_plain(c))
+        buffer_add_char(out, c);
+    else
+        buffer_printf(out, "%%%02X", (unsigned char)c);
+}
+
+char *path_normalized(struct slice path)
+{
+    struct buffer out = {0};
+
+    for (const char *c = path.text, *end = c + path.length; c < end; c++) {
+        if (*c == '%' && end - c > 2 && isxdigit((unsigned char)c[1]) &&
+            isxdigit((unsigned char)c[2])) {
+            add_escaped(&out, (char)strtol((char[]){c[1], c[2], '\0'}, NULL, 16));
+            c += 2;
+        } else if (*c && strchr("/$&'()*+,;=", *c)) {
+            buffer_add_char(&out, *c);
+        } else {
+            add_escaped(&out, *c);
+        }
+    }
+    return buffer_take(&out);
+}
+
+char *segment_escaped(struct slice plain)
+{
+    struct buffer out = {0};
+
+    for (size_t i = 0; i < plain.length; i++)
+        add_escaped(&out, plain.text[i]);
+    return buffer_take(&out);
+}
+
+char *segment_normalized(struct slice escaped)
+{
+    struct buffer plain = {0};
+
+    path_decode(escaped, &plain);
+    char *segment = segment_escaped((struct slice){plain.data, plain.length});
+    buffer_free(&plain);
+    return segment;
+}
+
+const char *last_segment(const char *path)
+{
+    const char *slash = strrchr(path, '/');
+
+    return slash ? slash + 1 : path;
+}
+
+char *path_beside(const char *path, const char *name)
+{
+    return xasprintf("%.*s%s", (int)(last_segment(path) - path), path, name);
+}
+
+bool path_matches(const char *path, const char *pattern)
+{
+    return fnmatch(pattern, path, 0) == 0;
+}
+
+bool path_matches_any(const char *path, const char *const *patterns)
+{
+    for (; patterns && *patterns; patterns++)
+        if (path_matches(path, *patterns))
+            return true;
+    return false;
+}
+
+void replace_text(char **text, char *replacement)
+{
+    free(*text);
+    *text = replacement;
+}
+
+bool reference_leaves_mirror(const char *reference)
+{
+    return *reference == '/' || reference[strcspn(reference, ":/?#")] == ':';
+}
+
+double accept_weight(const struct fields *request, const char *media_type)
+{
+    struct elements elements = {.fields = request, .name = "Accept"};
+    struct slice element;
+
+    while (elements_next(&elements, &element)) {
+        const char *weight = memmem(element.text, element.length, "q=", strlen("q="));
+
+        element.length = MIN(element.length, strcspn(element.text, "; \t"));
+        if (slice_is(element, media_type))
+            return weight ? strtod(weight + strlen("q="), NULL) : 1;
+    }
+    return 0;
+}
+
+void add_filled_in(struct buffer *out, struct slice text, const struct field *markers)
+{
+    for (const char *at = text.text, *end = at + text.length; at < end;) {
+        const struct field *marker = markers;
+
+        while (marker->name && strncmp(at, marker->name, strlen(marker->name)) != 0)
+            marker++;
+        if (marker->name)
+            buffer_add_text(out, marker->value);
+        else
+            buffer_add_char(out, *at);
+        at += marker->name ? strlen(marker->name) : 1;
+    }
+}

@@ -1,0 +1,26 @@
+noinst_LIBRARIES += libregistry.a
+libregistry_a_SOURCES = \
+	src/modules/registry/challenge.c src/modules/registry/challenge.h \
+	src/modules/registry/hash.c src/modules/registry/hash.h \
+	src/modules/registry/index/coding.c src/modules/registry/index/coding.h \
+	src/modules/registry/index/html.c src/modules/registry/index/html.h \
+	src/modules/registry/index/json.c \
+	src/modules/registry/index/listing.c src/modules/registry/index/listing.h \
+	src/modules/registry/index/msgpack.c \
+	src/modules/registry/index/rewriter.c src/modules/registry/index/rewriter.h \
+	src/modules/registry/index/splitter.c src/modules/registry/index/splitter.h \
+	src/modules/registry/kind.c src/modules/registry/kind.h \
+	src/modules/registry/kinds/cargo.c \
+	src/modules/registry/kinds/conda.c \
+	src/modules/registry/kinds/cran.c \
+	src/modules/registry/kinds/go.c \
+	src/modules/registry/kinds/huggingface.c \
+	src/modules/registry/kinds/maven.c \
+	src/modules/registry/kinds/nix.c \
+	src/modules/registry/kinds/npm.c \
+	src/modules/registry/kinds/oci.c \
+	src/modules/registry/kinds/pypi.c
+REGISTRY_LIBS = libregistry.a $(HTTP_LIBS) $(JANSSON_LIBS) $(CRYPTO_LIBS)
+
+check_PROGRAMS += tests/unit/registry_test
+tests_unit_registry_test_LDADD = $(REGISTRY_LIBS) $(BASE_LIBS) $(CMOCKA_LIBS)
