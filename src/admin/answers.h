@@ -14,4 +14,5 @@ answer answer_purge, answer_local_purge, answer_pin, answer_unpin, answer_pins,
     answer_verify;                                                   /* change.c */
 answer answer_settings, answer_policy, answer_resize, answer_reload; /* settings.c */
 answer answer_prefetch;                                              /* prefetch.c */
+answer answer_import;                                                /* import.c */
 answer answer_peers;                                                 /* peers.c */

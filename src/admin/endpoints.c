@@ -22,6 +22,7 @@ const struct endpoint admin_endpoints[] = {
     {"POST", "/pin", .answer = answer_pin},
     {"POST", "/unpin", .answer = answer_unpin},
     {"POST", "/prefetch", .answer = answer_prefetch, .streams = true},
+    {"POST", "/import", .answer = answer_import},
     {"POST", "/verify", .answer = answer_verify, .streams = true},
     {"POST", "/policy", .answer = answer_policy},
     {"POST", "/resize", .answer = answer_resize},

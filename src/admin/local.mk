@@ -7,6 +7,7 @@ libadmin_a_SOURCES = \
 	src/admin/endpoints.c src/admin/endpoints.h \
 	src/admin/explain.c \
 	src/admin/figures.c src/admin/figures.h \
+	src/admin/import.c \
 	src/admin/inventory.c \
 	src/admin/listed.c src/admin/listed.h \
 	src/admin/notify.c src/admin/notify.h \

@@ -13,6 +13,7 @@
 
 enum { MAX_CONNECTIONS = 128, MAX_PER_ADDRESS = 16, IDLE_SECONDS = 10 };
 enum { CONNECTION_BYTES = 256 << 10 }; /* room for the longest URL as an argument */
+enum { MAX_BODY_BYTES = 8 << 20 };
 
 struct web {
     const struct endpoint *endpoints;
@@ -60,6 +61,7 @@ static void visit_free(struct visit *visit)
         close(visit->pipe);
     config_release(&visit->inquiry.config);
     fields_free(&visit->arguments);
+    buffer_free(&visit->inquiry.body);
     buffer_free(&visit->inquiry.out);
     free(visit);
 }
@@ -171,23 +173,44 @@ static unsigned route(struct visit *visit, const char *method, const char *path)
     return status;
 }
 
+static enum MHD_Result gather_body(const struct web *web, void **state, const char *data,
+                                   size_t *bytes)
+{
+    struct buffer *body = *state = *state ? *state : xcalloc(1, sizeof *body);
+
+    if (body->length + *bytes > MAX_BODY_BYTES)
+        return MHD_NO;
+    if (web->is_local && *bytes)
+        buffer_add(body, data, *bytes);
+    *bytes = 0;
+    return MHD_YES;
+}
+
+static void free_body(void *context UNUSED, struct MHD_Connection *connection UNUSED, void **state,
+                      enum MHD_RequestTerminationCode reason UNUSED)
+{
+    if (*state)
+        buffer_free(*state);
+    free(*state);
+    *state = NULL;
+}
+
 static enum MHD_Result handle(void *context, struct MHD_Connection *connection, const char *path,
-                              const char *method, const char *version UNUSED,
-                              const char *upload UNUSED, size_t *upload_bytes, void **state)
+                              const char *method, const char *version UNUSED, const char *upload,
+                              size_t *upload_bytes, void **state)
 {
     struct web *web = context;
     struct error err = {0};
 
     /* An answer that came before the request's end would close the connection. */
-    if (!*state || *upload_bytes) {
-        *state = web;
-        *upload_bytes = 0;
-        return MHD_YES;
-    }
+    if (!*state || *upload_bytes)
+        return gather_body(web, state, upload, upload_bytes);
 
     struct visit *visit = xmalloc(sizeof *visit);
     *visit = (struct visit){
         .inquiry = {web->server, server_config(web->server)}, .web = web, .pipe = -1};
+    visit->inquiry.body = *(struct buffer *)*state;
+    *(struct buffer *)*state = (struct buffer){0};
     if (!web->is_local && !is_allowed(visit->inquiry.config, connection))
         return refuse(
             connection, visit, MHD_HTTP_FORBIDDEN,
@@ -236,7 +259,8 @@ struct web *web_start(int listener, const struct endpoint *endpoints, struct ser
     };
     web->daemon =
         MHD_start_daemon(MHD_USE_POLL_INTERNAL_THREAD | MHD_USE_THREAD_PER_CONNECTION | MHD_USE_ITC,
-                         0, NULL, NULL, handle, web, MHD_OPTION_ARRAY, options, MHD_OPTION_END);
+                         0, NULL, NULL, handle, web, MHD_OPTION_ARRAY, options,
+                         MHD_OPTION_NOTIFY_COMPLETED, free_body, NULL, MHD_OPTION_END);
     if (web->daemon)
         return web;
     error_sys(err, errno, "cannot start answering operators");

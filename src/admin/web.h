@@ -20,6 +20,7 @@ struct endpoint {
 struct inquiry {
     struct server *server;
     struct config *config; /* as of its arrival */
+    struct buffer body;    /* of the request; always empty on a TCP socket */
     struct buffer out;
 };
 

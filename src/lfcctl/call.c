@@ -86,6 +86,10 @@ void call_begin(struct call *call)
     curl_easy_setopt(easy, CURLOPT_FORBID_REUSE, 1L);
     curl_easy_setopt(easy, CURLOPT_WRITEFUNCTION, take_bytes);
     curl_easy_setopt(easy, CURLOPT_WRITEDATA, call);
+    if (call->body) {
+        curl_easy_setopt(easy, CURLOPT_POSTFIELDS, buffer_text(call->body));
+        curl_easy_setopt(easy, CURLOPT_POSTFIELDSIZE, (long)call->body->length);
+    }
     if (strcmp(call->method, "GET") == 0 && !call->takes_long) {
         curl_easy_setopt(easy, CURLOPT_LOW_SPEED_LIMIT, 1L);
         curl_easy_setopt(easy, CURLOPT_LOW_SPEED_TIME, (long)SILENCE_LIMIT_SECONDS);

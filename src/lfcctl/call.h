@@ -12,8 +12,9 @@
 struct call {
     const char *socket;
     const char *method, *path;
-    const char *name, *value; /* of the argument, if any */
-    bool takes_long;          /* a GET that walks the whole cache, perhaps into a pager */
+    const char *name, *value;  /* of the argument, if any */
+    const struct buffer *body; /* or NULL */
+    bool takes_long;           /* a GET that walks the whole cache, perhaps into a pager */
     void (*receive)(void *context, json_t *object);
     void *context;
 

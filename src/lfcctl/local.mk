@@ -3,16 +3,18 @@ lfcctl_SOURCES = \
 	src/lfcctl/call.c src/lfcctl/call.h \
 	src/lfcctl/change.c \
 	src/lfcctl/commands.c src/lfcctl/commands.h \
+	src/lfcctl/import.c \
 	src/lfcctl/inspect.c \
 	src/lfcctl/locate.c src/lfcctl/locate.h \
 	src/lfcctl/main.c \
+	src/lfcctl/old_cache.c src/lfcctl/old_cache.h \
 	src/lfcctl/peers.c \
 	src/lfcctl/prefetch.c \
 	src/lfcctl/top.c \
 	src/lfcctl/url_list.c src/lfcctl/url_list.h \
 	src/lfcctl/view.c src/lfcctl/view.h \
 	src/admin/unix_socket.c
-lfcctl_LDADD = libconfig.a $(BASE_LIBS) $(CURL_LIBS) $(JANSSON_LIBS)
+lfcctl_LDADD = libconfig.a $(RULES_LIBS) $(BASE_LIBS) $(CRYPTO_LIBS) $(CURL_LIBS) $(JANSSON_LIBS)
 
 dist_man_MANS += man/lfcctl.8
-TESTS += tests/scenario/test_lfcctl.py
+TESTS += tests/scenario/test_import.py tests/scenario/test_lfcctl.py

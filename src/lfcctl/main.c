@@ -24,6 +24,7 @@ static const struct verb {
     {"unpin", "URL...", 1, MANY, unpin_command, "Let files be evicted again."},
     {"pins", "", 0, 0, pins_command, "List what is pinned."},
     {"prefetch", "URL|FILE...", 1, MANY, prefetch_command, "Fetch what the cache lacks of these."},
+    {"import", "KIND DIR", 2, 2, import_command, "Copy in a lancache or apt-cacher-ng cache."},
     {"verify", "", 0, 0, verify_command, "Check every stored block, and drop bad ones."},
     {"policy", "[NAME]", 0, 1, policy_command, "Show or change the eviction policy."},
     {"resize", "SIZE", 1, 1, resize_command, "Change the size of the cache."},
