@@ -13,14 +13,19 @@
 static int purge_by(struct inquiry *inquiry, enum purge_kind kind, const char *text,
                     bool includes_peers, struct error *err)
 {
+    struct node_purge_result others;
     size_t removed;
 
-    if (purge_files(inquiry->server, kind, text, &removed, err) < 0)
+    if (includes_peers ? peers_purge(inquiry->server, kind, text, &removed, &others, err) < 0
+                       : purge_files(inquiry->server, kind, text, &removed, err) < 0)
         return -1;
     json_open(&inquiry->out, NULL, '{');
     json_add_number(&inquiry->out, "purged", removed);
-    if (includes_peers && peers_purge(inquiry->server, kind, text, &inquiry->out, err) < 0)
-        return -1;
+    if (includes_peers) {
+        json_add_number(&inquiry->out, "nodes_purged", others.nodes_purged);
+        json_add_number(&inquiry->out, "nodes_pending", others.nodes_pending);
+        json_add_bool(&inquiry->out, "queued", others.is_queued);
+    }
     inquiry_end_line(inquiry);
     return 0;
 }

@@ -4,7 +4,6 @@
 #include "admin/answers.h"
 #include "base/json.h"
 #include "base/message.h"
-#include "peer/node/node.h"
 
 static const enum directory_notice_kind notice_kinds[PURGE_KINDS] = {
     [PURGE_URL] = DIRECTORY_PURGE_KEY,
@@ -25,17 +24,18 @@ int answer_peers(struct inquiry *inquiry, struct error *err UNUSED)
     return 0;
 }
 
-int peers_purge(struct server *server, enum purge_kind kind, const char *text, struct buffer *json,
-                struct error *err)
+int peers_purge(struct server *server, enum purge_kind kind, const char *text, size_t *removed,
+                struct node_purge_result *others, struct error *err)
 {
-    struct node_purge_result result;
-
-    if (node_purge(server->node, notice_kinds[kind], text, &result, err) < 0)
+    if (purge_check(server, kind, text, err) < 0)
         return -1;
-    json_add_number(json, "nodes_purged", result.confirmed);
-    json_add_number(json, "nodes_pending", result.unconfirmed);
-    json_add_bool(json, "queued", result.is_queued);
-    return 0;
+    struct ban *ban = node_purge_begin(server->node, notice_kinds[kind], text, err);
+    int rc = purge_files(server, kind, text, removed, err);
+
+    if (!ban)
+        return -1;
+    *others = node_purge_finish(server->node, ban);
+    return rc;
 }
 
 void peers_obey_purge(struct server *server, enum directory_notice_kind notice_kind,

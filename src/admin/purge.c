@@ -29,6 +29,13 @@ static int aim(struct purge *purge, const char *text, struct error *err)
     return *text ? 0 : error_mistake(err, "an empty prefix would purge everything; name one");
 }
 
+static void purge_free(struct purge *purge)
+{
+    subject_free(&purge->subject);
+    key_prefixes_free(&purge->prefixes);
+    config_release(&purge->config);
+}
+
 static bool is_under_rule(const struct purge *purge, const char *key)
 {
     struct subject subject;
@@ -85,8 +92,15 @@ int purge_files(struct server *server, enum purge_kind kind, const char *text, s
     *removed = 0;
 
     int rc = aim(&purge, text, err) < 0 ? -1 : carry_out(server, &purge, removed, err);
-    subject_free(&purge.subject);
-    key_prefixes_free(&purge.prefixes);
-    config_release(&purge.config);
+    purge_free(&purge);
+    return rc;
+}
+
+int purge_check(struct server *server, enum purge_kind kind, const char *text, struct error *err)
+{
+    struct purge purge = {.kind = kind, .config = server_config(server)};
+    int rc = aim(&purge, text, err);
+
+    purge_free(&purge);
     return rc;
 }

@@ -11,6 +11,7 @@ libpeer_a_SOURCES = \
 	src/peer/directory/state_file.c src/peer/directory/state_file.h \
 	src/peer/directory/state_open.c \
 	src/peer/directory/state_sqlite.c \
+	src/peer/node/bans.c \
 	src/peer/node/forward_in.c \
 	src/peer/node/forward_out.c \
 	src/peer/node/leases.c \
@@ -19,8 +20,10 @@ libpeer_a_SOURCES = \
 	src/peer/node/notices.c \
 	src/peer/node/private.h \
 	src/peer/node/pull.c src/peer/node/pull.h \
+	src/peer/node/purge.c \
 	src/peer/node/search.c src/peer/node/search.h \
 	src/peer/node/supply.c \
+	src/peer/node/sync.c \
 	src/peer/node/transfer.c src/peer/node/transfer.h \
 	src/peer/rpc/auth.c src/peer/rpc/auth.h \
 	src/peer/rpc/call.c src/peer/rpc/call.h \
@@ -48,7 +51,7 @@ tests_unit_directory_test_LDADD = $(PEER_LIBS) $(BASE_LIBS) $(CMOCKA_LIBS)
 tests_unit_peer_auth_test_LDADD = $(PEER_LIBS) $(BASE_LIBS) $(CMOCKA_LIBS)
 TESTS += tests/scenario/test_cluster.py tests/scenario/test_cluster_faults.py \
 	tests/scenario/test_cluster_placement.py tests/scenario/test_cluster_redis.py \
-	tests/scenario/test_cluster_trust.py
+	tests/scenario/test_cluster_purge.py tests/scenario/test_cluster_trust.py
 
 EXTRA_PROGRAMS += tests/bench/directory_load
 tests_bench_directory_load_LDADD = $(PEER_LIBS) $(RULES_LIBS) $(BASE_LIBS)

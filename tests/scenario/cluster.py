@@ -1,6 +1,9 @@
 """The base class of scenarios with several lfcd nodes."""
 
 import json
+import os
+import signal
+from contextlib import contextmanager
 
 from client import Connection
 from scene import Scene
@@ -17,6 +20,21 @@ def ask(node, path, **request):
 
 def peer_address(node):
     return "%s:%d" % node.peer_address
+
+
+def states(node):
+    """How a node sees each member of the cluster, by name."""
+    return {peer["name"]: peer["state"] for peer in ask(node, "/peers")["peers"]}
+
+
+@contextmanager
+def frozen(node):
+    node.process.send_signal(signal.SIGSTOP)
+    os.waitid(os.P_PID, node.process.pid, os.WSTOPPED)
+    try:
+        yield
+    finally:
+        node.process.send_signal(signal.SIGCONT)
 
 
 class ClusterScene(Scene):
@@ -56,7 +74,7 @@ class ClusterScene(Scene):
         def has_joined(node):
             report = ask(node, "/peers")
             return (report["directory"]["usable"] and not report["directory"]["backlog"] and
-                    {peer["name"] for peer in report["peers"]} >= names)
+                    {peer["name"] for peer in report["peers"] if peer["state"] != "down"} >= names)
 
         for node in nodes:
             await_true(lambda: has_joined(node), f"{node.options['node']} to join")

@@ -1,25 +1,13 @@
 """Peers and directories that die, stall, lose their data or are cut off."""
 
-import os
 import random
-import signal
 from contextlib import contextmanager
 
 from chaos import flip_byte
-from cluster import ClusterScene, ask
+from cluster import ClusterScene, ask, frozen, states
 from content import MiB
 from namespaces import enter_private_network, run
 from waiting import await_true, in_parallel
-
-
-@contextmanager
-def frozen(node):
-    node.process.send_signal(signal.SIGSTOP)
-    os.waitid(os.P_PID, node.process.pid, os.WSTOPPED)
-    try:
-        yield
-    finally:
-        node.process.send_signal(signal.SIGCONT)
 
 
 class Suppliers(ClusterScene):
@@ -61,7 +49,7 @@ class Suppliers(ClusterScene):
         self.assertEqual(alone.body_bytes, alone.size + MiB)
         self.assertGreater(a.status()["blocks_damaged"], 0)
 
-    def test_dead_holder_is_passed_over_and_then_forgotten(self):
+    def test_dead_holder_is_passed_over_and_then_shown_as_down(self):
         self.add_node(peer_silence="1s")
         a, b, c = self.start_cluster(2)
         files = [self.origin.offer(f"/{number}.iso", MiB) for number in range(5)]
@@ -72,7 +60,17 @@ class Suppliers(ClusterScene):
         for file in files:
             self.expect_peer_hit(file, via=c)
         self.assertLessEqual(c.status()["peer_failures"], 1)
-        await_true(lambda: len(ask(c, "/peers")["peers"]) == 2, "the dead node to be dropped")
+        await_true(lambda: states(c)["node1"] == "down", "the dead node to be dropped")
+        self.assertEqual(c.status()["peers"], 1)
+        b.start()
+        await_true(lambda: states(c)["node1"] == "up", "the node to be back")
+        self.assertEqual(len(ask(c, "/peers")["peers"]), 3)
+
+    def test_dead_host_is_shown_as_down_and_the_others_as_unknown(self):
+        a, _, c = self.start_cluster(3)
+        a.kill()
+        await_true(lambda: states(c) == {"node0": "down", "node1": "unknown", "node2": "self"},
+                   "the outage to show")
 
 
 class Churn(ClusterScene):

@@ -1,5 +1,6 @@
 #include "peer/directory/client.h"
 
+#include <stdatomic.h>
 #include <stdio.h>
 #include <string.h>
 
@@ -15,6 +16,8 @@ enum {
     BEAT_MS_PER_MEMBER = 2, /* so that a directory gets at most 500 heartbeats a second */
     LIST_MS_PER_MEMBER = 20,
     MAX_BEAT_MS = 2000,
+    BEAT_SLACK_MS = 500,
+    SETTLE_MS = 2 * MIN_BEAT_MS + 50, /* for others to find that a host is back, and tell it all */
     BACKGROUND_PATIENCE_MS = 2000,
     MAX_UNSENT_CHANGES = 1 << 18, /* during an outage; beyond that, joining anew is cheaper */
     MAX_UNSENT_NOTICES = 4096,
@@ -34,7 +37,7 @@ struct directory_client {
     /* The thread's own. */
     struct directory_member member;
     struct directory_progress seen;
-    size_t member_count;
+    size_t member_count, failed_beats;
     int64_t next_list_ms, next_renewal_ms;
     struct error reported; /* the last trouble that was logged, until it is over */
 
@@ -45,10 +48,13 @@ struct directory_client {
     uint64_t generation;
     bool reachable, usable, stopping;
     struct error trouble;
-    int64_t next_beat_ms;
+    int64_t beat_ms, next_beat_ms;
+    _Atomic int64_t behind_from_ms;
+    int64_t answered_ms; /* when the last heartbeat was */
+    int64_t settled_ms;  /* unless 0, a host is behind until a heartbeat that begins then */
     struct backlog backlog;
     struct list notices;
-    size_t notice_count;
+    size_t notice_count, purge_count;
     uint64_t messages, failures;
 };
 
@@ -188,8 +194,9 @@ static void accept_heartbeat(struct directory_client *client, struct directory_r
     pthread_mutex_unlock(&client->lock);
 }
 
-/* True if it was answered, and no notice is left. */
-static bool beat(struct directory_client *client)
+enum beat_outcome { BEAT_FAILED, BEAT_LEFT_NOTICES, BEAT_HEARD_ALL };
+
+static enum beat_outcome beat(struct directory_client *client)
 {
     const struct directory_owner *owner = &client->settings.owner;
     struct directory_request request = {.verb = DIRECTORY_HEARTBEAT, .progress = client->seen};
@@ -205,10 +212,48 @@ static bool beat(struct directory_client *client)
         accept_heartbeat(client, &reply, !request.generation,
                          clock_monotonic_ms() - start_ms < client->settings.patience_ms);
     directory_reply_free(&reply);
-    return answered && reply.notice_count < DIRECTORY_MAX_NOTICES;
+    if (!answered)
+        return BEAT_FAILED;
+    return reply.notice_count < DIRECTORY_MAX_NOTICES ? BEAT_HEARD_ALL : BEAT_LEFT_NOTICES;
 }
 
-/* The next three are entered and left with the lock held. */
+/* From here to report(), functions are entered and left with the lock held. */
+
+/* Until the next heartbeat has had time to fail as well. */
+static void work_alone(struct directory_client *client, int64_t from_ms)
+{
+    client->behind_from_ms = from_ms + client->settings.patience_ms + BACKGROUND_PATIENCE_MS +
+                             client->beat_ms + BEAT_SLACK_MS;
+}
+
+/* Times count from a heartbeat's beginning, in case the process was frozen in the middle of it. */
+static void note_failed_beat(struct directory_client *client, int64_t begun_ms, bool was_forgotten)
+{
+    if (was_forgotten)
+        return;
+    if (++client->failed_beats >= client->settings.host_count)
+        work_alone(client, begun_ms);
+    else
+        client->next_beat_ms = 0;
+}
+
+static void note_answered_beat(struct directory_client *client, int64_t begun_ms,
+                               bool has_heard_all)
+{
+    client->failed_beats = 0;
+    client->answered_ms = clock_monotonic_ms();
+    if (client->settings.is_host && !client->settled_ms &&
+        client->answered_ms >= client->behind_from_ms)
+        client->settled_ms = client->answered_ms + SETTLE_MS;
+    if (begun_ms < client->settled_ms) {
+        client->next_beat_ms = MIN(client->next_beat_ms, client->settled_ms);
+    } else if (has_heard_all) {
+        client->settled_ms = 0;
+        client->behind_from_ms = begun_ms + client->beat_ms + BEAT_SLACK_MS;
+    } else {
+        client->behind_from_ms = 0;
+    }
+}
 
 static void send_changes(struct directory_client *client)
 {
@@ -238,20 +283,26 @@ static void send_notice(struct directory_client *client)
         return;
     list_remove(&unsent->link);
     client->notice_count--;
+    client->purge_count -= unsent->kind != DIRECTORY_CHANGED;
     free(unsent);
 }
 
 static void send_heartbeat(struct directory_client *client, int64_t now_ms)
 {
-    client->next_beat_ms =
-        now_ms +
+    bool has_sent_all = !client->notice_count, was_known = client->generation;
+
+    client->beat_ms =
         MAX(MIN_BEAT_MS, MIN((int64_t)client->member_count * BEAT_MS_PER_MEMBER, MAX_BEAT_MS));
-    bool has_sent_all = !client->notice_count;
+    client->next_beat_ms = now_ms + client->beat_ms;
     client->beats_begun++;
     pthread_mutex_unlock(&client->lock);
-    bool has_heard_all = beat(client);
+    enum beat_outcome outcome = beat(client);
     pthread_mutex_lock(&client->lock);
-    if (has_sent_all && has_heard_all)
+    if (outcome == BEAT_FAILED)
+        note_failed_beat(client, now_ms, was_known && !client->generation);
+    else
+        note_answered_beat(client, now_ms, outcome == BEAT_HEARD_ALL);
+    if (has_sent_all && outcome == BEAT_HEARD_ALL)
         client->beats_caught_up = client->beats_begun;
     pthread_cond_broadcast(&client->beat_over);
     if (!client->reachable && backlog_count(&client->backlog) > MAX_UNSENT_CHANGES)
@@ -315,6 +366,9 @@ struct directory_client *directory_client_create(const struct directory_client_s
     client->author = peer_random();
     client->era = peer_random() % settings->host_count; /* spreads nodes over the hosts */
     client->seen.notice_serial = settings->notice_serial;
+    client->beat_ms = MIN_BEAT_MS;
+    if (!settings->notice_serial) /* it will skip all notices so far */
+        work_alone(client, clock_monotonic_ms());
     client->member.node.address = settings->address;
     snprintf(client->member.name, sizeof client->member.name, "%s", settings->name);
     error_set(&client->trouble, "directory %s: not yet joined", host_of(client));
@@ -376,6 +430,7 @@ bool directory_publish(struct directory_client *client, enum directory_notice_ki
         memcpy(unsent->text, text, bytes);
         list_push_back(&client->notices, &unsent->link);
         client->notice_count++;
+        client->purge_count += kind != DIRECTORY_CHANGED;
         pthread_cond_signal(&client->wake);
     }
     pthread_mutex_unlock(&client->lock);
@@ -397,6 +452,45 @@ bool directory_catch_up(struct directory_client *client, int64_t patience_ms)
     bool caught_up = client->beats_caught_up > begun;
     pthread_mutex_unlock(&client->lock);
     return caught_up;
+}
+
+bool directory_has_unsent_purges(struct directory_client *client)
+{
+    pthread_mutex_lock(&client->lock);
+    bool has_some = client->purge_count > 0;
+    pthread_mutex_unlock(&client->lock);
+    return has_some;
+}
+
+bool directory_is_behind(struct directory_client *client)
+{
+    return clock_monotonic_ms() >= client->behind_from_ms;
+}
+
+void directory_await_notices(struct directory_client *client)
+{
+    int64_t asked_ms = clock_monotonic_ms();
+
+    pthread_mutex_lock(&client->lock);
+    while (directory_is_behind(client) && !client->stopping) {
+        int64_t now_ms = clock_monotonic_ms();
+        int64_t deadline_ms = MAX(asked_ms, MAX(client->answered_ms, client->settled_ms)) +
+                              client->settings.patience_ms;
+
+        if (now_ms < deadline_ms)
+            thread_wait_until(&client->beat_over, &client->lock, deadline_ms);
+        else
+            work_alone(client, now_ms);
+    }
+    pthread_mutex_unlock(&client->lock);
+}
+
+int64_t directory_notice_delay_ms(struct directory_client *client)
+{
+    pthread_mutex_lock(&client->lock);
+    int64_t delay_ms = client->beat_ms + BEAT_SLACK_MS;
+    pthread_mutex_unlock(&client->lock);
+    return delay_ms;
 }
 
 static void on_answer(struct peer_call *call)
@@ -455,6 +549,7 @@ void directory_client_health(struct directory_client *client, struct directory_h
     *health = (struct directory_health){
         .host = host_of(client),
         .generation = client->generation,
+        .reachable = client->reachable,
         .usable = client->usable,
         .trouble = client->trouble,
         .backlog =

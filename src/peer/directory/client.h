@@ -2,7 +2,12 @@
  * announcements and notices in order. No function here waits for the network but those that say so.
  *
  * The client uses one directory until that fails, and then the next. After a failure every question
- * fails at once, until a heartbeat has come back as promptly as a question must. */
+ * fails at once, until a heartbeat has come back as promptly as a question must.
+ *
+ * A heartbeat that leaves no notice to hear is good for a little longer than the time to the next.
+ * A node with no such heartbeat, because it has just started or was frozen, is "behind": it may
+ * have missed a purge. One that finds every directory out of reach is not, since it must work
+ * alone. */
 #pragma once
 
 #include "peer/directory/messages.h"
@@ -31,6 +36,7 @@ struct directory_client_settings {
     struct address address; /* of this node's peer port */
     int64_t patience_ms;    /* the longest that a question takes */
     uint64_t notice_serial; /* of the last notice that an earlier run saw, or 0 */
+    bool is_host;           /* of a directory, for which other nodes may have kept notices */
     struct directory_owner owner;
 };
 
@@ -52,6 +58,17 @@ bool directory_publish(struct directory_client *client, enum directory_notice_ki
 /* Waits until the node's notices have been delivered, and it has acted on all that the directory
  * had when this was called. False if the directory cannot be reached, or time runs out. */
 bool directory_catch_up(struct directory_client *client, int64_t patience_ms);
+
+bool directory_has_unsent_purges(struct directory_client *client);
+
+/* Takes no lock. */
+bool directory_is_behind(struct directory_client *client);
+
+/* Waits until the node is not behind, or the directory has been silent for `patience_ms`. */
+void directory_await_notices(struct directory_client *client);
+
+/* How long after a notice was published every node has heard it, is behind, or works alone. */
+int64_t directory_notice_delay_ms(struct directory_client *client);
 
 /* Zero it and fill in the first group; keep it until `done` runs. */
 struct directory_question {
@@ -77,7 +94,7 @@ bool directory_ask(struct directory_client *client, struct directory_question *q
 struct directory_health {
     const char *host;
     uint64_t generation;
-    bool usable;
+    bool reachable, usable;
     struct error trouble; /* unless usable */
     size_t backlog;       /* announcements and notices not yet delivered */
     uint64_t messages, failures;

@@ -10,6 +10,7 @@ struct forward_in {
     struct node *node;
     struct peer_request *request;
     struct proposal proposal;
+    struct sync sync;
 };
 
 static bool is_acceptable(struct node *node, const struct proposal *proposal)
@@ -27,8 +28,10 @@ static bool is_acceptable(struct node *node, const struct proposal *proposal)
     return accepts;
 }
 
-static void admit(struct node *node, const struct proposal *proposal, struct proposal_reply *reply)
+static void admit(struct forward_in *forward, struct proposal_reply *reply)
 {
+    const struct proposal *proposal = &forward->proposal;
+    struct node *node = forward->node;
     struct store_offer offer = description_offer(&proposal->file);
     struct store *store = node->settings.store;
 
@@ -42,8 +45,8 @@ static void admit(struct node *node, const struct proposal *proposal, struct pro
     }
     offer.access =
         (struct policy_access){.time = clock_unix_seconds(), .client = FORWARDING_CLIENT};
-    reply->is_taken = reply->collects = search_collect(
-        node, &offer, &(struct directory_node){proposal->generation, proposal->sender});
+    reply->is_taken = reply->collects =
+        search_collect(node, &offer, &forward->sync.peer, forward->sync.synced);
     node_add(node, NODE_FORWARDS_RECEIVED, reply->is_taken);
 }
 
@@ -54,8 +57,8 @@ static void consider(struct task *task)
     struct proposal_reply reply = {0};
     struct buffer body = {0};
 
-    if (is_acceptable(node, &forward->proposal))
-        admit(node, &forward->proposal, &reply);
+    if (sync_holds(node, forward->sync.synced) && is_acceptable(node, &forward->proposal))
+        admit(forward, &reply);
     pthread_mutex_lock(&node->lock);
     if (reply.is_taken)
         placement_received(node->placement, &forward->proposal.offer);
@@ -69,19 +72,30 @@ static void consider(struct task *task)
     free(forward);
 }
 
-static void on_offer(void *context, struct peer_request *request)
+static void on_synced(struct sync *sync)
 {
-    struct forward_in forward = {.task.run = consider, .node = context, .request = request};
+    struct forward_in *forward = container_of(sync, struct forward_in, sync);
+
+    loop_post(forward->node->loop, &forward->task);
+}
+
+static void on_offer(void *node, struct peer_request *request)
+{
+    struct forward_in *forward = xmalloc(sizeof *forward);
+    struct proposal *proposal = &forward->proposal;
     struct wire wire = wire_reader(request->body.data, request->body.length);
 
-    wire_proposal(&wire, &forward.proposal);
+    *forward = (struct forward_in){.task.run = consider, .node = node, .request = request};
+    wire_proposal(&wire, proposal);
     if (!peer_read_whole(request, &wire)) {
-        description_free(&forward.proposal.file);
+        description_free(&proposal->file);
+        free(forward);
         return;
     }
-    peer_complete_address(request, &forward.proposal.sender);
+    peer_complete_address(request, &proposal->sender);
     peer_defer(request);
-    loop_post(forward.node->loop, xmemdup(&forward, sizeof forward));
+    forward->sync = (struct sync){{proposal->generation, proposal->sender}, .done = on_synced};
+    sync_start(node, &forward->sync);
 }
 
 struct peer_endpoint forward_in_endpoint(struct node *node)

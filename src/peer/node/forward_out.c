@@ -1,11 +1,17 @@
 /* The sender's side of a forward: asks the directory's advice, makes the offer, and keeps the file
  * until the target collects it. Each step but the first runs on the node's loop. */
+#include <assert.h>
 #include <string.h>
 
 #include "base/alloc.h"
+#include "base/clock.h"
 #include "peer/node/private.h"
 
-enum { COLLECTION_MS = 5000, MAX_OFFERS = 3 };
+enum {
+    COLLECTION_MS = 5000,
+    MAX_OFFERS = 3,
+    EVENT_DELAY_MS = 1000, /* an eviction from before a purge can be heard of after it */
+};
 
 struct forward_out {
     struct node *node;
@@ -205,7 +211,8 @@ void forward_out_consider(struct node *node, const struct store_event *eviction)
 
     pthread_mutex_lock(&node->lock);
     if (placement_evicted(node->placement, eviction->key_hash, eviction->bytes, &offer) &&
-        is_for_client && eviction->victim) {
+        is_for_client && eviction->victim && !node->forward_holds &&
+        clock_monotonic_ms() >= node->forwards_held_until_ms) {
         struct forward_out *forward = xcalloc(1, sizeof *forward);
 
         forward->node = node;
@@ -248,8 +255,26 @@ void forward_out_withdraw(struct node *node, const char *key)
 {
     pthread_mutex_lock(&node->lock);
     list_for_each(forward, &node->forwards_out, struct forward_out, link)
-        if (forward->record && (!key || strcmp(forward->record->key, key) == 0))
+        if (forward->record && strcmp(forward->record->key, key) == 0)
             record_release(&forward->record);
+    pthread_mutex_unlock(&node->lock);
+}
+
+void forward_out_hold(struct node *node)
+{
+    pthread_mutex_lock(&node->lock);
+    node->forward_holds++;
+    list_for_each(forward, &node->forwards_out, struct forward_out, link)
+        record_release(&forward->record);
+    pthread_mutex_unlock(&node->lock);
+}
+
+void forward_out_release(struct node *node)
+{
+    pthread_mutex_lock(&node->lock);
+    assert(node->forward_holds > 0);
+    node->forward_holds--;
+    node->forwards_held_until_ms = clock_monotonic_ms() + EVENT_DELAY_MS;
     pthread_mutex_unlock(&node->lock);
 }
 

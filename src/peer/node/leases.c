@@ -1,3 +1,5 @@
+#include <assert.h>
+
 #include "base/alloc.h"
 #include "base/clock.h"
 #include "peer/node/private.h"
@@ -74,6 +76,7 @@ void leases_end(struct node *node, uint64_t unit, bool is_leased, const struct r
 {
     struct lease *lease = enter(node, unit);
 
+    assert(lease->pending > 0);
     lease->pending--;
     lease->is_leased |= is_leased;
     if (is_leased && record) {

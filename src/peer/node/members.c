@@ -7,7 +7,7 @@
 #include "base/message.h"
 #include "peer/node/private.h"
 
-enum { SUSPECT_MS = 5000 };
+enum { SUSPECT_MS = 5000, LOST_KEPT_MS = 24 * 3600 * 1000 };
 
 struct numbering {
     struct table_link by_generation;
@@ -29,7 +29,25 @@ static void dismiss(struct node *node, uint32_t number)
     table_remove(&node->member_numbers, link);
     free(container_of(link, struct numbering, by_generation));
     placement_lose_peer(node->placement, number);
+    struct lost_member *lost = xmalloc(sizeof *lost);
+    *lost = (struct lost_member){.listing = member->listing, .lost_ms = clock_monotonic_ms()};
+    list_push_back(&node->lost_members, &lost->link);
     *member = (struct member){0};
+}
+
+static bool is_same_node(const struct directory_member *a, const struct directory_member *b)
+{
+    return address_same_host(&a->node.address, &b->node.address) &&
+           address_port(&a->node.address) == address_port(&b->node.address);
+}
+
+/* A node is back when one with its address is listed. */
+static bool is_back(const struct lost_member *lost, const struct directory_reply *reply)
+{
+    for (size_t i = 0; i < reply->member_count; i++)
+        if (is_same_node(&lost->listing, &reply->members[i]))
+            return true;
+    return false;
 }
 
 /* Looks for a free place from *number on. */
@@ -70,6 +88,11 @@ void members_adopt(struct node *node, const struct directory_reply *reply)
             dismiss(node, number);
         node->members[number].is_listed = false;
     }
+    list_for_each(lost, &node->lost_members, struct lost_member, link)
+        if (now_ms - lost->lost_ms > LOST_KEPT_MS || is_back(lost, reply)) {
+            list_remove(&lost->link);
+            free(lost);
+        }
 }
 
 void members_free(struct node *node)
@@ -77,6 +100,8 @@ void members_free(struct node *node)
     table_for_each(link, &node->member_numbers)
         free(container_of(link, struct numbering, by_generation));
     table_free(&node->member_numbers);
+    list_for_each(lost, &node->lost_members, struct lost_member, link)
+        free(lost);
     free(node->members);
 }
 
@@ -122,20 +147,64 @@ void members_note_success(struct node *node, uint64_t generation, uint64_t bytes
     pthread_mutex_unlock(&node->lock);
 }
 
-static void report_member(const struct member *member, bool is_self, struct buffer *json)
+uint64_t members_synced(struct node *node, uint64_t generation)
+{
+    pthread_mutex_lock(&node->lock);
+    uint32_t number = members_number(node, generation);
+    uint64_t synced = number == PLACEMENT_NOBODY ? 0 : node->members[number].synced;
+    pthread_mutex_unlock(&node->lock);
+    return synced;
+}
+
+void members_note_sync(struct node *node, uint64_t generation, uint64_t synced)
+{
+    pthread_mutex_lock(&node->lock);
+    uint32_t number = members_number(node, generation);
+    if (number != PLACEMENT_NOBODY) {
+        *node->members[number].trouble.text = '\0';
+        node->members[number].synced = MAX(node->members[number].synced, synced);
+    }
+    pthread_mutex_unlock(&node->lock);
+}
+
+static void report_member(const struct member *member, const char *state, const char *trouble,
+                          struct buffer *json)
 {
     const struct directory_member *listing = &member->listing;
 
     json_open(json, NULL, '{');
     json_add_text(json, "name", listing->name);
     json_add_text(json, "address", address_format(&listing->node.address).text);
-    json_add_text(json, "state", is_self ? "self" : *member->trouble.text ? "failing" : "up");
-    json_add_text(json, "trouble", *member->trouble.text ? member->trouble.text : NULL);
+    json_add_text(json, "state", state);
+    json_add_text(json, "trouble", trouble);
     json_add_number(json, "objects", listing->standing.objects);
     json_add_number(json, "bytes_stored", listing->standing.stored_bytes);
     json_add_number(json, "cache_size", listing->standing.capacity_bytes);
     json_add_number(json, "bytes_received", member->bytes_received);
     json_close(json, '}');
+}
+
+/* Without the directory there is no news of anyone but its host. */
+static void report_peer(const struct member *member, const struct directory_health *directory,
+                        struct buffer *json)
+{
+    if (directory->reachable && *member->trouble.text)
+        report_member(member, "failing", member->trouble.text, json);
+    else if (directory->reachable)
+        report_member(member, "up", NULL, json);
+    else if (strcmp(address_format(&member->listing.node.address).text, directory->host) == 0)
+        report_member(member, "down", directory->trouble.text, json);
+    else
+        report_member(member, "unknown", "the directory cannot be reached", json);
+}
+
+static void report_lost(const struct lost_member *lost, struct buffer *json)
+{
+    int64_t minutes = (clock_monotonic_ms() - lost->lost_ms) / 60000;
+    char *trouble = xasprintf("it left the cluster %d min ago", (int)minutes);
+
+    report_member(&(struct member){.listing = lost->listing}, "down", trouble, json);
+    free(trouble);
 }
 
 void node_report(struct node *node, struct buffer *json)
@@ -153,9 +222,13 @@ void node_report(struct node *node, struct buffer *json)
     json_close(json, '}');
     json_open(json, "peers", '[');
     pthread_mutex_lock(&node->lock);
-    for (size_t number = 0; number < node->member_count; number++)
+    if (node->members[0].listing.node.generation)
+        report_member(&node->members[0], "self", NULL, json);
+    for (size_t number = 1; number < node->member_count; number++)
         if (node->members[number].listing.node.generation)
-            report_member(&node->members[number], number == 0, json);
+            report_peer(&node->members[number], &health, json);
+    list_for_each(lost, &node->lost_members, struct lost_member, link)
+        report_lost(lost, json);
     pthread_mutex_unlock(&node->lock);
     json_close(json, ']');
 }

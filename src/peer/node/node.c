@@ -1,10 +1,11 @@
+#include <assert.h>
 #include <unistd.h>
 
 #include "base/alloc.h"
 #include "base/thread.h"
 #include "peer/node/private.h"
 
-enum { TICK_MS = 100, MAX_FINDERS = 8 };
+enum { TICK_MS = 100, MAX_FINDERS = 8, MAX_WAITERS = 32 };
 
 static void announce_event(struct node *node, const struct store_event *event)
 {
@@ -87,6 +88,7 @@ static void on_heard(void *context, const struct directory_reply *reply)
         members_adopt(node, reply);
     pthread_mutex_unlock(&node->lock);
     notices_bookmark(node, reply->progress.notice_serial);
+    purge_trim_journal(node);
 }
 
 static void on_tick(struct timer *timer)
@@ -135,7 +137,13 @@ static struct node *create(const struct node_settings *settings, struct loop *lo
     node->placement = placement_create(settings->placement, &placing);
     node->members = xcalloc(DIRECTORY_MAX_MEMBERS, sizeof *node->members);
     node->member_count = 1;
-    node->bookmark = notices_read_bookmark(settings->bookmark_path);
+    node->bookmark.saved = node->bookmark.obeyed = node->bookmark.next =
+        notices_read_bookmark(settings->bookmark_path);
+    node->purge_count = 1;
+    list_init(&node->bans);
+    list_init(&node->lost_members);
+    pthread_mutex_init(&node->ban_lock, NULL);
+    pthread_cond_init(&node->ban_lifted, NULL);
     list_init(&node->searches);
     list_init(&node->forwards_out);
     pthread_mutex_init(&node->lock, NULL);
@@ -153,9 +161,11 @@ static void prepare_client(struct node *node)
         .name = settings->name,
         .address = settings->address,
         .patience_ms = settings->directory_patience_ms,
-        .notice_serial = node->bookmark,
+        .notice_serial = node->bookmark.saved,
+        .is_host = node->service != NULL,
         .owner = {describe, on_joined, on_heard, notices_obey, node},
     });
+    purge_replay_journal(node);
     if (settings->placement->cooperates)
         store_observe(settings->store, &node->observer);
 }
@@ -163,8 +173,9 @@ static void prepare_client(struct node *node)
 static int serve(struct node *node, struct error *err)
 {
     struct peer_endpoint endpoints[] = {
-        supply_describe_endpoint(node), supply_blocks_endpoint(node), forward_in_endpoint(node),
-        notices_endpoint(node), directory_service_endpoint(node->service)};
+        supply_describe_endpoint(node), supply_blocks_endpoint(node),
+        forward_in_endpoint(node),      purge_catch_up_endpoint(node),
+        purge_endpoint(node),           directory_service_endpoint(node->service)};
 
     node->server = peer_server_start(
         &(struct peer_server_settings){.listener = node->settings.listener,
@@ -198,6 +209,7 @@ struct node *node_start(const struct node_settings *settings, struct error *err)
     node->caller = caller;
     node->service = service;
     node->finders = pool_create("peer-finder", MAX_FINDERS);
+    node->waiters = pool_create("peer-waiter", MAX_WAITERS);
     node->thread = thread_start("peer-supply", run, node);
     prepare_client(node);
     if (serve(node, err) == 0)
@@ -208,14 +220,19 @@ struct node *node_start(const struct node_settings *settings, struct error *err)
 
 void node_join(struct node *node)
 {
+    assert(!node->has_joined);
+    bans_open(node);
     directory_client_start(node->client);
     node->has_joined = true;
 }
 
 void node_leave(struct node *node)
 {
-    if (node->has_joined)
-        directory_client_stop(node->client);
+    if (!node->has_joined)
+        return;
+    directory_client_stop(node->client);
+    bans_close(node);
+    notices_save_bookmark(node);
     node->has_joined = false;
 }
 
@@ -228,6 +245,7 @@ static void stop_threads(struct node *node)
     directory_service_stop(node->service);
     peer_caller_stop(node->caller);
     pool_destroy(node->finders);
+    pool_destroy(node->waiters);
     loop_post(node->loop, &node->stop);
     pthread_join(node->thread, NULL);
 }
@@ -238,11 +256,15 @@ void node_stop(struct node *node)
     search_end_all(node);
     leases_tidy(node, true);
     table_free(&node->leases);
+    list_for_each(ban, &node->bans, struct ban, link)
+        bans_lift(ban);
     members_free(node);
     placement_destroy(node->placement);
     directory_client_free(node->client);
     peer_caller_free(node->caller);
     loop_destroy(node->loop);
+    pthread_cond_destroy(&node->ban_lifted);
+    pthread_mutex_destroy(&node->ban_lock);
     pthread_mutex_destroy(&node->lock);
     free(node);
 }

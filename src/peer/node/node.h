@@ -55,9 +55,13 @@ struct node_settings {
     _Atomic uint64_t *bytes_from_peers; /* counts what was fetched for clients */
     /* Carries out another node's purge. May block. */
     void (*purge)(void *context, enum directory_notice_kind kind, const char *text);
+    /* Whether that purge would remove this key. Must not block. NULL stands for "yes". */
+    bool (*purge_covers)(void *context, enum directory_notice_kind kind, const char *text,
+                         const char *key);
     void *context;
 };
 
+struct ban;
 struct node;
 
 struct node *node_start(const struct node_settings *settings, struct error *err);
@@ -76,14 +80,20 @@ void node_tell_changed(struct node *node, const char *key, const struct record *
 /* The file may have changed. Other nodes are told only if one of them holds it. */
 void node_invalidate(struct node *node, const char *key);
 
+/* store_find(), for whatever is to be served: it never gives a file that the cluster has purged. */
+enum store_answer node_find_stored(struct node *node, const struct store_query *query,
+                                   const struct record **found);
+
 struct node_purge_result {
-    size_t confirmed, unconfirmed; /* other nodes; the latter purge when they are next in touch */
-    bool is_queued;                /* the directory cannot be reached, and will be told later */
+    size_t nodes_purged, nodes_pending; /* the latter purge when they are next in touch */
+    bool is_queued; /* the directory cannot be reached, and will be told later */
 };
 
-/* Has the other nodes purge, and waits for them. */
-int node_purge(struct node *node, enum directory_notice_kind kind, const char *text,
-               struct node_purge_result *result, struct error *err);
+/* A purge of every node. The caller removes this node's own files between the two calls; the second
+ * waits for the other nodes. */
+struct ban *node_purge_begin(struct node *node, enum directory_notice_kind kind, const char *text,
+                             struct error *err);
+struct node_purge_result node_purge_finish(struct node *node, struct ban *ban);
 
 void node_measure(struct node *node, uint64_t values[NODE_FIGURE_COUNT]);
 

@@ -22,6 +22,20 @@ struct member {
     int64_t suspect_until_ms;
     struct error trouble; /* until it next answers */
     uint64_t bytes_received;
+    uint64_t synced; /* the node's purge_count when this peer was last found to be up to date */
+};
+
+/* A node that the directory has stopped listing. */
+struct lost_member {
+    struct list link;
+    struct directory_member listing;
+    int64_t lost_ms;
+};
+
+/* The last notice that a restart need not hear again. The client thread's own. */
+struct bookmark {
+    uint64_t saved, obeyed;
+    uint64_t next, next_commits; /* waits until the index has been committed so often */
 };
 
 struct node {
@@ -31,10 +45,12 @@ struct node {
     struct directory_service *service;
     struct directory_client *client;
     struct pool *finders; /* for look-ups in the store, which may block */
+    struct pool *waiters; /* for peers' requests that wait for the directory */
+    struct pool *purger;  /* one thread, for purges that walk through the store */
     struct store_observer observer;
     _Atomic uint64_t counters[NODE_FIGURE_COUNT];
     bool has_joined;
-    uint64_t bookmark; /* the client thread's */
+    struct bookmark bookmark;
 
     struct loop *loop;
     pthread_t thread;
@@ -52,7 +68,19 @@ struct node {
     struct table member_numbers; /* by generation */
     struct table leases;
     struct list searches, forwards_out;
+    struct list lost_members;
     bool is_recounting, has_recounted;
+    size_t forward_holds; /* while there are any, and until this time, nothing is forwarded */
+    int64_t forwards_held_until_ms;
+
+    _Atomic uint64_t purge_count;      /* rises with each purge that the node hears of; never 0 */
+    _Atomic int64_t isolated_until_ms; /* before which no peer counts as up to date */
+    _Atomic size_t ban_count;
+    pthread_mutex_t ban_lock; /* for what follows; never taken with `lock` held */
+    pthread_cond_t ban_lifted;
+    struct list bans;
+    atomic_bool takes_bans; /* from other nodes: between joining and leaving */
+    bool has_journal;
 };
 
 static inline void node_add(struct node *node, enum node_figure counter, uint64_t amount)
@@ -77,6 +105,9 @@ bool members_is_suspect(struct node *node, uint64_t generation);
 void members_note_failure(struct node *node, const struct directory_node *peer,
                           const struct error *err);
 void members_note_success(struct node *node, uint64_t generation, uint64_t bytes_received);
+
+uint64_t members_synced(struct node *node, uint64_t generation);
+void members_note_sync(struct node *node, uint64_t generation, uint64_t synced);
 
 /* leases.c: what this node is doing about a unit that it lacks. */
 
@@ -110,23 +141,82 @@ void forward_out_consider(struct node *node, const struct store_event *eviction)
 
 /* A file that is on its way out, or NULL. The caller releases it. */
 const struct record *forward_out_find(struct node *node, const char *key, bool is_collected);
-size_t forward_out_count(const struct node *node);             /* with the lock */
-void forward_out_withdraw(struct node *node, const char *key); /* NULL for all */
+size_t forward_out_count(const struct node *node); /* with the lock */
+void forward_out_withdraw(struct node *node, const char *key);
+
+/* Around a purge: withdraws every file, and takes no other until shortly after the release. */
+void forward_out_hold(struct node *node);
+void forward_out_release(struct node *node);
+
 void forward_out_end_all(struct node *node); /* on the loop, once the caller has stopped */
 
 struct peer_endpoint forward_in_endpoint(struct node *node);
 
 /* search.c */
 
-/* On the node's loop: publishes a forward and pulls it. False if the store will not keep it. */
+/* On the node's loop: publishes a forward and pulls it. False if the store will not keep it.
+ * `synced` is what the sender's sync gave. */
 bool search_collect(struct node *node, const struct store_offer *offer,
-                    const struct directory_node *sender);
+                    const struct directory_node *sender, uint64_t synced);
 
 void search_end_all(struct node *node); /* once no loop runs */
+
+/* sync.c: nothing is taken from a peer that may lack a purge which this node has heard of. */
+
+/* Fill in the first group, and keep it until `done` runs. */
+struct sync {
+    struct directory_node peer;
+    void (*done)(struct sync *sync); /* on any thread, perhaps before sync_start() returns */
+
+    uint64_t synced; /* for sync_holds(); 0 if the peer is not up to date */
+
+    struct node *node;
+    struct peer_call call;
+    struct address_text host;
+};
+
+void sync_start(struct node *node, struct sync *sync);
+
+/* False once the node has heard of another purge. */
+static inline bool sync_holds(const struct node *node, uint64_t synced)
+{
+    return synced == node->purge_count;
+}
+
+/* bans.c: purges that are being carried out here. */
+
+struct ban {
+    struct node *node;
+    struct list link;
+    struct job job;
+    int64_t imposed_ms;
+    struct directory_notice notice;
+};
+
+struct ban *bans_impose(struct node *node, enum directory_notice_kind kind, const char *text);
+void bans_lift(struct ban *ban); /* frees it */
+
+/* Carries out another node's purge, here if it may block. False if the node is not joined. */
+bool bans_obey(struct node *node, const struct directory_notice *notice, bool may_block);
+
+/* Gives the purges a moment to end. */
+void bans_await(struct node *node);
+
+void bans_open(struct node *node);
+void bans_close(struct node *node); /* waits for the purge that is running, and drops the others */
 
 /* notices.c */
 
 uint64_t notices_read_bookmark(const char *path);
 void notices_bookmark(struct node *node, uint64_t serial);
+void notices_save_bookmark(struct node *node); /* once the client has stopped */
 void notices_obey(void *context, const struct directory_notice *notice);
-struct peer_endpoint notices_endpoint(struct node *node);
+
+/* purge.c */
+
+/* Publishes what an earlier run could not, and forgets it once the directory has it. */
+void purge_replay_journal(struct node *node);
+void purge_trim_journal(struct node *node);
+
+struct peer_endpoint purge_catch_up_endpoint(struct node *node);
+struct peer_endpoint purge_endpoint(struct node *node);

@@ -2,6 +2,7 @@
  * together again before their tag could be checked. */
 #include "peer/node/pull.h"
 
+#include <assert.h>
 #include <errno.h>
 #include <string.h>
 #include <unistd.h>
@@ -271,6 +272,7 @@ static void on_timer(struct timer *timer)
 
 void pull_start(struct pull *pull, const struct directory_node *peer)
 {
+    assert(pull->writer && !pull->in);
     pull->peer = *peer;
     pull->attempts = 0;
     pull->wanted_at_ms = loop_now_ms(pull->loop);

@@ -1,5 +1,6 @@
 #include "peer/node/search.h"
 
+#include <assert.h>
 #include <string.h>
 
 #include "base/alloc.h"
@@ -35,6 +36,7 @@ struct peer_search {
     struct task step;
     bool is_awaiting_answer;
     struct directory_question question;
+    struct sync sync; /* with the current source */
     struct peer_call call;
     struct address_text host;
     struct timer poll;
@@ -162,7 +164,7 @@ static void judge_description(struct peer_search *search)
 
     description_free(file);
     wire_description(&wire, file);
-    bool is_usable = wire_ended(&wire) &&
+    bool is_usable = wire_ended(&wire) && sync_holds(search->node, search->sync.synced) &&
                      strcmp(buffer_text(&file->key), search->query.key.data) == 0 &&
                      leases_allow_edition(search->node, search->unit, description_edition(file));
     char *variant = is_usable ? search->seeker->variant(search->seeker, file) : NULL;
@@ -236,6 +238,25 @@ static void give_up_filling(struct peer_search *search)
     destroy(search, WRITER_LEFT);
 }
 
+static void take_sync(struct task *task)
+{
+    struct peer_search *search = container_of(task, struct peer_search, step);
+
+    if (is_abandoned(search))
+        return;
+    if (!search->sync.synced)
+        schedule(search, advance);
+    else if (search->record)
+        pull_start(&search->pull, &search->sync.peer);
+    else
+        ask_peer(search, current_source(search));
+}
+
+static void on_synced(struct sync *sync)
+{
+    schedule(container_of(sync, struct peer_search, sync), take_sync);
+}
+
 static void advance(struct task *task)
 {
     struct peer_search *search = container_of(task, struct peer_search, step);
@@ -246,10 +267,9 @@ static void advance(struct task *task)
         if (members_is_suspect(search->node, source->node.generation))
             continue;
         search->query.may_wait = source->is_filler;
-        if (search->record)
-            pull_start(&search->pull, &source->node);
-        else
-            ask_peer(search, source);
+        search->sync = (struct sync){source->node, .done = on_synced};
+        search->is_awaiting_answer = true;
+        sync_start(search->node, &search->sync);
         return;
     }
     if (ask_directory(search))
@@ -326,6 +346,7 @@ struct peer_search *search_describe(struct node *node, struct loop *loop, const 
 /* Takes over the reference, and returns what the writer has claimed. */
 static struct span start_filling(struct peer_search *search, const struct record *record)
 {
+    assert(!search->record);
     search->seeker = NULL;
     search->record = record;
     search->query.takes_any_variant = false;
@@ -342,10 +363,15 @@ static struct span start_filling(struct peer_search *search, const struct record
                          blob_writer_end(search->pull.writer)};
 }
 
+/* A purge is counted before it removes anything, so either it finds the name or this finds it. */
 static const struct record *publish(struct peer_search *search, const struct store_offer *offer)
 {
-    return blob_publish(search->node->settings.store, offer, search->loop, &search->wake,
-                        &search->pull.writer);
+    const struct record *record = blob_publish(search->node->settings.store, offer, search->loop,
+                                               &search->wake, &search->pull.writer);
+
+    if (!sync_holds(search->node, search->sync.synced))
+        store_forget(record);
+    return record;
 }
 
 const struct record *search_fill(struct peer_search **handle, struct store_offer *offer,
@@ -354,6 +380,7 @@ const struct record *search_fill(struct peer_search **handle, struct store_offer
     struct peer_search *search = *handle;
     const struct placement_kind *placement = search->node->settings.placement;
 
+    assert(search->seeker && search->sync.synced && !search->is_awaiting_answer);
     *handle = NULL;
     offer->is_unwanted |= !placement->keeps_copy;
     offer->access.midway = placement->copy_is_weak;
@@ -390,11 +417,12 @@ bool search_gap(struct node *node, struct loop *loop, const struct record *recor
 }
 
 bool search_collect(struct node *node, const struct store_offer *offer,
-                    const struct directory_node *sender)
+                    const struct directory_node *sender, uint64_t synced)
 {
     struct peer_search *search = create(node, node->loop, offer->key);
 
     node->forwards_in++;
+    search->sync.synced = synced;
     search->pull.is_forward = true;
     search->next_intent = DIRECTORY_PEEK;
     search->source_count = 0;

@@ -69,7 +69,7 @@ static void find(struct job *job)
     struct store_query name = {buffer_text(&supply->query.key), is_wanted_variant, &supply->query,
                                .may_block = true};
 
-    if (store_find(supply->node->settings.store, &name, &supply->record) != STORE_FOUND)
+    if (node_find_stored(supply->node, &name, &supply->record) != STORE_FOUND)
         supply->record = forward_out_find(supply->node, name.key, !supply->request);
     if (supply->record && !is_wanted_variant(supply->record->variant, &supply->query))
         record_release(&supply->record);

@@ -9,6 +9,7 @@
 #define BLOCKS_PATH "/blocks"
 #define OFFER_PATH "/offer"
 #define CATCH_UP_PATH "/catch-up"
+#define PURGE_PATH "/purge"
 
 enum {
     PEER_MAX_MESSAGE_BYTES = 256 * 1024,

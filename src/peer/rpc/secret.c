@@ -74,6 +74,11 @@ int peer_secret_read(const char *path, struct buffer *secret, struct error *err)
     struct text text;
     int rc = 0;
 
+    if (!file && errno == EACCES)
+        return error_set(err,
+                         "lfcd's user may not read the peer secret %s; for the user lfcache, run "
+                         "chgrp lfcache and chmod 640 on it",
+                         path);
     if (!file)
         return error_sys(err, errno, "cannot open the peer secret %s", path);
     text.length = fread(text.bytes, 1, MAX_SECRET_BYTES + 1, file);
