@@ -16,6 +16,7 @@ static const struct verb {
     const char *help;
 } verbs[] = {
     {"status", "", 0, 0, status_command, "Show what the cache holds and has saved."},
+    {"doctor", "", 0, 0, doctor_command, "Check the running system, and say what to fix."},
     {"top", "", 0, 0, top_command, "Watch the running transfers."},
     {"list", "[PREFIX]", 0, 1, list_command, "List the stored files."},
     {"explain", "URL", 1, 1, explain_command, "Say how a URL is cached, or why it is not."},

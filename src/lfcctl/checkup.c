@@ -1,0 +1,151 @@
+#include "lfcctl/checkup.h"
+
+#include <ctype.h>
+#include <errno.h>
+#include <stdarg.h>
+#include <string.h>
+#include <unistd.h>
+
+#include "base/alloc.h"
+#include "config/config.h"
+#include "lfcctl/call.h"
+
+static const struct {
+    const char *name;
+    health_check *run;
+} checks[] = {
+    {"configuration", check_configuration},
+    {"forwarding", check_forwarding},
+    {"nftables", check_nftables},
+    {"routing", check_routing},
+    {"disks", check_disks},
+    {"limits", check_limits},
+    {"peers", check_peers},
+    {"clock", check_clock},
+};
+
+static const char *const severity_names[] = {
+    [SEVERITY_OK] = "ok", [SEVERITY_WARNING] = "warning", [SEVERITY_PROBLEM] = "problem"};
+
+static void add_row(struct checkup *checkup, enum severity severity, const char *finding,
+                    const char *fix)
+{
+    json_array_append_new(checkup->report,
+                          json_pack("{s:s, s:s, s:s*, s:s*}", "check", checkup->check, "severity",
+                                    severity_names[severity], "finding", finding, "fix", fix));
+}
+
+void checkup_note(struct checkup *checkup, enum severity severity, const char *fix,
+                  const char *format, ...)
+{
+    char text[1024];
+    va_list arguments;
+
+    va_start(arguments, format);
+    vsnprintf(text, sizeof text, format, arguments);
+    va_end(arguments);
+    for (char *c = text; *c; c++) /* a path or a peer's words need not be UTF-8, as JSON must */
+        if (!isascii(*c))
+            *c = '?';
+    add_row(checkup, severity, text, fix);
+}
+
+long kernel_setting(const char *name)
+{
+    char *path = xasprintf("/proc/sys/%s", name), text[32];
+    FILE *file = fopen(path, "re");
+    long value = file && fgets(text, sizeof text, file) ? strtol(text, NULL, 10) : -1;
+
+    if (file)
+        fclose(file);
+    free(path);
+    return value;
+}
+
+static void keep_line(void *lines, json_t *object)
+{
+    json_array_append(lines, object);
+}
+
+static int ask(const char *socket, const char *path, json_t **lines, struct error *err)
+{
+    *lines = json_array();
+    struct call call = {
+        .socket = socket, .method = "GET", .path = path, .receive = keep_line, .context = *lines};
+
+    return call_run(&call, err);
+}
+
+static int find_process(struct checkup *checkup, const char *socket, struct error *err)
+{
+    struct ucred peer = {0};
+    int fd = unix_socket_connect(socket, err);
+
+    if (fd < 0)
+        return -1;
+    getsockopt(fd, SOL_SOCKET, SO_PEERCRED, &peer, &(socklen_t){sizeof peer});
+    close(fd);
+    checkup->pid = peer.pid;
+    return peer.pid ? 0 : error_set(err, "lfcd runs in another container; run the doctor there");
+}
+
+/* Reads the configuration as lfcd would on a reload: with its flags, in its directory. */
+static int read_configuration(struct checkup *checkup, struct error *err)
+{
+    char path[64], *word = NULL, **argv = NULL;
+    size_t word_capacity = 0, argc = 0, capacity = 0;
+
+    snprintf(path, sizeof path, "/proc/%d/cmdline", checkup->pid);
+    FILE *file = fopen(path, "re");
+    if (!file)
+        return error_sys(err, errno, "cannot read lfcd's flags from %s", path);
+    while (getdelim(&word, &word_capacity, '\0', file) > 0) {
+        argv = xgrow(argv, &capacity, argc + 2, sizeof *argv);
+        argv[argc++] = xstrdup(word);
+        argv[argc] = NULL;
+    }
+    fclose(file);
+    free(word);
+
+    snprintf(path, sizeof path, "/proc/%d/cwd", checkup->pid);
+    if (argc && (chdir(path) == 0 || chdir("/") == 0))
+        checkup->config = config_read((int)argc, argv, &checkup->flaws);
+    while (argc)
+        free(argv[--argc]);
+    free(argv);
+    return checkup->config ? 0 : error_set(err, "lfcd is of another version than lfcctl");
+}
+
+static void run_checks(struct checkup *checkup)
+{
+    for (size_t i = 0; i < ARRAY_LENGTH(checks); i++) {
+        size_t before = json_array_size(checkup->report);
+
+        checkup->check = checks[i].name;
+        if (checks[i].run(checkup) && json_array_size(checkup->report) == before)
+            add_row(checkup, SEVERITY_OK, NULL, NULL);
+    }
+}
+
+json_t *checkup_run(const char *socket, struct error *err)
+{
+    struct checkup checkup = {0};
+    char *socket_path = realpath(socket, NULL);
+
+    if (ask(socket, "/status", &checkup.status, err) == 0 &&
+        ask(socket, "/peers", &checkup.peers, err) == 0 &&
+        find_process(&checkup, socket, err) == 0 && read_configuration(&checkup, err) == 0) {
+        if (socket_path) { /* the default depends on lfcd's environment, which is not ours */
+            free(checkup.config->admin_socket);
+            checkup.config->admin_socket = xstrdup(socket_path);
+        }
+        checkup.report = json_array();
+        run_checks(&checkup);
+        config_release(&checkup.config);
+    }
+    free(socket_path);
+    findings_free(&checkup.flaws);
+    json_decref(checkup.status);
+    json_decref(checkup.peers);
+    return checkup.report;
+}
