@@ -138,21 +138,31 @@ static uint64_t missing_bytes(const struct policy *policy, uint64_t extra_bytes)
     return policy->used_bytes - MIN(policy->used_bytes, may_stay);
 }
 
-static void evict_for(struct policy *policy, const struct claim *claim)
+static struct policy_entry *next_victim(struct policy *policy, const struct claim *claim)
 {
-    while (missing_bytes(policy, claim->extra_bytes) > 0) {
-        struct policy_entry *victim = demoted_ops.victim(policy, claim);
+    struct policy_entry *victim = demoted_ops.victim(policy, claim);
 
-        if (!victim)
-            victim = guesses_overdue(policy);
-        if (!victim)
-            victim = policy->ops->victim(policy, claim);
-        if (!victim)
-            victim = guess_ops.victim(policy, claim);
+    if (!victim)
+        victim = guesses_overdue(policy);
+    if (!victim)
+        victim = policy->ops->victim(policy, claim);
+    return victim ? victim : guess_ops.victim(policy, claim);
+}
+
+/* Returns whether it was `max_victims` that stopped it. */
+static bool evict_for(struct policy *policy, const struct claim *claim, size_t max_victims)
+{
+    for (size_t count = 0; missing_bytes(policy, claim->extra_bytes) > 0; count++) {
+        if (count == max_victims)
+            return true;
+
+        struct policy_entry *victim = next_victim(policy, claim);
+
         if (!victim)
             break;
         policy_evict(policy, victim);
     }
+    return false;
 }
 
 static bool is_granted(struct policy *policy, struct claim *claim)
@@ -175,14 +185,14 @@ static bool make_room(struct policy *policy, struct claim claim)
     }
     if (missing_bytes(policy, claim.extra_bytes) > 0) {
         policy->counts.replace_attempts++;
-        evict_for(policy, &claim);
+        evict_for(policy, &claim, SIZE_MAX);
         assert(missing_bytes(policy, claim.extra_bytes) == 0);
     }
     return true;
 }
 
-static void note_miss(struct policy *policy, uint64_t key, uint64_t size,
-                      const struct policy_access *access)
+void policy_miss(struct policy *policy, uint64_t key, uint64_t size,
+                 const struct policy_access *access)
 {
     if (policy->ops->miss && !access->speculative && !access->refill)
         policy->ops->miss(policy, key, size, access);
@@ -192,7 +202,7 @@ bool policy_admit(struct policy *policy, struct policy_entry *entry, uint64_t si
                   const struct policy_access *access)
 {
     entry->resident = entry->demoted = false; /* it may have been, in a policy since destroyed */
-    note_miss(policy, entry->key, size, access);
+    policy_miss(policy, entry->key, size, access);
     if (!make_room(
             policy,
             (struct claim){.entry = entry, .access = access, .size = size, .extra_bytes = size}))
@@ -215,7 +225,7 @@ void policy_hit(struct policy *policy, struct policy_entry *entry,
     }
     if (entry->speculative) { /* a good guess: to the policy, a newcomer */
         policy_remove(policy, entry);
-        note_miss(policy, entry->key, entry->size, access);
+        policy_miss(policy, entry->key, entry->size, access);
         take_in(policy, entry, entry->size, access, 0);
     } else if (policy->ops->hit) {
         policy->tick++;
@@ -271,10 +281,50 @@ bool policy_resize_entry(struct policy *policy, struct policy_entry *entry, uint
     return fits;
 }
 
+bool policy_approach_capacity(struct policy *policy, uint64_t capacity_bytes, size_t max_victims,
+                              double now)
+{
+    struct claim claim = {.access = &(struct policy_access){.time = now}};
+    uint64_t before = policy->settings.capacity_bytes;
+
+    policy->settings.capacity_bytes = capacity_bytes;
+    if (!evict_for(policy, &claim, max_victims))
+        return false;
+    policy->settings.capacity_bytes = MAX(capacity_bytes, MIN(before, policy->used_bytes));
+    return true;
+}
+
 void policy_set_capacity(struct policy *policy, uint64_t capacity_bytes, double now)
 {
-    policy->settings.capacity_bytes = capacity_bytes;
-    evict_for(policy, &(struct claim){.access = &(struct policy_access){.time = now}});
+    policy_approach_capacity(policy, capacity_bytes, SIZE_MAX, now);
+}
+
+size_t policy_evict_chosen(struct policy *policy,
+                           enum policy_verdict (*judge)(void *context,
+                                                        const struct policy_entry *victim),
+                           void *context, double now)
+{
+    enum { MAX_SKIPPED = 1024, MAX_VICTIMS = 4096 };
+    struct claim claim = {.access = &(struct policy_access){.time = now}};
+    struct policy_entry *skipped[MAX_SKIPPED];
+    size_t skip_count = 0, count = 0;
+
+    while (count < MAX_VICTIMS) {
+        struct policy_entry *victim = next_victim(policy, &claim);
+        enum policy_verdict verdict = victim ? judge(context, victim) : POLICY_ENOUGH;
+
+        if (verdict == POLICY_ENOUGH)
+            break;
+        if (verdict == POLICY_SKIP && skip_count < MAX_SKIPPED) {
+            policy_hold(policy, skipped[skip_count++] = victim);
+        } else {
+            policy_evict(policy, victim);
+            count++;
+        }
+    }
+    while (skip_count)
+        policy_release(policy, skipped[--skip_count]);
+    return count;
 }
 
 double policy_standing(const struct policy *policy, const struct policy_entry *entry)
@@ -299,10 +349,15 @@ void policy_restore(struct policy *policy, struct policy_entry *entry, uint64_t 
     take_in(policy, entry, size, &access, isfinite(standing) && standing > 0 ? standing : 0);
 }
 
+bool policy_save_more(struct policy *policy, struct buffer *image)
+{
+    return policy->ops->save && policy->ops->save(policy, image);
+}
+
 void policy_save(struct policy *policy, struct buffer *image)
 {
-    if (policy->ops->save)
-        policy->ops->save(policy, image);
+    while (policy_save_more(policy, image))
+        continue;
 }
 
 void policy_load(struct policy *policy, const void *image, size_t bytes)

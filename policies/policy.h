@@ -32,6 +32,7 @@ struct policy_access {
     double bandwidth;  /* of the file's download in bytes per second, or 0 if unknown */
     bool speculative;  /* fetched ahead of demand: enters at low priority */
     bool midway;       /* under `lru`, enters at the middle of the order */
+    bool joins;        /* it came while the file was being fetched for another */
     bool refill;       /* fetched because policy_set_day() asked for it: not a request */
     uint64_t next_use; /* for `belady`: the number of the file's next request, or 0 if none comes */
 };
@@ -84,6 +85,10 @@ struct policy_counts policy_counts(const struct policy *policy);
 bool policy_admit(struct policy *policy, struct policy_entry *entry, uint64_t size,
                   const struct policy_access *access);
 
+/* A request for a file that is not resident, and that the owner could not keep this time. */
+void policy_miss(struct policy *policy, uint64_t key, uint64_t size,
+                 const struct policy_access *access);
+
 /* A request for a resident entry. */
 void policy_hit(struct policy *policy, struct policy_entry *entry,
                 const struct policy_access *access);
@@ -115,6 +120,21 @@ void policy_release(struct policy *policy, struct policy_entry *entry);
 /* Changes the budget, and evicts what can be evicted until the resident entries fit it. */
 void policy_set_capacity(struct policy *policy, uint64_t capacity_bytes, double now);
 
+/* The same in steps, for an owner that cannot wait: evicts at most `max_victims`, and returns
+ * whether there are more to come. Until then the budget is what is in use. */
+bool policy_approach_capacity(struct policy *policy, uint64_t capacity_bytes, size_t max_victims,
+                              double now);
+
+enum policy_verdict { POLICY_EVICT, POLICY_SKIP, POLICY_ENOUGH };
+
+/* Makes room in a part of the cache, such as one disk: shows `judge` the victims in their order.
+ * After a thousand skips, further ones are evicted too. Stops after a few thousand victims, and
+ * returns their number. */
+size_t policy_evict_chosen(struct policy *policy,
+                           enum policy_verdict (*judge)(void *context,
+                                                        const struct policy_entry *victim),
+                           void *context, double now);
+
 /* What the policy has learnt of an entry besides its recency, such as a count, for the owner to
  * save whenever the entry is requested. */
 double policy_standing(const struct policy *policy, const struct policy_entry *entry);
@@ -130,6 +150,10 @@ void policy_restore(struct policy *policy, struct policy_entry *entry, uint64_t 
  */
 void policy_save(struct policy *policy, struct buffer *image);
 void policy_load(struct policy *policy, const void *image, size_t bytes);
+
+/* policy_save() in steps of a few milliseconds, between which the policy may be used. Begin with an
+ * empty image, and call again while it returns true. Only one image may be under way. */
+bool policy_save_more(struct policy *policy, struct buffer *image);
 
 /* What `static` knows of a file, resident or not: its requests since the day began. */
 struct policy_tally {

@@ -12,12 +12,19 @@
 #pragma once
 
 #include "store/checksum.h"
-#include "store/private.h"
+#include "store/object/object.h"
 
-enum route {
-    ROUTE_UNDECIDED, /* in memory, until a body of unknown length proves long enough */
-    ROUTE_DISK,
-    ROUTE_WINDOW,
+/* Writes of this size and alignment let the kernel use large pages of its cache, which makes them
+ * and every later sendfile() cheaper. */
+enum { BATCH_BYTES = MiB(1) };
+
+/* Each includes those before it. */
+enum check_depth { CHECK_UNVERIFIED, CHECK_COLD, CHECK_ALL };
+
+enum target {
+    TARGET_UNDECIDED, /* in memory, until a body of unknown length proves long enough */
+    TARGET_DISK,
+    TARGET_WINDOW,
 };
 
 struct blob_writer {
@@ -27,15 +34,16 @@ struct blob_writer {
     uint64_t start, saved, position, end;
     uint64_t due;      /* what is to be saved now; the rest waits for more to gather */
     uint64_t reserved; /* the budget has been charged up to here */
-    enum route route;
+    enum target target;
     XXH3_state_t *tail_sum;
     bool is_tail_suspect; /* the file was changed from outside */
-    bool is_open, is_full, is_saving, is_user, has_found_end;
+    bool is_open, is_full, is_saving, has_found_end;
+    struct user user; /* under the store lock */
 
     struct loop *loop;
     struct task *wake, announce;
     struct timer flush;
-    struct job job;
+    struct lane_job job;
 };
 
 struct blob_reader {
@@ -45,7 +53,8 @@ struct blob_reader {
     uint64_t offset, end;          /* what it wants */
     uint64_t lost_start, lost_end; /* what a writer failed to bring it */
     struct chunk *chunk;           /* that its latest piece lies in */
-    bool is_waiting, is_checking, is_suspicious, is_closed, is_patient;
+    bool is_waiting, is_checking, is_suspicious, is_closed, is_patient, has_read;
+    uint64_t bypass_end; /* up to here it does without the disk, which has fallen silent */
 
     /* What may be sent from the file without another look. */
     struct {
@@ -58,16 +67,14 @@ struct blob_reader {
     struct {
         uint64_t start, end;
         enum check_depth depth;
+        int64_t until_ms; /* for how long the result stands in for a look of its own */
     } checked;
 
-    struct policy_access access;
-    uint64_t first_offset;
+    struct download *download;
     struct loop *loop;
     struct task *wake;
-    struct job job;
+    struct lane_job job;
 };
-
-/* claim.c */
 
 /* Whether a writer that is opened through this record may add to its blob. */
 bool claim_is_allowed(const struct record *record);
@@ -78,8 +85,13 @@ struct blob_writer *claim_reaching(const struct blob *blob, uint64_t offset);
 /* Where the trusted tail that begins at `offset`, the start of a block, ends; `offset` if none. */
 uint64_t claim_tail_end(const struct blob *blob, uint64_t offset);
 
+void claim_suspect_tails(struct blob *blob); /* the file is not as the writers left it */
+
 /* Finds the first gap in a range, and makes the range that gap. */
 bool claim_take_gap(struct blob *blob, uint64_t *start, uint64_t *end);
+
+/* The same for a reader at *start that does without the disk. Its writer is to be a window. */
+bool claim_take_bypass(struct blob *blob, uint64_t *start, uint64_t *end);
 
 /* What the blob has on disk and what its writers have reserved. */
 uint64_t claim_charge_bytes(const struct blob *blob);
@@ -98,19 +110,8 @@ void claim_wake_readers(struct blob *blob);
 void claim_tidy(struct blob *blob);
 void claim_free(struct blob_writer *writer);
 
-/* writer.c: blob_writer_open(), under both locks. */
-struct blob_writer *writer_create(const struct record *record, uint64_t start, uint64_t end,
-                                  struct loop *loop, struct task *wake);
+/* Both locks. Makes a writer a window, even while a helper is saving for it. */
+void claim_leave_disk(struct blob_writer *writer);
 
-/* save.c */
-
-/* Writes of this size and alignment let the kernel use large pages of its cache, which makes them
- * and every later sendfile() cheaper. */
-enum { BATCH_BYTES = MiB(1) };
-
-/* Has a helper save the writer's chunks up to `due`. */
-void save_start(struct blob_writer *writer, uint64_t due);
-
-/* Both locks: ends a closed writer that has nothing to save, and may free it. The caller releases
- * the record once it has unlocked. */
-const struct record *save_conclude(struct blob_writer *writer);
+/* Ends the claims of windows at the next block, so that the rest is fetched to the disk. */
+void claim_end_windows(struct blob *blob);

@@ -16,8 +16,8 @@ bool record_copy(const struct record *record, uint64_t offset, void *data, size_
 const struct record *store_find_twin(struct store *store, uint64_t length,
                                      const unsigned char digest[STORE_DIGEST_BYTES]);
 
-/* blob_publish(), with the twin's blob instead of an empty one. NULL if that blob has since been
- * damaged or dropped, or has too many names. */
-const struct record *store_adopt(const struct record *twin,
+/* blob_publish(), with the duplicate's blob instead of an empty one. NULL if that blob has since
+ * been damaged or dropped, or has too many names. */
+const struct record *store_adopt(const struct record *duplicate,
                                  const unsigned char digest[STORE_DIGEST_BYTES],
                                  const struct store_offer *offer);

@@ -1,38 +1,63 @@
 noinst_LIBRARIES += libstore.a
 libstore_a_SOURCES = \
-	store/blob.c store/blob.h \
-	store/budget.c \
-	store/catalog.c \
+	store/blob.h \
 	store/checksum.h \
-	store/chunk.c store/chunk.h \
-	store/claim.c store/claim.h \
-	store/commit.c \
+	store/claim.h \
 	store/content.c store/content.h \
-	store/daily.c \
-	store/disk.c \
+	store/disks.c store/disks.h \
 	store/events.c store/events.h \
-	store/file.c \
-	store/index.c store/index.h \
-	store/index_file.c store/index_file.h \
-	store/index_tallies.c \
 	store/io.c store/io.h \
-	store/janitor.c \
-	store/lessons.c \
-	store/load.c \
 	store/manage.h \
-	store/map.c store/map.h \
-	store/merge.c \
 	store/names.c \
 	store/pins.c \
 	store/private.h \
 	store/reader.c \
-	store/record.c \
-	store/save.c \
-	store/scrub.c \
 	store/store.c store/store.h \
-	store/verify.c \
-	store/walk.c \
-	store/writer.c
+	store/writer.c store/writer.h \
+	store/catalog/binding.c \
+	store/catalog/budget.c \
+	store/catalog/catalog.h \
+	store/catalog/charge.c \
+	store/catalog/journal.c \
+	store/catalog/notices.c \
+	store/catalog/removal.c \
+	store/catalog/requests.c \
+	store/catalog/room.c \
+	store/catalog/tables.c \
+	store/disk/directory.c \
+	store/disk/disk.h \
+	store/disk/lane.c store/disk/lane.h \
+	store/disk/mounts.c \
+	store/disk/space.c \
+	store/disk/trash.c \
+	store/index/connections.c store/index/connections.h \
+	store/index/index.c store/index/index.h \
+	store/index/map.c store/index/map.h \
+	store/index/policy_state.c \
+	store/index/tallies.c \
+	store/object/blob.c \
+	store/object/chunk.c store/object/chunk.h \
+	store/object/claim.c \
+	store/object/file.c \
+	store/object/object.h \
+	store/object/record.c \
+	store/tasks/check.c \
+	store/tasks/commit.c \
+	store/tasks/daily.c \
+	store/tasks/drain.c \
+	store/tasks/load.c \
+	store/tasks/maintainer.c \
+	store/tasks/merge.c \
+	store/tasks/monitor.c \
+	store/tasks/notify.c \
+	store/tasks/open.c \
+	store/tasks/policy_state.c \
+	store/tasks/save.c \
+	store/tasks/scrub.c \
+	store/tasks/tasks.h \
+	store/tasks/upkeep.c \
+	store/tasks/verify.c \
+	store/tasks/walk.c
 STORE_LIBS = libstore.a libpolicies.a $(BASE_LIBS) $(SQLITE_LIBS) $(CRYPTO_LIBS)
 
 STORE_KIT = tests/unit/store_kit.c tests/unit/store_kit.h
@@ -61,5 +86,9 @@ tests_unit_store_model_test_LDADD = $(STORE_LIBS) $(CMOCKA_LIBS)
 check_PROGRAMS += tests/unit/store_damage_test
 tests_unit_store_damage_test_SOURCES = tests/unit/store_damage_test.c $(STORE_KIT)
 tests_unit_store_damage_test_LDADD = $(STORE_LIBS) $(CMOCKA_LIBS)
+
+check_PROGRAMS += tests/unit/store_disks_test
+tests_unit_store_disks_test_SOURCES = tests/unit/store_disks_test.c $(STORE_KIT)
+tests_unit_store_disks_test_LDADD = $(STORE_LIBS) $(CMOCKA_LIBS)
 
 TESTS += tests/scenario/test_format.py tests/scenario/test_same_content.py

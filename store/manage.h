@@ -56,6 +56,35 @@ int store_verify(struct store *store, struct store_verification *progress,
 int store_set_policy(struct store *store, const char *name, struct error *err);
 void store_resize(struct store *store, uint64_t capacity_bytes);
 
+enum store_health {
+    STORE_DISK_OK,
+    STORE_DISK_LOADING,
+    STORE_DISK_SLOW,      /* it serves hits, and misses pass it by for now */
+    STORE_DISK_SILENT,    /* so do hits that are not in memory */
+    STORE_DISK_READ_ONLY, /* writing fails */
+    STORE_DISK_MISSING,
+    STORE_DISK_DRAINING,
+    STORE_DISK_DRAINED,
+};
+
+struct store_disk_status {
+    const char *path; /* lasts as long as the store */
+    enum store_health health;
+    uint64_t budget_bytes;   /* its own, or 0 */
+    uint64_t capacity_bytes; /* what it could hold, by the budgets and its free space */
+    uint64_t objects, bytes_stored;
+    uint64_t bytes_passing; /* of files that are not kept, or wait to be deleted */
+    uint64_t errors;
+    struct error failure; /* why it is missing */
+};
+
+/* Each configured disk in turn, from a cursor of 0; false past the last. */
+bool store_describe_disk(struct store *store, size_t *cursor, struct store_disk_status *status);
+
+/* Begins to move a disk's files to the others, and closes it once it is empty. It then stays unused
+ * until store_set_disks() has left it out and listed it again. */
+int store_drain(struct store *store, const char *path, struct error *err);
+
 /* A file that `static` chose at the start of its day, and that was absent then. */
 struct store_refill {
     const struct record *name; /* as last requested, with no blob */

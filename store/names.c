@@ -1,47 +1,17 @@
 /* Finding, publishing and removing names. */
-#include "store/claim.h"
+#include "store/tasks/tasks.h"
+#include "store/writer.h"
 
-/* The caller gets a reference. Under the store lock. */
-static const struct record *hand_out(struct stored_record *stored)
-{
-    stored->references++;
-    blob_acquire(stored->record.blob);
-    return &stored->record;
-}
-
-/* The ids of the key's blobs that are not open. */
-static size_t list_closed(const struct store *store, uint64_t key_hash, uint64_t ids[MAX_VARIANTS])
+/* The ids of the key's blobs that are not open, and could be. */
+static size_t list_closed(struct store *store, uint64_t key_hash, uint64_t ids[MAX_VARIANTS])
 {
     size_t count = 0;
 
     for (const struct name *name = catalog_first_name(store, key_hash);
          name && count < MAX_VARIANTS; name = catalog_next_name(name))
-        if (!entry_blob(name->entry))
+        if (!entry_blob(name->entry) && disk_is_readable(store->disks[name->entry->disk]))
             ids[count++] = entry_id(name->entry);
     return count;
-}
-
-static enum store_answer choose(const struct store *store, const struct store_query *query,
-                                uint64_t key_hash, const struct record **found)
-{
-    enum store_answer answer = STORE_NO_KEY;
-    struct stored_record *latest = NULL;
-
-    for (const struct name *name = catalog_first_name(store, key_hash); name;
-         name = catalog_next_name(name)) {
-        struct stored_record *stored = catalog_record(name);
-
-        if (!stored || stored->record.blob->is_spent || strcmp(stored->row.key, query->key) != 0)
-            continue;
-        answer = STORE_NO_VARIANT;
-        if ((!latest || stored->row.serial > latest->row.serial) &&
-            (!query->matches || query->matches(stored->row.variant, query->context)))
-            latest = stored;
-    }
-    if (!latest)
-        return answer;
-    *found = hand_out(latest);
-    return STORE_FOUND;
 }
 
 /* Takes and returns with the store lock, but lets go of it to read the index. */
@@ -53,21 +23,21 @@ static enum store_answer load_and_choose(struct store *store, const struct store
     size_t count = 0;
 
     if (!load_is_settled(store, key_hash)) {
-        pthread_mutex_unlock(&store->lock);
+        store_unlock(store);
         load_key(store, key_hash);
-        pthread_mutex_lock(&store->lock);
+        store_lock(store);
     }
     for (const struct name *name = catalog_first_name(store, key_hash);
          name && count < MAX_VARIANTS; name = catalog_next_name(name))
         if (entry_blob(name->entry))
             held[count++] = blob_acquire(entry_blob(name->entry));
     size_t closed = list_closed(store, key_hash, ids);
-    pthread_mutex_unlock(&store->lock);
+    store_unlock(store);
     for (size_t i = 0; i < closed; i++)
-        if ((held[count] = blob_open(store, ids[i])))
+        if ((held[count] = blob_open_promptly(store, ids[i])))
             count++;
-    pthread_mutex_lock(&store->lock);
-    enum store_answer answer = choose(store, query, key_hash, found);
+    store_lock(store);
+    enum store_answer answer = catalog_choose(store, query, key_hash, false, found);
     while (count)
         blob_release_locked(held[--count]);
     return answer;
@@ -79,29 +49,27 @@ enum store_answer store_find(struct store *store, const struct store_query *quer
     uint64_t key_hash = checksum_text(query->key), ids[MAX_VARIANTS];
     enum store_answer answer = STORE_WOULD_BLOCK;
 
+    /* Only a hit can do without the store lock: a name that seems absent may be being replaced, and
+     * a blob that is not yet kept may be waiting for its first writer. */
     *found = NULL;
-    pthread_mutex_lock(&store->lock);
+    if (!store->loading.disk_count &&
+        catalog_choose(store, query, key_hash, true, found) == STORE_FOUND) {
+        if ((*found)->blob->defers_requests)
+            return STORE_FOUND;
+        record_release(found);
+    }
+    store_lock(store);
     if (load_is_settled(store, key_hash) && !list_closed(store, key_hash, ids))
-        answer = choose(store, query, key_hash, found);
+        answer = catalog_choose(store, query, key_hash, false, found);
     else if (query->may_block)
         answer = load_and_choose(store, query, key_hash, found);
-    pthread_mutex_unlock(&store->lock);
+    store_unlock(store);
     return answer;
 }
 
-static struct name_row row_of(struct store *store, const struct store_offer *offer)
+static bool is_whole(const struct store_offer *offer)
 {
-    const char *variant = offer->variant ? offer->variant : "";
-
-    return (struct name_row){
-        .id = name_id_of(offer->key, variant),
-        .key = offer->key,
-        .variant = variant,
-        .version = offer->version,
-        .meta = offer->meta,
-        .meta_bytes = offer->meta_bytes,
-        .serial = catalog_next_id(store),
-    };
+    return offer->start == 0 && offer->end >= offer->length;
 }
 
 /* The blob of the name's predecessor, with a reference, if the offer can join it. */
@@ -115,8 +83,8 @@ static struct blob *blob_to_join(struct store *store, const struct store_offer *
         strcmp(old->row.key, row->key) != 0 || strcmp(old->row.variant, row->variant) != 0)
         return NULL;
     struct blob *blob = old->record.blob;
-    bool is_whole = offer->start == 0 && offer->end >= offer->length;
-    if (blob->is_one_shot || blob->length != offer->length || (is_whole && blob_is_complete(blob)))
+    if (blob->is_one_shot || blob->length != offer->length ||
+        (is_whole(offer) && blob_is_complete(blob)))
         return NULL;
     blob->is_public = blob->is_public && offer->is_public;
     budget_hit(blob, &offer->access);
@@ -133,22 +101,25 @@ static uint64_t offered_bytes(const struct store_offer *offer)
     return offer->version ? end - MIN(end, block_floor(offer->start)) : offer->length;
 }
 
+static bool is_being_fetched(const struct name *name)
+{
+    return name && entry_blob(name->entry) && !blob_is_kept(entry_blob(name->entry)) &&
+           blob_is_filling(entry_blob(name->entry));
+}
+
 static struct blob *begin_blob(struct store *store, const struct store_offer *offer,
-                               const struct name_row *row)
+                               const struct name_row *row, struct disk *disk)
 {
     bool is_known = offer->length != STORE_LENGTH_UNKNOWN;
-    struct name *predecessor = catalog_name(store, row->id);
+    struct blob *blob = blob_create(store, disk, offer->length);
 
-    if (predecessor)
-        catalog_unlink(store, predecessor); /* first, since that makes room */
-    struct blob *blob =
-        blob_create(store, disks_choose(store, offered_bytes(offer)), offer->length);
     blob->is_one_shot = !is_known || (!offer->version && offer->length);
     blob->is_public = offer->is_public;
     blob->is_unwanted = offer->is_unwanted && !pins_have(store, row->id.key_hash);
     blob->min_length = offer->min_length;
     blob->access = offer->access;
-    blob->fate = blob->disk ? BLOB_KEPT : BLOB_NOT_ADMITTED;
+    blob->access.joins = is_being_fetched(catalog_name(store, row->id));
+    blob->fate = disk ? BLOB_KEPT : BLOB_NOT_ADMITTED;
     blob->entry->policy.key = row->id.key_hash ^ row->id.variant_hash;
     blob->entry->last_used = offer->access.time;
     blob->entry->is_complete = !offer->length;
@@ -156,43 +127,52 @@ static struct blob *begin_blob(struct store *store, const struct store_offer *of
     return blob;
 }
 
-/* A large file is charged step by step, unless it is sure not to fit. */
-static void admit(struct blob *blob, uint64_t bytes)
+/* A file that is out of reach only while its disk is silent gives way to nothing less than a whole
+ * copy on another disk. */
+static bool must_stay(struct store *store, const struct name *name, const struct store_offer *offer,
+                      const struct disk *disk)
 {
-    const struct store *store = blob->store;
+    return name && name->entry->is_kept && !disk_is_readable(store->disks[name->entry->disk]) &&
+           !(disk && is_whole(offer));
+}
 
-    budget_admit(blob,
-                 bytes > store->capacity_bytes ? bytes : MIN(bytes, budget_step_bytes(store)));
+/* The record of a new blob. Its name, unless that must stay, replaces its predecessor. */
+static const struct record *begin_record(struct store *store, const struct store_offer *offer,
+                                         const struct name_row *row)
+{
+    struct disk *disk = room_choose_disk(store, offered_bytes(offer));
+    struct blob *blob = begin_blob(store, offer, row, disk);
+
+    if (must_stay(store, catalog_name(store, row->id), offer, disk)) {
+        blob->fate = BLOB_NOT_ADMITTED;
+        catalog_drop(store, blob->entry);
+        return &record_create(blob, row)->record;
+    }
+    const struct record *record = record_acquire(catalog_bind(blob, row));
+    blob_release_locked(blob);
+    return record;
 }
 
 const struct record *blob_publish(struct store *store, const struct store_offer *offer,
                                   struct loop *loop, struct task *wake, struct blob_writer **writer)
 {
-    pthread_mutex_lock(&store->lock);
-    struct name_row row = row_of(store, offer);
-    struct blob *blob = blob_to_join(store, offer, &row);
-    bool is_new = !blob;
+    store_lock(store);
+    struct name_row row = catalog_row_of(store, offer);
+    struct blob *joined = blob_to_join(store, offer, &row);
+    const struct record *record =
+        joined ? record_acquire(catalog_bind(joined, &row)) : begin_record(store, offer, &row);
+    struct blob *blob = record->blob;
 
-    load_settle(store, row.id.key_hash);
-    if (is_new)
-        blob = begin_blob(store, offer, &row);
-    const struct record *record = hand_out(catalog_bind(blob, &row));
-    if (is_new && offer->length != STORE_LENGTH_UNKNOWN)
-        admit(blob, offered_bytes(offer));
+    if (joined)
+        blob_release_locked(joined);
     pthread_mutex_lock(&blob->lock);
+    if (joined)
+        writer_retry_admission(blob, offer->start, offer->end);
+    else if (blob->entry && offer->length != STORE_LENGTH_UNKNOWN)
+        budget_admit(blob, budget_first_step(store, offered_bytes(offer)));
     *writer = writer_create(record, offer->start, offer->end, loop, wake);
-    pthread_mutex_unlock(&blob->lock);
-    blob_release_locked(blob);
-    pthread_mutex_unlock(&store->lock);
+    blob_unlock_both(blob);
     return record;
-}
-
-const struct record *names_bind_offer(struct blob *blob, const struct store_offer *offer)
-{
-    struct name_row row = row_of(blob->store, offer);
-
-    load_settle(blob->store, row.id.key_hash);
-    return hand_out(catalog_bind(blob, &row));
 }
 
 /* The record's name, if it still leads to the record's blob or to the one that this merged into. */
@@ -214,7 +194,7 @@ const struct record *store_amend(const struct record *record, const void *meta, 
 
     row.meta = meta;
     row.meta_bytes = meta_bytes;
-    pthread_mutex_lock(&blob->store->lock);
+    store_lock(blob->store);
     const struct name *name = current_name(record);
     if (name && entry_blob(name->entry)) {
         struct blob *current = blob_acquire(entry_blob(name->entry));
@@ -223,8 +203,8 @@ const struct record *store_amend(const struct record *record, const void *meta, 
         blob_release_locked(current);
     }
     struct stored_record *amended = record_create(blob_acquire(blob), &row);
-    amended->tenure = record_stored(record)->tenure;
-    pthread_mutex_unlock(&blob->store->lock);
+    amended->generation = record_stored(record)->generation;
+    store_unlock(blob->store);
     return &amended->record;
 }
 
@@ -232,11 +212,11 @@ void store_forget(const struct record *record)
 {
     struct store *store = record->blob->store;
 
-    pthread_mutex_lock(&store->lock);
+    store_lock(store);
     struct name *name = current_name(record);
     if (name)
         catalog_unlink(store, name);
-    pthread_mutex_unlock(&store->lock);
+    store_unlock(store);
 }
 
 static size_t remove_key(struct store *store, uint64_t key_hash)
@@ -251,16 +231,16 @@ static size_t remove_key(struct store *store, uint64_t key_hash)
 
 size_t store_remove(struct store *store, const char *key)
 {
-    pthread_mutex_lock(&store->lock);
+    store_lock(store);
     size_t count = remove_key(store, checksum_text(key));
-    pthread_mutex_unlock(&store->lock);
+    store_unlock(store);
     return count;
 }
 
 size_t store_cede(struct store *store, uint64_t key_hash)
 {
-    pthread_mutex_lock(&store->lock);
+    store_lock(store);
     size_t count = pins_have(store, key_hash) ? 0 : remove_key(store, key_hash);
-    pthread_mutex_unlock(&store->lock);
+    store_unlock(store);
     return count;
 }

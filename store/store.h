@@ -28,6 +28,30 @@ struct store_tuning {
 struct store *store_open(const char *const directories[], size_t count,
                          const struct store_tuning *tuning, struct error *err);
 
+struct store_disk {
+    const char *path;
+    uint64_t budget_bytes; /* or 0, to be bound only by store_tuning.capacity_bytes */
+};
+
+/* The same with budgets. A directory that has one is created only if its parent is there. One that
+ * cannot be opened is reported and tried again now and then, so long as another works. */
+struct store *store_open_disks(const struct store_disk disks[], size_t count,
+                               const struct store_tuning *tuning, struct error *err);
+
+/* May block. Adds the disks that are new, and lets go of those that are no longer listed, leaving
+ * their files as they are. Fails, and changes nothing, only if the list itself is wrong. */
+int store_set_disks(struct store *store, const struct store_disk disks[], size_t count,
+                    struct error *err);
+
+/* Blocks. Saves everything and releases the directories' locks, so that another process can open
+ * them. This one goes on finding and reading its files, but writes and deletes nothing: what is
+ * being fetched still reaches its readers, unstored. A disk that is hung stays locked. */
+void store_hand_over(struct store *store);
+
+/* Blocks. Undoes store_hand_over(), and takes in whatever the other process has stored. Fails with
+ * the code EWOULDBLOCK while that still has a directory open, and may then be tried again. */
+int store_take_back(struct store *store, struct error *err);
+
 /* Keeps every file that fits. May block. `tuning->policy` has passed policy_check_name(). */
 void store_tune(struct store *store, const struct store_tuning *tuning);
 

@@ -1,6 +1,8 @@
-/* A writer as its own loop sees it. save.c takes its bytes from here to the disk. */
+/* A writer as its own loop sees it. tasks/save.c takes its bytes from here to the disk. */
+#include "store/writer.h"
+
 #include "base/alloc.h"
-#include "store/claim.h"
+#include "store/tasks/tasks.h"
 
 /* How long less than a batch waits for more. */
 enum { GATHER_MS = 15 };
@@ -19,7 +21,7 @@ static void flush(struct timer *timer)
     struct blob_writer *writer = container_of(timer, struct blob_writer, flush);
 
     pthread_mutex_lock(&writer->blob->lock);
-    if (writer->route == ROUTE_DISK && writer->due < writer->position)
+    if (writer->target == TARGET_DISK && writer->due < writer->position)
         save_start(writer, writer->position);
     pthread_mutex_unlock(&writer->blob->lock);
 }
@@ -40,17 +42,60 @@ static void schedule_saving(struct blob_writer *writer, enum writer_appetite app
         loop_set_timer(writer->loop, &writer->flush, GATHER_MS);
 }
 
+static enum target best_target(const struct blob *blob)
+{
+    return disk_takes_writes(blob->disk) ? TARGET_DISK : TARGET_WINDOW;
+}
+
+/* What the range lacks, or else what the writers are about to bring, if that is more. */
+static uint64_t bytes_to_come(const struct blob *blob, uint64_t start, uint64_t end)
+{
+    uint64_t first = block_at(start), limit = blocks_in(MIN(end, blob->length));
+    uint64_t gap = block_start(map_next_absent(&blob->map, MIN(first, limit), limit));
+    uint64_t stop = MIN(block_start(limit), blob->length), claimed = 0;
+
+    list_for_each(writer, &blob->writers, struct blob_writer, link)
+        if (writer->target == TARGET_DISK && writer->saved < writer->end)
+            claimed += writer->end - block_floor(writer->saved);
+    return MIN(MAX(stop - MIN(stop, gap), claimed), blob->length - blob_present_bytes(blob));
+}
+
+void writer_retry_admission(struct blob *blob, uint64_t start, uint64_t end)
+{
+    bool has_window = false;
+
+    if (!blob->entry || blob->entry->is_kept || blob->length == STORE_LENGTH_UNKNOWN)
+        return;
+    blob->access.joins = false;
+    list_for_each(writer, &blob->writers, struct blob_writer, link) {
+        has_window |= writer->target != TARGET_DISK;
+        blob->access.joins |= writer->is_open && writer->start < end && start < writer->end;
+    }
+    if (blob->is_one_shot && has_window) {
+        budget_count_miss(blob);
+        return;
+    }
+    uint64_t bytes =
+        blob_present_bytes(blob) + budget_first_step(blob->store, bytes_to_come(blob, start, end));
+    if (!bytes || !budget_admit(blob, bytes))
+        return;
+    claim_end_windows(blob);
+    save_link(blob);
+}
+
 struct blob_writer *writer_create(const struct record *record, uint64_t start, uint64_t end,
                                   struct loop *loop, struct task *wake)
 {
     struct blob *blob = record->blob;
+    bool is_bypass = false;
 
     if (!claim_is_allowed(record))
         return NULL;
     if (blob->is_one_shot) {
         start = 0;
         end = blob->length;
-    } else if (!claim_take_gap(blob, &start, &end)) {
+    } else if (!(is_bypass = claim_take_bypass(blob, &start, &end)) &&
+               !claim_take_gap(blob, &start, &end)) {
         return NULL;
     }
     if (blob->is_shared)
@@ -61,8 +106,11 @@ struct blob_writer *writer_create(const struct record *record, uint64_t start, u
     writer->record = record_acquire(record);
     writer->start = writer->saved = writer->due = writer->position = writer->reserved = start;
     writer->end = end;
-    writer->route = end == STORE_LENGTH_UNKNOWN && blob->min_length ? ROUTE_UNDECIDED : ROUTE_DISK;
-    writer->is_open = writer->is_user = true;
+    writer->target = end == STORE_LENGTH_UNKNOWN && blob->min_length ? TARGET_UNDECIDED
+                     : is_bypass                                     ? TARGET_WINDOW
+                                                                     : best_target(blob);
+    writer->user = (struct user){.start = start, .end = end};
+    writer->is_open = true;
     writer->loop = loop;
     writer->wake = wake;
     writer->announce.run = announce;
@@ -70,7 +118,7 @@ struct blob_writer *writer_create(const struct record *record, uint64_t start, u
     list_init(&writer->chunks);
     list_push_back(&blob->writers, &writer->link);
     blob->has_had_writer = true;
-    budget_add_user(blob);
+    charge_add_user(blob, &writer->user);
     return writer;
 }
 
@@ -102,7 +150,7 @@ static void append(struct blob_writer *writer, const char *data, size_t bytes)
         struct chunk *chunk = list_last(&writer->chunks, struct chunk, link);
 
         if (list_is_empty(&writer->chunks) || chunk->end - chunk->start == CHUNK_BYTES) {
-            chunk = chunk_take(&writer->blob->store->chunks, writer->position);
+            chunk = chunk_take(writer->blob->chunks, writer->position);
             list_push_back(&writer->chunks, &chunk->link);
         }
         size_t used = chunk->end - chunk->start, part = MIN(bytes, CHUNK_BYTES - used);
@@ -119,13 +167,13 @@ enum writer_appetite blob_write(struct blob_writer *writer, const void *data, si
 
     pthread_mutex_lock(&blob->lock);
     append(writer, data, MIN(bytes, writer->end - writer->position));
-    if (writer->route == ROUTE_UNDECIDED &&
+    if (writer->target == TARGET_UNDECIDED &&
         writer->position >= MIN(blob->min_length, claim_window_limit(blob)))
-        writer->route = ROUTE_DISK;
-    if (writer->route == ROUTE_WINDOW)
+        writer->target = best_target(blob);
+    if (writer->target == TARGET_WINDOW)
         claim_tidy(blob);
     enum writer_appetite appetite = claim_note_appetite(writer);
-    if (writer->route == ROUTE_DISK)
+    if (writer->target == TARGET_DISK)
         schedule_saving(writer, appetite);
     else
         loop_post(writer->loop, &writer->announce);
@@ -186,10 +234,10 @@ void blob_writer_close(struct blob_writer **writer, enum writer_outcome outcome)
         catalog_drop(blob->store, blob->entry);
     closing->is_open = false;
     closing->end = closing->position;
-    if (closing->route == ROUTE_UNDECIDED)
-        closing->route = ROUTE_WINDOW;
+    if (closing->target != TARGET_DISK)
+        claim_leave_disk(closing);
     claim_wake_readers(blob);
-    if (closing->route == ROUTE_DISK &&
+    if (closing->target == TARGET_DISK &&
         (closing->saved < closing->position || closing->has_found_end))
         save_start(closing, closing->position);
     else if (!closing->is_saving)

@@ -84,9 +84,9 @@ static void note_request(struct auto_policy *self, uint64_t key, uint64_t size, 
     tuner_note_request(&self->tuner, &sighting);
 }
 
-static struct ghost *summon(struct auto_policy *self, uint64_t key)
+static struct ghost *ghost_of(struct auto_policy *self, uint64_t key)
 {
-    return ghost_summon(&self->ghosts, key, self->resident_count);
+    return ghost_touch(&self->ghosts, key, self->resident_count);
 }
 
 /* The rank with which a further range of a pass competes for room. */
@@ -96,10 +96,10 @@ static double bid_of_pass(const struct auto_policy *self, const struct ghost *gh
 }
 
 /* note_request(), for a request that concerns the file's ghost too. Returns its bid. */
-static double haunt(struct auto_policy *self, uint64_t key, uint64_t size, double share,
-                    const struct policy_access *access)
+static double note_with_ghost(struct auto_policy *self, uint64_t key, uint64_t size, double share,
+                              const struct policy_access *access)
 {
-    struct ghost *ghost = summon(self, key);
+    struct ghost *ghost = ghost_of(self, key);
     struct heat before = ghost->heat;
     double start = self->turnovers;
     bool is_new_pass = ghost_begins_pass(ghost, access, start);
@@ -110,7 +110,7 @@ static double haunt(struct auto_policy *self, uint64_t key, uint64_t size, doubl
                                     : FURTHER_RANGE);
     ghost->heat = heat_add(before, self->now, is_new_pass);
     if (is_new_pass)
-        ghost->bid = streak_extend(&ghost->streak, start, self->turnovers)
+        ghost->bid = streak_extend(&ghost->streak, start, self->turnovers) || access->joins
                          ? INFINITY
                          : heat_bid(before, self->now, tuner_choice(&self->tuner));
     return bid_of_pass(self, ghost);
@@ -121,7 +121,7 @@ static void miss(struct policy *policy, uint64_t key, uint64_t size,
 {
     struct auto_policy *self = self_of(policy);
 
-    self->bid = haunt(self, key, size, 1, access);
+    self->bid = note_with_ghost(self, key, size, 1, access);
 }
 
 /* How much of a request for all the stored bytes this is. */
@@ -151,7 +151,7 @@ static bool accepts_growth(struct auto_policy *self, const struct claim *claim)
     if (asked == 0 || asked >= claim->size || entry->speculative || entry->demoted)
         return true;
 
-    const struct ghost *ghost = summon(self, entry->key);
+    const struct ghost *ghost = ghost_of(self, entry->key);
     struct heat *heat = &warmth_of(entry)->heat;
     struct heat spread = heat_spread(*heat, entry->size, claim->extra_bytes);
     struct sighting sighting = sighting_of(self, entry->key, claim->size, 0, FURTHER_RANGE);
@@ -216,7 +216,7 @@ static void take_out(struct policy *policy, struct policy_entry *entry)
 {
     struct auto_policy *self = self_of(policy);
 
-    summon(self, entry->key)->heat = warmth_of(entry)->heat;
+    ghost_of(self, entry->key)->heat = warmth_of(entry)->heat;
     self->resident_count--;
     ranked_hold(policy, entry);
 }
@@ -229,7 +229,7 @@ static void hit(struct policy *policy, struct policy_entry *entry,
     double share = share_of(entry, access);
 
     if (access->bytes > 0)
-        haunt(self, entry->key, entry->size, share, access);
+        note_with_ghost(self, entry->key, entry->size, share, access);
     else
         note_request(self, entry->key, entry->size, share, WHOLE_FILE);
     warmth->heat = heat_add(warmth->heat, self->now, share);
@@ -237,14 +237,17 @@ static void hit(struct policy *policy, struct policy_entry *entry,
 }
 
 /* The version, the time, the tuner, the ghosts. */
-static void save(struct policy *policy, struct buffer *image)
+static bool save(struct policy *policy, struct buffer *image)
 {
     struct auto_policy *self = self_of(policy);
 
-    image_add_number(image, IMAGE_VERSION);
-    image_add_real(image, self->now);
-    tuner_save(&self->tuner, image);
-    ghosts_save(&self->ghosts, image);
+    if (!image->length) {
+        image_add_number(image, IMAGE_VERSION);
+        image_add_real(image, self->now);
+        tuner_save(&self->tuner, image);
+        history_rewind(&self->ghosts);
+    }
+    return ghosts_save_more(&self->ghosts, image);
 }
 
 static void load(struct policy *policy, struct cursor *image)

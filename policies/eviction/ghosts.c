@@ -6,10 +6,11 @@ enum {
     GHOSTS_PER_RESIDENT = 4,
     FEWEST_GHOSTS = 1 << 14,
     MAX_GHOSTS = 1 << 20,
+    GHOSTS_PER_STEP = 1 << 14,
     ANCHOR_TURNOVERS = 4,
 };
 
-struct ghost *ghost_summon(struct history *ghosts, uint64_t key, size_t resident_count)
+struct ghost *ghost_touch(struct history *ghosts, uint64_t key, size_t resident_count)
 {
     struct ghost *ghost = history_find(ghosts, key);
     size_t limit = MIN(MAX(resident_count * GHOSTS_PER_RESIDENT, FEWEST_GHOSTS), MAX_GHOSTS);
@@ -40,13 +41,18 @@ bool ghost_begins_pass(struct ghost *ghost, const struct policy_access *access, 
     return false;
 }
 
-void ghosts_save(const struct history *ghosts, struct buffer *image)
+bool ghosts_save_more(struct history *ghosts, struct buffer *image)
 {
-    list_for_each(ghost, &ghosts->order, struct ghost, memory.link) {
+    for (size_t count = 0; count < GHOSTS_PER_STEP; count++) {
+        const struct ghost *ghost = history_take_next(ghosts);
+
+        if (!ghost)
+            return false;
         image_add_number(image, ghost->key);
         image_add_real(image, ghost->heat.log_count);
         image_add_real(image, ghost->heat.time);
     }
+    return true;
 }
 
 void ghosts_load(struct history *ghosts, struct cursor *image, size_t resident_count)
@@ -54,8 +60,9 @@ void ghosts_load(struct history *ghosts, struct cursor *image, size_t resident_c
     while (image->left > 0) {
         uint64_t key = image_take_number(image);
         double log_count = image_take_real(image), time = image_take_real(image);
+        const struct ghost *known = history_find(ghosts, key);
 
-        if (!image->overrun && !history_find(ghosts, key))
-            ghost_summon(ghosts, key, resident_count)->heat = (struct heat){log_count, time};
+        if (!image->overrun && (!known || known->heat.time < time))
+            ghost_touch(ghosts, key, resident_count)->heat = (struct heat){log_count, time};
     }
 }

@@ -17,11 +17,12 @@ struct ghost {
 };
 
 /* Makes the file's ghost the newest, or gives it one. The more residents, the more ghosts. */
-struct ghost *ghost_summon(struct history *ghosts, uint64_t key, size_t resident_count);
+struct ghost *ghost_touch(struct history *ghosts, uint64_t key, size_t resident_count);
 
 /* Moves an anchor that has long gone unasked. */
 bool ghost_begins_pass(struct ghost *ghost, const struct policy_access *access, double turnovers);
 
-/* Each one's key, log_count and time, the oldest first. Loading leaves known files alone. */
-void ghosts_save(const struct history *ghosts, struct buffer *image);
+/* Each one's key, log_count and time, from the history's cursor on. Returns whether there are more.
+ * Loading keeps whatever is the latest word on a file. */
+bool ghosts_save_more(struct history *ghosts, struct buffer *image);
 void ghosts_load(struct history *ghosts, struct cursor *image, size_t resident_count);

@@ -34,15 +34,35 @@ void *history_add(struct history *history, uint64_t key)
     return memory;
 }
 
+void history_rewind(struct history *history)
+{
+    history->cursor = &history->order;
+}
+
+void *history_take_next(struct history *history)
+{
+    if (history->cursor->next == &history->order)
+        return NULL;
+    history->cursor = history->cursor->next;
+    return container_of(history->cursor, struct memory, link);
+}
+
+static void unlink_record(struct history *history, struct memory *memory)
+{
+    if (history->cursor == &memory->link)
+        history->cursor = memory->link.prev;
+    list_remove(&memory->link);
+}
+
 void history_touch(struct history *history, struct memory *memory)
 {
-    list_remove(&memory->link);
+    unlink_record(history, memory);
     list_push_back(&history->order, &memory->link);
 }
 
 void history_forget(struct history *history, struct memory *memory)
 {
     table_remove(&history->by_key, &memory->by_key);
-    list_remove(&memory->link);
+    unlink_record(history, memory);
     slab_return(&history->records, memory);
 }

@@ -16,6 +16,7 @@ struct history {
     struct table by_key;
     struct list order;
     struct slab records;
+    struct list *cursor;
 };
 
 void history_init(struct history *history, size_t record_bytes);
@@ -28,6 +29,11 @@ void *history_add(struct history *history, uint64_t key);
 /* Makes a record the newest. */
 void history_touch(struct history *history, struct memory *memory);
 void history_forget(struct history *history, struct memory *memory);
+
+/* Goes through the records from the oldest on, while they may change: one that is touched on the
+ * way comes again. NULL at the end. */
+void history_rewind(struct history *history);
+void *history_take_next(struct history *history);
 
 static inline size_t history_count(const struct history *history)
 {

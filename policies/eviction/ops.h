@@ -54,7 +54,7 @@ struct policy_ops {
     void (*hold)(struct policy *, struct policy_entry *);
     void (*release)(struct policy *, struct policy_entry *);
     double (*standing)(const struct policy *, const struct policy_entry *);
-    void (*save)(struct policy *, struct buffer *image);
+    bool (*save)(struct policy *, struct buffer *image); /* as policy_save_more() */
     void (*load)(struct policy *, struct cursor *image);
     /* For the operations that a family of policies shares: the lowest goes first. */
     double (*rank)(const struct policy *, const struct policy_entry *);

@@ -20,9 +20,9 @@ static void equal_files_count_once_and_go_one_by_one(void **state)
 {
     struct kit *kit = *state;
     struct file files[] = {{"a", .length = LENGTH},
-                           {"b", .length = LENGTH, .twin = "a", .is_chunked = true},
-                           {"c", .length = LENGTH, .twin = "a", .has_no_version = true},
-                           {"d", .length = LENGTH, .twin = "a"}};
+                           {"b", .length = LENGTH, .original = "a", .is_chunked = true},
+                           {"c", .length = LENGTH, .original = "a", .has_no_version = true},
+                           {"d", .length = LENGTH, .original = "a"}};
 
     kit->directory_count = 2;
     kit_restart(kit);
@@ -43,7 +43,7 @@ static void equal_files_count_once_and_go_one_by_one(void **state)
 static void merge_carries_readers_pins_and_later_changes_over(void **state)
 {
     struct kit *kit = *state;
-    struct file a = {"a", .length = LENGTH}, b = {"b", .length = LENGTH, .twin = "a"};
+    struct file a = {"a", .length = LENGTH}, b = {"b", .length = LENGTH, .original = "a"};
     struct client slow = {&b, .is_stalled = true};
 
     store_pin(kit->store, "b");
@@ -67,8 +67,8 @@ static void forged_fingerprint_merges_nothing(void **state)
 {
     struct kit *kit = *state;
     struct file a = {"a", .length = LENGTH};
-    struct file forgery = {"forgery", .length = LENGTH, .twin = "a", .odd_offset = LENGTH - 1};
-    struct file b = {"b", .length = LENGTH, .twin = "a"};
+    struct file forgery = {"forgery", .length = LENGTH, .original = "a", .odd_offset = LENGTH - 1};
+    struct file b = {"b", .length = LENGTH, .original = "a"};
 
     kit_get(kit, &a);
     kit_get(kit, &forgery);
@@ -84,7 +84,7 @@ static void one_origin_never_repairs_the_file_of_another(void **state)
 {
     struct kit *kit = *state;
     struct file honest = {"honest", .length = LENGTH};
-    struct file turncoat = {"turncoat", .length = LENGTH, .twin = "honest"};
+    struct file turncoat = {"turncoat", .length = LENGTH, .original = "honest"};
     struct client slow = {&honest, .is_stalled = true};
 
     kit_get(kit, &honest);
@@ -109,7 +109,7 @@ static void names_past_the_limit_get_another_blob(void **state)
     enum { COUNT = 10 };
     struct kit *kit = *state;
     char key[16];
-    struct file file = {key, .length = KiB(16), .twin = "a"};
+    struct file file = {key, .length = KiB(16), .original = "a"};
 
     for (int i = 0; i < 2 * COUNT; i++) {
         snprintf(key, sizeof key, "%d", i % COUNT);
@@ -133,9 +133,9 @@ static bool has_twin(struct kit *kit, const struct file *file)
     unsigned char digest[STORE_DIGEST_BYTES];
 
     digest_of(file, digest);
-    const struct record *twin = store_find_twin(kit->store, file->length, digest);
-    bool is_found = twin;
-    record_release(&twin);
+    const struct record *original = store_find_twin(kit->store, file->length, digest);
+    bool is_found = original;
+    record_release(&original);
     return is_found;
 }
 
@@ -158,7 +158,7 @@ static void only_a_complete_public_file_is_a_twin(void **state)
 static void twin_is_adopted_unless_it_was_damaged(void **state)
 {
     struct kit *kit = *state;
-    struct file a = {"a", .length = LENGTH}, b = {"b", .length = LENGTH, .twin = "a"};
+    struct file a = {"a", .length = LENGTH}, b = {"b", .length = LENGTH, .original = "a"};
     struct store_offer offer = {"b", .meta = &b.edition, .meta_bytes = sizeof b.edition,
                                 .length = LENGTH};
     unsigned char digest[STORE_DIGEST_BYTES];
@@ -166,22 +166,22 @@ static void twin_is_adopted_unless_it_was_damaged(void **state)
 
     kit_get(kit, &a);
     digest_of(&a, digest);
-    const struct record *twin = store_find_twin(kit->store, LENGTH, digest);
-    const struct record *adopted = store_adopt(twin, digest, &offer);
+    const struct record *original = store_find_twin(kit->store, LENGTH, digest);
+    const struct record *adopted = store_adopt(original, digest, &offer);
     record_release(&adopted);
     assert_int_equal(kit_get(kit, &b), 0);
     expect_stored(kit, 1);
 
     file_bytes(&a, BLOCK - 50, expected, sizeof expected);
-    assert_true(record_copy(twin, BLOCK - 50, got, sizeof got));
+    assert_true(record_copy(original, BLOCK - 50, got, sizeof got));
     assert_memory_equal(got, expected, sizeof got);
-    assert_false(record_copy(twin, LENGTH - 50, got, sizeof got));
+    assert_false(record_copy(original, LENGTH - 50, got, sizeof got));
     flip_byte(kit_disk_usage(kit->home).newest, BLOCK);
-    assert_false(record_copy(twin, BLOCK - 50, got, sizeof got));
+    assert_false(record_copy(original, BLOCK - 50, got, sizeof got));
     a.odd_offset = BLOCK;
     kit_get(kit, &a);
-    assert_null(store_adopt(twin, digest, &offer));
-    record_release(&twin);
+    assert_null(store_adopt(original, digest, &offer));
+    record_release(&original);
 }
 
 int main(void)

@@ -13,7 +13,7 @@ static struct file files[] = {
     {"old", .length = BLOCK + 1},
     {"half", .length = 2 * BLOCK},
     {"chunked", .length = KiB(101), .is_chunked = true, .has_no_version = true},
-    {"twin", .length = BLOCK + 1, .twin = "old"},
+    {"original", .length = BLOCK + 1, .original = "old"},
 };
 
 /* The store caches again, and its books agree with the disk. */

@@ -12,7 +12,7 @@
 #include "base/alloc.h"
 #include "base/clock.h"
 #include "store/checksum.h"
-#include "store/private.h"
+#include "store/tasks/tasks.h"
 
 enum { PACKET_BYTES = 16001 };
 
@@ -96,14 +96,14 @@ void kit_sql(const struct kit *kit, const char *sql)
 
 void kit_await_commit(struct kit *kit)
 {
-    janitor_flush(kit->store);
+    commit_flush(kit->store);
 }
 
 static bool is_merging(struct store *store)
 {
-    pthread_mutex_lock(&store->lock);
+    store_lock(store);
     bool is_due = store->is_merger_due;
-    pthread_mutex_unlock(&store->lock);
+    store_unlock(store);
     return is_due;
 }
 
@@ -111,14 +111,15 @@ void kit_await_merges(struct kit *kit)
 {
     kit_await_commit(kit);
     kit_await(kit, !is_merging(kit->store));
-    disks_reap(kit->store);
+    store_for_each_disk(disk, kit->store)
+        trash_await(disk);
 }
 
 void kit_sweep(struct kit *kit)
 {
     for (size_t i = 0; i < kit->store->disk_count; i++)
         for (unsigned folder = 0; folder < DISK_FOLDERS; folder++)
-            disk_sweep_folder(&kit->store->disks[i], (uint8_t)folder);
+            upkeep_sweep_folder(kit->store->disks[i], (uint8_t)folder);
 }
 
 uint64_t kit_seed(void)
@@ -149,7 +150,7 @@ void kit_turn(struct kit *kit)
 
 void file_bytes(const struct file *file, uint64_t offset, void *data, size_t bytes)
 {
-    uint64_t seed = checksum_text(file->twin ? file->twin : file->key);
+    uint64_t seed = checksum_text(file->original ? file->original : file->key);
     uint64_t odd = file->odd_offset - offset;
     bool has_odd = file->odd_offset && odd < bytes;
 

@@ -22,9 +22,9 @@ struct kit {
 struct file {
     const char *key, *variant;
     uint64_t length;
-    unsigned edition;    /* decides the version, and with the key the bytes */
-    const char *twin;    /* if set, the key that decides the bytes */
-    uint64_t odd_offset; /* if not 0, the one byte that differs from the twin's */
+    unsigned edition;     /* decides the version, and with the key the bytes */
+    const char *original; /* if set, the key that decides the bytes */
+    uint64_t odd_offset;  /* if not 0, the one byte that differs from the original's */
     bool is_chunked, has_no_version, is_private;
     uint64_t sent_bytes; /* by the origin, so far */
 };
@@ -60,7 +60,7 @@ void kit_resize(struct kit *kit, uint64_t capacity_bytes);
 void kit_sql(const struct kit *kit, const char *sql); /* on the first index, while closed */
 void kit_await_commit(struct kit *kit);
 void kit_await_merges(struct kit *kit);
-void kit_sweep(struct kit *kit); /* for orphans, without waiting for the janitor */
+void kit_sweep(struct kit *kit); /* for orphans, without waiting for the maintainers */
 uint64_t kit_seed(void);         /* $LFCACHE_SEED, or 1 */
 
 /* Runs the loop until the condition holds; fails after some seconds. */

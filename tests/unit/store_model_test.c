@@ -32,15 +32,15 @@ static uint64_t below(struct model *model, uint64_t limit)
 static void publish_edition(struct model *model, size_t index)
 {
     struct file *file = &model->files[index];
-    bool is_twin = index < 3;
+    bool is_duplicate = index < 3;
 
-    *file =
-        (struct file){keys[index],
-                      .length = is_twin ? KiB(300) : 1 + below(model, index == 3 ? MiB(5) : MiB(1)),
-                      .edition = file->edition + 1,
-                      .twin = is_twin ? "twin" : NULL,
-                      .is_chunked = below(model, 6) == 0,
-                      .has_no_version = below(model, 6) == 0};
+    *file = (struct file){keys[index],
+                          .length = is_duplicate ? KiB(300)
+                                                 : 1 + below(model, index == 3 ? MiB(5) : MiB(1)),
+                          .edition = file->edition + 1,
+                          .original = is_duplicate ? "original" : NULL,
+                          .is_chunked = below(model, 6) == 0,
+                          .has_no_version = below(model, 6) == 0};
 }
 
 static void seat_client(struct model *model, size_t seat)

@@ -1,0 +1,185 @@
+/* What the policy is asked and told about an open file. */
+#include "base/clock.h"
+#include "store/catalog/catalog.h"
+
+/* Bounded, since the files that make way for a step are evicted at once. */
+uint64_t budget_step_bytes(const struct store *store)
+{
+    return block_floor(MIN(MAX(store->capacity_bytes / 16, MiB(64)), GiB(1)));
+}
+
+uint64_t budget_first_step(const struct store *store, uint64_t bytes)
+{
+    return bytes > store->capacity_bytes ? bytes : MIN(bytes, budget_step_bytes(store));
+}
+
+/* Part of a file that could never be kept whole is not worth any other file. */
+static bool may_take(const struct blob *blob, uint64_t more_bytes)
+{
+    const struct store *store = blob->store;
+    bool is_giant = blob->length != STORE_LENGTH_UNKNOWN && blob->length > store->capacity_bytes;
+
+    return more_bytes <= (is_giant ? room_free_bytes(store) : store->capacity_bytes);
+}
+
+/* A pinned file comes in as one that the policy has asked for. */
+static struct policy_access begin_asking(struct blob *blob)
+{
+    struct store *store = blob->store;
+    struct policy_access access = blob->access;
+
+    access.refill |= pins_cover(store, blob->entry);
+    store->evicting_client = access.client;
+    store->is_policy_unsaved = true;
+    room_update(store);
+    return access;
+}
+
+static void set_disk(struct blob *blob, struct disk *disk)
+{
+    if (!disk)
+        return;
+    blob->disk = disk;
+    blob->entry->disk = disk->number;
+}
+
+/* The policy has just taken the blob in. One that has no file yet goes where that has made room. */
+static bool find_place(struct blob *blob, uint64_t bytes, bool is_movable)
+{
+    struct store *store = blob->store;
+    struct policy_entry *entry = &blob->entry->policy;
+    uint64_t passing_bytes = blob->passing_bytes;
+
+    charge_passing(blob, 0);
+    if (is_movable && !room_is_on(blob->disk, bytes, 1))
+        set_disk(blob, room_choose_disk(store, bytes));
+    if (room_is_on(blob->disk, bytes, 1))
+        return true;
+    policy_hold(store->policy, entry);
+    bool has_place = room_make_on(blob->disk, bytes, 1);
+    policy_release(store->policy, entry);
+    if (!has_place) {
+        policy_remove(store->policy, entry);
+        charge_passing(blob, passing_bytes);
+    }
+    return has_place;
+}
+
+bool budget_admit(struct blob *blob, uint64_t bytes)
+{
+    struct store *store = blob->store;
+    struct entry *entry = blob->entry;
+    uint64_t length = blob->length == STORE_LENGTH_UNKNOWN ? bytes : blob->length;
+    bool is_movable = !blob->disk || !blob->has_had_writer;
+
+    bytes = MAX(bytes, MIN_CHARGE_BYTES);
+    if (!blob->disk)
+        set_disk(blob, room_choose_disk(store, bytes));
+    bool is_kept = !blob->is_unwanted && disk_takes_writes(blob->disk) && may_take(blob, bytes);
+    if (is_kept) {
+        struct policy_access access = begin_asking(blob);
+
+        journal_tally(blob, bytes);
+        is_kept = policy_admit(store->policy, &entry->policy, bytes, &access) &&
+                  find_place(blob, bytes, is_movable);
+        store->evicting_client = 0;
+    }
+    if (!is_kept) {
+        blob->fate = length > store->tuning.capacity_bytes ? BLOB_TOO_LARGE : BLOB_NOT_ADMITTED;
+        return false;
+    }
+    blob->fate = BLOB_KEPT;
+    blob->defers_requests = !entry->is_speculative;
+    charge_start(store, entry);
+    charge_update_hold(store, entry);
+    journal_blob(blob);
+    events_review(store, entry);
+    events_note_request(blob);
+    return true;
+}
+
+void budget_count_miss(struct blob *blob)
+{
+    if (blob->is_unwanted || blob->length > blob->store->capacity_bytes)
+        return;
+    journal_tally(blob, blob->length);
+    policy_miss(blob->store->policy, blob->entry->policy.key, blob->length, &blob->access);
+}
+
+static bool grow_kept(struct blob *blob, uint64_t before, uint64_t after)
+{
+    struct store *store = blob->store;
+    struct policy_entry *entry = charge_enrol(store, blob->entry);
+    struct policy_access access = begin_asking(blob);
+
+    access.time = clock_unix_seconds();
+    bool has_grown = policy_resize_entry(store->policy, entry, after, &access);
+    if (has_grown && !room_make_on(blob->disk, after - before, 0)) {
+        policy_resize_entry(store->policy, entry, before, &access);
+        has_grown = false;
+    }
+    if (has_grown)
+        charge_change(store, blob->entry, before, after);
+    store->evicting_client = 0;
+    return has_grown;
+}
+
+bool budget_grow(struct blob *blob, uint64_t bytes)
+{
+    uint64_t before = blob_is_kept(blob) ? blob->entry->policy.size : blob->passing_bytes;
+
+    if (!disk_takes_writes(blob->disk))
+        return false;
+    if (bytes <= before)
+        return true;
+    if (blob_is_kept(blob))
+        return may_take(blob, bytes - before) && grow_kept(blob, before, bytes);
+    if (!room_for_passing(blob->disk, bytes - before))
+        return false;
+    charge_passing(blob, bytes);
+    return true;
+}
+
+static void redeem(struct store *store, struct entry *entry, uint64_t client)
+{
+    struct store_event event = {STORE_REDEEMED, entry->names->by_key.hash, entry_bytes(entry),
+                                client, NULL};
+
+    entry->is_speculative = false;
+    store->stats.bytes_ahead_used += event.bytes;
+    events_post(store, event);
+    if (entry->is_in_index)
+        journal_merge_candidate(
+            store, (struct merge_candidate){entry_id(entry), blob_fingerprint(entry_blob(entry))});
+}
+
+void budget_hit(struct blob *blob, const struct policy_access *access)
+{
+    struct store *store = blob->store;
+    struct entry *entry = blob->entry;
+
+    if (access->speculative || access->refill)
+        return;
+    blob->access = *access;
+    blob->hits++;
+    if (!entry)
+        return;
+    entry->last_used = access->time;
+    if (entry->is_speculative)
+        redeem(store, entry, access->client);
+    if (!entry->is_kept)
+        return;
+    blob->defers_requests = true;
+    store->is_policy_unsaved = true;
+    policy_hit(store->policy, charge_enrol(store, entry), access);
+    journal_tally(blob, entry->policy.size);
+    events_note_request(blob);
+    entry->unsaved_hits++;
+    journal_usage(store, entry);
+}
+
+void budget_end_download(struct blob *blob, const struct policy_access *access)
+{
+    if (blob_is_kept(blob))
+        policy_close(blob->store->policy, charge_enrol(blob->store, blob->entry), access);
+}

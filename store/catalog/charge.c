@@ -1,0 +1,138 @@
+/* A kept blob is charged for the blocks that it has and those that its writers have reserved. So is
+ * a passing one, but to another account. */
+#include "store/catalog/catalog.h"
+
+void charge_change(struct store *store, const struct entry *entry, uint64_t before, uint64_t after)
+{
+    struct disk *disk = store->disks[entry->disk];
+
+    store->stats.bytes_stored += after - before;
+    disk->charged_bytes += after - before;
+    if (entry->is_held)
+        disk->held_bytes += after - before;
+}
+
+void charge_passing(struct blob *blob, uint64_t bytes)
+{
+    if (!blob->disk)
+        return;
+    blob->store->passing_bytes += bytes - blob->passing_bytes;
+    blob->disk->passing_bytes += bytes - blob->passing_bytes;
+    blob->passing_bytes = bytes;
+}
+
+void charge_start(struct store *store, struct entry *entry)
+{
+    entry->is_kept = true;
+    entry->is_victim = false;
+    entry->generation = store->generation;
+    store->stats.objects++;
+    store->disks[entry->disk]->files++;
+    charge_change(store, entry, 0, entry->policy.size);
+}
+
+void charge_stop(struct store *store, struct entry *entry)
+{
+    entry->is_kept = false;
+    store->stats.objects--;
+    store->disks[entry->disk]->files--;
+    charge_change(store, entry, entry->policy.size, 0);
+    if (entry_blob(entry))
+        entry_blob(entry)->defers_requests = false;
+}
+
+void charge_move(struct store *store, struct entry *entry, const struct disk *to)
+{
+    charge_change(store, entry, entry->policy.size, 0);
+    store->disks[entry->disk]->files--;
+    entry->disk = to->number;
+    store->disks[entry->disk]->files++;
+    charge_change(store, entry, 0, entry->policy.size);
+}
+
+struct policy_entry *charge_enrol(struct store *store, struct entry *entry)
+{
+    if (entry->is_kept && entry->generation != store->generation) {
+        entry->generation = store->generation;
+        policy_restore(store->policy, &entry->policy, entry->policy.size, entry->last_used, 0);
+    }
+    return &entry->policy;
+}
+
+static void set_held(struct store *store, struct entry *entry, bool is_held)
+{
+    if (is_held == entry->is_held)
+        return;
+    entry->is_held = is_held;
+    store->disks[entry->disk]->held_bytes += is_held ? entry->policy.size : -entry->policy.size;
+    (is_held ? policy_hold : policy_release)(store->policy, charge_enrol(store, entry));
+}
+
+void charge_update_hold(struct store *store, struct entry *entry)
+{
+    if (!entry || !entry->is_kept)
+        return;
+    const struct blob *blob = entry_blob(entry);
+    set_held(store, entry, (blob && !list_is_empty(&blob->users)) || pins_cover(store, entry));
+}
+
+void charge_add_user(struct blob *blob, struct user *user)
+{
+    blob_mark_busy(blob);
+    list_push_back(&blob->users, &user->link);
+    charge_update_hold(blob->store, blob->entry);
+}
+
+void charge_remove_user(struct blob *blob, struct user *user)
+{
+    if (!list_is_linked(&user->link))
+        return;
+    list_remove(&user->link);
+    charge_update_hold(blob->store, blob->entry);
+}
+
+void charge_shrink(struct blob *blob, uint64_t bytes)
+{
+    struct store *store = blob->store;
+
+    if (!blob_is_kept(blob)) {
+        charge_passing(blob, bytes);
+        return;
+    }
+    uint64_t before = blob->entry->policy.size, after = MAX(bytes, MIN_CHARGE_BYTES);
+    if (after >= before)
+        return;
+    policy_resize_entry(store->policy, charge_enrol(store, blob->entry), after, &blob->access);
+    charge_change(store, blob->entry, before, after);
+}
+
+void charge_restore(struct store *store, struct entry *entry, const struct usage_row *row)
+{
+    entry->policy.key = row->policy_key;
+    entry->last_used = row->last_used;
+    policy_restore(store->policy, &entry->policy, MAX(row->bytes, MIN_CHARGE_BYTES), row->last_used,
+                   row->policy == store->policy_tag ? row->standing : 0);
+    entry->is_speculative = entry->policy.speculative;
+    charge_start(store, entry);
+}
+
+void charge_forget(struct store *store, struct entry *entry)
+{
+    if (!entry->is_kept)
+        return;
+    set_held(store, entry, false);
+    charge_stop(store, entry);
+    if (entry->generation == store->generation)
+        policy_remove(store->policy, &entry->policy);
+}
+
+struct usage_row charge_usage_row(struct store *store, struct entry *entry)
+{
+    return (struct usage_row){
+        .id = entry_id(entry),
+        .policy_key = entry->policy.key,
+        .last_used = entry->last_used,
+        .standing = policy_standing(store->policy, charge_enrol(store, entry)),
+        .policy = store->policy_tag,
+    };
+}
