@@ -57,6 +57,21 @@ static void count_small(struct recorder *recorder, const struct transfer *transf
     }
 }
 
+/* A server may merge or reorder ranges, so those asked for stand only if the body agrees. */
+static void resolve_parts(const char *asked, struct transfer_record *record,
+                          struct span parts[MAX_RANGES])
+{
+    struct ranges ranges = {0};
+
+    if (asked && record->has_size && ranges_parse(asked, &ranges)) {
+        size_t count = ranges_resolve(&ranges, record->size, parts);
+
+        record->parts = parts;
+        record->part_count = count > 0 && parts->start == record->offset ? count : 0;
+    }
+    free(ranges.items);
+}
+
 static void log_large(struct recorder *recorder, struct transfer *transfer)
 {
     const struct settings *settings = recorder->settings;
@@ -65,7 +80,9 @@ static void log_large(struct recorder *recorder, struct transfer *transfer)
     struct address_text server_text = address_format(&server);
     struct transfer_record record = transfer->record;
     uint8_t sum[SHA256_DIGEST_LENGTH];
+    struct span parts[MAX_RANGES];
 
+    resolve_parts(transfer->ranges, &record, parts);
     if (record.complete && transfer->is_hashed &&
         digest_end(recorder->hasher, &transfer->digest, sum))
         record.sha256 = sum;

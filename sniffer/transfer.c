@@ -68,6 +68,7 @@ void transfer_free(struct transfer *transfer)
     transfer_set_text(transfer, &transfer->record.url, NULL);
     transfer_set_text(transfer, &transfer->record.validator, NULL);
     transfer_set_text(transfer, &transfer->record.encoding, NULL);
+    budget_free(transfer->recorder->budget, transfer->ranges);
     budget_free(transfer->recorder->budget, transfer);
 }
 

@@ -9,7 +9,7 @@
 #define LARGEST_FILE_BYTES ((uint64_t)1 << 48)
 
 /* Texts are cut here, so that a line of the log stays within what its readers take. */
-enum { LONGEST_URL = 8192, LONGEST_TEXT = 256 };
+enum { LONGEST_URL = 8192, LONGEST_RANGES = 8192, LONGEST_TEXT = 256 };
 
 struct chunk;
 
@@ -17,6 +17,7 @@ struct transfer {
     /* The protocol fills in what it learns; its texts go through transfer_set_text(). Times,
      * addresses and the hash are filled in when the transfer is logged. */
     struct transfer_record record;
+    char *ranges; /* the Range field that a multipart body answers, from the budget; or NULL */
     struct endpoint client, server;
     bool is_between_peers; /* the server is somebody's own machine too */
     bool is_hashed;        /* the protocol sets this before the first byte */

@@ -151,8 +151,7 @@ static void take_request(struct flow *flow, struct message *message, const struc
     struct buffer url = {0};
 
     http_head_url(head, flow_endpoint(flow, SERVER), &url);
-    http_queue_add(flow_budget(flow), &http->queue, &message->start, head->method,
-                   buffer_text(&url));
+    http_queue_add(flow_budget(flow), &http->queue, &message->start, head, buffer_text(&url));
     if (message->body.left || message->body.framing != BY_LENGTH) {
         begin_transfer(flow, message, message->start.time_us, head->method, buffer_text(&url));
         describe_body(message, head);
@@ -188,6 +187,15 @@ static bool follows_unseen_request(const struct flow *flow, const struct message
     return !http->messages[CLIENT] && seq_is_ahead(delivered + 1, reply->start.ack, WINDOW_BYTES);
 }
 
+static void describe_request(struct flow *flow, struct transfer *reply,
+                             const struct http_request *request)
+{
+    reply->record.authorized = request->is_authorized;
+    if (reply->record.multipart)
+        reply->ranges =
+            budget_strndup(flow_budget(flow), http_request_ranges(request), LONGEST_RANGES);
+}
+
 static void take_reply(struct flow *flow, struct message *message, const struct http_head *head)
 {
     struct http *http = flow->state;
@@ -216,6 +224,8 @@ static void take_reply(struct flow *flow, struct message *message, const struct 
         begin_transfer(flow, message, request ? request->time_us : message->start.time_us, method,
                        url);
         describe_body(message, head);
+        if (request)
+            describe_request(flow, message->body.transfer, request);
     }
     if (head->status == 204 || head->status == 304 || strcmp(method, "HEAD") == 0)
         leave_out_body(message);

@@ -15,9 +15,24 @@ const char *http_request_url(const struct http_request *request)
     return request->method + strlen(request->method) + 1;
 }
 
-void http_queue_add(struct budget *budget, struct http_queue *queue, const struct chunk *start,
-                    const char *method, const char *url)
+const char *http_request_ranges(const struct http_request *request)
 {
+    const char *url = http_request_url(request);
+
+    return url + strlen(url) + 1;
+}
+
+static const char *several_ranges(const struct fields *fields)
+{
+    const char *range = fields_get(fields, "Range");
+
+    return range && strchr(range, ',') && strlen(range) <= LONGEST_RANGES ? range : "";
+}
+
+void http_queue_add(struct budget *budget, struct http_queue *queue, const struct chunk *start,
+                    const struct http_head *head, const char *url)
+{
+    const char *method = head->method, *ranges = several_ranges(&head->fields);
     size_t url_bytes = strnlen(url, LONGEST_URL);
 
     if (queue->has_orphan && seq_distance(start->seq, queue->orphan_ack) > 0 && !*method)
@@ -29,10 +44,13 @@ void http_queue_add(struct budget *budget, struct http_queue *queue, const struc
     }
 
     struct http_request *request =
-        budget_alloc(budget, sizeof *request + strlen(method) + url_bytes + 2);
+        budget_alloc(budget, sizeof *request + strlen(method) + url_bytes + strlen(ranges) + 3);
     request->time_us = start->time_us;
     request->ack = start->ack;
-    memcpy(stpcpy(request->method, method) + 1, url, url_bytes);
+    request->is_authorized = fields_get(&head->fields, "Authorization") != NULL;
+
+    char *url_end = mempcpy(stpcpy(request->method, method) + 1, url, url_bytes);
+    memcpy(url_end + 1, ranges, strlen(ranges));
     if (queue->last && queue->last->ack == request->ack)
         queue->is_pipelined = true;
     *(queue->last ? &queue->last->next : &queue->first) = request;

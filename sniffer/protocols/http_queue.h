@@ -16,7 +16,9 @@ struct http_request {
     uint32_t ack;
     bool may_hide_more : 1; /* a hole follows */
     bool had_interim : 1;   /* a 1xx reply, so that the final one begins later */
-    char method[];          /* and after it the URL; both "" if they were not captured */
+    bool is_authorized : 1;
+    /* And after it the URL and any list of several ranges; each "" if it was not captured. */
+    char method[];
 };
 
 /* A zeroed queue is empty. */
@@ -31,10 +33,11 @@ struct http_queue {
 };
 
 const char *http_request_url(const struct http_request *request);
+const char *http_request_ranges(const struct http_request *request);
 
 /* `start` is where the message began, and its data is not used. */
 void http_queue_add(struct budget *budget, struct http_queue *queue, const struct chunk *start,
-                    const char *method, const char *url);
+                    const struct http_head *head, const char *url);
 
 /* Messages from `sender` may have passed unseen. */
 void http_queue_note_loss(struct http_queue *queue, enum side sender);

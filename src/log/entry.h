@@ -4,6 +4,7 @@
 #include <stdbool.h>
 #include <stdint.h>
 
+#include "http/freshness.h"
 #include "log/transfer.h"
 
 enum { LOG_DIGEST_BYTES = 32 };
@@ -24,24 +25,37 @@ enum log_extent {
     LOG_WHOLE,       /* the file is `bytes` long */
     LOG_ABOUT_WHOLE, /* the same, but `bytes` includes headers */
     LOG_RANGE,       /* `bytes` from `offset` on */
+    LOG_PARTS,       /* `bytes` in `parts`, of which there are several */
     LOG_UNPLACED,    /* `bytes` from somewhere in the file */
 };
 
-/* The strings last until the next entry is read. */
+/* Whatever it points to lasts until the next entry is read. */
 struct log_entry {
     enum log_kind kind;
     enum log_extent extent;
     double time, duration; /* the start in Unix seconds; the duration is 0 if unknown */
     const char *client;    /* without a port */
     const char *url;       /* or whatever else the log calls the file; "" if unknown */
-    const char *identity;  /* equal for the URLs that the log's writer took for one file */
+    const char *service;   /* lancache's label, under which it shares files; or NULL */
     const char *validator; /* or NULL */
     uint64_t bytes, offset;
-    uint64_t size;    /* of the whole file, or 0 if unknown */
-    bool plain;       /* the log can say no more of a file than its name and size */
-    bool from_cache;  /* the duration says nothing about the origin */
-    bool uncacheable; /* a shared cache may not store the reply */
-    bool has_digest;  /* of the whole file */
+    const struct span *parts;
+    size_t part_count;
+    uint64_t size;        /* of the whole file, or 0 if unknown */
+    bool plain;           /* the log can say no more of a file than its name and size */
+    bool from_cache;      /* the duration says nothing about the origin */
+    enum refusal refusal; /* why no shared cache may store the reply, whatever its size */
+    bool has_digest;      /* of the whole file */
     uint8_t digest[LOG_DIGEST_BYTES];
     const struct totals_record *totals;
 };
+
+/* The least size that the file of a download can have. */
+static inline uint64_t log_entry_reach(const struct log_entry *entry)
+{
+    uint64_t reach = entry->part_count ? 0 : entry->offset + entry->bytes;
+
+    for (size_t i = 0; i < entry->part_count; i++)
+        reach = MAX(reach, entry->parts[i].end);
+    return reach;
+}

@@ -16,11 +16,13 @@ noinst_LIBRARIES += liblogreader.a
 liblogreader_a_SOURCES = \
 	src/log/entry.h \
 	src/log/formats.h \
+	src/log/parse_acng.c \
 	src/log/parse_common.c \
 	src/log/parse_csv.c \
 	src/log/parse_json.c \
 	src/log/parse_squid.c \
+	src/log/parse_web.c \
 	src/log/parser.c src/log/parser.h \
 	src/log/reader.c src/log/reader.h \
 	src/log/timestamp.c src/log/timestamp.h
-LOG_READER_LIBS = liblogreader.a $(JANSSON_LIBS) $(CRYPTO_LIBS)
+LOG_READER_LIBS = liblogreader.a $(HTTP_LIBS) $(JANSSON_LIBS) $(CRYPTO_LIBS)

@@ -29,53 +29,6 @@ static char *take_quoted(char **rest)
     return NULL;
 }
 
-/* What is left of a request line after its method. A careless client leaves blanks in it. */
-static const char *target_of(char *rest)
-{
-    char *version = strrchr(rest, ' ');
-
-    if (version && strncmp(version, " HTTP/", strlen(" HTTP/")) == 0)
-        *version = '\0';
-    return rest;
-}
-
-static const char *absolute_url(struct log_parser *parser, const char *host, const char *target)
-{
-    if (*target != '/' || !host || !*host || strcmp(host, "-") == 0)
-        return target;
-    buffer_truncate(&parser->url, 0);
-    buffer_printf(&parser->url, "http://%s%s", host, target);
-    return parser->url.data;
-}
-
-static void place_range(struct log_entry *entry, const char *range)
-{
-    if (!range || strncmp(range, "bytes=", strlen("bytes=")) != 0 || strchr(range, ','))
-        return;
-    range += strlen("bytes=");
-    if (number_scan(&range, &entry->offset))
-        entry->extent = LOG_RANGE;
-}
-
-/* lancache files a download under its service and path, whatever the host and the query. A host
- * that belongs to no service stands in for one, and nothing is assumed of its queries. */
-void locate_lancache(struct log_parser *parser, const struct lancache_request *request,
-                     struct log_entry *entry)
-{
-    const char *service = request->service;
-
-    entry->url = absolute_url(parser, request->host, request->target);
-    if (entry->extent == LOG_UNPLACED)
-        place_range(entry, request->range);
-    if (!*service || strcmp(service, "-") == 0 || strpbrk(service, ".:") ||
-        (request->host && strcmp(service, request->host) == 0))
-        return;
-    buffer_truncate(&parser->identity, 0);
-    buffer_printf(&parser->identity, "[%s]", service);
-    buffer_add(&parser->identity, request->target, strcspn(request->target, "?"));
-    entry->identity = parser->identity.data;
-}
-
 static void finish_lancache(struct log_parser *parser, char *label, const char *target, char *rest,
                             struct log_entry *entry)
 {
@@ -85,8 +38,9 @@ static void finish_lancache(struct log_parser *parser, char *label, const char *
     for (size_t i = 0; i < FIELDS; i++)
         fields[i] = take_quoted(&rest);
     label[strcspn(label, "]")] = '\0';
-    locate_lancache(
-        parser, &(struct lancache_request){label + 1, fields[HOST], target, fields[RANGE]}, entry);
+    take_service(label + 1, fields[HOST], entry);
+    take_url(parser, NULL, fields[HOST], target, entry);
+    take_range(parser, fields[RANGE], entry);
 }
 
 /* Apache's vhost_combined puts the server before the client. */
@@ -112,7 +66,7 @@ enum log_parse_result parse_common_line(struct log_parser *parser, char *line,
     if (!time || time == line)
         return PARSE_UNKNOWN;
     *rest++ = *time++ = '\0';
-    if (!timestamp_parse(time, &entry->time))
+    if (timestamp_parse(time, &parser->dates, &entry->time) != TIMESTAMP_GOOD)
         return parse_fault(err, "time", time, "is not like 17/May/2015:10:05:03 +0000");
 
     char *request = take_quoted(&rest);
@@ -129,10 +83,10 @@ enum log_parse_result parse_common_line(struct log_parser *parser, char *line,
     char *first = take_word(&line);
     if (*first == '[' && (!strchr(first, ':') || strstr(line, " / "))) {
         entry->client = take_word(&line);
-        finish_lancache(parser, first, target_of(request), rest, entry);
+        finish_lancache(parser, first, target_of_request(request), rest, entry);
     } else {
-        entry->url =
-            absolute_url(parser, take_virtual_host(&line, entry, first), target_of(request));
+        take_url(parser, NULL, take_virtual_host(&line, entry, first), target_of_request(request),
+                 entry);
 
         const char *result = strrchr(rest, '"') ? strrchr(rest, '"') + 1 : rest;
         if (strstr(result, "TCP_") && strchr(result, ':'))

@@ -1,10 +1,9 @@
-/* CSV as programs, people and spreadsheets write it. */
+/* CSV as programs, people and spreadsheets write it, and Zeek's tab-separated logs. */
 #include <ctype.h>
 #include <string.h>
 
 #include "base/size.h"
 #include "log/formats.h"
-#include "log/timestamp.h"
 
 enum { MAX_CELLS = 256 };
 
@@ -67,8 +66,10 @@ static char *unquote(char *quote, char **text_end, struct row *row)
     return from + !row->open_quote;
 }
 
-static void split(char *line, char separator, struct row *row)
+static void split(char *line, const struct csv_layout *layout, struct row *row)
 {
+    char separator = layout->separator;
+
     row->cells[0] = "";
     row->count = 0;
     row->blank = true;
@@ -78,7 +79,7 @@ static void split(char *line, char separator, struct row *row)
             line++;
 
         char *start = line, *end = NULL;
-        if (*line == '"')
+        if (*line == '"' && !layout->is_unquoted)
             line = unquote(line, &end, row);
         while (*line && *line != separator)
             line++;
@@ -120,31 +121,65 @@ static char likeliest_separator(const char *line)
     return separators[best];
 }
 
+/* Returns whether they are those of nginx or Zeek, which the name for the size gives away. */
+static bool find_web_columns(const struct row *row, unsigned positions[WEB_FIELDS])
+{
+    unsigned ranks[WEB_FIELDS], rank;
+
+    for (unsigned position = 1; position <= row->count; position++) {
+        enum web_field field = web_field_named(row->cells[position], &rank);
+
+        if (field < WEB_FIELDS && (!positions[field] || rank < ranks[field])) {
+            positions[field] = position;
+            ranks[field] = rank;
+        }
+    }
+    return positions[WEB_TIME] && strchr(row->cells[positions[WEB_BODY_BYTES]], '_');
+}
+
+static enum log_parse_result find_columns(const struct row *row, unsigned positions[CSV_COLUMNS],
+                                          struct error *err)
+{
+    unsigned found = 0;
+
+    for (enum csv_column column = 0; column < CSV_COLUMNS; column++) {
+        positions[column] = find_column(row, column);
+        found += positions[column] > 0;
+    }
+    if (found < 2)
+        return PARSE_UNKNOWN;
+    if (!positions[CSV_SIZE])
+        positions[CSV_SIZE] = positions[CSV_BYTES];
+    for (enum csv_column column = 0; column <= CSV_SIZE; column++) {
+        if (!positions[column] && column != CSV_CLIENT) {
+            error_set(err, "the header has no column \"%s\"", column_names[column][0]);
+            return PARSE_BAD;
+        }
+    }
+    return PARSE_HEADER;
+}
+
 enum log_parse_result parse_csv_header(struct log_parser *parser, char *line,
                                        struct log_entry *entry UNUSED, struct error *err)
 {
     struct csv_layout layout = {.separator = likeliest_separator(line)};
-    unsigned found = 0;
+    bool is_quoted = *line == '"';
     struct row row;
 
-    split(line, layout.separator, &row);
+    split(line, &layout, &row);
     if (row.blank)
         return PARSE_NOTHING;
-    for (enum csv_column column = 0; column < CSV_COLUMNS; column++) {
-        layout.positions[column] = find_column(&row, column);
-        found += layout.positions[column] > 0;
+    if (strcasecmp(row.cells[1], "#fields") == 0) { /* Zeek's, and above no column */
+        memmove(&row.cells[1], &row.cells[2], --row.count * sizeof *row.cells);
+        layout.is_unquoted = layout.separator == '\t' && !is_quoted;
     }
-    if (found < 2)
-        return PARSE_UNKNOWN;
-    if (!layout.positions[CSV_SIZE])
-        layout.positions[CSV_SIZE] = layout.positions[CSV_BYTES];
-    for (enum csv_column column = 0; column <= CSV_SIZE; column++) {
-        if (!layout.positions[column] && column != CSV_CLIENT) {
-            error_set(err, "the header has no column \"%s\"", column_names[column][0]);
-            parser->csv.refused = true;
-            return PARSE_BAD;
-        }
-    }
+    layout.is_web = find_web_columns(&row, layout.web_positions);
+
+    enum log_parse_result result =
+        layout.is_web ? PARSE_HEADER : find_columns(&row, layout.positions, err);
+    parser->csv.refused |= result == PARSE_BAD;
+    if (result != PARSE_HEADER)
+        return result;
     layout.cell_count = row.count;
     while (!*row.cells[layout.cell_count])
         layout.cell_count--;
@@ -167,8 +202,7 @@ static size_t group_mark_length(const char *at, char separator)
     return 0;
 }
 
-/* Takes 1234567, 1,234,567, 1.234.567, 1234567.00 and 1.2 MB, but not the rounded 1.23E+06. */
-static bool parse_bytes(const char *text, char separator, uint64_t *bytes)
+bool bytes_parse(const char *text, char separator, uint64_t *bytes)
 {
     const char *at = text;
     struct error ignored;
@@ -199,9 +233,9 @@ static enum log_parse_result read_extras(const char *const cells[], char separat
 
     if (*cells[CSV_DURATION] && !seconds_parse(cells[CSV_DURATION], &entry->duration))
         return parse_fault(err, "duration", cells[CSV_DURATION], "is not a number of seconds");
-    if (*cells[CSV_OFFSET] && !parse_bytes(cells[CSV_OFFSET], separator, &entry->offset))
+    if (*cells[CSV_OFFSET] && !bytes_parse(cells[CSV_OFFSET], separator, &entry->offset))
         return parse_fault(err, "offset", cells[CSV_OFFSET], "is not a whole number of bytes");
-    if (*cells[CSV_BYTES] && !parse_bytes(cells[CSV_BYTES], separator, &entry->bytes))
+    if (*cells[CSV_BYTES] && !bytes_parse(cells[CSV_BYTES], separator, &entry->bytes))
         return parse_fault(err, "length", cells[CSV_BYTES], "is not a whole number of bytes");
     if (*cells[CSV_SHA256] && !take_digest(entry, cells[CSV_SHA256]))
         return parse_fault(err, "SHA-256", cells[CSV_SHA256], "is not 64 hex digits");
@@ -213,13 +247,30 @@ static enum log_parse_result read_extras(const char *const cells[], char separat
     return PARSE_ENTRY;
 }
 
-static enum log_parse_result read_row(const struct csv_layout *layout, char *line,
-                                      struct log_entry *entry, struct error *err)
+static enum log_parse_result read_web_row(struct log_parser *parser, const struct row *row,
+                                          struct log_entry *entry, struct error *err)
+{
+    const char *fields[WEB_FIELDS];
+
+    if (*row->cells[1] == '#')
+        return PARSE_NOTHING;
+    for (size_t i = 0; i < WEB_FIELDS; i++) {
+        unsigned position = parser->csv.web_positions[i];
+
+        if (position > row->count || (position == row->count && row->open_quote))
+            return parse_fault(err, "end of the row", "", "");
+        fields[i] = position ? row->cells[position] : NULL;
+    }
+    return read_web_fields(parser, fields, entry, err);
+}
+
+static enum log_parse_result read_row(struct log_parser *parser, const struct csv_layout *layout,
+                                      char *line, struct log_entry *entry, struct error *err)
 {
     const char *cells[CSV_COLUMNS];
     struct row row;
 
-    split(line, layout->separator, &row);
+    split(line, layout, &row);
     if (row.blank)
         return PARSE_NOTHING;
     for (unsigned position = layout->cell_count + 1; position <= row.count; position++) {
@@ -228,18 +279,21 @@ static enum log_parse_result read_row(const struct csv_layout *layout, char *lin
             return PARSE_BAD;
         }
     }
+    if (layout->is_web)
+        return read_web_row(parser, &row, entry, err);
     for (size_t i = 0; i < CSV_COLUMNS; i++) {
         if (row.open_quote && layout->positions[i] >= row.count)
             return parse_fault(err, "closing quote", "", "");
         cells[i] = row.cells[layout->positions[i] <= row.count ? layout->positions[i] : 0];
     }
-    if (!timestamp_parse(cells[CSV_TIME], &entry->time))
-        return parse_fault(err, "time", cells[CSV_TIME],
-                           "is neither Unix seconds nor a date like 2024-02-01 13:45:00");
     if (!*cells[CSV_OBJECT])
         return parse_fault(err, "object", "", "");
-    if (!parse_bytes(cells[CSV_SIZE], layout->separator, &entry->size))
+    if (!bytes_parse(cells[CSV_SIZE], layout->separator, &entry->size))
         return parse_fault(err, "size", cells[CSV_SIZE], "is not a whole number of bytes");
+
+    enum log_parse_result result = take_time(parser, cells[CSV_TIME], entry, err);
+    if (result != PARSE_ENTRY)
+        return result;
     entry->client = cells[CSV_CLIENT];
     entry->url = cells[CSV_OBJECT];
     entry->bytes = entry->size;
@@ -250,7 +304,7 @@ static enum log_parse_result read_row(const struct csv_layout *layout, char *lin
 enum log_parse_result parse_csv_row(struct log_parser *parser, char *line, struct log_entry *entry,
                                     struct error *err)
 {
-    return parser->csv.separator ? read_row(&parser->csv, line, entry, err) : PARSE_UNKNOWN;
+    return parser->csv.separator ? read_row(parser, &parser->csv, line, entry, err) : PARSE_UNKNOWN;
 }
 
 enum log_parse_result parse_csv_headless(struct log_parser *parser, char *line,
@@ -262,9 +316,12 @@ enum log_parse_result parse_csv_headless(struct log_parser *parser, char *line,
         .positions = {[CSV_TIME] = 1, [CSV_CLIENT] = 2, [CSV_OBJECT] = 3, [CSV_SIZE] = 4},
     };
 
-    if (parser->csv.separator || parser->csv.refused ||
-        read_row(&layout, line, entry, err) != PARSE_ENTRY)
+    if (parser->csv.separator || parser->csv.refused)
+        return PARSE_UNKNOWN;
+
+    enum log_parse_result result = read_row(parser, &layout, line, entry, err);
+    if (result != PARSE_ENTRY && result != PARSE_AMBIGUOUS)
         return PARSE_UNKNOWN;
     parser->csv = layout;
-    return PARSE_ENTRY;
+    return result;
 }

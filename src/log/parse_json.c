@@ -1,9 +1,10 @@
-/* lfcache-log(5), as filestats and lfcd write it, and lancache's cachelog-json. */
+/* lfcache-log(5), as filestats and lfcd write it, and the JSON of web servers and Zeek. */
 #include <jansson.h>
+#include <math.h>
+#include <stdio.h>
 #include <string.h>
 
 #include "log/formats.h"
-#include "log/timestamp.h"
 
 /* An object, and the first of its members that was found to hold the wrong thing. */
 struct record {
@@ -60,16 +61,20 @@ static const char *without_port(struct buffer *out, const char *address)
     return buffer_text(out);
 }
 
-/* Whether lfcd's reason for not storing a reply would hold for a cache of any size and policy. */
-static bool is_lasting_refusal(const char *detail)
+/* Of lfcd's reasons for not storing a reply, only those that hold for any configuration count. */
+static enum refusal refusal_of(const struct record *record)
 {
-    static const char *const reasons[] = {"authorized", "no-store", "private",
-                                          "vary-star",  "expired",  "no-validator"};
+    static const enum refusal lasting[] = {
+        REFUSAL_AUTHORIZED,   REFUSAL_NO_STORE,  REFUSAL_PRIVATE,   REFUSAL_VARY,  REFUSAL_EXPIRED,
+        REFUSAL_NO_VALIDATOR, REFUSAL_NO_LENGTH, REFUSAL_BAD_RANGE, REFUSAL_METHOD};
+    const char *detail = get_text(record, "detail", NULL);
 
-    for (size_t i = 0; i < ARRAY_LENGTH(reasons); i++)
-        if (strcmp(detail, reasons[i]) == 0)
-            return true;
-    return false;
+    for (size_t i = 0; detail && i < ARRAY_LENGTH(lasting); i++)
+        if (strcmp(detail, refusal_name(lasting[i])) == 0)
+            return lasting[i];
+    if (has(record, "authorized"))
+        return REFUSAL_AUTHORIZED;
+    return has(record, "uncacheable") ? REFUSAL_NO_STORE : REFUSAL_NONE;
 }
 
 static void classify(struct record *record, struct log_entry *entry)
@@ -90,8 +95,26 @@ static void classify(struct record *record, struct log_entry *entry)
                       has(record, "status") ? get_number(record, "status") : 200);
     }
     entry->from_cache = get_number(record, "bytes_from_cache") > 0;
-    entry->uncacheable =
-        has(record, "uncacheable") || is_lasting_refusal(get_text(record, "detail", ""));
+    entry->refusal = refusal_of(record);
+}
+
+static void read_ranges(struct log_parser *parser, struct record *record, struct log_entry *entry)
+{
+    const json_t *ranges = json_object_get(record->object, "ranges");
+    size_t count = MIN(json_array_size(ranges), MAX_RANGES);
+
+    for (size_t i = 0; i < count; i++) {
+        const json_t *pair = json_array_get(ranges, i);
+        double offset = json_number_value(json_array_get(pair, 0));
+        double bytes = json_number_value(json_array_get(pair, 1));
+
+        if (!(offset >= 0 && bytes >= 1 && offset + bytes <= (double)LOG_LARGEST_BYTES)) {
+            record->faulty = "ranges";
+            return;
+        }
+        parser->parts[i] = (struct span){(uint64_t)offset, (uint64_t)offset + (uint64_t)bytes};
+    }
+    take_parts(parser, count, entry);
 }
 
 /* A transfer that was broken off is the range that it covered. */
@@ -115,29 +138,79 @@ static void measure(struct record *record, struct log_entry *entry)
 
 static void read_transfer(struct log_parser *parser, struct record *record, struct log_entry *entry)
 {
-    entry->client = without_port(&parser->identity, get_text(record, "client", ""));
+    entry->client = without_port(&parser->scratch, get_text(record, "client", ""));
     entry->url = get_text(record, "url", "");
     entry->validator = get_text(record, "validator", NULL);
     entry->bytes = get_number(record, "bytes");
     classify(record, entry);
     if (entry->kind == LOG_DOWNLOAD)
         measure(record, entry);
+    if (entry->kind == LOG_DOWNLOAD && entry->extent == LOG_UNPLACED)
+        read_ranges(parser, record, entry);
 }
 
-static void read_lancache(struct log_parser *parser, struct record *record, struct log_entry *entry)
+/* Whether it has a member that lfcache-log(5) never has, and nginx or Zeek always one of. */
+static bool is_from_web_server(const struct record *record)
 {
-    struct lancache_request request = {
-        .service = get_text(record, "cache_identifier", ""),
-        .host = get_text(record, "host", NULL),
-        .target = get_text(record, "path", ""),
-        .range = get_text(record, "http_range", NULL),
-    };
+    static const char *const marks[] = {"body_bytes_sent",
+                                        "bytes_sent",
+                                        "response_body_len",
+                                        "remote_addr",
+                                        "request",
+                                        "request_uri",
+                                        "uri",
+                                        "path"};
 
-    entry->time = get_real(record, "timestamp");
-    entry->client = get_text(record, "remote_addr", "");
-    entry->bytes = get_number(record, "bytes_sent");
-    classify_http(entry, get_text(record, "method", ""), get_number(record, "status"));
-    locate_lancache(parser, &request, entry);
+    if (json_object_get(record->object, "complete") || has(record, "record"))
+        return false;
+    for (size_t i = 0; i < ARRAY_LENGTH(marks); i++)
+        if (has(record, marks[i]))
+            return true;
+    return false;
+}
+
+static enum log_parse_result read_web_request(struct log_parser *parser, struct log_entry *entry,
+                                              struct error *err)
+{
+    const char *fields[WEB_FIELDS] = {0}, *name;
+    unsigned ranks[WEB_FIELDS], rank;
+    json_t *value;
+
+    json_object_foreach(parser->json, name, value)
+    {
+        enum web_field field = web_field_named(name, &rank);
+        double number = json_number_value(value);
+
+        if (field == WEB_FIELDS || (fields[field] && ranks[field] < rank))
+            continue;
+        ranks[field] = rank;
+        fields[field] = json_string_value(value);
+        if (json_is_number(value)) {
+            snprintf(parser->numbers[field], sizeof *parser->numbers, "%.*f",
+                     number == floor(number) ? 0 : 6, number);
+            fields[field] = parser->numbers[field];
+        }
+    }
+    return read_web_fields(parser, fields, entry, err);
+}
+
+/* Without "escape=json", nginx writes \xHH where JSON wants \u00HH. */
+static json_t *load_object(struct log_parser *parser, const char *line, json_error_t *fault)
+{
+    json_t *object = json_loads(line, JSON_DECODE_INT_AS_REAL, fault);
+    struct buffer *text = &parser->scratch;
+
+    if (object || !strstr(line, "\\x"))
+        return object;
+    buffer_truncate(text, 0);
+    for (size_t length; *line; line += length) {
+        length = *line == '\\' && line[1] ? 2 : 1;
+        if (length == 2 && line[1] == 'x')
+            buffer_add_text(text, "\\u00");
+        else
+            buffer_add(text, line, length);
+    }
+    return json_loads(text->data, JSON_DECODE_INT_AS_REAL, fault);
 }
 
 static void read_totals(struct log_parser *parser, struct record *record, struct log_entry *entry)
@@ -172,7 +245,7 @@ enum log_parse_result parse_json_line(struct log_parser *parser, char *line,
     if (*line != '{')
         return PARSE_UNKNOWN;
     json_decref(parser->json);
-    parser->json = json_loads(line, JSON_DECODE_INT_AS_REAL, &fault);
+    parser->json = load_object(parser, line, &fault);
     if (!parser->json) {
         error_set(err, "not valid JSON: %s", fault.text);
         return PARSE_BAD;
@@ -181,11 +254,11 @@ enum log_parse_result parse_json_line(struct log_parser *parser, char *line,
     struct record record = {.object = parser->json};
     const char *kind = get_text(&record, "record", NULL);
 
+    if (is_from_web_server(&record))
+        return read_web_request(parser, entry, err);
     entry->time = get_real(&record, "time");
     entry->duration = get_real(&record, "duration");
-    if (has(&record, "cache_identifier") && has(&record, "timestamp")) {
-        read_lancache(parser, &record, entry);
-    } else if (!kind) {
+    if (!kind) {
         if (!has(&record, "time") || !has(&record, "bytes"))
             return parse_fault(err, has(&record, "time") ? "member \"bytes\"" : "time", "", "");
         read_transfer(parser, &record, entry);

@@ -2,15 +2,15 @@
 
 #include <jansson.h>
 #include <openssl/crypto.h>
+#include <stdlib.h>
 #include <string.h>
 
 #include "log/formats.h"
-#include "log/timestamp.h"
 
 /* A row comes last among the formats that may find fault, as nearly any line passes for one. */
 static log_format *const formats[] = {
-    parse_json_line,  parse_squid_line, parse_common_line,
-    parse_csv_header, parse_csv_row,    parse_csv_headless,
+    parse_json_line,  parse_acng_line, parse_squid_line,   parse_common_line,
+    parse_csv_header, parse_csv_row,   parse_csv_headless,
 };
 
 enum log_parse_result parse_fault(struct error *err, const char *what, const char *value,
@@ -44,6 +44,95 @@ void classify_http(struct log_entry *entry, const char *method, uint64_t status)
     entry->extent = status == 206 ? LOG_UNPLACED : LOG_WHOLE;
 }
 
+enum log_parse_result take_time(struct log_parser *parser, const char *text,
+                                struct log_entry *entry, struct error *err)
+{
+    switch (timestamp_parse(text, &parser->dates, &entry->time)) {
+    case TIMESTAMP_GOOD:
+        return PARSE_ENTRY;
+    case TIMESTAMP_AMBIGUOUS:
+        parse_fault(err, "time", text,
+                    "may have its day or its month first; say which with --date-order dmy or mdy");
+        return PARSE_AMBIGUOUS;
+    case TIMESTAMP_OTHER_ORDER:
+        return parse_fault(err, "time", text,
+                           parser->dates.order == DATE_DAY_FIRST
+                               ? "has its month first, but --date-order or an earlier line says dmy"
+                               : "has its day first, but --date-order or an earlier line says mdy");
+    default:
+        return parse_fault(err, "time", text,
+                           "is neither Unix seconds nor a date like 2024-02-01 13:45:00");
+    }
+}
+
+static bool is_given(const char *text)
+{
+    return text && *text && strcmp(text, "-") != 0;
+}
+
+void take_url(struct log_parser *parser, const char *scheme, const char *host, const char *target,
+              struct log_entry *entry)
+{
+    entry->url = target;
+    if (*target != '/' || !is_given(host))
+        return;
+    buffer_truncate(&parser->url, 0);
+    buffer_printf(&parser->url, "%s://%s%s", is_given(scheme) ? scheme : "http", host, target);
+    entry->url = parser->url.data;
+}
+
+/* lancache lets a host that belongs to no service stand in for one. */
+void take_service(const char *label, const char *host, struct log_entry *entry)
+{
+    if (is_given(label) && !strpbrk(label, ".:") && !(host && strcmp(label, host) == 0))
+        entry->service = label;
+}
+
+/* A careless client leaves blanks in it. */
+const char *target_of_request(char *rest)
+{
+    char *version = strrchr(rest, ' ');
+
+    if (version && strncmp(version, " HTTP/", strlen(" HTTP/")) == 0)
+        *version = '\0';
+    return rest;
+}
+
+/* The wrapping of the parts is no part of the file, and is left out of the entry's bytes. */
+void take_parts(struct log_parser *parser, size_t count, struct log_entry *entry)
+{
+    struct span *parts = parser->parts;
+    uint64_t bytes = 0;
+    size_t reached = 0;
+
+    for (; reached < count && bytes < entry->bytes; reached++) {
+        parts[reached].end = MIN(parts[reached].end, parts[reached].start + entry->bytes - bytes);
+        bytes += parts[reached].end - parts[reached].start;
+    }
+    if (reached == 0)
+        return;
+    entry->bytes = bytes;
+    entry->offset = parts->start;
+    entry->extent = reached > 1 ? LOG_PARTS : LOG_RANGE;
+    entry->parts = parts;
+    entry->part_count = reached > 1 ? reached : 0;
+}
+
+void take_range(struct log_parser *parser, const char *range, struct log_entry *entry)
+{
+    struct ranges ranges = {0};
+    bool can_place = entry->extent == LOG_UNPLACED && ranges_parse(range, &ranges);
+
+    for (size_t i = 0; i < ranges.count && !entry->size; i++)
+        can_place &= !ranges.items[i].is_suffix;
+    if (can_place) {
+        uint64_t size = entry->size ? entry->size : LOG_LARGEST_BYTES;
+
+        take_parts(parser, ranges_resolve(&ranges, size, parser->parts), entry);
+    }
+    free(ranges.items);
+}
+
 bool take_digest(struct log_entry *entry, const char *hex)
 {
     size_t length = 0;
@@ -61,8 +150,8 @@ static enum log_parse_result check_entry(struct log_entry *entry, struct error *
         error_set(err, "the duration is out of range");
     else if (MAX(entry->bytes, MAX(entry->size, entry->offset)) > LOG_LARGEST_BYTES)
         error_set(err, "a size is above the limit of 256 TiB");
-    else if (entry->kind == LOG_DOWNLOAD && entry->extent == LOG_RANGE && entry->size &&
-             entry->offset + entry->bytes > entry->size)
+    else if (entry->kind == LOG_DOWNLOAD && entry->size && log_entry_reach(entry) > entry->size &&
+             (entry->extent == LOG_RANGE || entry->extent == LOG_PARTS))
         error_set(err, "the range ends after its file");
     else
         return PARSE_ENTRY;
@@ -103,17 +192,13 @@ enum log_parse_result log_parse(struct log_parser *parser, const char *line, siz
                        "time,client,object,size");
         return PARSE_BAD;
     }
-    if (result != PARSE_ENTRY)
-        return result;
-    if (!entry->identity)
-        entry->identity = entry->url;
-    return check_entry(entry, err);
+    return result == PARSE_ENTRY ? check_entry(entry, err) : result;
 }
 
 void log_parser_free(struct log_parser *parser)
 {
     buffer_free(&parser->words);
     buffer_free(&parser->url);
-    buffer_free(&parser->identity);
+    buffer_free(&parser->scratch);
     json_decref(parser->json);
 }

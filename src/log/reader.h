@@ -3,19 +3,23 @@
 
 #include "base/error.h"
 #include "log/entry.h"
+#include "log/timestamp.h"
 
 enum { LOG_FAULTS_NAMED = 5 };
 
-/* What was wrong with one file. */
-struct log_faults {
-    uint64_t bad_lines;
-    struct error first[LOG_FAULTS_NAMED]; /* each begins with "FILE:LINE" */
+struct log_reading {
+    enum date_order date_order; /* if it is unknown, the log's own dates must show it */
+    /* A failure ends the reading. */
+    int (*visit)(void *context, const struct log_entry *entry, struct error *err);
+    /* Optional; told now and then how much of the file has been read, from 0 to 1. */
+    void (*progress)(void *context, double share);
+    void *context;
+
+    /* The results, also of a reading that fails. */
+    uint64_t entries, bad_lines;
+    struct error faults[LOG_FAULTS_NAMED]; /* the first; each begins with "FILE:LINE" */
 };
 
-/* A failure ends the reading. */
-typedef int log_visitor(void *context, const struct log_entry *entry, struct error *err);
-
-/* Passes over bad lines and describes them in `faults`, also when it fails. The end of a compressed
- * file that was cut short counts as one. A file without a usable line is a failure. */
-int log_read(const char *path, log_visitor *visit, void *context, struct log_faults *faults,
-             struct error *err);
+/* Passes over bad lines. The end of a compressed file that was cut short counts as one. A file that
+ * has nothing else is a failure, but one that is empty, as after a rotation, is not. */
+int log_read(const char *path, struct log_reading *reading, struct error *err);

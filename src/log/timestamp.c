@@ -9,6 +9,7 @@
 
 struct date {
     uint64_t year, month, day;
+    bool may_be_swapped; /* the day and the month */
 };
 
 static bool is_digit(char c)
@@ -90,9 +91,28 @@ static bool scan_date(const char **text, struct date *date)
                number_scan(text, &date->day);
     }
     date->day = first;
-    return (skip_one(text, ".") ? number_scan(text, &date->month)
-                                : skip_one(text, "-/ ") && scan_month_name(text, &date->month)) &&
-           skip_one(text, "-/. ") && number_scan(text, &date->year);
+    date->may_be_swapped = **text != '.';
+    if (!skip_one(text, "-/. "))
+        return false;
+    if (scan_month_name(text, &date->month))
+        date->may_be_swapped = false;
+    else if (!number_scan(text, &date->month))
+        return false;
+
+    const char *year = *text + 1;
+    if (!skip_one(text, "-/. ") || !number_scan(text, &date->year))
+        return false;
+    if (*text - year == 2)
+        date->year += date->year < 70 ? 2000 : 1900;
+    return true;
+}
+
+/* The order that the date itself shows, as it was scanned with its day first. */
+static enum date_order order_shown(struct date date)
+{
+    if (date.day > 12)
+        return DATE_DAY_FIRST;
+    return date.month > 12 ? DATE_MONTH_FIRST : DATE_ORDER_UNKNOWN;
 }
 
 static bool is_real_date(struct date date)
@@ -125,6 +145,8 @@ static bool scan_time_of_day(const char **text, double *seconds)
         return false;
 
     double fraction = scan_fraction(text);
+    if (!skip_word(text, "\u202f")) /* recent locales put no-break spaces before AM and PM */
+        skip_word(text, "\u00a0");
     if (skip_word(text, "pm"))
         hour = hour % 12 + 12;
     else if (skip_word(text, "am"))
@@ -157,21 +179,51 @@ static bool scan_zone(const char **text, double *seconds_east)
     return hours <= 23 && minutes <= 59;
 }
 
-bool timestamp_parse(const char *text, double *unix_seconds)
+static bool scan_rest(const char *text, double *seconds)
 {
-    struct date date;
-    double time_of_day = 0, zone = 0;
+    double zone = 0;
 
+    if (!*text)
+        return true;
+    skip_one(&text, ",");
+    if (!skip_one(&text, "Tt: "))
+        return false;
+    text += strspn(text, " ");
+    if (!scan_time_of_day(&text, seconds) || !scan_zone(&text, &zone))
+        return false;
+    *seconds -= zone;
+    return !*text;
+}
+
+enum timestamp_result timestamp_parse(const char *text, struct dates *dates, double *unix_seconds)
+{
+    struct date date = {0};
+    double time_of_day = 0;
+
+    dates->is_used = false;
     if (seconds_parse(text, unix_seconds)) {
         while (*unix_seconds >= TIMESTAMP_LIMIT)
             *unix_seconds /= 1000;
-        return true;
+        return TIMESTAMP_GOOD;
     }
-    if (!scan_date(&text, &date) || !is_real_date(date))
-        return false;
-    if (skip_one(&text, "Tt: ") &&
-        (!scan_time_of_day(&text, &time_of_day) || !scan_zone(&text, &zone)))
-        return false;
-    *unix_seconds = (double)(days_since_1970(date) * SECONDS_PER_DAY) + time_of_day - zone;
-    return !*text;
+    if (!scan_date(&text, &date) || !scan_rest(text, &time_of_day))
+        return TIMESTAMP_BAD;
+
+    enum date_order order = date.may_be_swapped ? order_shown(date) : DATE_DAY_FIRST;
+    if (!order)
+        order = dates->order;
+    if (order == DATE_MONTH_FIRST)
+        date = (struct date){date.year, date.day, date.month, true};
+    if (!is_real_date(date))
+        return TIMESTAMP_BAD;
+    dates->is_used = date.may_be_swapped;
+    if (date.may_be_swapped) {
+        if (!order && date.day != date.month)
+            return TIMESTAMP_AMBIGUOUS;
+        if (dates->order && order != dates->order)
+            return TIMESTAMP_OTHER_ORDER;
+        dates->order = order;
+    }
+    *unix_seconds = (double)(days_since_1970(date) * SECONDS_PER_DAY) + time_of_day;
+    return TIMESTAMP_GOOD;
 }

@@ -22,6 +22,18 @@ static void open_record(struct buffer *out, const char *kind, double time, doubl
     json_add_real(out, "duration", duration);
 }
 
+static void add_ranges(struct buffer *out, const struct span *parts, size_t count)
+{
+    json_open(out, "ranges", '[');
+    for (size_t i = 0; i < count; i++) {
+        json_open(out, NULL, '[');
+        json_add_number(out, NULL, parts[i].start);
+        json_add_number(out, NULL, parts[i].end - parts[i].start);
+        json_close(out, ']');
+    }
+    json_close(out, ']');
+}
+
 void transfer_record_open(struct buffer *out, const struct transfer_record *record)
 {
     open_record(out, NULL, record->time, record->duration);
@@ -47,6 +59,10 @@ void transfer_record_open(struct buffer *out, const struct transfer_record *reco
         json_add_bool(out, "upload", true);
     if (record->multipart)
         json_add_bool(out, "multipart", true);
+    if (record->part_count)
+        add_ranges(out, record->parts, record->part_count);
+    if (record->authorized)
+        json_add_bool(out, "authorized", true);
     if (record->uncacheable)
         json_add_bool(out, "uncacheable", true);
 }

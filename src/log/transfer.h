@@ -4,6 +4,7 @@
 #include <stdbool.h>
 
 #include "base/buffer.h"
+#include "http/range.h"
 
 /* Members that are NULL, zero or not flagged as known are left out, down to `method`. */
 struct transfer_record {
@@ -21,11 +22,14 @@ struct transfer_record {
     const uint8_t *sha256; /* 32 bytes */
     const char *validator;
     const char *encoding;
-    uint64_t missing;  /* of `bytes`, those that the capture lacks */
-    uint64_t bytes_up; /* the other direction of an opaque flow */
-    bool upload;       /* the body went from client to server */
-    bool multipart;    /* the body wraps several ranges */
-    bool uncacheable;  /* the reply forbids a shared cache to store it */
+    uint64_t missing;         /* of `bytes`, those that the capture lacks */
+    uint64_t bytes_up;        /* the other direction of an opaque flow */
+    bool upload;              /* the body went from client to server */
+    bool multipart;           /* the body wraps several ranges */
+    const struct span *parts; /* those ranges, if they are known */
+    size_t part_count;
+    bool authorized;  /* the request had credentials */
+    bool uncacheable; /* the reply forbids a shared cache to store it */
 };
 
 /* Between the two, a caller may append members of its own with json_add_*(). */

@@ -9,6 +9,7 @@ librules_a_SOURCES = \
 	src/rules/route.c src/rules/route.h \
 	src/rules/rules.c src/rules/rules.h src/rules/rules_private.h src/rules/rules_read.c \
 	src/rules/ruling.c src/rules/ruling.h \
+	src/rules/treatment.c src/rules/treatment.h \
 	src/rules/section.c \
 	src/rules/spelling.c src/rules/spelling.h
 nodist_librules_a_SOURCES = shipped_rules.c

@@ -5,6 +5,7 @@
 #include "base/message.h"
 #include "base/suggest.h"
 #include "sim/commands.h"
+#include "sim/stage.h"
 
 static const struct {
     const char *name;
@@ -22,7 +23,8 @@ static void print_help(FILE *out)
 {
     fputs("Usage: lfcsim COMMAND [OPTION]... [LOG]...\n\n"
           "Finds out from logs what a cache would save. It reads the logs of filestats, lfcd,\n"
-          "Squid, lancache and web servers, and CSV with the columns time,client,object,size.\n\n"
+          "Squid, lancache, apt-cacher-ng, Zeek and web servers, and CSV with the columns\n"
+          "time,client,object,size.\n\n"
           "Commands:\n",
           out);
     for (size_t i = 0; i < ARRAY_LENGTH(commands); i++)
@@ -62,6 +64,7 @@ int main(int argc, char **argv)
     }
 
     int status = dispatch(argc - 1, argv + 1, &err);
+    stage_hide();
     if (status == EXIT_SUCCESS && (fflush(stdout) != 0 || ferror(stdout))) {
         error_sys(&err, errno, "cannot write to standard output");
         status = EXIT_FAILURE;

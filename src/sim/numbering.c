@@ -56,3 +56,12 @@ void numbering_free(struct numbering *numbering)
     free(numbering->slots);
     *numbering = (struct numbering){0};
 }
+
+uint32_t *numbering_identity(uint32_t count)
+{
+    uint32_t *numbers = xcalloc((size_t)count + 1, sizeof *numbers);
+
+    for (uint32_t i = 0; i < count; i++)
+        numbers[i] = i;
+    return numbers;
+}

@@ -21,6 +21,9 @@ void numbering_free(struct numbering *numbering);
 /* Starts to fetch what numbering_get() will read. */
 void numbering_expect(const struct numbering *numbering, uint64_t hash);
 
+/* An array in which each number below `count` stands for itself. The caller frees it. */
+uint32_t *numbering_identity(uint32_t count);
+
 /* A hash of two numbers that no other pair has. */
 static inline uint64_t numbering_pair(uint32_t first, uint32_t second)
 {

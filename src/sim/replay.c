@@ -2,21 +2,32 @@
 
 #include <math.h>
 #include <string.h>
+#include <time.h>
 
 #include "base/alloc.h"
 #include "base/message.h"
 #include "base/size.h"
+#include "policies/admission.h"
 #include "policies/prediction/graph.h"
 #include "sim/cluster/replay.h"
 #include "sim/commands.h"
+#include "sim/further.h"
 #include "sim/groups/replay.h"
+#include "sim/load.h"
+#include "sim/stage.h"
 
 enum { SHARE_UNITS_PER_PERCENT = 1000000, LARGEST_PERCENTAGE = 100000 };
 
+#define USUAL_SIZES "1%,5%,20%"
+
+/* How much of the progress bar goes to reading. */
+#define READING_SHARE 0.3
+
 struct settings {
+    struct model_settings model;
     struct option_list policies;    /* const struct policy_kind *; NULL for all */
     struct option_list cache_sizes; /* struct cache_size */
-    uint64_t min_size, threshold, block_size;
+    uint64_t block_size;
     enum rows_format format;
     struct cluster_settings cluster;
     struct group_settings groups;
@@ -53,6 +64,7 @@ const struct option_type option_cache_size = {sizeof(struct cache_size), parse_c
 const struct option_type option_policy = {sizeof(struct policy_kind *), parse_policy, NULL};
 
 static const struct option_spec specs[] = {
+    CONFIG_OPTION(struct settings),
     {.name = "policy",
      .argument = "A,B|all",
      .type = &option_policy,
@@ -61,16 +73,18 @@ static const struct option_spec specs[] = {
      .splits = true,
      .help = "Eviction policies, as in lfcsim(1); \"default\" is that of lfcd. Without this: that "
              "one, or lru for --nodes."},
-    CACHE_SIZE_OPTION(struct settings, "1%,5%,20%",
-                      "Sizes such as 500G, or percentages of the distinct bytes."),
+    CACHE_SIZE_OPTION(struct settings, cache_sizes,
+                      "Sizes such as 500G, or percentages of the distinct bytes. Without this: "
+                      "that of --config, or " USUAL_SIZES "."),
     MIN_SIZE_OPTION(struct settings),
     THRESHOLD_OPTION(struct settings),
+    RULES_OPTION(struct settings),
+    DATE_ORDER_OPTION(struct settings),
     {.name = "block-size",
      .argument = "SIZE",
      .type = &option_size,
      .offset = offsetof(struct settings, block_size),
-     .initial = "0",
-     .help = "Round ranges outwards to blocks, as lfcd does to 64K."},
+     .help = "Round ranges outwards to blocks; 0 for exact bytes. Without this: as lfcd, 64K."},
     FORMAT_OPTION(struct settings),
     {.name = "nodes",
      .argument = "N",
@@ -112,8 +126,9 @@ static const struct option_spec specs[] = {
      .argument = "P",
      .type = &option_real,
      .offset = offsetof(struct settings, groups.min_probability),
-     .initial = GROUP_MIN_PROBABILITY,
-     .help = "How likely a file must be to join a group."},
+     .help =
+         "How likely a file must be to join a group. Without this: as lfcd, " GROUP_MIN_PROBABILITY
+         "."},
     {.name = "filter-size",
      .argument = "SIZE",
      .type = &option_size,
@@ -174,19 +189,31 @@ void replay_choose_sizes(struct replay *replay, const struct option_list *named)
     }
 }
 
-void replay_add_columns(struct rows *rows, const struct run *run)
+struct replay replay_of(const struct config *config, const struct trace *trace)
 {
-    rows_add_text(rows, "policy", run->policy->name);
-    rows_add_bytes(rows, "cache_bytes", run->cache_bytes);
-    rows_add_count(rows, "requests", run->requests);
-    rows_add_count(rows, "hits", run->hits);
-    rows_add_ratio(rows, "hit_ratio", run->hits, run->requests);
-    rows_add_bytes(rows, "bytes", run->bytes);
-    rows_add_bytes(rows, "hit_bytes", run->hit_bytes);
-    rows_add_ratio(rows, "byte_hit_ratio", run->hit_bytes, run->bytes);
-    rows_add_bytes(rows, "origin_bytes", run->origin_bytes);
-    rows_add_count(rows, "evictions", run->counts.evictions);
-    rows_add_count(rows, "replace_attempts", run->counts.replace_attempts);
+    return (struct replay){.config = config,
+                           .workload = {trace, config->min_file_bytes, BLOCK_BYTES}};
+}
+
+/* A configuration's days begin at an hour of the local time; otherwise at midnight UTC. */
+static int64_t day_start_seconds(const struct replay *replay)
+{
+    time_t start = replay->workload.trace->first_us / MICROSECONDS;
+    struct tm local;
+
+    if (!replay->config->file || !localtime_r(&start, &local))
+        return 0;
+    return (int64_t)replay->config->day_start_hour * 3600 - local.tm_gmtoff;
+}
+
+struct run replay_plan(const struct replay *replay, const struct policy_kind *policy,
+                       uint64_t cache_bytes)
+{
+    return (struct run){.workload = replay->workload,
+                        .policy = policy,
+                        .cache_bytes = cache_bytes,
+                        .threshold_bytes = replay->config->threshold_bytes,
+                        .day_start_seconds = day_start_seconds(replay)};
 }
 
 size_t replay_run_count(const struct replay *replay)
@@ -196,10 +223,34 @@ size_t replay_run_count(const struct replay *replay)
 
 struct run replay_run(const struct replay *replay, size_t index)
 {
-    return (struct run){.workload = replay->workload,
-                        .policy = replay->policies[index % replay->policy_count],
-                        .cache_bytes = replay->cache_sizes[index / replay->policy_count],
-                        .threshold_bytes = replay->threshold_bytes};
+    return replay_plan(replay, replay->policies[index % replay->policy_count],
+                       replay->cache_sizes[index / replay->policy_count]);
+}
+
+/* A configured lfcd is judged as it counts itself: with the small files, which all miss. */
+void replay_add_columns(const struct replay *replay, struct rows *rows, const struct run *run)
+{
+    struct left_out small = replay->config->file ? run->left_out : (struct left_out){0};
+    uint64_t requests = run->requests + small.requests, bytes = run->bytes + small.bytes;
+
+    rows_add_text(rows, "policy", run->policy->name);
+    rows_add_bytes(rows, "cache_bytes", run->cache_bytes);
+    rows_add_count(rows, "requests", requests);
+    rows_add_count(rows, "hits", run->hits);
+    rows_add_ratio(rows, "hit_ratio", run->hits, requests);
+    rows_add_bytes(rows, "bytes", bytes);
+    rows_add_bytes(rows, "hit_bytes", run->hit_bytes);
+    rows_add_ratio(rows, "byte_hit_ratio", run->hit_bytes, bytes);
+    rows_add_bytes(rows, "origin_bytes", run->origin_bytes + small.origin_bytes);
+    rows_add_count(rows, "evictions", run->counts.evictions);
+    rows_add_count(rows, "replace_attempts", run->counts.replace_attempts);
+}
+
+void replay_end_row(struct rows *rows, const struct run *run)
+{
+    rows_add_signed_bytes(rows, "saved_bytes", (int64_t)run_saved_bytes(run));
+    rows_add_share(rows, "saved_ratio", run_saved_share(run));
+    rows_end(rows);
 }
 
 static void replay_single_caches(const struct replay *replay, struct rows *rows)
@@ -211,8 +262,8 @@ static void replay_single_caches(const struct replay *replay, struct rows *rows)
         runs[i] = replay_run(replay, i);
     run_simulate_all(runs, count);
     for (size_t i = 0; i < count; i++) {
-        replay_add_columns(rows, &runs[i]);
-        rows_end(rows);
+        replay_add_columns(replay, rows, &runs[i]);
+        replay_end_row(rows, &runs[i]);
     }
     free(runs);
 }
@@ -220,46 +271,104 @@ static void replay_single_caches(const struct replay *replay, struct rows *rows)
 void replay_warn_if_empty(const struct workload *workload)
 {
     struct cursor *cursor = cursor_open(workload);
+    bool is_empty = !cursor_next(cursor);
 
+    cursor_close(cursor);
+    stage_hide();
     if (workload->trace->request_count == 0)
         message("the logs hold no successful download");
-    else if (!cursor_next(cursor))
+    else if (is_empty)
         message("every file is smaller than %s; try --min-size 0",
                 size_format(workload->min_size).text);
-    cursor_close(cursor);
 }
 
-static int replay_logs(const struct settings *settings, const struct option_list *logs,
-                       struct error *err)
+static void suggest_rules(const struct replay *replay, const struct profile *profile)
 {
-    struct trace *trace = trace_load(logs->items, logs->count, NULL, err);
+    struct further_rules further;
 
-    if (!trace)
-        return EXIT_FAILURE;
+    further_rules_find(&further, &replay->workload, profile, replay->config->rules);
+    if (further.text.length) {
+        struct run runs[] = {run_unlimited(&replay->workload), run_unlimited(&further.workload)};
 
-    struct replay replay = {.workload = trace_workload(trace, settings->min_size),
-                            .threshold_bytes = settings->threshold};
+        run_simulate_all(runs, ARRAY_LENGTH(runs));
+        stage_hide();
+        message("the rows are for lfcd as configured, where an unlimited cache saves %.1f%%; with "
+                "these further rules (save them, and pass --rules FILE) it would save %.1f%%:",
+                100 * run_saved_share(&runs[0]), 100 * run_saved_share(&runs[1]));
+        fprintf(stderr, "\n%s", further.text.data);
+    }
+    further_rules_free(&further);
+}
+
+/* Whatever the flags leave open is as configured. */
+static void choose_runs(struct replay *replay, struct settings *settings)
+{
+    const struct config *config = replay->config;
+    struct option_reader reader = {.table = &options, .settings = settings};
+    struct error err;
+
+    if (settings->cache_sizes.count == 0) {
+        char *sizes =
+            config->file ? xasprintf("%ju", (uintmax_t)config->cache_bytes) : xstrdup(USUAL_SIZES);
+
+        options_set(&reader, "cache-size", sizes, &err);
+        free(sizes);
+    }
+    if (settings->groups.sizes.count == 0 && config->group_size > 1 && !settings->cluster.nodes)
+        settings->groups.sizes =
+            (struct option_list){xmemdup(&config->group_size, sizeof config->group_size), 1};
+    if (settings->groups.min_probability < 0)
+        settings->groups.min_probability = config->group_probability;
+    replay->workload.block_bytes = MIN(settings->block_size, LOG_LARGEST_BYTES);
+    replay_choose_sizes(replay, &settings->cache_sizes);
+    replay_choose_policies(replay, &settings->policies);
+    if (replay->policy_count == 0)
+        add_policy(replay,
+                   policy_named(settings->cluster.nodes && !config->file ? "lru" : config->policy));
+}
+
+static int replay_trace(struct replay *replay, struct settings *settings, struct error *err)
+{
     struct rows rows = {0};
     int rc = 0;
 
-    replay.workload.block_bytes = MIN(settings->block_size, LOG_LARGEST_BYTES);
-    replay_warn_if_empty(&replay.workload);
-    replay_choose_policies(&replay, &settings->policies);
-    replay_choose_sizes(&replay, &settings->cache_sizes);
-    if (replay.policy_count == 0)
-        add_policy(&replay, settings->cluster.nodes ? policy_named("lru") : policy_kind_at(0));
+    replay_warn_if_empty(&replay->workload);
+    choose_runs(replay, settings);
+    stage_begin("Replaying", 1, replay_run_count(replay) * replay->workload.trace->request_count);
     if (settings->cluster.nodes)
-        rc = cluster_replay(&replay, &settings->cluster, &rows, err);
+        rc = cluster_replay(replay, &settings->cluster, &rows, err);
     else if (groups_are_wanted(&settings->groups))
-        rc = groups_replay(&replay, &settings->groups, &rows, err);
+        rc = groups_replay(replay, &settings->groups, &rows, err);
     else
-        replay_single_caches(&replay, &rows);
+        replay_single_caches(replay, &rows);
+    stage_hide();
     if (rc == 0)
         rows_print(&rows, settings->format, stdout);
+    fflush(stdout);
     rows_free(&rows);
-    free(replay.policies);
-    free(replay.cache_sizes);
+    free(replay->policies);
+    free(replay->cache_sizes);
+    return rc;
+}
+
+static int replay_logs(struct settings *settings, const struct option_list *logs, struct error *err)
+{
+    struct config *config = model_load(&settings->model, err);
+    struct profile profile = {0};
+    struct loading loading = {logs, config, settings->model.date_order, &profile, READING_SHARE};
+    struct trace *trace = config ? trace_load(&loading, err) : NULL;
+    int rc = -1;
+
+    if (trace) {
+        struct replay replay = replay_of(config, trace);
+
+        rc = replay_trace(&replay, settings, err);
+        if (rc == 0)
+            suggest_rules(&replay, &profile);
+    }
     trace_free(trace);
+    profile_free(&profile);
+    config_release(&config);
     return rc < 0 ? EXIT_FAILURE : EXIT_SUCCESS;
 }
 
@@ -267,14 +376,15 @@ static int check(const struct settings *settings, struct error *err)
 {
     if (settings->cluster.nodes && groups_are_wanted(&settings->groups))
         return error_set(err, "--group-size and --filter-size are for one cache, not for --nodes");
-    if (cluster_check(&settings->cluster, &settings->policies, err) < 0)
+    if (cluster_settings_check(&settings->cluster, &settings->policies, err) < 0)
         return -1;
     return groups_check(&settings->groups, err);
 }
 
 int replay_command(int argc, char **argv, struct error *err)
 {
-    struct settings settings = {0};
+    struct settings settings = {
+        .model = MODEL_SETTINGS, .block_size = BLOCK_BYTES, .groups.min_probability = -1};
     struct option_list logs = {0};
     int status =
         command_parse(&options, &settings, argc, argv, &logs, err) < 0 || check(&settings, err) < 0

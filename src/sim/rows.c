@@ -1,6 +1,7 @@
 #include "sim/rows.h"
 
 #include <assert.h>
+#include <inttypes.h>
 #include <string.h>
 
 #include "base/alloc.h"
@@ -57,10 +58,23 @@ void rows_add_bytes(struct rows *rows, const char *column, uint64_t bytes)
                             xstrdup(size_format(bytes).text), false});
 }
 
+void rows_add_signed_bytes(struct rows *rows, const char *column, int64_t bytes)
+{
+    add(rows, (struct cell){column, xasprintf("%jd", (intmax_t)bytes),
+                            xasprintf("%s%s", bytes < 0 ? "-" : "",
+                                      size_format((uint64_t)imaxabs(bytes)).text),
+                            false});
+}
+
+void rows_add_share(struct rows *rows, const char *column, double share)
+{
+    add(rows,
+        (struct cell){column, xasprintf("%.6f", share), xasprintf("%.1f%%", 100 * share), false});
+}
+
 void rows_add_ratio(struct rows *rows, const char *column, uint64_t part, uint64_t whole)
 {
-    add(rows, (struct cell){column, xasprintf("%.6f", ratio(part, whole)),
-                            xasprintf("%.1f%%", 100 * ratio(part, whole)), false});
+    rows_add_share(rows, column, ratio(part, whole));
 }
 
 void rows_add_real(struct rows *rows, const char *column, double value)

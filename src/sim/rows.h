@@ -23,6 +23,9 @@ void rows_add_count(struct rows *rows, const char *column, uint64_t count);
 void rows_add_bytes(struct rows *rows, const char *column, uint64_t bytes);
 /* In a table, as a percentage. It is 0 if `whole` is. */
 void rows_add_ratio(struct rows *rows, const char *column, uint64_t part, uint64_t whole);
+/* The same two for amounts that may be below zero. */
+void rows_add_signed_bytes(struct rows *rows, const char *column, int64_t bytes);
+void rows_add_share(struct rows *rows, const char *column, double share);
 void rows_add_real(struct rows *rows, const char *column, double value);
 void rows_end(struct rows *rows);
 

@@ -13,10 +13,11 @@
 
 enum {
     BLOCK_REQUESTS = 16 << 10,
-    LONGEST_PACKED_BYTES = 64,
+    LONGEST_PACKED_BYTES = 72,
     MEMORY_BYTES = 8 << 20,
 };
 
+/* The common ones fit the first byte of a packed number. */
 enum flag {
     WHOLE = 1,
     UNPLACED = 2,
@@ -24,6 +25,9 @@ enum flag {
     FROM_CACHE = 8,
     HAS_EXTENT = 16,
     HAS_DURATION = 32,
+    UNROUNDED = 64,
+    CONTINUES = 128,
+    HAS_PARTS = 256,
 };
 
 struct block {
@@ -80,29 +84,37 @@ static inline uint64_t unpack_number(const uint8_t **at)
 
 static uint8_t *pack(uint8_t *at, const struct request *request)
 {
-    *at++ = (request->whole ? WHOLE : 0) | (request->unplaced ? UNPLACED : 0) |
-            (request->uncacheable ? UNCACHEABLE : 0) | (request->from_cache ? FROM_CACHE : 0) |
-            (request->bytes ? HAS_EXTENT : 0) | (request->duration_us ? HAS_DURATION : 0);
+    at = pack_number(
+        at, (request->whole ? WHOLE : 0) | (request->unplaced ? UNPLACED : 0) |
+                (request->uncacheable ? UNCACHEABLE : 0) | (request->from_cache ? FROM_CACHE : 0) |
+                (request->bytes ? HAS_EXTENT : 0) | (request->duration_us ? HAS_DURATION : 0) |
+                (request->unrounded ? UNROUNDED : 0) | (request->continues ? CONTINUES : 0) |
+                (request->multipart_bytes ? HAS_PARTS : 0));
     at = mempcpy(at, &request->location, sizeof request->location);
     at = pack_number(at, request->client);
     if (request->bytes)
         at = pack_number(pack_number(at, request->offset), request->bytes);
+    if (request->multipart_bytes)
+        at = pack_number(at, request->multipart_bytes);
     return request->duration_us ? pack_number(at, (uint64_t)request->duration_us) : at;
 }
 
 static const uint8_t *unpack(const uint8_t *at, struct request *request)
 {
-    uint8_t flags = *at++;
+    uint64_t flags = unpack_number(&at);
 
     request->whole = flags & WHOLE;
     request->unplaced = flags & UNPLACED;
     request->uncacheable = flags & UNCACHEABLE;
     request->from_cache = flags & FROM_CACHE;
+    request->unrounded = flags & UNROUNDED;
+    request->continues = flags & CONTINUES;
     memcpy(&request->location, at, sizeof request->location);
     at += sizeof request->location;
     request->client = (uint32_t)unpack_number(&at);
     request->offset = flags & HAS_EXTENT ? unpack_number(&at) : 0;
     request->bytes = flags & HAS_EXTENT ? unpack_number(&at) : 0;
+    request->multipart_bytes = flags & HAS_PARTS ? unpack_number(&at) : 0;
     request->duration_us = flags & HAS_DURATION ? (int64_t)unpack_number(&at) : 0;
     return at;
 }

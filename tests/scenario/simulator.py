@@ -2,6 +2,7 @@
 
 import hashlib
 import json
+import re
 import subprocess
 import tempfile
 import unittest
@@ -49,6 +50,17 @@ def rows_of(arguments, trace):
 
 def pick(row, *columns):
     return tuple(row[column] for column in columns)
+
+
+def lancache_line(second, service, host, target, size, ranges=None):
+    return (f'[{service}] 192.0.2.1 / - - - [01/Feb/2024:12:00:{second:02} +0000] "GET {target} '
+            f'HTTP/1.1" {206 if ranges else 200} {size} "-" "-" "MISS" "{host}" '
+            f'"{"bytes=" + ranges if ranges else "-"}"\n')
+
+
+def headlines_of(page):
+    """The saving, its share, the disk and the confidence."""
+    return re.findall(r"<div><b>(.*?)</b>", page)
 
 
 class SimulatorCase(unittest.TestCase):

@@ -56,6 +56,19 @@ class Messages(SnifferTest):
                     whole(C, "/a", offset=4000000000, size=1 << 32, validator='"v1"'),
                     whole(part, "/a", offset=70, size=1 << 32, multipart=True, validator="then"))
 
+    def test_a_multipart_reply_is_logged_with_the_ranges_asked_for(self):
+        body = b"--x\r\nContent-Range: bytes 70-79/1000\r\n\r\n0123456789\r\n--x--\r\n"
+        answer = reply(body, "Content-Type: multipart/byteranges; boundary=x", status=206)
+        link = Connection().exchange(get("/a", "Range: bytes=70-79,-5"), answer)
+        link.exchange(get("/a", "Range: bytes=0-9,70-79"), answer)
+        self.assertEqual([line.get("ranges") for line in sniff(link.close()).transfers],
+                         [[[70, 10], [995, 5]], None])
+
+    def test_credentials_are_noted_and_not_kept(self):
+        link = Connection().exchange(get("/a", "Authorization: Basic c2VjcmV0"), reply(A))
+        link.exchange(get("/b"), reply(B))
+        self.expect(link.close(), whole(A, "/a", authorized=True), whole(B, "/b", authorized=None))
+
     def test_a_range_of_a_file_of_unknown_size(self):
         link = Connection().exchange(get("/a"),
                                      reply(C, "Content-Range: bytes 9-5008/*", status=206))

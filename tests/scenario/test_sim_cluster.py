@@ -2,9 +2,10 @@
 
 import csv
 import json
+import re
 import unittest
 
-from simulator import MIB, output_of, pick, rows_of, run, trace_of
+from simulator import MIB, headlines_of, output_of, pick, rows_of, run, trace_of
 
 OUTCOMES = "local_reads", "peer_reads", "cold_misses", "hot_misses"
 
@@ -113,7 +114,7 @@ class Blast(unittest.TestCase):
 
 class Report(unittest.TestCase):
     def page(self, requests):
-        return output_of("report --policy lru -o - -", trace_of(requests))
+        return output_of("report --policy lru --nodes 4 -o - -", trace_of(requests))
 
     def test_cooperation_pays_only_if_clients_share_files(self):
         shared = self.page((client, file) for file in range(40) for client in range(8)
@@ -123,3 +124,16 @@ class Report(unittest.TestCase):
         self.assertIn("Cooperation would not pay", self.page(
             (client, f"{client}-{turn % 5}") for turn in range(20) for client in range(8)))
         self.assertIn("do not tell clients apart", self.page([(0, "a"), (0, "a")]))
+
+    def test_the_layouts_have_equal_disk_and_one_of_them_is_the_pages_own(self):
+        page = self.page((client, file) for file in range(40) for client in range(8))
+        saved, _, disk, _ = headlines_of(page)
+        rows = re.findall(r"<td>(?:One cache|Nodes .*?)</td><td.*?>(.*?)</td><td.*?>(.*?)</td>", page)
+        self.assertEqual([row[0] for row in rows], [disk] * 3)
+        self.assertEqual(rows[0][1], saved)
+
+    def test_unasked_it_appears_only_if_one_machine_will_not_do(self):
+        loop = [(client, file) for client in range(8) for file in range(40)]
+        for size, appears in (1 << 30, False), (1 << 42, True):
+            self.assertEqual("Several nodes" in output_of("report -o - -", trace_of(loop, size)),
+                             appears)

@@ -53,7 +53,7 @@ class Advice(Scene):
         peering = ["--directory=http://127.0.0.1:1", "--peer-listen=127.0.0.1:2",
                    f"--peer-secret-file={secret}"]
         for options in "", "--policy lru-threshold --threshold 1500000 --min-size 0":
-            page = output_of(f"report -o - {options} -", trace)
+            page = output_of(f"report -o - --nodes 4 {options} -", trace)
             alone, node = map(html.unescape, re.findall("<pre>(cache-size.*?)</pre>", page, re.S))
             self.assertRegex(node, "(?s)cache-size = 10M.*placement")
             for lines, flags in (alone, []), (node, peering):

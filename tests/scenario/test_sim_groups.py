@@ -98,5 +98,5 @@ class Report(unittest.TestCase):
         # a has four equally likely successors, or two bits; each of them has one.
         page = self.page(trace_of((1, file) for file in "abacadaea" + "bacadaea"))
         table = page.partition("<title>Predictability histogram")[2].partition("</table>")[0]
-        self.assertEqual(re.findall(r"<td>(\d+)(?=</td>)", table), list("40100000"))
+        self.assertEqual(re.findall(r">(\d+)(?=</td>)", table), list("40100000"))
         self.assertIn("Cache-frequency plot", page)

@@ -9,8 +9,9 @@ import subprocess
 import unittest
 
 from paths import SHARED, program
-from simulator import MIB, NOON, SimulatorCase, csv_of, transfer
+from simulator import MIB, NOON, SimulatorCase, csv_of, lancache_line, transfer
 
+BUNDLE = "/channels/public/bundles/0123456789ABCDEF.bundle"
 SAMPLES = SHARED / "traces" / "logs"
 # Out of order in time. In order, a cache of one file has two hits; as written, none.
 ROWS = [(NOON, 1, "a", 2000000), (NOON + 120, 2, "b", 2000001), (NOON + 60, 3, "a", 2000000),
@@ -54,6 +55,12 @@ SAVED = {
     "no header": CLEAN.split("\n", 1)[1],
     "ISO dates": with_times("2024-02-01T12:0{}:00Z"),
     "ISO dates with a zone": with_times("2024-02-01 14:0{}:00+02:00"),
+    "American dates": with_times("2/13/2024 1:0{}:00 PM"),
+    "American dates of a recent locale": with_times('"2/13/24, 1:0{}\u202fPM"'),
+    "British dates": with_times("13/02/2024 13:0{}"),
+    "dates that read alike both ways": with_times("2/2/2024 13:0{}"),
+    "dates that a later line settles": csv_of(
+        *((date, *rest) for date, (_, *rest) in zip(("1/2/24", "3/1/24", "2/1/24", "3/13/24"), ROWS))),
     "grouped digits": with_sizes(","),
     "digits grouped by points": with_sizes(".").replace(",", ";"),
 }
@@ -69,8 +76,55 @@ def common(second, request, status, size, client="192.0.2.1 - -", tail=""):
 
 
 def lancache(second, host, first, last):
-    return common(second, "GET /game.bin", 206, last + 1 - first, "[steam] 192.0.2.1 / - - -",
-                  f' "-" "agent" "MISS" "{host}" "bytes={first}-{last}"')
+    return lancache_line(second, "riot", host, BUNDLE, last + 1 - first, f"{first}-{last}")
+
+
+# Second, client, host, target, status and bytes.
+VISITS = [(0, "192.0.2.1", "a.debian.org", "/debian/pool/a.deb", 200, 2000000),
+          (1, "192.0.2.2", "example.org", "/b?v=1", 200, 3000000),
+          (2, "2001:db8::1", "b.debian.org", "/debian/pool/a.deb", 200, 2000000),
+          (3, "192.0.2.1", "example.org", "/b?v=2", 200, 3000000),
+          (4, "192.0.2.1", "example.org", "/c", 404, 1500000),
+          (5, "192.0.2.2", "example.org", "/b?v=1", 200, 3000000)]
+
+
+def json_lines(member_of):
+    return "".join(json.dumps(member_of(*visit)) + "\n" for visit in VISITS)
+
+
+def zeek_members(second, client, host, target, status, size):
+    return {"ts": NOON + second + 0.25, "uid": "C1", "id.orig_h": client, "id.orig_p": 5000,
+            "id.resp_h": "198.51.100.1", "id.resp_p": 80, "method": "GET", "host": host,
+            "uri": target, "user_agent": '"odd, agent', "request_body_len": 0,
+            "response_body_len": size, "status_code": status, "tags": "(empty)"}
+
+
+def zeek_tsv(visits):
+    rows = [["#fields", *zeek_members(*VISITS[0])], ["#types", "time", "string"],
+            *(zeek_members(*visit).values() for visit in visits), ["#close", "2024-02-01-13-00-00"]]
+    return "#separator \\x09\n#set_separator\t,\n#unset_field\t-\n#path\thttp\n" + \
+        "".join("\t".join(map(str, row)) + "\n" for row in rows)
+
+
+OTHER_PROGRAMS = {
+    "Zeek": zeek_tsv(VISITS),
+    "Zeek's JSON": json_lines(zeek_members),
+    "nginx with a request line": json_lines(lambda second, client, host, target, status, size: {
+        "time_local": f"01/Feb/2024:13:00:0{second} +0100", "remote_addr": client, "host": host,
+        "request": f"GET {target} HTTP/1.1", "status": str(status), "body_bytes_sent": str(size),
+        "bytes_sent": str(size + 300 + second), "request_time": "0.000", "http_range": ""}),
+    "nginx with the request in parts": json_lines(lambda second, client, host, target, status, size: {
+        "time": f"2024-02-01T12:00:0{second}+00:00", "client": client, "http_host": host,
+        "method": "GET", "uri": target.split("?")[0], "args": target.partition("?")[2],
+        "status": status, "bytes": size}),
+    "nginx without escape=json": json_lines(lambda second, client, host, target, status, size: {
+        "msec": f"{NOON + second}.000", "remote_addr": client, "host": host, "request_uri": target,
+        "status": status, "body_bytes_sent": size, "agent": "@"}).replace("@", "\\x22"),
+    "apt-cacher-ng": "".join(
+        f"{NOON + second}|{kind}|{size}|{client}|{host}{target}\n"
+        for second, client, host, target, status, size in VISITS
+        for kind in ("IO" if status == 200 else "E")),
+}
 
 
 def capture_of(*exchanges):
@@ -94,6 +148,30 @@ class Formats(SimulatorCase):
                 self.assert_row(self.replay(log, policy="lru", size="3000000"),
                                 requests=4, hits=2, bytes=8000002, hit_bytes=4000001)
                 self.assertEqual(self.messages, "")
+
+    def test_other_programs_logs_give_what_a_clean_csv_does(self):
+        clean = self.replay(csv_of(*((NOON + second, client, f"http://{host}{target}", size, status)
+                                     for second, client, host, target, status, size in VISITS),
+                                   header="time,client,object,size,status"))
+        self.assert_row(clean, requests=5, hits=2, saved_bytes=5000000)
+        for name, log in OTHER_PROGRAMS.items():
+            with self.subTest(name):
+                self.assertEqual(self.replay(log), clean)
+                self.assertEqual(self.messages, "")
+
+    def test_nginx_places_a_range_by_either_field(self):
+        def line(**members):
+            return json.dumps({"msec": NOON, "request_uri": "/a", "status": 206,
+                               "body_bytes_sent": MIB, **members}) + "\n"
+        log = line(sent_http_content_range=f"bytes {MIB}-{2 * MIB - 1}/{9 * MIB}") + \
+            line(http_range=f"bytes={MIB}-")
+        self.assert_row(self.replay(log), requests=2, hits=1)
+
+    def test_the_headers_in_apt_cacher_ngs_sizes_may_vary(self):
+        log = "".join(f"{NOON}|O|{2000300 + i}|192.0.2.1|debrep/pool/a.deb\n" for i in range(3))
+        self.assert_row(self.replay(log), hits=2)
+        self.lfcsim("replay", logs=[f"{NOON}|O|2000300\n"], status=1)
+        self.assertIn("VerboseLog", self.messages)
 
     def test_squid_counts_only_successful_downloads(self):
         url = "http://example.org/a"
@@ -126,16 +204,17 @@ class Formats(SimulatorCase):
                common(3, "GET /a", 200, MIB, tail=' "-" "a \\" b"'))
         self.assert_row(self.replay(log), requests=2, hits=1, hit_bytes=MIB)
 
-    def test_lancache_ranges_of_one_service_join_across_hosts(self):
-        log = lancache(0, "a.example", 0, 2 * MIB - 1) + lancache(1, "b.example", MIB, 4 * MIB - 1)
+    def test_lancache_ranges_under_one_rule_join_across_hosts(self):
+        log = (lancache(0, "a.dyn.riotcdn.net", 0, 2 * MIB - 1) +
+               lancache(1, "b.dyn.riotcdn.net", MIB, 4 * MIB - 1))
         self.assert_row(self.replay(log), requests=2, hits=0, bytes=5 * MIB, hit_bytes=MIB)
 
     def test_lancache_json_joins_its_text(self):
-        line = json.dumps({"timestamp": f"{NOON + 1}.250", "cache_identifier": "steam",
+        line = json.dumps({"timestamp": f"{NOON + 1}.250", "cache_identifier": "riot",
                            "remote_addr": "192.0.2.2", "status": "206", "bytes_sent": 3 * MIB,
-                           "host": "b.example", "http_range": f"bytes={MIB}-", "method": "GET",
-                           "path": "/game.bin?token=1"})
-        self.assert_row(self.replay(line, lancache(0, "a.example", 0, 2 * MIB - 1)),
+                           "host": "b.dyn.riotcdn.net", "http_range": f"bytes={MIB}-",
+                           "method": "GET", "path": BUNDLE})
+        self.assert_row(self.replay(line, lancache(0, "a.dyn.riotcdn.net", 0, 2 * MIB - 1)),
                         requests=2, bytes=5 * MIB, hit_bytes=MIB)
 
     def test_the_sniffer_logs_more_than_downloads(self):
@@ -196,9 +275,30 @@ class Faults(SimulatorCase):
         self.assertNotIn("log0:11", self.messages)
 
     def test_a_file_without_a_usable_line_fails_among_good_ones(self):
-        for log in "", "time,client,object,size\n", "a poem\nof two lines\n", bytes(range(256)):
+        for log in "a poem\nof two lines\n", bytes(range(256)):
             self.assertEqual(self.lfcsim("replay", logs=[CLEAN, log], status=1), "")
             self.assertIn("log1 has no usable line", self.messages)
+
+    def test_a_fresh_rotation_is_passed_over_unless_it_is_all_there_is(self):
+        for log in "", gzip.compress(b""), "time,client,object,size\n", zeek_tsv([]):
+            self.assert_row(self.replay(log, CLEAN, log), requests=4)
+            self.assertIn("log2 has no request", self.messages)
+            self.lfcsim("replay", logs=[log], status=1)
+            self.assertIn("log0 has no usable line", self.messages)
+        self.lfcsim("replay", logs=["", ""], status=1)
+
+    def test_dates_that_can_be_read_in_two_ways_need_the_flag(self):
+        log = csv_of(("1/2/2024", 1, "a", MIB), ("2/1/2024", 1, "b", MIB), ("2/2/2024", 1, "a", MIB))
+        self.assertEqual(self.lfcsim("replay", logs=[log], status=1), "")
+        self.assertRegex(self.messages, 'log0:2: the time "1/2/2024".*--date-order dmy or mdy')
+        for order, hits in ("dmy", 1), ("mdy", 0):
+            self.assert_row(self.replay(log, policy="lru", size="1M",
+                                        options=["--date-order", order]), hits=hits)
+
+    def test_dates_of_both_orders_are_not_mixed(self):
+        self.assert_row(self.replay(csv_of(("1/13/2024", 1, "a", MIB), ("13/1/2024", 1, "a", MIB))),
+                        requests=1)
+        self.assertIn('log0:3: the time "13/1/2024" has its day first', self.messages)
 
     def test_a_missing_column_or_file_is_named(self):
         self.lfcsim("replay", logs=["time,client,object\n1,2,3\n"], status=1)

@@ -10,6 +10,7 @@ from unittest import mock
 from simulator import MIB, SimulatorCase, csv_of, transfer
 
 A, B = "http://a.example/file", "http://b.example/file"
+EXACT = ["--block-size=0"]
 
 
 def part(second, offset, length, size=8 * MIB, **members):
@@ -41,9 +42,37 @@ class Counting(SimulatorCase):
                           size="40M", options=["-"], stdin=csv_of(*rows[50000:]).encode())
         self.assert_row(row, requests=60000, hit_bytes=expected)
 
-    def test_a_hash_identifies_the_file(self):
-        self.assert_row(self.replay(transfer(0, A, MIB, "x") + transfer(1, B, MIB, "x")), hits=1)
+    def test_a_hash_tells_versions_apart(self):
         self.assert_row(self.replay(transfer(0, A, MIB, "x") + transfer(1, A, MIB, "y")), hits=0)
+
+    def test_equal_files_are_each_fetched_but_stored_once(self):
+        log = "".join(transfer(i, f"http://{i % 5}.example/file", MIB, "x") for i in range(10))
+        self.assert_row(self.replay(log, policy="lru", size="2M"), hits=5, evictions=0)
+        self.assert_row(self.replay(log, size="100%"), cache_bytes=MIB)
+
+    def test_without_hashes_a_path_size_and_validator_stand_for_the_content(self):
+        for validators, distinct in ("aaa", 1), ("aab", 2):
+            log = "".join(transfer(i, f"{A}?token={i}", MIB, validator=validator)
+                          for i, validator in enumerate(validators))
+            self.assert_row(self.replay(log, size="100%"), hits=0, cache_bytes=distinct * MIB)
+
+    def test_a_new_version_takes_the_room_of_the_old(self):
+        log = (transfer(0, B, MIB) + transfer(1, A, MIB, validator="1") +
+               transfer(2, A, MIB, validator="2") + transfer(3, B, MIB) +
+               transfer(4, A, MIB, validator="1"))
+        self.assert_row(self.replay(log, policy="lru", size="2M"), hits=1, evictions=0)
+
+    def test_a_refused_file_is_shared_while_it_is_being_downloaded(self):
+        log = "".join(transfer(second, A, 4 * MIB, duration=5) for second in (0, 1, 20))
+        self.assert_row(self.replay(log, policy="lru", size="1M"), hits=1, origin_bytes=8 * MIB)
+
+    def test_several_ranges_are_one_request(self):
+        def parts(second, *ranges):
+            return part(second, ranges[0][0], 9999, multipart=True, ranges=ranges)
+        log = parts(0, [0, 10], [MIB, 20]) + parts(1, [5, 10], [2 * MIB, 1]) + \
+            parts(2, [2 * MIB, 5], [MIB, 5], [9, 5])
+        self.assert_row(self.replay(log), requests=3, hits=1, bytes=56, hit_bytes=25,
+                        origin_bytes=3 * 65536)
 
     def test_without_a_hash_size_and_validator_tell_versions_apart(self):
         log = (transfer(0, A, MIB, validator="1") + transfer(1, A, MIB, validator="2") +
@@ -52,8 +81,8 @@ class Counting(SimulatorCase):
 
     def test_ranges_count_as_their_own_bytes(self):
         log = part(0, 0, 100) + part(1, 50, 100) + part(2, 20, 100) + transfer(3, A, 8 * MIB)
-        self.assert_row(self.replay(log), requests=4, hits=1, bytes=8 * MIB + 300, hit_bytes=300,
-                        origin_bytes=8 * MIB)
+        self.assert_row(self.replay(log, options=EXACT), requests=4, hits=1, bytes=8 * MIB + 300,
+                        hit_bytes=300, origin_bytes=8 * MIB)
 
     def test_random_ranges_against_a_set_of_bytes(self):
         chance, present, log, hit_bytes = random.Random(2), set(), "", 0
@@ -62,12 +91,12 @@ class Counting(SimulatorCase):
             log += part(second, offset, length)
             hit_bytes += len(present.intersection(range(offset, offset + length)))
             present.update(range(offset, offset + length))
-        self.assert_row(self.replay(log, policy="lru", size="100%"), cache_bytes=len(present),
-                        hit_bytes=hit_bytes, evictions=0)
+        self.assert_row(self.replay(log, policy="lru", size="100%", options=EXACT),
+                        cache_bytes=len(present), hit_bytes=hit_bytes, evictions=0)
 
     def test_blocks_round_ranges_outwards(self):
-        row = self.replay(part(0, 65000, 1000) + part(1, 0, 10), options=["--block-size=64K"])
-        self.assert_row(row, hits=1, origin_bytes=2 * 65536)
+        row = self.replay(part(0, 65000, 1000) + part(1, 0, 10))
+        self.assert_row(row, hits=1, origin_bytes=2 * 65536, saved_bytes=1010 - 2 * 65536)
 
     def test_a_broken_download_leaves_only_what_it_got(self):
         log = transfer(0, A, 4 * MIB, bytes=MIB, complete=False) + transfer(1, A, 4 * MIB)
@@ -99,7 +128,7 @@ class CommandLine(SimulatorCase):
                          [(name, size) for size in (3 << 29, 10 << 30) for name in ("auto", "lru")])
         self.assertEqual([row["hit_bytes"] for row in json.loads(objects)], [MIB] * 4)
         self.assertEqual(table.split("\n")[0].split(), list(rows[0]))
-        self.assertEqual(table.count("50.0%"), 8)
+        self.assertEqual(table.count("50.0%"), 12)
 
     def test_requests_beyond_memory_wait_in_a_scratch_file(self):
         # Offsets and durations this large make each request take much room.

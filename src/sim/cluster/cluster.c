@@ -2,7 +2,6 @@
 #include "sim/cluster/cluster.h"
 
 #include "base/alloc.h"
-#include "base/clock.h"
 #include "sim/cluster/node.h"
 #include "sim/parallel.h"
 
@@ -169,14 +168,11 @@ static void serve(struct simulation *simulation, const struct request *request)
         (request->unplaced && !is_there_whole(&simulation->cluster, request))) {
         result->reads++;
         result->cold_misses++;
-        result->run.origin_bytes += missed;
+        result->run.origin_bytes += workload_passing_bytes(&result->run.workload, request);
     } else {
         missed = read_units(simulation, request);
     }
-    result->run.requests++;
-    result->run.hits += missed == 0;
-    result->run.bytes += request->bytes;
-    result->run.hit_bytes += request->bytes - missed;
+    run_count(&result->run, request, request->bytes - missed);
 }
 
 static void refill(void *context, const struct policy_tally *tally)
@@ -195,7 +191,7 @@ static void refill(void *context, const struct policy_tally *tally)
 static void keep_calendar(struct simulation *simulation, const struct request *request)
 {
     struct cluster *cluster = &simulation->cluster;
-    int64_t day = request->time_us / MICROSECONDS / SECONDS_PER_DAY;
+    int64_t day = run_day(&cluster->result->run, request);
 
     cluster->now = request_time(request);
     if (day == simulation->day || !cluster->result->run.policy->needs_day)
@@ -236,7 +232,7 @@ static void simulate(void *context, size_t index)
 
     for (uint32_t i = 0; i < result.node_count; i++)
         node_finish(&cluster->nodes[i]);
-    cursor_close(cursor);
+    result.run.left_out = cursor_close(cursor);
     directory_free(&cluster->directory);
     slab_free(&cluster->copies);
     free(cluster->nodes);

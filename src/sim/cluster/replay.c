@@ -39,8 +39,8 @@ static bool go_together(const struct placement_kind *placement, const struct pol
     return !policy || cluster_policy(placement ? placement : &placement_kinds[0], policy, err);
 }
 
-int cluster_check(const struct cluster_settings *settings, const struct option_list *policies,
-                  struct error *err)
+int cluster_settings_check(const struct cluster_settings *settings,
+                           const struct option_list *policies, struct error *err)
 {
     const struct placement_kind *const *placements = settings->placements.items;
     const struct policy_kind *const *kinds = policies->items;
@@ -106,12 +106,12 @@ static double price_of_saving(const struct cluster_run *run, const struct cluste
            (double)(cluster_misses(baseline) - cluster_misses(run));
 }
 
-static void add_columns(struct rows *rows, const struct cluster_run *run,
-                        const struct cluster_run *baseline)
+static void add_columns(const struct replay *replay, struct rows *rows,
+                        const struct cluster_run *run, const struct cluster_run *baseline)
 {
     rows_add_text(rows, "placement", run->placement->name);
     rows_add_count(rows, "nodes", run->node_count);
-    replay_add_columns(rows, &run->run);
+    replay_add_columns(replay, rows, &run->run);
     rows_add_count(rows, "reads", run->reads);
     rows_add_count(rows, "local_reads", run->local_reads);
     rows_add_count(rows, "peer_reads", run->peer_reads);
@@ -158,10 +158,10 @@ int cluster_replay(const struct replay *replay, const struct cluster_settings *s
     for (size_t i = 0; i < shown; i++) {
         size_t baseline = plan_baseline(&plan, plan.runs[i]);
 
-        add_columns(rows, &plan.runs[i], &plan.runs[baseline]);
+        add_columns(replay, rows, &plan.runs[i], &plan.runs[baseline]);
         rows_add_ratio(rows, "common_files", common->files, all->files);
         rows_add_ratio(rows, "common_accesses", common->accesses, all->accesses);
-        rows_end(rows);
+        replay_end_row(rows, &plan.runs[i].run);
     }
     free(all);
     free(plan.runs);

@@ -14,8 +14,8 @@ struct cluster_settings {
 
 /* Refuses flags that need --nodes without it, and a placement and a policy (of option_policy) that
  * are both named and do not go together. "all" leaves such pairs out. */
-int cluster_check(const struct cluster_settings *settings, const struct option_list *policies,
-                  struct error *err);
+int cluster_settings_check(const struct cluster_settings *settings,
+                           const struct option_list *policies, struct error *err);
 
 int cluster_replay(const struct replay *replay, const struct cluster_settings *settings,
                    struct rows *rows, struct error *err);

@@ -1,22 +1,30 @@
-/* The report's section on whether several nodes should cooperate. */
+/* The report's section on splitting the chosen disk over several nodes. On equal disk a cluster
+ * saves no more than one cache, so the section appears only if the site will have several nodes
+ * anyway. */
 #include <assert.h>
 #include <string.h>
 
 #include "base/alloc.h"
 #include "sim/cluster/cluster.h"
 #include "sim/cluster/commonality.h"
+#include "sim/report/confidence.h"
 #include "sim/report/sections.h"
 
-enum { SIZES = 3, COMMONALITY_STEPS = 8 };
+enum { SIZES = 3, COMMONALITY_STEPS = 8, USUAL_NODES = 4 };
+
+/* What one machine is taken to manage. */
+#define MACHINE_DISK_BYTES GiB(64 << 10)
+#define MACHINE_BITS_PER_SECOND 1e10
 
 /* Shares of the bytes requested: what cooperation must save to be worth setting up, and what
  * another placement must save to be chosen over lfcd's default. */
 #define WORTH_COOPERATING 0.02
 #define WORTH_A_CHANGE 0.005
 
-/* SIZES runs for each placement. The last size is the study's choice, the first placement `none`.
- */
+/* SIZES runs for each placement, and then one of a single cache. The last size is the study's
+ * choice, and the first placement `none`. */
 struct comparison {
+    const struct study *study;
     struct cluster_run *runs;
     size_t placements;
 };
@@ -26,31 +34,51 @@ static const struct cluster_run *at_chosen_size(const struct comparison *compari
     return &comparison->runs[index * SIZES + SIZES - 1];
 }
 
-static struct comparison compare(const struct study *study, const struct workload *workload,
-                                 const struct units *units)
+static uint64_t total_bytes(const struct study *study, size_t size)
 {
-    struct comparison result = {.runs = xcalloc(placement_kind_count * SIZES, sizeof *result.runs)};
+    return study->choice.cache_bytes >> (SIZES - 1 - size);
+}
+
+static struct comparison compare(const struct study *study, const struct units *units,
+                                 uint32_t nodes)
+{
+    struct comparison result = {study,
+                                xcalloc(placement_kind_count * SIZES + 1, sizeof *result.runs), 0};
+    struct cluster_run single = {.run = sample_plan(&study->sample, study_chosen_cache(study)),
+                                 .units = units,
+                                 .placement = &placement_kinds[0],
+                                 .node_count = 1,
+                                 .seed = 1};
     struct error unsuited;
 
     for (size_t i = 0; i < placement_kind_count; i++) {
-        struct cluster_run run = {.run = study_chosen_cache(study),
-                                  .units = units,
-                                  .placement = &placement_kinds[i],
-                                  .node_count = study->nodes,
-                                  .seed = 1};
+        struct cluster_run run = single;
 
-        run.run.workload = *workload;
+        run.placement = &placement_kinds[i];
+        run.node_count = nodes;
         run.run.policy = cluster_policy(run.placement, run.run.policy, &unsuited);
         if (!run.run.policy || run.placement->simulated_only)
             continue;
         for (size_t size = 0; size < SIZES; size++) {
-            run.run.cache_bytes = (study->choice.cache_bytes >> (SIZES - 1 - size)) / study->nodes;
+            run.run.cache_bytes = (single.run.cache_bytes >> (SIZES - 1 - size)) / nodes;
             result.runs[result.placements * SIZES + size] = run;
         }
         result.placements++;
     }
-    cluster_simulate_all(result.runs, result.placements * SIZES);
+    result.runs[result.placements * SIZES] = single;
+    cluster_simulate_all(result.runs, result.placements * SIZES + 1);
     return result;
+}
+
+/* What a node's run comes to on all of the logs, measured against the page's own cache. */
+static struct run in_full(const struct comparison *comparison, const struct cluster_run *run)
+{
+    struct run full =
+        sample_estimate(&run->run, &comparison->runs[comparison->placements * SIZES].run,
+                        &comparison->study->choice);
+
+    full.cache_bytes /= run->node_count;
+    return full;
 }
 
 static double merit(const struct cluster_run *run)
@@ -70,26 +98,39 @@ static const struct cluster_run *best_of(const struct comparison *comparison)
     return best;
 }
 
-static void give_verdict(struct page *page, const struct comparison *comparison)
+static void add_layout(struct page *page, const char *name, const struct run *run, uint32_t nodes)
 {
-    const struct cluster_run *alone = at_chosen_size(comparison, 0), *best = best_of(comparison);
-    double gain = run_saved_bytes(&best->run) - run_saved_bytes(&alone->run);
-    bool pays = gain >= WORTH_COOPERATING * (double)alone->run.bytes;
+    page_cell(page, name);
+    page_cell(page, BYTES_TEXT(run->cache_bytes * nodes));
+    page_cell(page, BYTES_TEXT(run_saved_bytes(run)));
+    page_cell_share(page, run_saved_bytes(run), run->workload.trace->traffic_bytes);
+}
+
+/* Returns whether cooperation pays. */
+static bool give_verdict(struct page *page, const struct comparison *comparison)
+{
+    const struct cluster_run *best = best_of(comparison);
+    struct run alone = in_full(comparison, at_chosen_size(comparison, 0)),
+               peers = in_full(comparison, best);
+    bool pays = run_saved_bytes(&peers) - run_saved_bytes(&alone) >=
+                WORTH_COOPERATING * (double)alone.bytes;
 
     page_paragraph(page,
-                   "Cooperation would %s for these logs. With the clients dealt out over %u nodes "
-                   "of %s each, the nodes fetch %s from the Internet on their own. As peers under "
-                   "%s they fetch %s, and pass %s among themselves.",
-                   pays ? "pay" : "not pay", alone->node_count, BYTES_TEXT(alone->run.cache_bytes),
-                   BYTES_TEXT(alone->run.origin_bytes), best->placement->name,
-                   BYTES_TEXT(best->run.origin_bytes),
-                   BYTES_TEXT(best->peer_bytes + best->forwarded_bytes));
-    if (!pays)
-        return;
-    page_paragraph(page,
-                   "For such a cluster, give each node these lines instead of those at the "
-                   "top, with directory, peer-listen and peer-secret-file: see lfcd.conf(5).");
-    show_configuration(page, &best->run, best->placement->name);
+                   "Cooperation would %s, if the same disk were split over %u nodes of %s each and "
+                   "the clients dealt out among them.",
+                   pays ? "pay" : "not pay", best->node_count, BYTES_TEXT(alone.cache_bytes));
+    page_table(page, "Layout|Total disk|Saved|Share of all");
+    add_layout(page, "One cache", &comparison->study->choice, 1);
+    add_layout(page, "Nodes on their own", &alone, best->node_count);
+    add_layout(page, "Nodes as peers", &peers, best->node_count);
+    page_table_end(page);
+    if (pays) {
+        page_paragraph(page,
+                       "For such a cluster, give each node these lines instead of those at the "
+                       "top, with directory, peer-listen and peer-secret-file: see lfcd.conf(5).");
+        show_configuration(page, &peers, best->placement->name);
+    }
+    return pays;
 }
 
 static void plot_misses(struct page *page, const struct comparison *comparison)
@@ -100,9 +141,7 @@ static void plot_misses(struct page *page, const struct comparison *comparison)
     const char *labels[SIZES];
 
     for (size_t i = 0; i < SIZES; i++) {
-        const struct cluster_run *run = &comparison->runs[i];
-
-        texts[i] = quantity_format((double)run->run.cache_bytes * run->node_count, CHART_BYTES);
+        texts[i] = quantity_format((double)total_bytes(comparison->study, i), CHART_BYTES);
         labels[i] = texts[i].text;
     }
     for (size_t i = 0; i < comparison->placements * SIZES; i++)
@@ -128,20 +167,21 @@ static void plot_misses(struct page *page, const struct comparison *comparison)
 
 static void tabulate_costs(struct page *page, const struct comparison *comparison)
 {
-    page_paragraph(page, "What each placement costs at the largest of those sizes. A hot miss is "
-                         "for a file that some node once held.");
+    page_paragraph(page,
+                   "What each placement costs at the largest of those sizes, as shares of the "
+                   "reads or of the bytes. A hot miss is for a file that some node once held.");
     page_table(page, "Placement|Policy|From the origin|Hot misses|Read from peers|Forwarded|"
-                     "Directory messages");
+                     "Directory messages a read");
     for (size_t i = 0; i < comparison->placements; i++) {
         const struct cluster_run *run = at_chosen_size(comparison, i);
 
         page_cell(page, run->placement->name);
         page_cell(page, run->run.policy->name);
-        page_cell(page, BYTES_TEXT(run->run.origin_bytes));
-        page_cell(page, COUNT_TEXT(run->hot_misses));
-        page_cell(page, BYTES_TEXT(run->peer_bytes));
-        page_cell(page, BYTES_TEXT(run->forwarded_bytes));
-        page_cell(page, COUNT_TEXT(run->to_directory + run->from_directory));
+        page_cell(page, SHARE_TEXT(run->run.origin_bytes, run->run.bytes));
+        page_cell(page, SHARE_TEXT(run->hot_misses, run->reads));
+        page_cell(page, SHARE_TEXT(run->peer_bytes, run->run.bytes));
+        page_cell(page, SHARE_TEXT(run->forwarded_bytes, run->run.bytes));
+        page_cell(page, COUNT_TEXT(ratio(run->to_directory + run->from_directory, run->reads)));
     }
     page_table_end(page);
 }
@@ -171,32 +211,50 @@ static void plot_commonality(struct page *page, const struct workload *workload)
     free(common);
 }
 
+/* Returns how many nodes to consider, and says why if the user did not ask. */
+static uint32_t choose_nodes(struct page *page, const struct study *study)
+{
+    double peak = meter_percentile(&study->detail.billing, METER_WITHOUT, 95);
+
+    if (study->questions->nodes)
+        return (uint32_t)study->questions->nodes;
+    if (cluster_is_configured(&study->replay.config->peering))
+        return USUAL_NODES;
+    if (confidence_of(study) == CONFIDENCE_NONE ||
+        (study->choice.cache_bytes <= MACHINE_DISK_BYTES && peak <= MACHINE_BITS_PER_SECOND))
+        return 1;
+    page_paragraph(page, "One machine may not do: the cache needs more than %s of disk, or %s.",
+                   BYTES_TEXT(MACHINE_DISK_BYTES),
+                   quantity_format(MACHINE_BITS_PER_SECOND, CHART_BITS_PER_SECOND).text);
+    return USUAL_NODES;
+}
+
 void cluster_section(struct page *page, const struct study *study)
 {
-    /* Without a rule, nodes know a file by its URL alone. */
-    struct workload workload = {.trace = study->trace, .min_size = study->replay.workload.min_size};
+    const struct workload *workload = &study->sample.workload;
+    uint32_t nodes = choose_nodes(page, study);
     struct units units;
     struct error err;
 
-    if (study->nodes < 2)
+    if (nodes < 2)
         return;
-    if (study->trace->client_count < 2) {
+    if (workload->trace->client_count < 2) {
         page_paragraph(page, "The logs do not tell clients apart, so they cannot show whether "
                              "cooperation would pay.");
         return;
     }
 
-    int rc = units_build(&units, &workload, 0, &err);
+    int rc = units_build(&units, workload, 0, &err);
     assert(rc == 0); /* only chunks can be too many */
 
-    struct comparison comparison = compare(study, &workload, &units);
-
-    give_verdict(page, &comparison);
-    plot_misses(page, &comparison);
-    tabulate_costs(page, &comparison);
-    plot_commonality(page, &workload);
-    page_paragraph(page, "The placements follow Anderson, Hoover and Li, \"New Algorithms for File "
-                         "System Cooperative Caching\", and for lac, Jiang and others.");
+    struct comparison comparison = compare(study, &units, nodes);
+    if (give_verdict(page, &comparison)) {
+        plot_misses(page, &comparison);
+        tabulate_costs(page, &comparison);
+        plot_commonality(page, workload);
+        page_paragraph(page, "The placements follow Anderson, Hoover and Li, \"New Algorithms for "
+                             "File System Cooperative Caching\", and for lac, Jiang and others.");
+    }
     free(comparison.runs);
     units_free(&units);
 }

@@ -3,9 +3,8 @@
 #include "base/alloc.h"
 #include "base/size.h"
 #include "base/table.h"
+#include "policies/admission.h"
 #include "sim/numbering.h"
-
-#define BLOCK_BYTES KiB(64)
 
 struct cut {
     uint64_t file, offset;
@@ -75,7 +74,7 @@ static void cut_into_chunks(struct units *units, const struct workload *workload
 
     for (uint32_t file = 0; file < trace->file_count && units->count <= UNITS_LIMIT; file++) {
         units->first[file] = units->count;
-        if (trace->sizes[file] >= workload->min_size)
+        if (trace->sizes[file] >= workload_min_size(workload, file))
             units->count += (MAX(trace->sizes[file], 1) - 1) / units->chunk_bytes + 1;
     }
 }

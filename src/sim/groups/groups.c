@@ -1,10 +1,12 @@
 #include "sim/groups/groups.h"
 
 #include "policies/prediction/aggregator.h"
+#include "sim/cache.h"
 #include "sim/parallel.h"
 
 struct simulation {
     struct group_run result;
+    const struct run *planned; /* with the callback of the caller's */
     struct aggregator aggregator;
     struct cache *cache;
     enum presence found; /* by the request in hand */
@@ -46,7 +48,9 @@ static void after_request(void *context, const struct request *request, uint64_t
     /* Clients that want only parts of a file would leave most of it unused. */
     struct graph_file file = {.key = request->file, .size = request->whole ? request->size : 0};
 
-    if (request->uncacheable)
+    if (simulation->planned->served)
+        simulation->planned->served(simulation->planned->context, request, origin_bytes);
+    if (request->uncacheable || request->continues)
         return;
     if (simulation->found == FILE_AHEAD) {
         simulation->result.used_bytes += request->size;
@@ -62,8 +66,8 @@ static void simulate(void *context, size_t index)
     struct group_run *runs = context;
     struct simulation simulation = {
         .result = runs[index],
-        .aggregator = {.graph = graph_create(AGGREGATOR_FILES, AGGREGATOR_CLIENTS),
-                       .allowance = {.capacity_bytes = runs[index].run.cache_bytes},
+        .planned = &runs[index].run,
+        .aggregator = {.allowance = {.capacity_bytes = runs[index].run.cache_bytes},
                        .group_size = runs[index].group_size,
                        .min_probability = runs[index].min_probability,
                        .presence = presence_of,
@@ -73,13 +77,15 @@ static void simulate(void *context, size_t index)
     struct run *run = &simulation.result.run;
 
     if (simulation.result.group_size > 1) {
+        simulation.aggregator.graph = graph_create(AGGREGATOR_FILES, AGGREGATOR_CLIENTS);
         run->arriving = before_request;
         run->served = after_request;
         run->context = &simulation;
     }
     run_simulate(run);
     run->context = NULL;
-    graph_destroy(simulation.aggregator.graph);
+    if (simulation.aggregator.graph)
+        graph_destroy(simulation.aggregator.graph);
     runs[index] = simulation.result;
 }
 

@@ -5,12 +5,15 @@
 #include "sim/commands.h"
 #include "sim/groups/filter.h"
 #include "sim/groups/successors.h"
+#include "sim/load.h"
 #include "sim/replay.h"
+#include "sim/stage.h"
 
 struct settings {
+    struct model_settings model;
     struct option_list kinds; /* enum predictor_kind; PREDICTOR_KINDS for all */
     struct predictor parameters;
-    uint64_t filter_bytes, min_size;
+    uint64_t filter_bytes;
     enum rows_format format;
 };
 
@@ -63,7 +66,9 @@ static const struct option_spec specs[] = {
      .type = &option_size,
      .offset = offsetof(struct settings, filter_bytes),
      .help = "See only what misses an LRU cache of this size at each client."},
+    CONFIG_OPTION(struct settings),
     MIN_SIZE_OPTION(struct settings),
+    DATE_ORDER_OPTION(struct settings),
     FORMAT_OPTION(struct settings),
 };
 
@@ -100,7 +105,9 @@ static void print_trials(const struct settings *settings, const struct workload 
             trials[count++].predictor.kind = kind;
         }
     }
+    stage_begin("Predicting", 1, count * workload->trace->request_count);
     trials_run(workload, trials, count);
+    stage_hide();
     for (size_t i = 0; i < count; i++)
         add_row(&rows, &trials[i]);
     rows_print(&rows, settings->format, stdout);
@@ -111,14 +118,12 @@ static void print_trials(const struct settings *settings, const struct workload 
 static int predict_logs(const struct settings *settings, const struct option_list *logs,
                         struct error *err)
 {
-    struct trace *trace = trace_load(logs->items, logs->count, NULL, err);
-
-    if (!trace)
-        return EXIT_FAILURE;
-
-    struct workload workload = trace_workload(trace, settings->min_size);
+    struct config *config = model_load(&settings->model, err);
+    struct loading loading = {logs, config, settings->model.date_order, NULL, 0.5};
+    struct trace *trace = config ? trace_load(&loading, err) : NULL;
+    struct workload workload = trace ? replay_of(config, trace).workload : (struct workload){0};
     struct filtered filtered;
-    int rc = filter_apply(&filtered, &workload, settings->filter_bytes, err);
+    int rc = trace ? filter_apply(&filtered, &workload, settings->filter_bytes, err) : -1;
 
     if (rc == 0) {
         replay_warn_if_empty(&workload);
@@ -126,12 +131,13 @@ static int predict_logs(const struct settings *settings, const struct option_lis
         filter_free(&filtered);
     }
     trace_free(trace);
+    config_release(&config);
     return rc < 0 ? EXIT_FAILURE : EXIT_SUCCESS;
 }
 
 int predict_command(int argc, char **argv, struct error *err)
 {
-    struct settings settings = {0};
+    struct settings settings = {.model = MODEL_SETTINGS};
     struct option_list logs = {0};
     int status = EXIT_USAGE;
 

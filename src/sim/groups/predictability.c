@@ -140,9 +140,10 @@ static void plot_behind_filters(struct page *page, const struct workload *worklo
     for (size_t i = 0; i < ARRAY_LENGTH(filters); i++)
         series[i] =
             (struct series){filters[i].label, histograms[i].accesses_by_entropy, SERIES_PLAIN};
+    page_paragraph(page, "A cache at each client changes how predictable the downloads that reach "
+                         "lfcd are:");
     page_figure(page, &(struct chart){.name = "cache-frequency",
-                                      .title = "Cache-frequency plot: downloads by predictability, "
-                                               "behind a cache at each client",
+                                      .title = "Cache-frequency plot of downloads",
                                       .x_title = "Successor entropy (bits)",
                                       .y_title = "Client cache",
                                       .style = CHART_HEAT,

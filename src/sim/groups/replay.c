@@ -38,14 +38,14 @@ int groups_replay(const struct replay *replay, const struct group_settings *sett
     }
     group_simulate_all(runs, count);
     for (size_t i = 0; i < count; i++) {
-        replay_add_columns(rows, &runs[i].run);
+        replay_add_columns(replay, rows, &runs[i].run);
         rows_add_count(rows, "group_size", runs[i].group_size);
         rows_add_count(rows, "demand_misses", group_demand_misses(&runs[i]));
         rows_add_count(rows, "ahead_files", runs[i].ahead_files);
         rows_add_bytes(rows, "ahead_bytes", runs[i].ahead_bytes);
         rows_add_bytes(rows, "unused_bytes", group_unused_bytes(&runs[i]));
         rows_add_count(rows, "filtered_requests", filtered.absorbed);
-        rows_end(rows);
+        replay_end_row(rows, &runs[i].run);
     }
     free(runs);
     filter_free(&filtered);

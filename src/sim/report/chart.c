@@ -9,8 +9,7 @@
 /* In pixels. */
 enum {
     WIDE = 960,
-    NARROW = 480,
-    PLOT_LEFT = 84,
+    PLOT_LEFT = 64,
     PLOT_TOP = 40,
     PLOT_HEIGHT = 250,
     PLOT_BOTTOM = PLOT_TOP + PLOT_HEIGHT,
@@ -94,7 +93,7 @@ struct quantity_text quantity_format(double value, enum chart_unit unit)
                        : scaled >= 10                                     ? 1
                                                                           : 2;
 
-        snprintf(result.text, sizeof result.text, "%.*f %s", decimals, copysign(scaled, value),
+        snprintf(result.text, sizeof result.text, "%.*f %s", decimals, value < 0 ? -scaled : scaled,
                  byte_units[power]);
     } else {
         double scaled = scale_down(fabs(value), 1000, ARRAY_LENGTH(rate_units) - 1, &power);
@@ -190,7 +189,7 @@ static void draw_y_axis(const struct canvas *canvas)
     buffer_add_text(&text, canvas->chart->y_title);
     if (canvas->unit)
         buffer_printf(&text, " (%s)", canvas->unit);
-    draw_text(canvas, -(PLOT_TOP + PLOT_BOTTOM) / 2.0, 30,
+    draw_text(canvas, -(PLOT_TOP + PLOT_BOTTOM) / 2.0, 16,
               "text-anchor=\"middle\" transform=\"rotate(-90)\"", text.data);
     buffer_free(&text);
 }
@@ -271,7 +270,7 @@ static void draw_line(const struct canvas *canvas, size_t index)
 
     begin_stroke(canvas, pen);
     trace_values(canvas, values);
-    buffer_add_text(canvas->out, chart->label_count == 1 ? "m-12,0h24\"/>\n" : "\"/>\n");
+    buffer_add_text(canvas->out, "\"/>\n");
     for (size_t i = 0; i < chart->label_count; i++)
         draw_marker(canvas, pen, x_of(canvas, i), y_of(canvas, values[i]));
 }
@@ -368,14 +367,14 @@ static void draw_heat(const struct canvas *canvas)
             draw_shade(canvas, MAX(chart->series[row].values[i], 0) / canvas->top,
                        x_of(canvas, i) - canvas->slot / 2, y, canvas->slot - 1, height - 1);
     }
-    draw_text(canvas, -(PLOT_TOP + PLOT_BOTTOM) / 2.0, 18,
+    draw_text(canvas, -(PLOT_TOP + PLOT_BOTTOM) / 2.0, 11,
               "text-anchor=\"middle\" transform=\"rotate(-90)\"", chart->y_title);
     draw_x_axis(canvas);
     for (long tick = 0; tick <= ticks; tick++) {
         double x = PLOT_LEFT + (double)tick * (canvas->width - PLOT_LEFT) / (MAX_TICKS + 1);
 
-        draw_shade(canvas, (double)tick / (double)ticks, x, LEGEND_TOP - 11, SWATCH, 14);
-        draw_text(canvas, x + SWATCH + 6, LEGEND_TOP, "",
+        draw_shade(canvas, (double)tick / (double)ticks, x, LEGEND_TOP - 16, SWATCH, 14);
+        draw_text(canvas, x, LEGEND_TOP + 12, "font-size=\"12\"",
                   quantity_format((double)tick * canvas->step, chart->unit).text);
     }
 }
@@ -396,7 +395,8 @@ static void draw_series(const struct canvas *canvas, size_t legend_columns)
 
 void chart_draw(const struct chart *chart, struct buffer *out)
 {
-    struct canvas canvas = {.chart = chart, .out = out, .width = chart->narrow ? NARROW : WIDE};
+    struct canvas canvas = {
+        .chart = chart, .out = out, .width = chart->width ? chart->width : WIDE};
     size_t columns = MAX((size_t)(canvas.width - PLOT_LEFT) / legend_entry_width(chart), 1);
     size_t height = LEGEND_TOP + howmany(chart->series_count, columns) * LEGEND_ROW;
 
@@ -410,7 +410,8 @@ void chart_draw(const struct chart *chart, struct buffer *out)
         canvas.width, height, canvas.width, height);
     markup_add_text(out, chart->title);
     buffer_add_text(out, "</title>\n<rect width=\"100%\" height=\"100%\" fill=\"#fff\"/>\n");
-    draw_text(&canvas, PLOT_LEFT, 22, "font-size=\"15\" font-weight=\"bold\"", chart->title);
+    draw_text(&canvas, chart->width == CHART_PHONE_WIDTH ? 4 : PLOT_LEFT, 22,
+              "font-size=\"15\" font-weight=\"bold\"", chart->title);
     if (chart->style == CHART_HEAT)
         draw_heat(&canvas);
     else

@@ -8,6 +8,8 @@
 /* So many lines can be told apart, besides a leading one and a limit. */
 enum { CHART_MAX_SERIES = 8 };
 
+enum { CHART_HALF_WIDTH = 480, CHART_PHONE_WIDTH = 400 };
+
 enum chart_style {
     CHART_LINES,
     CHART_BARS,
@@ -39,7 +41,7 @@ struct chart {
     const struct series *series;
     size_t series_count;
     size_t filled_count; /* so many of the first lines have the area under them tinted */
-    bool narrow;         /* for half of the page's width */
+    int width;           /* in pixels; 0 for the whole page */
     double top;          /* the y axis reaches at least this */
 
     const char *mark; /* optional: the caption of an upright line */

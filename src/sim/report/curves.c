@@ -14,11 +14,6 @@ static double byte_hit_ratio(const struct run *run)
     return ratio(run->hit_bytes, run->bytes);
 }
 
-static double saved_share(const struct run *run)
-{
-    return share_of(run_saved_bytes(run), run->bytes);
-}
-
 static const struct measure {
     const char *name, *title, *y_title;
     enum chart_unit unit;
@@ -32,19 +27,23 @@ static const struct measure {
 
 static bool is_shown(const struct study *study, const struct policy_kind *policy, bool all)
 {
-    return all || policy == study->choice.policy || policy == policy_named("lru");
+    return all || policy == study->choice.policy || policy == study->advice.policy ||
+           (policy == policy_named("lru") && !study->is_sampled);
 }
 
-/* Among the sizes on the axis; one between two doublings is placed as on a logarithmic scale. */
-static double position_of_choice(const struct study *study)
+/* Among the sizes on the axis, with one between two placed as on a logarithmic scale; or below 0 if
+ * it is off the axis. */
+static double position_of(const struct replay *replay, uint64_t bytes)
 {
-    size_t above = 0;
+    const uint64_t *sizes = replay->cache_sizes;
 
-    while (study->replay.cache_sizes[above] < study->choice.cache_bytes)
-        above++;
-    if (study->replay.cache_sizes[above] == study->choice.cache_bytes)
-        return (double)above;
-    return (double)above + log2(ratio(study->choice.cache_bytes, study->replay.cache_sizes[above]));
+    for (size_t i = 0; i < replay->size_count; i++) {
+        if (sizes[i] == bytes)
+            return (double)i;
+        if (sizes[i] > bytes && i > 0 && sizes[i - 1] > 0 && sizes[i - 1] < bytes)
+            return (double)i - log(ratio(sizes[i], bytes)) / log(ratio(sizes[i], sizes[i - 1]));
+    }
+    return -1;
 }
 
 static void plot(struct page *page, const struct study *study, const struct measure *measure,
@@ -55,7 +54,9 @@ static void plot(struct page *page, const struct study *study, const struct meas
     double *values = xcalloc((policies + 1) * sizes, sizeof *values);
     struct quantity_text *texts = xcalloc(sizes, sizeof *texts);
     const char **labels = xcalloc(sizes, sizeof *labels);
-    char *mark = xasprintf("recommended: %s", BYTES_TEXT(study->choice.cache_bytes));
+    char *mark = xasprintf("%s: %s", study->is_as_configured ? "configured" : "recommended",
+                           BYTES_TEXT(study->choice.cache_bytes));
+    double mark_at = position_of(&study->replay, study->choice.cache_bytes);
 
     for (size_t i = 0; i < sizes; i++) {
         texts[i] = quantity_format((double)study->replay.cache_sizes[i], CHART_BYTES);
@@ -63,7 +64,7 @@ static void plot(struct page *page, const struct study *study, const struct meas
     }
     for (size_t i = 0; i < (policies + 1) * sizes; i++)
         values[i] = measure->of(i / sizes < policies ? study_run(study, i / sizes, i % sizes)
-                                                     : &study->unbounded);
+                                                     : &study->unlimited);
     for (size_t i = 0; i < policies; i++) {
         const struct policy_kind *policy = study->replay.policies[i];
 
@@ -84,8 +85,8 @@ static void plot(struct page *page, const struct study *study, const struct meas
                                       .label_count = sizes,
                                       .series = series,
                                       .series_count = shown,
-                                      .mark = all_policies ? NULL : mark,
-                                      .mark_at = position_of_choice(study)});
+                                      .mark = all_policies || mark_at < 0 ? NULL : mark,
+                                      .mark_at = mark_at});
     free(mark);
     free(labels);
     free(texts);
@@ -96,7 +97,8 @@ static void plot(struct page *page, const struct study *study, const struct meas
 void show_savings(struct page *page, const struct study *study)
 {
     static const struct measure savings = {"savings", "What a cache of each size would save",
-                                           "Bytes in large files saved", CHART_RATIO, saved_share};
+                                           "Share of all traffic saved", CHART_RATIO,
+                                           run_saved_share};
 
     plot(page, study, &savings, false);
 }
@@ -107,8 +109,10 @@ void curves_section(struct page *page, const struct study *study)
         page,
         "A policy decides which file gives way when the cache is full. The bold line is "
         "\"%s\". Bytes saved are what the uplink is spared, net of anything that the cache "
-        "fetches unasked. The hit ratio counts downloads, whatever their size.",
-        study->choice.policy->name);
+        "fetches unasked. The two ratios are of large files alone, and the hit ratio counts "
+        "downloads, whatever their size.%s",
+        study->choice.policy->name,
+        study->is_sampled ? " The thin lines are estimates from a sample." : "");
     for (size_t i = 0; i < ARRAY_LENGTH(measures); i++)
         plot(page, study, &measures[i], true);
 }

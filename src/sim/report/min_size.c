@@ -29,7 +29,8 @@ static bool have_same_files(const struct workload *lower, const struct workload 
     const struct trace *trace = lower->trace;
 
     for (uint32_t file = 0; file < trace->file_count; file++)
-        if (trace->sizes[file] >= lower->min_size && trace->sizes[file] < higher->min_size)
+        if (trace->sizes[file] >= workload_min_size(lower, file) &&
+            trace->sizes[file] < workload_min_size(higher, file))
             return false;
     return true;
 }
@@ -52,30 +53,51 @@ static void simulate(struct run *runs, size_t count)
     }
 }
 
-void min_size_section(struct page *page, const struct study *study)
+static double uplink_bytes(const struct run *run)
 {
-    struct run runs[MAX_SIZES];
+    return (double)(run->origin_bytes + run->left_out.origin_bytes);
+}
+
+static int sample_every_size(const struct study *study, struct sample *sample, struct error *err)
+{
+    struct run everything = run_unlimited(&study->replay.workload);
+
+    everything.workload.min_size = 0;
+    if (study->unlimited.left_out.requests > 0)
+        run_simulate(&everything);
+    else
+        everything = study->unlimited;
+    return sample_take(sample, &everything, SAMPLE_FILES, STUDY_SAMPLE_REQUESTS, err);
+}
+
+/* The runs tell only how the load on the uplink compares with that under the study's own size. */
+static void plot(struct page *page, const struct study *study, const struct run *runs, size_t count)
+{
+    const struct run *choice = &study->choice, *own = runs;
+    uint64_t traffic = choice->workload.trace->traffic_bytes;
     struct quantity_text texts[MAX_SIZES];
     const char *labels[MAX_SIZES];
-    double saved[MAX_SIZES], handled[MAX_SIZES];
+    double saved[MAX_SIZES] = {0}, handled[MAX_SIZES];
 
-    if (study->trace->request_count == 0)
-        return;
-
-    size_t count = plan_runs(study, runs);
-    simulate(runs, count);
+    while (own->workload.min_size != choice->workload.min_size)
+        own++;
     for (size_t i = 0; i < count; i++) {
+        double added =
+            uplink_bytes(choice) * (uplink_bytes(&runs[i]) / MAX(uplink_bytes(own), 1) - 1);
+
         texts[i] = quantity_format((double)runs[i].workload.min_size, CHART_BYTES);
         labels[i] = texts[i].text;
-        saved[i] = share_of(run_saved_bytes(&runs[i]), runs[0].bytes);
+        saved[i] = runs[i].requests ? share_of(run_saved_bytes(choice) - added, traffic) : 0;
         handled[i] = ratio(runs[i].requests, runs[0].requests);
     }
-    page_paragraph(page,
-                   "lfcd passes files under min-size through without storing them, which spares "
-                   "its disk and index most downloads. With min-size at %s this cache saves %s; "
-                   "storing every file in the logs, it would save %s.",
-                   BYTES_TEXT(study->choice.workload.min_size),
-                   BYTES_TEXT(run_saved_bytes(&study->choice)), BYTES_TEXT(run_saved_bytes(runs)));
+    if (saved[0] <= 0 && run_saved_bytes(choice) <= 0)
+        return;
+    page_paragraph(
+        page,
+        "lfcd passes files under min-size through without storing them, which spares "
+        "its disk and index most downloads. Storing every file in the logs, and not only "
+        "those of %s or more, would change the saving by %+.1f points.",
+        BYTES_TEXT(choice->workload.min_size), 100 * (saved[0] - saved[own - runs]));
 
     const struct series series[] = {{.name = "bytes saved", .values = saved},
                                     {.name = "downloads handled", .values = handled}};
@@ -89,4 +111,25 @@ void min_size_section(struct page *page, const struct study *study)
                                       .label_count = count,
                                       .series = series,
                                       .series_count = ARRAY_LENGTH(series)});
+}
+
+void min_size_section(struct page *page, const struct study *study)
+{
+    struct run runs[MAX_SIZES];
+    struct sample sample;
+    struct error err;
+
+    if (study->replay.workload.trace->request_count == 0)
+        return;
+    if (sample_every_size(study, &sample, &err) < 0) {
+        page_paragraph(page, "This section is left out: %s.", err.text);
+        return;
+    }
+
+    size_t count = plan_runs(study, runs);
+    for (size_t i = 0; i < count; i++)
+        runs[i] = sample_plan(&sample, runs[i]);
+    simulate(runs, count);
+    plot(page, study, runs, count);
+    sample_free(&sample);
 }

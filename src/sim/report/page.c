@@ -12,6 +12,11 @@
 /* A figure's table is folded away if it has more rows. */
 enum { MAX_OPEN_ROWS = 10, MAX_COLUMNS = 10 };
 
+/* A phone shows a table with more columns as a list of cards. */
+enum { MAX_PHONE_COLUMNS = 3 };
+
+enum { LONGEST_NAME = 200 };
+
 struct page_chart {
     char *name;
     size_t start, end; /* in the page */
@@ -22,40 +27,10 @@ static const char head[] =
     "<meta name=\"viewport\" content=\"width=device-width, initial-scale=1\">\n"
     "<meta http-equiv=\"Content-Security-Policy\" "
     "content=\"default-src 'none'; style-src 'unsafe-inline'\">\n"
-    "<style>\n"
-    "body { max-width: 960px; margin: 3em auto; padding: 0 1em; color: #1f2933; background: #fff;\n"
-    "  font: 16px/1.55 Helvetica, Arial, sans-serif; print-color-adjust: exact }\n"
-    "h1 { margin: 0 0 .6em; font-size: 34px; line-height: 1.2; letter-spacing: -.01em }\n"
-    "h2 { margin: 2em 0 .5em; padding-top: .9em; border-top: 1px solid #d5dbe1; font-size: 23px;\n"
-    "  color: #00507d; break-after: avoid }\n"
-    "p { overflow-wrap: anywhere }\n"
-    "pre { padding: .8em 1em; border-left: 4px solid #0072b2; background: #f3f6f9; font-size: "
-    "14px;\n"
-    "  overflow-x: auto }\n"
-    "figure { margin: 1.5em 0; break-inside: avoid }\n"
-    "svg { max-width: 100%; height: auto; vertical-align: top }\n"
-    "summary { color: #0060a0; cursor: pointer; font-size: 14px }\n"
-    ".panels, .headlines { display: flex; flex-wrap: wrap }\n"
-    ".panels { align-items: flex-start }\n"
-    ".panels svg:not(:only-child) { flex: 1 1 380px; min-width: 0 }\n"
-    ".headlines { gap: 12px; margin: 1.2em 0 }\n"
-    ".headlines div { flex: 1 1 10em; padding: .9em 1.1em; border-radius: 8px; background: "
-    "#e9f2f9;\n"
-    "  font-size: 15px }\n"
-    ".headlines b { display: block; font-size: 32px; line-height: 1.3; color: #00507d }\n"
-    ".headlines div:first-child, .headlines div:first-child b { background: #00507d; color: #fff "
-    "}\n"
-    ".table { margin: .6em 0 1.4em; overflow-x: auto }\n"
-    "table { width: 100%; border-collapse: collapse; font-size: 14px }\n"
-    "th, td { padding: .35em .6em; border-bottom: 1px solid #e6eaee; text-align: right }\n"
-    "th { border-color: #7b8794; vertical-align: bottom }\n"
-    "td { white-space: nowrap }\n"
-    "tr > :first-child { padding-left: 0; text-align: left; white-space: normal }\n"
-    "td:first-child { min-width: 7em; overflow-wrap: anywhere }\n"
-    "td:has(.bar) { width: 14em }\n"
-    ".bar { display: inline-block; width: 10em; margin-left: .6em; background: #e9f2f9 }\n"
-    ".bar i { display: block; height: .8em; background: #0072b2 }\n"
-    "</style>\n";
+    "<style>\n";
+
+/* From report.css. */
+extern const unsigned char report_style[];
 
 static void add_element(struct page *page, const char *tag, const char *text)
 {
@@ -74,7 +49,7 @@ static void begin_block(struct page *page, const char *markup)
 
 void page_begin(struct page *page, const char *title)
 {
-    buffer_add_text(&page->html, head);
+    buffer_printf(&page->html, "%s%s</style>\n", head, (const char *)report_style);
     add_element(page, "title", title);
     buffer_add_text(&page->html, "</head>\n<body>\n");
     add_element(page, "h1", title);
@@ -90,6 +65,7 @@ void page_free(struct page *page)
     for (size_t i = 0; i < page->chart_count; i++)
         free(page->charts[i].name);
     free(page->charts);
+    buffer_free(&page->headings);
     buffer_free(&page->html);
 }
 
@@ -167,21 +143,55 @@ void page_headlines(struct page *page, const struct headline *headlines, size_t 
 
 void page_table(struct page *page, const char *headings)
 {
-    char *copy = xstrdup(headings), *rest = copy;
+    struct buffer *names = &page->headings;
 
-    begin_block(page, "<div class=\"table\"><table>\n<tr>\n");
-    for (page->cells = page->columns = 0; rest; page->columns++)
-        add_element(page, "th", strsep(&rest, "|"));
-    buffer_add_text(&page->html, "</tr>\n");
-    free(copy);
+    buffer_truncate(names, 0);
+    buffer_add_text(names, headings);
+    page->cells = page->columns = 0;
+    for (char *rest = names->data; strsep(&rest, "|");)
+        page->columns++;
+    begin_block(page, page->columns > MAX_PHONE_COLUMNS ? "<table class=\"wide\">" : "<table>");
+    buffer_add_text(&page->html, "\n<thead><tr>\n");
+    for (const char *name = names->data; name <= names->data + names->length;
+         name += strlen(name) + 1)
+        add_element(page, "th", name);
+    buffer_add_text(&page->html, "</tr></thead>\n");
 }
 
+void page_table_foot(struct page *page)
+{
+    page->is_at_foot = true;
+}
+
+/* Each cell of a card carries its column's heading. */
 static void add_cell(struct page *page, const char *text, const char *markup)
 {
-    buffer_add_text(&page->html, page->cells % page->columns ? "<td>" : "<tr><td>");
+    bool is_first = page->cells % page->columns == 0;
+
+    page->next_heading =
+        is_first ? page->headings.data : page->next_heading + strlen(page->next_heading) + 1;
+    if (is_first)
+        buffer_add_text(&page->html, page->is_at_foot ? "<tr class=\"total\">" : "<tr>");
+    page->is_at_foot = false;
+    buffer_add_text(&page->html, "<td");
+    if (!is_first && *text && page->columns > MAX_PHONE_COLUMNS) {
+        buffer_add_text(&page->html, " data-heading=\"");
+        markup_add_text(&page->html, page->next_heading);
+        buffer_add_char(&page->html, '"');
+    }
+    buffer_add_char(&page->html, '>');
     markup_add_text(&page->html, text);
     buffer_add_text(&page->html, markup);
     buffer_add_text(&page->html, ++page->cells % page->columns ? "</td>" : "</td></tr>\n");
+}
+
+void page_cell_name(struct page *page, const char *name)
+{
+    char *cut = xasprintf("%.*s%s", LONGEST_NAME, *name ? name : "(not named in the log)",
+                          strlen(name) > LONGEST_NAME ? "…" : "");
+
+    page_cell(page, cut);
+    free(cut);
 }
 
 void page_cell(struct page *page, const char *text)
@@ -192,17 +202,17 @@ void page_cell(struct page *page, const char *text)
 void page_cell_share(struct page *page, double part, uint64_t whole)
 {
     char *bar = xasprintf("<span class=\"bar\"><i style=\"width:%.1f%%\"></i></span>",
-                          100 * MIN(share_of(part, whole), 1));
+                          100 * MIN(share_of(MAX(part, 0), whole), 1));
 
     add_cell(page, SHARE_TEXT(part, whole), bar);
     free(bar);
 }
 
-void page_row_of_bytes(struct page *page, const char *name, uint64_t bytes, uint64_t all_bytes)
+void page_row_of_bytes(struct page *page, const char *name, double bytes, uint64_t all_bytes)
 {
     page_cell(page, name);
-    page_cell_quantity(page, (double)bytes, CHART_BYTES);
-    page_cell_share(page, (double)bytes, all_bytes);
+    page_cell_quantity(page, bytes, CHART_BYTES);
+    page_cell_share(page, bytes, all_bytes);
 }
 
 void page_cell_quantity(struct page *page, double value, enum chart_unit unit)
@@ -212,7 +222,7 @@ void page_cell_quantity(struct page *page, double value, enum chart_unit unit)
 
 void page_table_end(struct page *page)
 {
-    buffer_add_text(&page->html, "</table></div>\n");
+    buffer_add_text(&page->html, "</table>\n");
 }
 
 /* Labels run across the page, as in the chart, where they fit. */
@@ -227,7 +237,7 @@ static void tabulate(struct page *page, const struct chart *chart)
     for (size_t i = 0; i < columns; i++)
         buffer_printf(&headings, "|%s", by_series ? chart->labels[i] : chart->series[i].name);
     buffer_printf(&page->html, "<details%s><summary>The numbers</summary>\n",
-                  rows > MAX_OPEN_ROWS ? "" : " open");
+                  rows > MAX_OPEN_ROWS && chart->label_count > 1 ? "" : " open");
     page_table(page, headings.data);
     for (size_t row = 0; row < rows; row++) {
         page_cell(page, by_series ? chart->series[row].name : chart->labels[row]);
@@ -258,11 +268,15 @@ static void add_panel(struct page *page, const struct chart *chart, size_t index
             chosen[panel.series_count++] = chart->series[i];
     if (count > 1) {
         panel.title = title;
-        panel.narrow = true;
+        panel.width = CHART_HALF_WIDTH;
         panel.top = MAX(chart->top, chart_largest_value(chart));
     }
     chart_draw(&panel, &page->html);
     place.end = page->html.length;
+    panel.width = CHART_PHONE_WIDTH;
+    buffer_add_text(&page->html, "<div class=\"phone\">");
+    chart_draw(&panel, &page->html);
+    buffer_add_text(&page->html, "</div>\n");
     page->charts = xgrow(page->charts, &page->chart_capacity, page->chart_count + 1, sizeof place);
     page->charts[page->chart_count++] = place;
     free(title);
@@ -273,10 +287,13 @@ void page_figure(struct page *page, const struct chart *chart)
 {
     size_t plain = 0;
 
+    if (chart_largest_value(chart) <= 0)
+        return;
     for (size_t i = 0; i < chart->series_count; i++)
         plain += chart->series[i].role == SERIES_PLAIN;
 
-    size_t panels = MAX(howmany(plain, CHART_MAX_SERIES), 1);
+    /* One point makes no line, and the table says it all. */
+    size_t panels = chart->label_count > 1 ? MAX(howmany(plain, CHART_MAX_SERIES), 1) : 0;
     begin_block(page, "<figure>\n<div class=\"panels\">\n");
     for (size_t i = 0; i < panels; i++)
         add_panel(page, chart, i, panels);

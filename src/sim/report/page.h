@@ -8,8 +8,11 @@ struct page {
     struct buffer html;
     struct page_chart *charts;
     size_t chart_count, chart_capacity;
-    size_t columns, cells; /* of the open table */
-    const char *heading;   /* of a section that is still empty */
+    size_t columns, cells;    /* of the open table */
+    struct buffer headings;   /* its, each ended by a NUL */
+    const char *next_heading; /* among those, that of the next cell */
+    bool is_at_foot;
+    const char *heading; /* of a section that is still empty */
 };
 
 void page_begin(struct page *page, const char *title);
@@ -32,18 +35,23 @@ struct headline {
 
 void page_headlines(struct page *page, const struct headline *headlines, size_t count);
 
-/* A chart, and its numbers in a table. Series that are too many to tell apart are spread over
- * panels, each of which repeats those that are not SERIES_PLAIN. */
+/* A chart, and its numbers in a table; nothing, if it has nothing above zero. Series that are too
+ * many to tell apart are spread over panels, each of which repeats those that are not SERIES_PLAIN.
+ */
 void page_figure(struct page *page, const struct chart *chart);
 
 /* `headings` are separated by '|'. Add the cells row by row; the first of each row is its name. */
 void page_table(struct page *page, const char *headings);
 void page_cell(struct page *page, const char *text);
+/* A name from a log, which may be empty or very long. */
+void page_cell_name(struct page *page, const char *name);
 void page_cell_quantity(struct page *page, double value, enum chart_unit unit);
 /* A percentage and a bar. */
 void page_cell_share(struct page *page, double part, uint64_t whole);
 /* Three cells: the name, the bytes, and their share. */
-void page_row_of_bytes(struct page *page, const char *name, uint64_t bytes, uint64_t all_bytes);
+void page_row_of_bytes(struct page *page, const char *name, double bytes, uint64_t all_bytes);
+/* The next row is the total of those above it. */
+void page_table_foot(struct page *page);
 void page_table_end(struct page *page);
 
 /* For messages' arguments. */

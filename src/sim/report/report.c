@@ -1,33 +1,43 @@
 #include <sys/stat.h>
-#include <unistd.h>
 
 #include "base/alloc.h"
 #include "sim/cluster/replay.h"
 #include "sim/commands.h"
+#include "sim/load.h"
+#include "sim/report/confidence.h"
 #include "sim/report/sections.h"
+#include "sim/stage.h"
+
+/* How much of the progress bar goes to reading. */
+#define READING_SHARE 0.2
+
+/* What the logs must hold for a section to have a point. Each includes those before it. */
+enum need { NEEDS_NOTHING, NEEDS_LARGE_FILES, NEEDS_REPEATS };
 
 static const struct {
     const char *heading;
     section *write;
-    bool needs_large_files;
+    enum need need;
 } sections[] = {
-    {NULL, answer_section, false},
-    {"The uplink", bandwidth_section, true},
-    {"What the traffic is made of", traffic_section, false},
-    {"Top files and hosts", tops_section, true},
-    {"Repeated bytes", repeats_section, true},
-    {"Out of reach", out_of_reach_section, false},
-    {"The policies compared", curves_section, true},
-    {"The smallest file to store", min_size_section, false},
-    {"Several nodes", cluster_section, true},
-    {"Fetching ahead", groups_section, true},
-    {"How this was worked out", method_section, false},
+    {NULL, answer_section, NEEDS_NOTHING},
+    {"How the saving adds up", accounts_section, NEEDS_NOTHING},
+    {"With further rules", further_section, NEEDS_NOTHING},
+    {"Encrypted traffic: an upper bound", encrypted_section, NEEDS_NOTHING},
+    {"The uplink", bandwidth_section, NEEDS_LARGE_FILES},
+    {"Top files and hosts", tops_section, NEEDS_LARGE_FILES},
+    {"File sizes", sizes_section, NEEDS_NOTHING},
+    {"The smallest file to store", min_size_section, NEEDS_NOTHING},
+    {"Small transfers", small_transfers_section, NEEDS_NOTHING},
+    {"The policies compared", curves_section, NEEDS_REPEATS},
+    {"Several nodes", cluster_section, NEEDS_REPEATS},
+    {"Fetching ahead", groups_section, NEEDS_REPEATS},
+    {"How this was worked out", method_section, NEEDS_NOTHING},
 };
 
 struct settings {
+    struct model_settings model;
+    struct questions questions;
     char *output, *charts;
-    struct option_list policies, cache_sizes, rules;
-    uint64_t nodes, min_size, threshold;
 };
 
 static const struct option_spec specs[] = {
@@ -37,6 +47,7 @@ static const struct option_spec specs[] = {
      .type = &option_text,
      .offset = offsetof(struct settings, output),
      .help = "Where the page goes; \"-\" is standard output."},
+    CONFIG_OPTION(struct settings),
     {.name = "charts",
      .argument = "DIR",
      .type = &option_text,
@@ -45,25 +56,20 @@ static const struct option_spec specs[] = {
     {.name = "policy",
      .argument = "A,B|all",
      .type = &option_policy,
-     .offset = offsetof(struct settings, policies),
+     .offset = offsetof(struct settings, questions.policies),
      .repeats = true,
      .splits = true,
-     .initial = "all",
-     .help = "The policies of lfcd to compare."},
-    CACHE_SIZE_OPTION(struct settings, NULL,
+     .help = "The policies of lfcd to compare. Without this: all."},
+    CACHE_SIZE_OPTION(struct settings, questions.cache_sizes,
                       "The sizes to choose among, instead of eight doublings that suit the logs."),
     {.name = "nodes",
      .argument = "N",
      .type = &option_nodes,
-     .offset = offsetof(struct settings, nodes),
-     .initial = "4",
-     .help = "The size of the cluster to consider; 1 for none."},
-    {.name = "rules",
-     .argument = "FILE",
-     .type = &option_text,
-     .offset = offsetof(struct settings, rules),
-     .repeats = true,
-     .help = "A rule file of lfcd's, to apply before the shipped rules."},
+     .offset = offsetof(struct settings, questions.nodes),
+     .help = "The size of a cluster to compare with one cache; 1 for none. Without this: 4, if one "
+             "machine would not do."},
+    RULES_OPTION(struct settings),
+    DATE_ORDER_OPTION(struct settings),
     MIN_SIZE_OPTION(struct settings),
     THRESHOLD_OPTION(struct settings),
 };
@@ -77,27 +83,35 @@ static const struct option_table options = {
     .count = ARRAY_LENGTH(specs),
 };
 
-/* A long log takes minutes. Each step replaces the last; NULL leaves the line empty. */
-static void show_progress(const char *step)
+/* Logs that are too short to tell policies apart get a comparison only if the user asks for one. */
+static enum need need_met(const struct study *study)
 {
-    if (isatty(STDERR_FILENO))
-        fprintf(stderr, "\r\033[K%s%s", step ? "Working on: " : "", step ? step : "");
+    const struct questions *asked = study->questions;
+    bool compares = confidence_of(study) > CONFIDENCE_NONE || asked->policies.count > 0 ||
+                    asked->cache_sizes.count > 0 || asked->nodes > 1;
+
+    if (study->unlimited.requests == 0)
+        return NEEDS_NOTHING;
+    return compares && study->unlimited.hit_bytes > 0 ? NEEDS_REPEATS : NEEDS_LARGE_FILES;
 }
 
 static int write_report(const struct study *study, const struct settings *settings,
                         struct error *err)
 {
+    enum { USUAL_SAMPLE_PASSES = 30, USUAL_FULL_PASSES = 3 };
     struct page page = {0};
 
+    stage_begin("Writing the report", 1,
+                USUAL_SAMPLE_PASSES * study->sample.trace.request_count +
+                    USUAL_FULL_PASSES * study->replay.workload.trace->request_count);
     page_begin(&page, "What a large-file cache would save");
     for (size_t i = 0; i < ARRAY_LENGTH(sections); i++) {
-        show_progress(sections[i].heading);
         page_section(&page, sections[i].heading);
-        if (!sections[i].needs_large_files || study->unbounded.requests > 0)
+        if (sections[i].need <= need_met(study))
             sections[i].write(&page, study);
     }
     page_end(&page);
-    show_progress(NULL);
+    stage_hide();
 
     int rc = page_save(&page, settings->output, err);
     if (rc == 0 && settings->charts)
@@ -109,34 +123,26 @@ static int write_report(const struct study *study, const struct settings *settin
 static int report_logs(const struct settings *settings, const struct option_list *logs,
                        struct error *err)
 {
-    struct census census = {0};
-    struct trace_observer observer = {census_see, &census};
-    struct rules *rules = rules_load(settings->rules.items, settings->rules.count, err);
-    struct trace *trace = rules ? trace_load(logs->items, logs->count, &observer, err) : NULL;
+    struct config *config = model_load(&settings->model, err);
+    struct profile profile = {.keeps_plain_names = true};
+    struct loading loading = {logs, config, settings->model.date_order, &profile, READING_SHARE};
+    struct trace *trace = config ? trace_load(&loading, err) : NULL;
     int rc = -1;
 
     if (trace) {
-        struct study study = {
-            .paths = logs->items,
-            .path_count = logs->count,
-            .trace = trace,
-            .nodes = (uint32_t)settings->nodes,
-            .census = &census,
-            .rules = rules,
-            .replay = {.workload = trace_workload(trace, settings->min_size),
-                       .threshold_bytes = settings->threshold},
-        };
+        struct study study = {.logs = logs,
+                              .questions = &settings->questions,
+                              .profile = &profile,
+                              .replay = replay_of(config, trace)};
 
-        show_progress("Each policy at each size");
-        study_conduct(&study, &settings->policies, &settings->cache_sizes);
-        show_progress(NULL);
         replay_warn_if_empty(&study.replay.workload);
-        rc = write_report(&study, settings, err);
+        if (study_conduct(&study, err) == 0)
+            rc = write_report(&study, settings, err);
         study_free(&study);
     }
     trace_free(trace);
-    rules_free(rules);
-    census_free(&census);
+    profile_free(&profile);
+    config_release(&config);
     return rc < 0 ? EXIT_FAILURE : EXIT_SUCCESS;
 }
 
@@ -157,7 +163,7 @@ static int check_output(const char *output, const struct option_list *logs, stru
 
 int report_command(int argc, char **argv, struct error *err)
 {
-    struct settings settings = {0};
+    struct settings settings = {.model = MODEL_SETTINGS};
     struct option_list logs = {0};
     int status = EXIT_USAGE;
 

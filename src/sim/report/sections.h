@@ -7,19 +7,24 @@
 
 typedef void section(struct page *page, const struct study *study);
 
+section accounts_section;
 section answer_section;
-section cluster_section;
 section bandwidth_section;
+section cluster_section;
 section curves_section;
-section min_size_section;
-section out_of_reach_section;
-section repeats_section;
-section tops_section;
-section traffic_section;
+section encrypted_section;
+section further_section;
 section groups_section;
 section method_section;
+section min_size_section;
+section sizes_section;
+section small_transfers_section;
+section tops_section;
 
-/* Of the chosen policy and lru, against the cache's size. */
+/* Whether all that the chosen cache fetches unasked is the rest of a range's blocks. */
+bool fetches_only_blocks(const struct study *study);
+
+/* Of the chosen policy and its rivals, against the cache's size. */
 void show_savings(struct page *page, const struct study *study);
 
 /* The lines of lfcd.conf for a run; `placement` is NULL outside a cluster. */

@@ -1,4 +1,4 @@
-/* What the traffic in the logs is made of. */
+/* Downloads by the size of their files. */
 #include "sim/report/sections.h"
 
 static const struct {
@@ -12,37 +12,9 @@ static const struct {
 
 enum { CLASSES = ARRAY_LENGTH(classes) };
 
-static void show_kinds(struct page *page, const struct study *study)
-{
-    const struct census *census = study->census;
-    uint64_t all = census_all_bytes(census), large = study->unbounded.bytes;
-    uint64_t encrypted = census->bytes[LOG_ENCRYPTED];
-    uint64_t small = census->bytes[LOG_DOWNLOAD] - MIN(large, census->bytes[LOG_DOWNLOAD]);
-
-    if (encrypted)
-        page_paragraph(page,
-                       "Large files are %s of the %s in the logs. Another %s is encrypted, and so "
-                       "out of a cache's reach: lfcd decrypts nothing.",
-                       SHARE_TEXT(large, all), BYTES_TEXT(all), SHARE_TEXT(encrypted, all));
-    else
-        page_paragraph(page,
-                       "Large files are %s of the %s in the logs. They record no encrypted "
-                       "traffic; what your link carries of that is out of a cache's reach.",
-                       SHARE_TEXT(large, all), BYTES_TEXT(all));
-    page_table(page, "Kind of traffic|Bytes|Share");
-    page_row_of_bytes(page, "Downloads of large files", large, all);
-    page_row_of_bytes(page, "Small files and transfers", small + census->totals.small_bytes, all);
-    page_row_of_bytes(page, "Encrypted (HTTPS, QUIC, tunnels)", encrypted, all);
-    if (census->bytes[LOG_FOREIGN])
-        page_row_of_bytes(page, "BitTorrent and other protocols", census->bytes[LOG_FOREIGN], all);
-    if (census->bytes[LOG_OTHER])
-        page_row_of_bytes(page, "Uploads, errors and redirects", census->bytes[LOG_OTHER], all);
-    page_table_end(page);
-}
-
 static void show_classes(struct page *page, const struct study *study)
 {
-    struct workload everything = trace_workload(study->trace, 0);
+    struct workload everything = {.trace = study->replay.workload.trace};
     struct cursor *cursor = cursor_open(&everything);
     double transfers[CLASSES] = {0}, bytes[CLASSES] = {0};
     const char *labels[CLASSES];
@@ -52,7 +24,7 @@ static void show_classes(struct page *page, const struct study *study)
 
         while (request->size < classes[index].least_bytes)
             index--;
-        transfers[index]++;
+        transfers[index] += !request->continues;
         bytes[index] += (double)request->bytes;
     }
     cursor_close(cursor);
@@ -78,12 +50,11 @@ static void show_classes(struct page *page, const struct study *study)
     page_figure(page, &chart);
 }
 
-void traffic_section(struct page *page, const struct study *study)
+void sizes_section(struct page *page, const struct study *study)
 {
-    const struct totals_record *totals = &study->census->totals;
+    const struct totals_record *totals = &study->profile->totals;
 
-    show_kinds(page, study);
-    if (study->trace->request_count == 0)
+    if (study->replay.workload.trace->request_count == 0)
         return;
     show_classes(page, study);
     if (totals->small_transfers > 0)

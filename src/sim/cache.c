@@ -1,0 +1,375 @@
+#include "sim/cache.h"
+
+#include <assert.h>
+
+#include "base/alloc.h"
+#include "base/slab.h"
+#include "sim/agenda.h"
+#include "sim/extents.h"
+#include "sim/numbering.h"
+
+/* lfcd finds duplicates once they are in its index, which it commits every second. */
+enum { MERGE_DELAY_US = MICROSECONDS / 2 };
+
+/* A file that the policy has refused stays while it is being downloaded, for others to join. */
+struct blob {
+    struct policy_entry entry;
+    struct extents parts; /* empty once the file is whole */
+    uint32_t file;        /* the first that has it */
+};
+
+struct download {
+    struct blob *blob;
+    uint32_t client;
+};
+
+struct cache {
+    struct run *run;
+    const struct trace *trace;
+    struct policy *policy;
+    struct blob **by_file;
+    struct slab blobs, downloads;
+    struct agenda endings;          /* of downloads */
+    struct agenda merges;           /* the subject is a place in `by_file` */
+    struct numbering by_policy_key; /* only for a policy that refills itself */
+    uint64_t event_count;
+    double now;
+
+    /* These hold a file plus 1, or 0, and are NULL where the trace has no use for them. */
+    uint32_t *next_name;  /* by file: the next that has the same blob */
+    uint32_t *by_content; /* by the trace's `by_content`: one that was whole when last seen */
+    uint32_t *by_version; /* by the trace's `first_versions`: the latest to be fetched */
+};
+
+static void drop(struct cache *cache, struct blob *blob)
+{
+    for (uint32_t name = blob->file + 1; name;) {
+        cache->by_file[name - 1] = NULL;
+        name = cache->next_name ? cache->next_name[name - 1] : 0;
+    }
+    extents_clear(&blob->parts);
+    slab_return(&cache->blobs, blob);
+}
+
+static void evict(void *owner, struct policy_entry *victim)
+{
+    drop(owner, container_of(victim, struct blob, entry));
+}
+
+static bool is_idle_with_one_name(const struct cache *cache, const struct blob *blob)
+{
+    return blob && blob->entry.resident && !blob->entry.busy &&
+           !(cache->next_name && cache->next_name[blob->file]);
+}
+
+static void drop_other_version(struct cache *cache, uint32_t file)
+{
+    uint32_t *latest = &cache->by_version[cache->trace->first_versions[file]];
+    struct blob *old = *latest ? cache->by_file[*latest - 1] : NULL;
+
+    if (is_idle_with_one_name(cache, old)) {
+        policy_remove(cache->policy, &old->entry);
+        drop(cache, old);
+    }
+    *latest = file + 1;
+}
+
+static uint64_t scramble(uint64_t key)
+{
+    return random_next(&(struct random){key});
+}
+
+static struct blob *create(struct cache *cache, uint32_t file)
+{
+    if (cache->by_version)
+        drop_other_version(cache, file);
+    if (cache->next_name)
+        cache->next_name[file] = 0;
+
+    struct blob *blob = cache->by_file[file] = slab_take(&cache->blobs);
+    blob->file = file;
+    blob->entry.key = cache->trace->policy_keys ? cache->trace->policy_keys[file] : file + 1U;
+    if (cache->run->policy->needs_day)
+        numbering_set(&cache->by_policy_key, scramble(blob->entry.key), file);
+    return blob;
+}
+
+static void merge_if_duplicate(struct cache *cache, struct blob *blob, int64_t time_us)
+{
+    if (!is_idle_with_one_name(cache, blob) || blob->parts.root)
+        return;
+
+    uint32_t file = blob->file, *first = &cache->by_content[cache->trace->by_content[file]];
+    struct blob *keeper = *first ? cache->by_file[*first - 1] : NULL;
+    if (keeper == blob)
+        return;
+    if (!keeper || keeper->parts.root || !keeper->entry.resident) {
+        *first = file + 1;
+        return;
+    }
+    policy_remove(cache->policy, &blob->entry);
+    drop(cache, blob);
+    cache->by_file[file] = keeper;
+    cache->next_name[file] = cache->next_name[keeper->file];
+    cache->next_name[keeper->file] = file + 1;
+    policy_hit(cache->policy, &keeper->entry,
+               &(struct policy_access){.time = (double)time_us / MICROSECONDS});
+}
+
+static void merge_until(struct cache *cache, int64_t time_us)
+{
+    for (; cache->merges.count > 0 && cache->merges.items->time <= time_us;
+         agenda_drop_first(&cache->merges))
+        merge_if_duplicate(cache, *(struct blob **)cache->merges.items->subject,
+                           cache->merges.items->time);
+}
+
+/* After a download, which may have been the blob's last. */
+static void settle(struct cache *cache, struct blob *blob, int64_t time_us)
+{
+    uint32_t file = blob->file;
+
+    if (!blob->entry.resident && !blob->entry.busy)
+        drop(cache, blob);
+    else if (cache->by_content && !blob->parts.root && !cache->next_name[file])
+        agenda_add(&cache->merges,
+                   (struct appointment){time_us + MERGE_DELAY_US, cache->event_count++,
+                                        &cache->by_file[file]});
+}
+
+static bool fetch_unasked(struct cache *cache, uint32_t file, struct policy_access access)
+{
+    if (cache->by_file[file])
+        return false;
+
+    struct blob *blob = create(cache, file);
+    access.time = cache->now;
+    if (!policy_admit(cache->policy, &blob->entry, cache->trace->sizes[file], &access)) {
+        drop(cache, blob);
+        return false;
+    }
+    cache->run->origin_bytes += cache->trace->sizes[file];
+    return true;
+}
+
+static void refill(void *context, const struct policy_tally *tally)
+{
+    struct cache *cache = context;
+
+    fetch_unasked(cache, numbering_get(&cache->by_policy_key, scramble(tally->key)),
+                  (struct policy_access){.refill = true});
+}
+
+bool cache_fetch_ahead(struct cache *cache, uint32_t file)
+{
+    return fetch_unasked(cache, file, (struct policy_access){.speculative = true});
+}
+
+const struct policy_entry *cache_find(const struct cache *cache, uint32_t file)
+{
+    return cache->by_file[file] ? &cache->by_file[file]->entry : NULL;
+}
+
+void cache_advance(struct cache *cache, const struct request *request)
+{
+    cache->now = request_time(request);
+    while (cache->endings.count > 0 && cache->endings.items->time <= request->time_us) {
+        struct download *download = cache->endings.items->subject;
+        struct policy_access access = {.time = (double)cache->endings.items->time / MICROSECONDS,
+                                       .client = download->client};
+
+        policy_close(cache->policy, &download->blob->entry, &access);
+        policy_release(cache->policy, &download->blob->entry);
+        settle(cache, download->blob, cache->endings.items->time);
+        slab_return(&cache->downloads, download);
+        agenda_drop_first(&cache->endings);
+    }
+    merge_until(cache, request->time_us);
+    if (cache->run->policy->needs_day)
+        policy_set_day(cache->policy, run_day(cache->run, request), cache->now, refill, cache);
+}
+
+static void begin_download(struct cache *cache, struct blob *blob, const struct request *request,
+                           const struct policy_access *access)
+{
+    if (request->duration_us == 0) {
+        if (cache->run->policy->needs_close)
+            policy_close(cache->policy, &blob->entry, access);
+        settle(cache, blob, request->time_us);
+        return;
+    }
+
+    struct download *download = slab_take(&cache->downloads);
+    *download = (struct download){blob, request->client};
+    policy_hold(cache->policy, &blob->entry);
+    agenda_add(&cache->endings, (struct appointment){request->time_us + request->duration_us,
+                                                     cache->event_count++, download});
+}
+
+/* Part of a file that could never be kept whole is not worth any other file. */
+static bool may_take(const struct cache *cache, const struct request *request, uint64_t bytes)
+{
+    uint64_t capacity = cache->run->cache_bytes;
+
+    return request->whole || request->size <= capacity ||
+           bytes <= capacity - MIN(capacity, policy_used_bytes(cache->policy));
+}
+
+static bool grow(struct cache *cache, struct blob *blob, const struct request *request,
+                 uint64_t bytes, const struct policy_access *access)
+{
+    if (!blob->entry.resident) {
+        blob->entry.size += bytes;
+        return true;
+    }
+    return may_take(cache, request, bytes) &&
+           policy_resize_entry(cache->policy, &blob->entry, blob->entry.size + bytes, access);
+}
+
+static void note_part(struct blob *blob, const struct request *request, struct span span)
+{
+    if (blob->entry.size == request->size)
+        extents_clear(&blob->parts);
+    else
+        extents_add(&blob->parts, span.start, span.end);
+}
+
+/* Fetches what a partly present file lacks of a request. */
+static struct cost fill_gaps(struct cache *cache, struct blob *blob, const struct request *request,
+                             const struct policy_access *access)
+{
+    if (request->unplaced)
+        return (struct cost){.origin_bytes = request->bytes};
+
+    struct span span = workload_span(&cache->run->workload, request);
+    uint64_t lacking = span.end - span.start - extents_count(&blob->parts, span.start, span.end);
+    uint64_t present = request->whole ? MIN(blob->entry.size, request->bytes - 1)
+                                      : extents_count(&blob->parts, request->offset,
+                                                      request->offset + request->bytes);
+
+    if (lacking > 0 && grow(cache, blob, request, lacking, access))
+        note_part(blob, request, span);
+    return (struct cost){present, request->whole ? request->bytes - present : lacking};
+}
+
+static struct cost serve_absent(struct cache *cache, const struct request *request,
+                                struct policy_access access)
+{
+    struct span span = workload_span(&cache->run->workload, request);
+    uint64_t bytes = span.end - span.start;
+    struct cost cost = {.origin_bytes = request->whole ? request->bytes : bytes};
+
+    if (request->continues) /* the first part was refused */
+        return cost;
+
+    struct blob *blob = create(cache, request->file);
+    access.offset = span.start;
+    access.bytes = bytes == request->size ? 0 : bytes;
+    if (!may_take(cache, request, bytes) ||
+        !policy_admit(cache->policy, &blob->entry, bytes, &access))
+        blob->entry.size = bytes;
+    if (!request->whole)
+        note_part(blob, request, span);
+    begin_download(cache, blob, request, &access);
+    return cost;
+}
+
+static struct policy_access access_of(const struct cache *cache, const struct request *request)
+{
+    uint64_t bytes = request->multipart_bytes ? request->multipart_bytes : request->bytes;
+    struct policy_access access = {.time = cache->now,
+                                   .client = request->client,
+                                   .bytes = request->whole ? 0 : bytes,
+                                   .offset = request->offset};
+
+    if (request->duration_us > 0 && !request->from_cache)
+        access.bandwidth = (double)bytes * MICROSECONDS / (double)request->duration_us;
+    return access;
+}
+
+struct cost cache_serve(struct cache *cache, const struct request *request, uint64_t next_use)
+{
+    struct blob *blob = cache->by_file[request->file];
+    struct policy_access access = access_of(cache, request);
+    struct cost cost = {.hit_bytes = request->bytes};
+
+    access.next_use = next_use;
+    if (request->uncacheable || (!blob && request->unplaced))
+        return (struct cost){.origin_bytes =
+                                 workload_passing_bytes(&cache->run->workload, request)};
+    if (!blob)
+        return serve_absent(cache, request, access);
+    if (blob->entry.resident && !request->continues)
+        policy_hit(cache->policy, &blob->entry, &access);
+    if (blob->parts.root)
+        cost = fill_gaps(cache, blob, request, &access);
+    if (!request->continues)
+        begin_download(cache, blob, request, &access);
+    return cost;
+}
+
+void cache_expect_far(const struct cache *cache, const struct request *request)
+{
+    __builtin_prefetch(&cache->by_file[request->file]);
+}
+
+void cache_expect_near(const struct cache *cache, const struct request *request)
+{
+    const struct blob *blob = cache->by_file[request->file];
+
+    if (blob) {
+        __builtin_prefetch(&blob->entry);
+        __builtin_prefetch(&blob->parts);
+    }
+}
+
+static uint32_t *table_if(const void *wanted, size_t count)
+{
+    return wanted ? xcalloc(count, sizeof(uint32_t)) : NULL;
+}
+
+struct cache *cache_open(struct run *run)
+{
+    const struct trace *trace = run->workload.trace;
+    size_t count = (size_t)trace->file_count + 1;
+    struct cache *cache = xmalloc(sizeof *cache);
+    struct policy_settings settings = {.capacity_bytes = run->cache_bytes,
+                                       .threshold_bytes = run->threshold_bytes,
+                                       .evict = evict,
+                                       .owner = cache};
+
+    *cache = (struct cache){
+        .run = run,
+        .trace = trace,
+        .policy = policy_create(run->policy->name, &settings, &(struct error){0}),
+        .by_file = xcalloc_table(count, sizeof *cache->by_file),
+        .blobs = {.item_bytes = sizeof(struct blob)},
+        .downloads = {.item_bytes = sizeof(struct download)},
+        .next_name = table_if(trace->by_content, count),
+        .by_content = table_if(trace->by_content, count),
+        .by_version = table_if(trace->first_versions, count),
+    };
+    assert(cache->policy);
+    return cache;
+}
+
+void cache_close(struct cache *cache)
+{
+    merge_until(cache, INT64_MAX);
+    cache->run->counts = policy_counts(cache->policy);
+    cache->run->stored_bytes = policy_used_bytes(cache->policy);
+    policy_destroy(cache->policy);
+    for (uint32_t file = 0; cache->trace->has_ranges && file < cache->trace->file_count; file++)
+        if (cache->by_file[file])
+            extents_clear(&cache->by_file[file]->parts);
+    agenda_free(&cache->endings);
+    agenda_free(&cache->merges);
+    numbering_free(&cache->by_policy_key);
+    slab_free(&cache->downloads);
+    slab_free(&cache->blobs);
+    free(cache->by_file);
+    free(cache->next_name);
+    free(cache->by_content);
+    free(cache->by_version);
+    free(cache);
+}
