@@ -32,9 +32,12 @@ include policies/prediction/local.mk
 include store/local.mk
 include src/config/local.mk
 include src/stats/local.mk
+include src/net/local.mk
 include src/upstream/local.mk
 include src/peer/local.mk
+include src/cache/local.mk
 include src/proxy/local.mk
+include src/modules/local.mk
 include src/modules/registry/local.mk
 include src/admin/local.mk
 include src/lfcd/local.mk

@@ -8,7 +8,7 @@
 #include "base/clock.h"
 #include "base/json.h"
 #include "http/validator.h"
-#include "proxy/background/background.h"
+#include "modules/prefetch/prefetch.h"
 #include "rules/ruling.h"
 #include "stats/history.h"
 #include "store/manage.h"
@@ -83,7 +83,7 @@ static bool write_variants(struct buffer *out, struct store *store, const struct
 static void write_group(struct buffer *out, struct server *server, const char *key)
 {
     struct follower followers[GROUP_MAX_SIZE - 1];
-    size_t count = background_group_of(server->background, key, followers);
+    size_t count = prefetch_group_of(server, key, followers);
 
     json_open(out, "group", '[');
     for (size_t i = 0; i < count; i++) {

@@ -6,14 +6,15 @@
 #include "base/clock.h"
 #include "base/json.h"
 #include "base/thread.h"
-#include "proxy/errand.h"
+#include "proxy/internal.h"
+#include "proxy/worker.h"
 #include "store/manage.h"
 
 enum { MAX_REDIRECTS = 10 };
 
-/* One errand. The lock guards what follows it, which a worker writes. */
+/* One request. The lock guards what follows it, which a worker writes. */
 struct trip {
-    struct errand errand;
+    struct internal_request internal;
     pthread_mutex_t lock;
     pthread_cond_t ended;
     bool has_ended;
@@ -25,40 +26,26 @@ struct trip {
     bool is_origin_local;
 };
 
-static void note_reply(struct errand *errand, const struct exchange *exchange,
-                       const struct fields *fields)
+static void note_progress(struct internal_request *internal, const struct transaction *transaction)
 {
-    struct trip *trip = container_of(errand, struct trip, errand);
-    const char *location = fields_get(fields, "Location");
-    struct error ignored;
-
-    pthread_mutex_lock(&trip->lock);
-    if (exchange->reply.status / 100 == 3 && location && !trip->redirect.text)
-        url_resolve(&exchange->request.url, location, &trip->redirect, &ignored);
-    trip->is_origin_local = address_is_loopback(&exchange->outcome.server);
-    pthread_mutex_unlock(&trip->lock);
-}
-
-static void note_progress(struct errand *errand, const struct exchange *exchange)
-{
-    struct trip *trip = container_of(errand, struct trip, errand);
-    const struct outcome *outcome = &exchange->outcome;
+    struct trip *trip = container_of(internal, struct trip, internal);
+    const struct outcome *outcome = &transaction->outcome;
 
     pthread_mutex_lock(&trip->lock);
     trip->progress =
-        (struct progress){exchange->reply.body_bytes, outcome->has_size ? outcome->size : 0,
+        (struct progress){transaction->outcome.bytes, outcome->has_size ? outcome->size : 0,
                           outcome->from_origin + outcome->from_peers};
     pthread_mutex_unlock(&trip->lock);
 }
 
-static void judge(const struct exchange *exchange, struct error *failure)
+static void judge(const struct transaction *transaction, struct error *failure)
 {
-    const struct outcome *outcome = &exchange->outcome;
+    const struct outcome *outcome = &transaction->outcome;
 
     if (outcome->error)
         error_set(failure, "%s", outcome->error);
-    else if (exchange->reply.status && exchange->reply.status != 200)
-        error_set(failure, "the origin answered with status %u", exchange->reply.status);
+    else if (transaction->outcome.status && transaction->outcome.status != 200)
+        error_set(failure, "the origin answered with status %u", transaction->outcome.status);
     else if (outcome->refusal)
         error_set(failure, "not stored (%s): %s", refusal_name(outcome->refusal),
                   refusal_explanation(outcome->refusal));
@@ -66,13 +53,19 @@ static void judge(const struct exchange *exchange, struct error *failure)
         error_set(failure, "the download was broken off");
 }
 
-static void note_end(struct errand *errand, const struct exchange *exchange)
+static void note_end(struct internal_request *internal, const struct transaction *transaction)
 {
-    struct trip *trip = container_of(errand, struct trip, errand);
+    struct trip *trip = container_of(internal, struct trip, internal);
+    const char *location = fields_get(&internal->fields, "Location");
+    struct error ignored;
 
-    note_progress(errand, exchange);
+    note_progress(internal, transaction);
     pthread_mutex_lock(&trip->lock);
-    judge(exchange, &trip->failure);
+    if (transaction->outcome.status / 100 == 3 && location)
+        url_resolve(&transaction->request.url, location, &trip->redirect, &ignored);
+    trip->is_origin_local = address_is_loopback(&transaction->outcome.server);
+    fields_free(&internal->fields);
+    judge(transaction, &trip->failure);
     trip->has_ended = true;
     pthread_cond_signal(&trip->ended);
     pthread_mutex_unlock(&trip->lock);
@@ -87,17 +80,14 @@ static bool report(struct inquiry *inquiry, const struct progress *progress)
     return inquiry_end_line(inquiry);
 }
 
-/* An errand that waits for a silent origin has to be woken to see that it is cancelled. */
-static void wake_errand(struct worker *worker, void *errand)
+static void cancel(UNUSED struct worker *worker, void *internal)
 {
-    list_for_each(exchange, &worker->exchanges, struct exchange, link)
-        if (exchange->errand == errand)
-            exchange_wake(exchange);
+    internal_request_cancel(internal);
 }
 
 static void travel(struct trip *trip, struct inquiry *inquiry)
 {
-    errand_start(inquiry->server, &trip->errand);
+    internal_request_submit(&trip->internal, inquiry->server);
     for (bool has_ended = false; !has_ended;) {
         int64_t deadline_ms = clock_monotonic_ms() + PROGRESS_MS;
 
@@ -108,10 +98,8 @@ static void travel(struct trip *trip, struct inquiry *inquiry)
         has_ended = trip->has_ended;
         pthread_mutex_unlock(&trip->lock);
 
-        if (!report(inquiry, &progress) && !has_ended) {
-            trip->errand.is_cancelled = true;
-            server_visit_workers(inquiry->server, wake_errand, &trip->errand);
-        }
+        if (!report(inquiry, &progress) && !has_ended)
+            worker_visit(trip->internal.worker, cancel, &trip->internal);
     }
 }
 
@@ -137,18 +125,16 @@ static int check_kept(struct inquiry *inquiry, const struct url *url, struct err
 static int fetch_once(struct inquiry *inquiry, struct url *url, bool *may_reach_loopback,
                       struct error *err)
 {
+    struct fields fields = {0};
     struct trip trip = {
-        .errand = {.url = url_copy(url),
-                   .is_refill = true, /* admitted, yet no sign of demand */
-                   .replied = note_reply,
-                   .progress = note_progress,
-                   .ended = note_end},
+        .internal = {.purpose = PURPOSE_REFILL, .progress = note_progress, .ended = note_end},
         .lock = PTHREAD_MUTEX_INITIALIZER,
         .ended = PTHREAD_COND_INITIALIZER,
     };
 
-    address_parse_host(*may_reach_loopback ? "127.0.0.1" : "0.0.0.0", &trip.errand.from);
-    fields_add(&trip.errand.fields, "User-Agent", "lfcache/" PACKAGE_VERSION);
+    address_parse_host(*may_reach_loopback ? "127.0.0.1" : "0.0.0.0", &trip.internal.from);
+    fields_add(&fields, "User-Agent", "lfcache/" PACKAGE_VERSION);
+    trip.internal.request = request_make("GET", url_copy(url), fields);
     travel(&trip, inquiry);
 
     int rc = *trip.failure.text ? error_set(err, "%s", trip.failure.text)

@@ -3,7 +3,7 @@
 #include <string.h>
 
 #include "admin/subject.h"
-#include "proxy/exchange.h"
+#include "proxy/worker.h"
 #include "store/manage.h"
 
 const char *const purge_kind_names[PURGE_KINDS] = {"url", "prefix", "rule"};
@@ -65,9 +65,9 @@ static bool covers_item(const struct store_item *item, void *purge)
 /* The store does not know of a download until the origin has answered. */
 static void mark_unanswered(struct worker *worker, void *purge)
 {
-    list_for_each(exchange, &worker->exchanges, struct exchange, link)
-        if (exchange->fetch && exchange->key && covers(purge, exchange->key))
-            exchange->is_purged = true;
+    list_for_each(transaction, &worker->transactions, struct transaction, link)
+        if (transaction->key && covers(purge, transaction->key))
+            transaction->is_purged = true;
 }
 
 static int carry_out(struct server *server, struct purge *purge, size_t *removed, struct error *err)

@@ -5,7 +5,7 @@
 #include "admin/ticker.h"
 #include "base/alloc.h"
 #include "base/message.h"
-#include "proxy/exchange.h"
+#include "proxy/worker.h"
 #include "stats/history.h"
 
 enum { UPDATE_MS = 1000, UPDATES_PER_SAVE = 60 };
@@ -18,20 +18,20 @@ struct recorder {
     bool has_complained;
 };
 
-static void note_request(const struct exchange *exchange)
+static void note_request(const struct transaction *transaction)
 {
-    const struct outcome *outcome = &exchange->outcome;
+    const struct outcome *outcome = &transaction->outcome;
 
-    if (!exchange->key || outcome->is_tunnel)
+    if (!transaction->key || outcome->is_tunnel)
         return;
-    history_note(exchange->worker->server->history,
+    history_note(transaction->worker->server->history,
                  &(struct ended_request){
-                     .url = exchange->request.url.text,
-                     .key = exchange->key,
-                     .rule = exchange->rule ? exchange->rule->name : NULL,
-                     .masks_query = !exchange->config->log_queries,
+                     .url = transaction->request.url.text,
+                     .key = transaction->key,
+                     .rule = transaction->rule ? transaction->rule->name : NULL,
+                     .masks_query = !transaction->config->log_queries,
                      .refusal = outcome->refusal,
-                     .bytes = exchange->reply.body_bytes,
+                     .bytes = transaction->outcome.bytes,
                      .bytes_saved = outcome->from_cache + outcome->from_peers,
                  });
 }

@@ -3,27 +3,27 @@
 #include "base/alloc.h"
 #include "base/clock.h"
 #include "base/json.h"
-#include "proxy/exchange.h"
+#include "proxy/report.h"
+#include "proxy/worker.h"
 
 static const double SHORTEST_SECONDS = 0.1; /* over which a rate is taken */
 
-static struct transfer transfer_of(const struct exchange *exchange, double now)
+static struct transfer transfer_of(const struct transaction *transaction, double now)
 {
-    const struct reply *reply = &exchange->reply;
-    double seconds = MAX(now - exchange->started_at, 0);
+    const struct outcome *outcome = &transaction->outcome;
+    double seconds = MAX(now - transaction->started_at, 0);
     struct buffer url = {0};
 
-    outcome_add_url(&url, exchange);
+    report_add_url(&url, transaction);
     return (struct transfer){
         .url = buffer_take(&url),
-        .result = reply->status || exchange->outcome.is_tunnel ? outcome_result(&exchange->outcome)
-                                                               : "waiting",
-        .client = exchange->from,
-        .is_errand = !exchange->client,
-        .bytes = reply->body_bytes,
-        .size = reply->framing == FRAMING_LENGTH ? reply->length : LENGTH_UNKNOWN,
+        .result = outcome->status || outcome->is_tunnel ? outcome_result(outcome) : "waiting",
+        .client = transaction->from,
+        .is_internal = !transaction->client,
+        .bytes = outcome->bytes,
+        .size = outcome->status && !transaction->request.is_head ? outcome->length : LENGTH_UNKNOWN,
         .seconds = seconds,
-        .bytes_per_second = (double)reply->body_bytes / MAX(seconds, SHORTEST_SECONDS),
+        .bytes_per_second = (double)outcome->bytes / MAX(seconds, SHORTEST_SECONDS),
     };
 }
 
@@ -32,12 +32,12 @@ static void collect(struct worker *worker, void *context)
     struct transfers *transfers = context;
     double now = clock_unix_seconds();
 
-    list_for_each(exchange, &worker->exchanges, struct exchange, link) {
-        if (!exchange->request.url.text)
+    list_for_each(transaction, &worker->transactions, struct transaction, link) {
+        if (!transaction->request.url.text)
             continue;
         transfers->items = xgrow(transfers->items, &transfers->capacity, transfers->count + 1,
                                  sizeof *transfers->items);
-        transfers->items[transfers->count++] = transfer_of(exchange, now);
+        transfers->items[transfers->count++] = transfer_of(transaction, now);
     }
 }
 
@@ -69,7 +69,8 @@ void transfer_write(const struct transfer *transfer, enum masking masking, struc
 {
     if (masking != MASKING_OFF)
         json_add_text(out, "client",
-                      transfer->is_errand ? "lfcd" : address_mask(&transfer->client, masking).text);
+                      transfer->is_internal ? "lfcd"
+                                            : address_mask(&transfer->client, masking).text);
     json_add_text(out, "url", transfer->url);
     json_add_text(out, "result", transfer->result);
     json_add_number(out, "bytes", transfer->bytes);

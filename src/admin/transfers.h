@@ -8,7 +8,7 @@ struct transfer {
     char *url; /* masked as in the log */
     const char *result;
     struct address client;
-    bool is_errand;       /* lfcd's own request */
+    bool is_internal;     /* lfcd's own request */
     uint64_t bytes, size; /* of the reply's body; `size` may be LENGTH_UNKNOWN */
     double seconds, bytes_per_second;
 };

@@ -21,6 +21,8 @@ struct loop {
     struct timer **heap; /* a binary min-heap, counted from 1 */
     size_t timer_count, heap_capacity;
 
+    struct list activities;
+
     struct watch doorbell;
     pthread_mutex_t lock; /* guards what follows */
     struct list tasks;
@@ -40,6 +42,7 @@ struct loop *loop_create(struct error *err)
 
     pthread_mutex_init(&loop->lock, NULL);
     list_init(&loop->tasks);
+    list_init(&loop->activities);
     loop->now_ms = clock_monotonic_ms();
     loop->epoll_fd = epoll_create1(EPOLL_CLOEXEC);
     loop->doorbell.ready = hush_doorbell;
@@ -225,4 +228,17 @@ void loop_run(struct loop *loop)
 void loop_stop(struct loop *loop)
 {
     loop->stopping = true;
+}
+
+void loop_add_activity(struct loop *loop, struct activity *activity)
+{
+    list_push_back(&loop->activities, &activity->link);
+}
+
+void loop_cancel_activities(struct loop *loop)
+{
+    struct activity *activity;
+
+    while ((activity = list_first(&loop->activities, struct activity, link)))
+        activity->cancel(activity);
 }

@@ -28,6 +28,12 @@ struct task {
     struct list link;
 };
 
+/* Work that nobody owns, and that must end before its loop does. */
+struct activity {
+    void (*cancel)(struct activity *activity); /* ends it at once, and takes it out of its list */
+    struct list link;
+};
+
 struct loop *loop_create(struct error *err);
 void loop_destroy(struct loop *loop);
 
@@ -47,3 +53,6 @@ void loop_cancel_timer(struct loop *loop, struct timer *timer);
 /* Has the loop run the task soon. Posting a task that is already waiting does nothing. */
 void loop_post(struct loop *loop, struct task *task);
 void loop_cancel_task(struct loop *loop, struct task *task);
+
+void loop_add_activity(struct loop *loop, struct activity *activity);
+void loop_cancel_activities(struct loop *loop);

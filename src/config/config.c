@@ -98,16 +98,20 @@ static void derive_defaults(struct config *config)
         config->admin_socket = places_admin_socket(*(char **)config->cache_dirs.items);
 }
 
+static void check_tls(const struct config *config, struct findings *findings)
+{
+    if (config->tls_listen.count && !config->tls_certificates.count)
+        findings_error(findings, "tls-listen needs a certificate: name its file in tls-cert");
+    if (config->tls_keys.count && config->tls_keys.count != config->tls_certificates.count)
+        findings_error(findings, "tls-cert and tls-key come in pairs, but there are %zu and %zu",
+                       config->tls_certificates.count, config->tls_keys.count);
+}
+
 static void prepare_origins(struct config *config, struct findings *findings)
 {
-    const struct route *routes = config->mirrors.items;
     const char *usual_ca_file = getenv("SSL_CERT_FILE");
     struct error err;
 
-    for (size_t i = 0; i < config->mirrors.count; i++)
-        for (size_t k = 0; k < i; k++)
-            if (strcmp(routes[i].name, routes[k].name) == 0)
-                findings_error(findings, "mirror: the name %s is given twice", routes[i].name);
     if (config->ca_file && access(config->ca_file, R_OK) < 0)
         findings_error(findings, "ca-file: cannot read %s: %s", config->ca_file, strerror(errno));
     if (!config->ca_file && usual_ca_file && *usual_ca_file)
@@ -130,6 +134,7 @@ struct config *config_read(int argc, char **argv, struct findings *findings)
         config_release(&config);
         return NULL;
     }
+    check_tls(config, findings);
     prepare_origins(config, findings);
     if (cluster_check(&config->peering, config->policy, &err) < 0)
         findings_error(findings, "%s", err.text);

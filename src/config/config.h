@@ -30,6 +30,8 @@ struct config {
     struct option_list listen, intercept, tls_relay; /* of struct address */
     bool keeps_client_address;
     uint16_t tls_relay_port;
+    struct option_list tls_listen;                 /* of struct address */
+    struct option_list tls_certificates, tls_keys; /* of char * */
     uint64_t workers;
     char *user;
 
@@ -53,6 +55,7 @@ struct config {
     struct rules *rules;
     struct option_list mirrors; /* of struct route */
     char *ca_file;
+    bool is_offline;
 
     uint64_t max_connections, max_client_connections;
     int64_t client_timeout_ms, connect_timeout_ms, origin_timeout_ms, stall_timeout_ms;

@@ -8,16 +8,45 @@
 
 enum { HEX_DIGITS = 2 * DIGEST_BYTES, BASE64_DIGITS = 43 /* and one of padding */ };
 
-static bool read_hex(struct slice text, unsigned char digest[DIGEST_BYTES])
+bool digest_from_hex(struct slice text, struct digest *digest)
 {
-    char digits[HEX_DIGITS + 1] = "";
-    size_t bytes = 0;
+    char digits[2 * sizeof digest->bytes + 1] = "";
+    size_t bytes = text.length / 2;
 
-    if (text.length != HEX_DIGITS)
+    digest->length = 0;
+    if (bytes != DIGEST_MD5_BYTES && bytes != DIGEST_SHA1_BYTES && bytes != DIGEST_BYTES &&
+        bytes != DIGEST_SHA512_BYTES)
         return false;
-    memcpy(digits, text.text, HEX_DIGITS);
-    return strspn(digits, "0123456789abcdefABCDEF") == HEX_DIGITS &&
-           OPENSSL_hexstr2buf_ex(digest, DIGEST_BYTES, &bytes, digits, '\0');
+    memcpy(digits, text.text, 2 * bytes);
+    if (strspn(digits, "0123456789abcdefABCDEF") == text.length &&
+        OPENSSL_hexstr2buf_ex(digest->bytes, sizeof digest->bytes, &bytes, digits, '\0'))
+        digest->length = (unsigned)bytes;
+    return digest->length;
+}
+
+int digest_compare(const struct digest *found, const struct digest *expected, struct error *err)
+{
+    struct buffer hex = {0};
+
+    if (found->length == expected->length &&
+        memcmp(found->bytes, expected->bytes, found->length) == 0)
+        return 0;
+    buffer_add_hex(&hex, found->bytes, found->length);
+    buffer_add_text(&hex, ", does not match its name, ");
+    buffer_add_hex(&hex, expected->bytes, expected->length);
+    error_set(err, "its hash, %s", hex.data);
+    buffer_free(&hex);
+    return -1;
+}
+
+static bool read_hex(struct slice text, unsigned char sha256[DIGEST_BYTES])
+{
+    struct digest digest;
+
+    if (!digest_from_hex(text, &digest) || digest.length != DIGEST_BYTES)
+        return false;
+    memcpy(sha256, digest.bytes, DIGEST_BYTES);
+    return true;
 }
 
 static bool read_base64(struct slice text, unsigned char digest[DIGEST_BYTES])

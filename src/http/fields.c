@@ -92,10 +92,15 @@ static void add_string(struct fields *fields, struct slice string)
     buffer_add_char(&fields->text, '\0');
 }
 
+void fields_add_slices(struct fields *fields, struct slice name, struct slice value)
+{
+    add_string(fields, name);
+    add_string(fields, value);
+}
+
 void fields_add(struct fields *fields, const char *name, const char *value)
 {
-    add_string(fields, slice_of(name));
-    add_string(fields, slice_trim(slice_of(value)));
+    fields_add_slices(fields, slice_of(name), slice_trim(slice_of(value)));
 }
 
 void fields_set(struct fields *fields, const char *name, const char *value)

@@ -40,6 +40,7 @@ size_t fields_count(const struct fields *fields, const char *name);
 
 /* Trims the value. */
 void fields_add(struct fields *fields, const char *name, const char *value);
+void fields_add_slices(struct fields *fields, struct slice name, struct slice value); /* as it is */
 void fields_set(struct fields *fields, const char *name, const char *value);
 
 /* Adds a line as an origin sent it, unfolding a continuation. Control characters become spaces, and

@@ -7,9 +7,12 @@ libhttp_a_SOURCES = \
 	src/http/freshness.c src/http/freshness.h \
 	src/http/ftp.c src/http/ftp.h \
 	src/http/hello.c src/http/hello.h \
+	src/http/parser.c src/http/parser.h \
 	src/http/path.c src/http/path.h \
 	src/http/range.c src/http/range.h \
+	src/http/request.c src/http/request.h \
 	src/http/response.c src/http/response.h \
+	src/http/status.c src/http/status.h \
 	src/http/url.c src/http/url.h \
 	src/http/validator.c src/http/validator.h \
 	src/http/vary.c src/http/vary.h

@@ -85,6 +85,14 @@ void validator_ask_about(const struct fields *stored, struct fields *request)
         fields_add(request, "If-Modified-Since", modified);
 }
 
+void validator_remove_conditions(struct fields *request)
+{
+    static const char *const conditions[] = {"If-Match", "If-Modified-Since",   "If-None-Match",
+                                             "If-Range", "If-Unmodified-Since", NULL};
+
+    fields_remove_each(request, conditions);
+}
+
 static bool lists_tag(const struct fields *request, const char *name, const struct fields *stored,
                       bool strongly)
 {

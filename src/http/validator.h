@@ -18,6 +18,8 @@ bool validator_confirms(const struct fields *not_modified, const struct fields *
 /* Replaces a request's own conditions by those that validate the stored response. */
 void validator_ask_about(const struct fields *stored, struct fields *request);
 
+void validator_remove_conditions(struct fields *request);
+
 /* What a request's preconditions make of a stored 200: 200, 304 or 412. */
 unsigned validator_evaluate(const struct fields *request, const struct fields *stored);
 

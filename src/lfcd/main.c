@@ -12,7 +12,7 @@
 #include "base/privilege.h"
 #include "config/check.h"
 #include "lfcd/dns_records.h"
-#include "proxy/listener.h"
+#include "modules/modules.h"
 #include "proxy/peering.h"
 #include "proxy/server.h"
 
@@ -57,10 +57,10 @@ static void serve_until_stopped(struct server *server, const struct admin *admin
     struct error err;
     int received;
 
-    for (size_t i = 0; i < server->listener_count; i++)
-        message("listening on %s", address_format(&server->listeners[i].address).text);
+    for (size_t i = 0; i < server->frontend_count; i++)
+        message("listening on %s", address_format(&server->frontends[i].listener.address).text);
     admin_announce(admin);
-    peering_announce_listener(server);
+    server_announce_peering(server);
     while (sigwait(signals, &received) == 0 && received == SIGHUP) {
         if (server_reload(server, &err) < 0)
             message("the configuration stays as it was: %s", err.text);
@@ -102,6 +102,8 @@ static struct config *read_config(int argc, char **argv)
     }
     if (only_checks && config->peering.secret_file && peering_check_secret(config, &err) < 0)
         findings_error(&findings, "%s", err.text);
+    if (only_checks && !is_refused && server_check_certificates(config, &err) < 0)
+        findings_error(&findings, "%s", err.text);
     if (is_refused || (only_checks && findings.error_count)) {
         findings_print_errors(&findings);
         config_release(&config);
@@ -114,7 +116,7 @@ static struct config *read_config(int argc, char **argv)
 static int run(struct config *config, int argc, char **argv, struct error *err)
 {
     sigset_t signals = take_over_signals();
-    struct server *server = server_open(config, argc, argv, err);
+    struct server *server = server_open(config, all_modules, argc, argv, err);
 
     if (!server)
         return -1;

@@ -1,85 +1,53 @@
-/* A connection from a client: its socket, its timeouts and its end. It is freed from a callback of
- * its own, never inside one of these calls. */
+/* A connection from a client. It reads one request at a time, is the sink for its reply, and keeps
+ * the timeouts. It is freed from a task of its own, never inside one of these calls. */
 #pragma once
 
-#include "proxy/census.h"
-#include "proxy/worker.h"
+#include "net/limits.h"
+#include "proxy/reply.h"
 
-enum client_state {
-    CLIENT_IDLE,      /* until a request's head is complete */
-    CLIENT_SENDING,   /* the request's body */
-    CLIENT_WAITING,   /* for the reply, or for the rest of it */
-    CLIENT_DORMANT,   /* answered and idle; libmicrohttpd learns that if more input comes */
-    CLIENT_ANSWERED,  /* libmicrohttpd is about to learn that */
-    CLIENT_TUNNELLED, /* the tunnel reads, writes and keeps the time */
-    CLIENT_LINGERING, /* input is discarded, so that it does not turn the close into a reset */
-    CLIENT_CLOSING,
+/* What a listener is for. */
+struct service {
+    /* Sets options on a socket before it is bound. May be NULL. */
+    void (*prepare)(int fd, int family);
+    /* Takes a new client to one of the functions below, sooner or later. */
+    void (*serve)(struct client *client);
 };
 
+/* What services and modules see of it. */
 struct client {
     struct worker *worker;
-    const struct listener *listener;
+    struct connection connection;
     struct address address;
+    enum admission admission;
+
+    /* For its service to set. */
     struct address destination; /* where it was going, if it was intercepted; or all zeros */
     bool is_for_this_machine;   /* that address is */
-    enum admission admission;
-    enum client_state state;
-    struct list link, idle_link;
-    struct greeting *greeting; /* or NULL */
-    struct exchange *exchange; /* or NULL */
-
-    struct watch watch;
-    struct task destroy;
-    struct timer clock;
-    int64_t active_ms;
-    int unsent_bytes; /* in the kernel, when the clock last looked */
-    bool is_blocked;  /* the socket took less than it was offered */
-    bool has_hung_up; /* it sends no more, and may or may not still listen */
-
-    /* For frontend.c. */
-    struct MHD_Connection *connection; /* NULL if no HTTP is read from this client */
-    bool is_suspended, has_been_answered;
-    char *target;
-    int parked_fd; /* the socket, while libmicrohttpd writes to the sink; or -1 */
+    struct activity *opening;   /* the service's work, to be cancelled if the client ends first */
 };
 
-struct client *client_create(struct worker *worker, const struct listener *listener, int fd,
-                             const struct address *address);
+void client_accept(struct worker *worker, const struct service *service, int fd,
+                   const struct address *address);
 
-/* For whoever owns the socket: the frontend, or else client_close() and the stopping worker. */
-void client_destroy(struct client *client);
+void client_serve_http(struct client *client);
 
-/* Also starts the state's timeout afresh. */
-void client_set_state(struct client *client, enum client_state state);
+/* Tunnels a connection that carries no HTTP, as if it had asked to CONNECT to `url`, which it takes
+ * over. Nothing of lfcd's own is ever written to it. `origin_fd` is -1, or a connection to there
+ * that it takes over too. */
+void client_tunnel(struct client *client, struct url url, int origin_fd);
 
-static inline void client_note_progress(struct client *client)
-{
-    client->active_ms = loop_now_ms(client->worker->loop);
-}
-
-static inline bool client_is_idle(const struct client *client)
-{
-    return client->state == CLIENT_IDLE || client->state == CLIENT_DORMANT;
-}
+void client_close(struct client *client);
 
 static inline bool client_is_intercepted(const struct client *client)
 {
     return client && address_is_set(&client->destination);
 }
 
-/* The address of lfcd's end of the connection. */
-struct address client_local_address(const struct client *client);
-
-/* Whether the socket is lfcd's to read, rather than libmicrohttpd's. */
-static inline bool client_is_readable(const struct client *client)
-{
-    return !client->connection || client->is_suspended;
-}
-
-/* Three ways to end: at once; once the client has had time to read; and so that it sees an error.
- */
-void client_close(struct client *client);
-void client_linger(struct client *client);
-void client_reset(struct client *client);
-
+/* Closes at most so many of those that have been idle longest. */
 void clients_close_idle(struct worker *worker, size_t most);
+
+/* Closes those that are not in a transfer. */
+void clients_drain(struct worker *worker);
+
+/* Frees them all, whatever they are doing. */
+void clients_destroy(struct worker *worker);

@@ -8,7 +8,6 @@
 #include "base/message.h"
 #include "peer/node/node.h"
 #include "peer/rpc/server.h"
-#include "proxy/server.h"
 
 struct peering {
     struct config *config; /* as at the start: these keys are not reloaded */
@@ -32,30 +31,31 @@ int peering_check_secret(const struct config *config, struct error *err)
     return rc;
 }
 
-int peering_open(struct server *server, struct error *err)
+int peering_open(struct peering **opened, struct config *config, struct counters *counters,
+                 struct error *err)
 {
-    const struct cluster_config *keys = &server->config->peering;
+    const struct cluster_config *keys = &config->peering;
 
     if (!cluster_is_configured(keys))
         return 0;
-    struct peering *peering = server->peering = xcalloc(1, sizeof *peering);
+    struct peering *peering = *opened = xcalloc(1, sizeof *peering);
     struct node_settings *settings = &peering->settings;
 
-    peering->config = config_acquire(server->config);
+    peering->config = config_acquire(config);
     gethostname(peering->host_name, sizeof peering->host_name);
     *settings = (struct node_settings){
         .name = keys->node ? keys->node : peering->host_name,
         .listener = -1,
         .address = keys->listen,
-        .auth = peer_auth_load(keys->secret_file, rules_fingerprint(server->config->rules), err),
+        .auth = peer_auth_load(keys->secret_file, rules_fingerprint(config->rules), err),
         .directory_store = keys->directory_store,
         .placement = cluster_placement(keys),
         .forward_bytes_per_second = keys->forward_bytes_per_second,
         .directory_patience_ms = keys->directory_timeout_ms,
         .peer_patience_ms = keys->peer_timeout_ms,
         .silence_ms = keys->silence_ms,
-        .fill_grace_ms = server->config->fill_grace_ms,
-        .bytes_from_peers = &server->counters.values[COUNTER_BYTES_FROM_PEERS],
+        .fill_grace_ms = config->fill_grace_ms,
+        .bytes_from_peers = &counters->values[COUNTER_BYTES_FROM_PEERS],
     };
     if (settings->auth)
         settings->listener = peer_listen(&settings->address, err);
@@ -88,10 +88,8 @@ static void list_directories(struct peering *peering)
         peering->directories[i] = ((struct directory_host *)hosts.items)[i].text;
 }
 
-int peering_start(struct server *server, struct error *err)
+int peering_start(struct peering *peering, struct server *server, struct error *err)
 {
-    struct peering *peering = server->peering;
-
     if (!peering)
         return 0;
     struct node_settings *settings = &peering->settings;
@@ -106,23 +104,20 @@ int peering_start(struct server *server, struct error *err)
     return server->node ? 0 : -1;
 }
 
-void peering_announce_listener(const struct server *server)
+void peering_announce_listener(const struct peering *peering)
 {
-    if (server->peering)
-        message("listening on %s for peers",
-                address_format(&server->peering->settings.address).text);
+    if (peering)
+        message("listening on %s for peers", address_format(&peering->settings.address).text);
 }
 
-void peering_reload(struct server *server, const struct config *config)
+void peering_reload(struct peering *peering, const struct config *config)
 {
-    if (server->peering)
-        peer_auth_set_rules(server->peering->settings.auth, rules_fingerprint(config->rules));
+    if (peering)
+        peer_auth_set_rules(peering->settings.auth, rules_fingerprint(config->rules));
 }
 
-void peering_close(struct server *server)
+void peering_close(struct peering *peering, struct server *server)
 {
-    struct peering *peering = server->peering;
-
     if (!peering)
         return;
     if (server->node)

@@ -1,21 +1,15 @@
-/* Delivery of a response that is not stored: straight from the fetch, at the client's pace.
- * A file with a strong validator and a known length is resumed when the origin breaks off. */
+/* Delivery of a response that is not stored: straight from the fetch, at the sink's pace. */
 #pragma once
 
-#include "http/response.h"
+#include "proxy/sink.h"
+#include "upstream/fetch.h"
 
-struct exchange;
+/* Makes the fetch's head and body what the client is to get, and returns the body's length. With
+ * `part`, the response is a 206 around the client's one range, and is trimmed to that. A file with
+ * a strong validator and a known length is resumed when the origin breaks off. */
+uint64_t relay_prepare(struct transaction *transaction, struct fetch *fetch,
+                       const struct content *part);
 
-struct relay {
-    uint64_t bytes_to_skip;
-    uint64_t bytes_to_send; /* or LENGTH_UNKNOWN */
+enum relay_news { RELAY_WAITING, RELAY_DONE, RELAY_FAILED /* as the fetch says */ };
 
-    char *version;        /* NULL if it cannot be resumed */
-    uint64_t end, length; /* of what the client gets of the file, and of all of it */
-    unsigned failures;    /* since a byte was last sent */
-    int64_t retry_ms;
-};
-
-/* With `part`, the response is a 206 around the client's one range, and is trimmed to that. */
-void relay_begin(struct exchange *exchange, const struct content *part);
-void relay_end(struct relay *relay);
+enum relay_news relay_send(struct sink *sink, struct fetch *fetch);

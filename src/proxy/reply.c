@@ -1,144 +1,139 @@
 #include "proxy/reply.h"
 
 #include <errno.h>
-#include <microhttpd.h>
-#include <sys/sendfile.h>
 
-#include "base/clock.h"
-#include "proxy/bulk.h"
-#include "proxy/errand.h"
-#include "proxy/exchange.h"
+#include "http/status.h"
+#include "proxy/worker.h"
 
-/* A body is bulk from the first size on. A client is fast if it takes the second in a second. */
-enum { BULK_BYTES = 256 << 10, FAST_BYTES = 16 << 20 };
-
-static enum framing framing_of(const struct exchange *exchange, unsigned status, uint64_t length)
+static struct reply *reply_of(struct sink *sink)
 {
-    if (exchange->request.is_head || exchange->outcome.is_tunnel || status == 204 || status == 304)
+    return container_of(sink, struct reply, sink);
+}
+
+static enum framing framing_of(const struct sink *sink)
+{
+    if (!sink_has_body(sink))
         return FRAMING_NO_BODY;
-    if (length != LENGTH_UNKNOWN)
+    if (sink->transaction->outcome.length != LENGTH_UNKNOWN)
         return FRAMING_LENGTH;
-    return exchange->request.is_http_1_0 ? FRAMING_CLOSE : FRAMING_CHUNKS;
+    return sink->transaction->request.is_http_1_0 ? FRAMING_CLOSE : FRAMING_CHUNKS;
 }
 
 /* After a reply to half a request, nobody knows where the next request starts. */
-static bool must_close(const struct exchange *exchange)
+static bool must_close(const struct reply *reply)
 {
-    return !exchange->request.keeps_alive || !exchange->request.upload.has_ended ||
-           exchange->reply.framing == FRAMING_CLOSE || exchange->worker->is_draining;
+    const struct transaction *transaction = reply->sink.transaction;
+
+    return !transaction->request.keeps_alive || !transaction->request.upload.has_ended ||
+           reply->framing == FRAMING_CLOSE || transaction->worker->is_draining;
 }
 
-static void write_framing(struct exchange *exchange, struct buffer *out)
+static void write_framing(const struct reply *reply, struct buffer *out)
 {
-    const struct reply *reply = &exchange->reply;
+    const struct outcome *outcome = &reply->sink.transaction->outcome;
 
-    if (reply->length != LENGTH_UNKNOWN && reply->status != 204 && reply->status != 304) {
+    if (outcome->length != LENGTH_UNKNOWN && outcome->status != 204 && outcome->status != 304) {
         buffer_add_text(out, "Content-Length: ");
-        buffer_add_number(out, reply->length);
+        buffer_add_number(out, outcome->length);
         buffer_add_text(out, "\r\n");
     }
     if (reply->framing == FRAMING_CHUNKS)
         buffer_add_text(out, "Transfer-Encoding: chunked\r\n");
     if (reply->closes)
         buffer_add_text(out, "Connection: close\r\n");
-    else if (exchange->request.is_http_1_0)
+    else if (reply->sink.transaction->request.is_http_1_0)
         buffer_add_text(out, "Connection: keep-alive\r\n");
 }
 
-void reply_begin(struct exchange *exchange, unsigned status, const struct fields *fields,
-                 uint64_t length)
+void reply_begin(struct sink *sink, const struct fields *fields)
 {
-    struct reply *reply = &exchange->reply;
+    const struct outcome *outcome = &sink->transaction->outcome;
+    struct reply *reply = reply_of(sink);
     struct buffer *out = &reply->pending;
 
-    reply->status = status;
-    reply->length = length;
-    reply->framing = framing_of(exchange, status, length);
-    reply->closes = must_close(exchange);
+    reply->has_begun = true;
+    reply->framing = framing_of(sink);
+    reply->closes = must_close(reply);
     reply->head_offset = out->length;
-    outcome_note_head(exchange, fields);
-    if (exchange->errand && exchange->errand->replied)
-        exchange->errand->replied(exchange->errand, exchange, fields);
 
-    buffer_add_text(out, "HTTP/1.1 ");
-    buffer_add_number(out, status);
-    buffer_add_char(out, ' ');
-    buffer_add_text(out, MHD_get_reason_phrase_for(status));
-    buffer_add_text(out, "\r\n");
+    status_write_line(outcome->status, out);
     fields_write(fields, out);
     buffer_add_text(out, "Via: 1.1 ");
-    buffer_add_text(out, exchange->worker->server->name);
+    buffer_add_text(out, sink->transaction->worker->server->name);
     buffer_add_text(out, "\r\nCache-Status: ");
-    outcome_write_cache_status(&exchange->outcome, out);
+    outcome_write_cache_status(outcome, out);
     buffer_add_text(out, "\r\n");
-    if (!exchange->outcome.is_tunnel)
-        write_framing(exchange, out);
+    if (!outcome->is_tunnel)
+        write_framing(reply, out);
     buffer_add_text(out, "\r\n");
 }
 
-bool reply_retract(struct exchange *exchange)
+bool reply_retract(struct sink *sink)
 {
-    struct reply *reply = &exchange->reply;
+    struct reply *reply = reply_of(sink);
 
     if (reply->has_left)
         return false;
-    if (reply->status)
+    if (reply->has_begun)
         buffer_truncate(&reply->pending, reply->head_offset);
-    reply->status = 0;
-    reply->body_bytes = reply->chunk_left = 0;
+    reply->has_begun = reply->has_ended = false;
+    reply->chunk_left = 0;
     return true;
 }
 
-/* Notes what a write to the socket came to, and returns the bytes that it took. */
-static size_t account(struct exchange *exchange, ssize_t sent, size_t offered)
+/* The bytes that a write to the connection took. */
+static size_t taken(struct reply *reply, ssize_t sent)
 {
-    exchange->client->is_blocked = sent < 0 || (size_t)sent < offered;
-    if (sent < 0) {
-        exchange->reply.is_broken = errno != EAGAIN;
-        return 0;
-    }
-    client_note_progress(exchange->client);
-    return (size_t)sent;
+    if (sent < 0 && errno != EAGAIN)
+        reply->sink.is_broken = true;
+    return (size_t)MAX(sent, 0);
 }
 
 /* Sends what is pending and then the data, and returns how much of the data went. */
-static size_t transmit(struct exchange *exchange, const void *data, size_t bytes, int flags)
+static size_t transmit(struct reply *reply, const void *data, size_t bytes, bool has_more)
 {
-    struct reply *reply = &exchange->reply;
     struct iovec parts[] = {{reply->pending.data, reply->pending.length}, {(void *)data, bytes}};
-    struct msghdr message = {.msg_iov = parts, .msg_iovlen = ARRAY_LENGTH(parts)};
-    size_t sent = reply->pending.length + bytes;
 
-    if (sent && exchange->client)
-        sent = account(exchange, sendmsg(exchange->client->watch.fd, &message, flags), sent);
+    if (!reply->pending.length && !bytes)
+        return 0;
+
+    size_t sent = taken(reply, connection_write(reply->connection, parts, 2, has_more));
     size_t of_pending = MIN(sent, reply->pending.length);
+
     buffer_consume(&reply->pending, of_pending);
-    if (reply->status && sent > reply->head_offset)
+    if (reply->has_begun && sent > reply->head_offset)
         reply->has_left = true;
     reply->head_offset -= MIN(sent, reply->head_offset);
     return sent - of_pending;
 }
 
-bool reply_flush(struct exchange *exchange)
+bool reply_flush(struct sink *sink, bool is_last)
 {
-    transmit(exchange, NULL, 0, 0);
-    return !exchange->reply.pending.length;
+    struct reply *reply = reply_of(sink);
+
+    if (is_last && !reply->has_ended && reply->framing == FRAMING_CHUNKS)
+        buffer_add_text(&reply->pending, "0\r\n\r\n");
+    reply->has_ended = is_last;
+    transmit(reply, NULL, 0, false);
+    if (reply->pending.length)
+        return false;
+
+    int rc = connection_flush(reply->connection, is_last);
+
+    taken(reply, rc);
+    return rc == 0;
 }
 
-void reply_send_interim(struct exchange *exchange, struct buffer *heads)
+void reply_send_interim(struct sink *sink, const struct buffer *heads)
 {
-    if (heads->length && !exchange->request.is_http_1_0)
-        buffer_add(&exchange->reply.pending, heads->data, heads->length);
-    buffer_free(heads);
-    reply_flush(exchange);
+    if (heads->length && !sink->transaction->request.is_http_1_0)
+        buffer_add(&reply_of(sink)->pending, heads->data, heads->length);
+    reply_flush(sink, false);
 }
 
-void reply_queue(struct exchange *exchange, const void *data, size_t bytes)
+void reply_queue(struct sink *sink, const void *data, size_t bytes)
 {
-    if (exchange->reply.framing == FRAMING_NO_BODY)
-        return;
-    buffer_add(&exchange->reply.pending, data, bytes);
-    exchange->reply.body_bytes += bytes;
+    buffer_add(&reply_of(sink)->pending, data, bytes);
 }
 
 /* Opens a chunk if one is needed, and returns how many of the bytes may go now. */
@@ -153,73 +148,34 @@ static size_t frame(struct reply *reply, size_t bytes)
     return MIN(bytes, reply->chunk_left);
 }
 
-static size_t count_body(struct exchange *exchange, size_t sent, size_t offered)
+static size_t close_frame(struct reply *reply, size_t sent, size_t offered)
 {
-    struct reply *reply = &exchange->reply;
-
-    reply->body_bytes += sent;
     if (reply->framing == FRAMING_CHUNKS && sent && !(reply->chunk_left -= sent))
         buffer_add_text(&reply->pending, "\r\n");
-    if (exchange->errand && exchange->errand->progress)
-        exchange->errand->progress(exchange->errand, exchange);
-    if (sent < offered && exchange->client && !exchange->client->is_blocked)
-        exchange_wake(exchange); /* only a chunk ended */
+    if (sent < offered && !reply->connection->is_blocked)
+        transaction_wake(reply->sink.transaction); /* only a chunk ended */
     return sent;
 }
 
-size_t reply_send(struct exchange *exchange, const void *data, size_t bytes)
+size_t reply_send(struct sink *sink, const void *data, size_t bytes)
 {
-    if (!bytes || !exchange->client || exchange->reply.framing == FRAMING_NO_BODY) {
-        reply_flush(exchange);
-        return exchange->client ? bytes : count_body(exchange, bytes, bytes);
-    }
-    size_t framed = frame(&exchange->reply, bytes);
-    return count_body(exchange, transmit(exchange, data, framed, 0), bytes);
-}
+    struct reply *reply = reply_of(sink);
 
-static bool blames_the_file(int code)
-{
-    return code == EIO || code == EINVAL || code == EBADF || code == ESTALE || code == EUCLEAN ||
-           code == EBADMSG;
-}
-
-static void tune_socket(struct exchange *exchange, size_t bytes)
-{
-    struct reply *reply = &exchange->reply;
-    int fd = exchange->client->watch.fd;
-
-    if (!reply->is_bulk && bytes >= BULK_BYTES) {
-        bulk_gather_segments(fd, true);
-        reply->is_bulk = true;
-    }
-    if (!reply->has_been_timed && reply->body_bytes >= FAST_BYTES) {
-        if (clock_unix_seconds() - exchange->started_at < 1)
-            bulk_widen_buffer(fd);
-        reply->has_been_timed = true;
-    }
-}
-
-ssize_t reply_send_file(struct exchange *exchange, int fd, uint64_t offset, size_t bytes)
-{
-    if (!exchange->client)
-        return (ssize_t)reply_send(exchange, NULL, bytes);
-
-    size_t framed = frame(&exchange->reply, bytes);
-    tune_socket(exchange, bytes);
-    transmit(exchange, NULL, 0, MSG_MORE);
-    if (exchange->reply.pending.length)
+    if (!bytes)
         return 0;
-    off_t position = (off_t)offset;
-    ssize_t sent = sendfile(exchange->client->watch.fd, fd, &position, framed);
-    if (sent == 0 || (sent < 0 && blames_the_file(errno)))
-        return -1;
-    return (ssize_t)count_body(exchange, account(exchange, sent, framed), bytes);
+    return close_frame(reply, transmit(reply, data, frame(reply, bytes), false), bytes);
 }
 
-void reply_end(struct exchange *exchange)
+ssize_t reply_send_file(struct sink *sink, int fd, uint64_t offset, size_t bytes)
 {
-    if (exchange->reply.is_bulk)
-        bulk_gather_segments(exchange->client->watch.fd, false);
-    if (exchange->reply.framing == FRAMING_CHUNKS)
-        buffer_add_text(&exchange->reply.pending, "0\r\n\r\n");
+    struct reply *reply = reply_of(sink);
+    size_t framed = frame(reply, bytes);
+
+    transmit(reply, NULL, 0, true);
+    if (reply->pending.length)
+        return 0;
+
+    ssize_t sent = connection_send_file(reply->connection, fd, offset, framed);
+
+    return sent == 0 ? -1 : (ssize_t)close_frame(reply, taken(reply, sent), bytes);
 }

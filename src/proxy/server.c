@@ -14,32 +14,104 @@
 #include "base/pool.h"
 #include "base/privilege.h"
 #include "config/options.h"
+#include "net/resolver.h"
 #include "peer/node/node.h"
 #include "proxy/access_log.h"
-#include "proxy/background/background.h"
-#include "proxy/census.h"
-#include "proxy/crowd.h"
-#include "proxy/frontend.h"
-#include "proxy/gateway/intercept.h"
-#include "proxy/gateway/tls_relay.h"
-#include "proxy/listener.h"
+#include "proxy/client.h"
 #include "proxy/peering.h"
-#include "proxy/resolver.h"
 #include "proxy/worker.h"
-#include "store/store.h"
 
-enum { MAX_HELPERS = 8, MAX_CHECKERS = 4, MAX_FTP_SESSIONS = 1024, DRAIN_CHECK_MS = 10 };
+enum { MAX_FTP_SESSIONS = 1024, DRAIN_CHECK_MS = 10 };
 
-static const struct service explicit_proxy = {.serve = frontend_serve};
+/* A server, and what only this file knows of it. */
+struct process {
+    struct server server;
+    int argc;
+    char **argv;
 
-static int open_listeners(struct server *server, const struct service *service,
-                          const struct option_list *addresses, struct error *err)
+    pthread_mutex_t lock; /* guards `config` */
+    struct config *config, *first_config;
+    pthread_mutex_t reload_lock;
+
+    void **module_states;
+    struct guard guard;
+    struct health health;
+    struct upstream upstream; /* what all workers' have in common */
+    struct peering *peering;  /* NULL outside a cluster */
+    struct counters counters; /* for threads that are not workers */
+};
+
+static struct process *process_of(struct server *server)
 {
-    const struct address *items = addresses->items;
+    return container_of(server, struct process, server);
+}
 
-    for (size_t i = 0; i < addresses->count; i++)
-        if (listener_open(&server->listeners[server->listener_count++], service, &items[i],
-                          server->config->workers, err) < 0)
+void **server_module_state(struct server *server, const struct module *module)
+{
+    size_t index = 0;
+
+    while (server->modules[index] != module)
+        index++;
+    return &process_of(server)->module_states[index];
+}
+
+int server_listen(struct server *server, const struct service *service,
+                  const struct option_list *addresses, struct error *err)
+{
+    struct guard *guard = &process_of(server)->guard;
+
+    for (size_t i = 0; i < addresses->count; i++) {
+        size_t index = server->frontend_count++;
+
+        server->frontends = xreallocarray(server->frontends, index + 1, sizeof *server->frontends);
+        guard->listeners = xreallocarray(guard->listeners, index + 1, sizeof *guard->listeners);
+
+        struct frontend *frontend = &server->frontends[index];
+
+        *frontend = (struct frontend){
+            {.address = ((struct address *)addresses->items)[i], .prepare = service->prepare},
+            service};
+        if (listener_open(&frontend->listener, process_of(server)->config->workers, err) < 0)
+            return -1;
+        guard->listeners[guard->listener_count++] = frontend->listener.address;
+    }
+    return 0;
+}
+
+static void serve_tls(struct client *client)
+{
+    client->connection.tls = tls_accept(client->worker->server->tls, client->connection.fd);
+    (client->connection.tls ? client_serve_http : client_close)(client);
+}
+
+static int load_certificates(struct tls_server *tls, const struct config *config, struct error *err)
+{
+    return tls_server_load(tls, config->tls_certificates.items,
+                           config->tls_keys.count ? config->tls_keys.items : NULL,
+                           config->tls_certificates.count, err);
+}
+
+int server_check_certificates(const struct config *config, struct error *err)
+{
+    struct tls_server *tls = tls_server_create();
+    int rc = load_certificates(tls, config, err);
+
+    tls_server_destroy(tls);
+    return rc;
+}
+
+static int open_frontends(struct server *server, const struct config *config, struct error *err)
+{
+    static const struct service plain = {.serve = client_serve_http}, tls = {.serve = serve_tls};
+
+    if (config->tls_listen.count &&
+        load_certificates(server->tls = tls_server_create(), config, err) < 0)
+        return -1;
+    if (server_listen(server, &plain, &config->listen, err) < 0 ||
+        server_listen(server, &tls, &config->tls_listen, err) < 0)
+        return -1;
+    for (const struct module *const *each = server->modules; *each; each++)
+        if ((*each)->open && (*each)->open(server, err) < 0)
             return -1;
     return 0;
 }
@@ -70,7 +142,7 @@ static int make_directory(const char *path, const struct account *owner, struct 
 /* The user must be able to reopen a log that root creates. */
 static int open_files(struct server *server, struct error *err)
 {
-    const struct config *config = server->config;
+    const struct config *config = process_of(server)->config;
     char *const *directories = config->cache_dirs.items;
     struct account account;
 
@@ -90,38 +162,54 @@ static int open_files(struct server *server, struct error *err)
     return 0;
 }
 
-struct server *server_open(struct config *config, int argc, char **argv, struct error *err)
+static uint64_t count_origin_bytes(struct cache *cache)
 {
-    struct server *server = xcalloc(1, sizeof *server);
+    const struct server *server = container_of(cache, struct server, cache);
+    uint64_t sum = 0;
+
+    for (size_t i = 0; i < server->worker_count; i++)
+        sum += server->workers[i]->counters.values[COUNTER_BYTES_FROM_ORIGIN];
+    return sum;
+}
+
+struct server *server_open(struct config *config, const struct module *const modules[], int argc,
+                           char **argv, struct error *err)
+{
+    struct process *process = xmalloc(sizeof *process);
+    struct server *server = &process->server;
+    size_t module_count = 0;
     uint32_t tag;
 
+    while (modules[module_count])
+        module_count++;
+    *process = (struct process){
+        .server = {.started_at = clock_unix_seconds(),
+                   .modules = modules,
+                   .cache = {.guard = &process->guard, .count_origin_bytes = count_origin_bytes},
+                   .limits = connection_limits_create(),
+                   .access_log = access_log_create(),
+                   .is_offline = config->is_offline},
+        .argc = argc,
+        .argv = argv,
+        .lock = PTHREAD_MUTEX_INITIALIZER,
+        .config = config,
+        .first_config = config_acquire(config),
+        .reload_lock = PTHREAD_MUTEX_INITIALIZER,
+        .module_states = xcalloc(module_count + 1, sizeof(void *)),
+        .upstream = {.resolver = resolver_create(),
+                     .guard = &process->guard,
+                     .health = &process->health,
+                     .ftp_helpers = pool_create("ftp", MAX_FTP_SESSIONS),
+                     .is_offline = &server->is_offline},
+    };
     if (getrandom(&tag, sizeof tag, 0) != sizeof tag)
         tag = (uint32_t)getpid();
     snprintf(server->name, sizeof server->name, "lfcache-%08x", tag);
-    server->argc = argc;
-    server->argv = argv;
-    server->started_at = clock_unix_seconds();
-    server->config = config;
-    server->first_config = config_acquire(config);
-    pthread_mutex_init(&server->lock, NULL);
-    pthread_mutex_init(&server->reload_lock, NULL);
-    server->helpers = pool_create("helper", MAX_HELPERS);
-    server->checkers = pool_create("checksum", MAX_CHECKERS);
-    server->ftp_helpers = pool_create("ftp", MAX_FTP_SESSIONS);
-    server->twin_seekers = pool_create("twin", MAX_HELPERS);
-    server->resolver = resolver_create();
-    server->crowds = crowds_create();
-    server->census = census_create();
-    server->access_log = access_log_create();
-    server->listeners =
-        xcalloc(config->listen.count + config->intercept.count + config->tls_relay.count,
-                sizeof *server->listeners);
-    server->pulses_ms = xcalloc(config->workers, sizeof *server->pulses_ms);
+    cache_init(&server->cache);
 
-    if (open_listeners(server, &explicit_proxy, &config->listen, err) < 0 ||
-        open_listeners(server, &intercept_service, &config->intercept, err) < 0 ||
-        open_listeners(server, &tls_relay_service, &config->tls_relay, err) < 0 ||
-        peering_open(server, err) < 0 || open_files(server, err) < 0) {
+    if (open_frontends(server, config, err) < 0 ||
+        peering_open(&process->peering, config, &process->counters, err) < 0 ||
+        open_files(server, err) < 0) {
         server_close(server);
         return NULL;
     }
@@ -142,24 +230,40 @@ static struct store_tuning tuning_of(const struct config *config)
 
 int server_start(struct server *server, struct error *err)
 {
-    const struct config *config = server->config;
+    struct process *process = process_of(server);
+    struct config *config = process->config;
     struct store_tuning tuning = tuning_of(config);
 
     server->store = store_open(config->cache_dirs.items, config->cache_dirs.count, &tuning, err);
-    if (!server->store || peering_start(server, err) < 0 ||
-        !(server->background = background_create(server, err)))
+    if (!server->store || peering_start(process->peering, server, err) < 0)
         return -1;
+    server->cache.store = server->store;
+    server->cache.node = server->node;
     access_log_start(server->access_log);
     server->workers = xcalloc(config->workers, sizeof(struct worker *));
     for (size_t i = 0; i < config->workers; i++) {
-        if (!(server->workers[i] = worker_start(server, i, err)))
+        if (!(server->workers[i] = worker_start(server, i, config, &process->upstream, err)))
             return -1;
         server->worker_count++;
     }
-    background_start(server->background);
+    for (const struct module *const *each = server->modules; *each; each++)
+        if ((*each)->start && (*each)->start(server, err) < 0)
+            return -1;
     if (server->node)
         node_join(server->node);
     return 0;
+}
+
+void server_announce_peering(struct server *server)
+{
+    peering_announce_listener(process_of(server)->peering);
+}
+
+static void drain_modules(struct server *server)
+{
+    for (const struct module *const *each = server->modules; *each; each++)
+        if ((*each)->drain)
+            (*each)->drain(server);
 }
 
 static void drain_worker(struct worker *worker, UNUSED void *context)
@@ -173,7 +277,7 @@ void server_drain(struct server *server)
     int64_t deadline_ms = clock_monotonic_ms() + config->drain_timeout_ms;
 
     config_release(&config);
-    background_stop(server->background);
+    drain_modules(server);
     server_visit_workers(server, drain_worker, NULL);
     while (server_connections(server) && clock_monotonic_ms() < deadline_ms)
         poll(NULL, 0, DRAIN_CHECK_MS);
@@ -181,42 +285,47 @@ void server_drain(struct server *server)
 
 void server_close(struct server *server)
 {
+    struct process *process = process_of(server);
+
     if (server->node)
         node_leave(server->node); /* first, because a peer's purge visits the workers */
-    background_stop(server->background);
+    drain_modules(server);
     for (size_t i = 0; i < server->worker_count; i++)
         worker_stop(server->workers[i]);
-    background_destroy(server->background);
+    for (const struct module *const *each = server->modules; *each; each++)
+        if ((*each)->close)
+            (*each)->close(server);
     if (server->store)
         store_interrupt(server->store);
-    pool_destroy(server->helpers);
-    pool_destroy(server->twin_seekers);
-    pool_destroy(server->checkers);
-    pool_destroy(server->ftp_helpers);
-    peering_close(server);
+    cache_free(&server->cache);
+    pool_destroy(process->upstream.ftp_helpers);
+    peering_close(process->peering, server);
     if (server->store)
         store_close(server->store);
     for (size_t i = 0; i < server->worker_count; i++)
         worker_destroy(server->workers[i]);
-    for (size_t i = 0; i < server->listener_count; i++)
-        listener_close(&server->listeners[i]);
+    for (size_t i = 0; i < server->frontend_count; i++)
+        listener_close(&server->frontends[i].listener);
     access_log_destroy(server->access_log);
-    census_destroy(server->census);
-    crowds_destroy(server->crowds);
-    resolver_destroy(server->resolver);
-    config_release(&server->config);
-    config_release(&server->first_config);
+    tls_server_destroy(server->tls);
+    connection_limits_destroy(server->limits);
+    resolver_destroy(process->upstream.resolver);
+    config_release(&process->config);
+    config_release(&process->first_config);
     free(server->workers);
-    free((void *)server->pulses_ms);
-    free(server->listeners);
-    free(server);
+    free(server->frontends);
+    free(process->guard.listeners);
+    free(process->module_states);
+    free(process);
 }
 
 struct config *server_config(struct server *server)
 {
-    pthread_mutex_lock(&server->lock);
-    struct config *config = config_acquire(server->config);
-    pthread_mutex_unlock(&server->lock);
+    struct process *process = process_of(server);
+
+    pthread_mutex_lock(&process->lock);
+    struct config *config = config_acquire(process->config);
+    pthread_mutex_unlock(&process->lock);
     return config;
 }
 
@@ -229,7 +338,8 @@ static void adopt_config(struct worker *worker, void *config)
 /* The caller holds `reload_lock`. */
 static int reload(struct server *server, struct error *err)
 {
-    struct config *config = config_load(server->argc, server->argv, err), *old = server->config;
+    struct process *process = process_of(server);
+    struct config *config = config_load(process->argc, process->argv, err), *old = process->config;
 
     if (!config) {
         struct error ignored; /* log rotation must not depend on a valid file */
@@ -249,11 +359,17 @@ static int reload(struct server *server, struct error *err)
     if (strcmp(config->policy, old->policy) == 0)
         tuning.policy = current.policy;
     store_tune(server->store, &tuning);
-    peering_reload(server, config);
+    if (config->is_offline != old->is_offline)
+        server->is_offline = config->is_offline;
+    /* Only root may be able to read a key, and the rest should not wait for that. */
+    if (server->tls && config->tls_certificates.count &&
+        load_certificates(server->tls, config, err) < 0)
+        message("the TLS certificates stay as they were: %s", err->text);
+    peering_reload(process->peering, config);
     server_visit_workers(server, adopt_config, config);
-    pthread_mutex_lock(&server->lock);
-    server->config = config;
-    pthread_mutex_unlock(&server->lock);
+    pthread_mutex_lock(&process->lock);
+    process->config = config;
+    pthread_mutex_unlock(&process->lock);
     config_release(&old);
     return 0;
 }
@@ -265,7 +381,7 @@ void server_name_unapplied_keys(struct server *server, struct buffer *out)
     for (size_t i = 0; i < lfcd_options.count; i++) {
         const struct option_spec *spec = &lfcd_options.specs[i];
 
-        if (spec->needs_restart && !options_agree(spec, config, server->first_config))
+        if (spec->needs_restart && !options_agree(spec, config, process_of(server)->first_config))
             buffer_printf(out, "%s%s", out->length ? ", " : "", spec->name);
     }
     config_release(&config);
@@ -275,9 +391,9 @@ int server_reload(struct server *server, struct error *err)
 {
     struct buffer keys = {0};
 
-    pthread_mutex_lock(&server->reload_lock);
+    pthread_mutex_lock(&process_of(server)->reload_lock);
     int rc = reload(server, err);
-    pthread_mutex_unlock(&server->reload_lock);
+    pthread_mutex_unlock(&process_of(server)->reload_lock);
     server_name_unapplied_keys(server, &keys);
     if (keys.length)
         message("only a restart applies the change to %s", keys.data);
@@ -311,21 +427,12 @@ static void add_counters(struct counters *sum, const struct counters *more)
 
 void server_count(struct server *server, struct counters *sum)
 {
-    add_counters(sum, &server->counters);
+    add_counters(sum, &process_of(server)->counters);
     for (size_t i = 0; i < server->worker_count; i++)
         add_counters(sum, &server->workers[i]->counters);
 }
 
-uint64_t server_counter(struct server *server, enum counter counter)
-{
-    uint64_t sum = server->counters.values[counter];
-
-    for (size_t i = 0; i < server->worker_count; i++)
-        sum += server->workers[i]->counters.values[counter];
-    return sum;
-}
-
 uint64_t server_connections(struct server *server)
 {
-    return census_total(server->census);
+    return connection_limits_total(server->limits);
 }

@@ -1,57 +1,62 @@
-/* One running lfcd: what its workers share. Any thread may use the members and the functions,
- * unless they say otherwise. */
+/* One running lfcd. Any thread may use the functions and the members, which do not change once it
+ * has started, unless they say otherwise. */
 #pragma once
 
-#include <pthread.h>
-
-#include "base/buffer.h"
-#include "config/config.h"
+#include "cache/cache.h"
+#include "net/guard.h"
+#include "net/listener.h"
 #include "peer/directory/directory.h"
+#include "proxy/module.h"
 #include "stats/counters.h"
 
-struct exchange;
-struct worker;
+struct frontend {
+    struct listener listener;
+    const struct service *service;
+};
 
 struct server {
-    int argc;
-    char **argv;
     char name[sizeof "lfcache-12345678"]; /* in Via; tells this process from any other */
     double started_at;                    /* Unix seconds */
-
-    pthread_mutex_t lock;  /* guards `config` */
-    struct config *config; /* see server_config() */
-    struct config *first_config;
-    pthread_mutex_t reload_lock;
-
-    struct listener *listeners;
-    size_t listener_count;
+    const struct module *const *modules;  /* ends with NULL */
+    struct frontend *frontends;
+    size_t frontend_count;
     struct worker **workers;
     size_t worker_count;
-    _Atomic int64_t *pulses_ms; /* when each worker last beat; see gateway/heartbeat.h */
 
     struct store *store;
-    struct peering *peering; /* this and `node` are NULL outside a cluster */
-    struct node *node;
-    void (*obey_purge)(struct server *, enum directory_notice_kind,
-                       const char *text); /* a peer's */
-    struct pool *helpers;
-    struct pool *checkers, *ftp_helpers; /* for work so long that it would hold the others up */
-    struct pool *twin_seekers;
-    struct resolver *resolver;
-    struct crowds *crowds;
-    struct census *census;
-    struct background *background;
+    struct node *node; /* NULL outside a cluster */
+    struct cache cache;
+    struct connection_limits *limits;
+    struct tls_server *tls; /* NULL without `tls-listen` */
     struct access_log *access_log;
+    atomic_bool is_offline; /* may be changed */
+
+    /* The admin side sets these. */
     struct history *history;
-    void (*_Atomic note_request)(const struct exchange *exchange); /* that has ended; or NULL */
-    struct counters counters; /* for threads that are not workers */
+    void (*obey_purge)(struct server *, enum directory_notice_kind,
+                       const char *text);                     /* a peer's */
+    void (*_Atomic note_request)(const struct transaction *); /* that has ended; or NULL */
 };
 
 /* Opens what needs privileges, and starts no thread. Takes over the reference to `config`. */
-struct server *server_open(struct config *config, int argc, char **argv, struct error *err);
+struct server *server_open(struct config *config, const struct module *const modules[], int argc,
+                           char **argv, struct error *err);
+
+/* For --check. */
+int server_check_certificates(const struct config *config, struct error *err);
+
+/* For a module's `open`. The list is of struct address. */
+int server_listen(struct server *server, const struct service *service,
+                  const struct option_list *addresses, struct error *err);
+
+/* Where a module keeps what its hooks share. NULL at first. */
+void **server_module_state(struct server *server, const struct module *module);
 
 /* Opens the store and starts serving. */
 int server_start(struct server *server, struct error *err);
+
+/* Says where it listens for peers, if it does. */
+void server_announce_peering(struct server *server);
 
 /* Stops listening, and waits until the transfers have ended or `drain-timeout` has passed. */
 void server_drain(struct server *server);
@@ -76,5 +81,4 @@ void server_await_workers(struct server *server);
 
 /* Adds every thread's counters to `sum`. */
 void server_count(struct server *server, struct counters *sum);
-uint64_t server_counter(struct server *server, enum counter counter);
 uint64_t server_connections(struct server *server);

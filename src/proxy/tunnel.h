@@ -1,16 +1,16 @@
-/* Tunnels: CONNECT and WebSocket. Bytes move both ways by splice(), and each way ends by itself. */
+/* Tunnels: CONNECT and WebSocket. Bytes move both ways, by splice() unless the client speaks TLS to
+ * lfcd, and each way ends by itself. */
 #pragma once
 
-#include "proxy/exchange.h"
+#include "proxy/sink.h"
 
-/* The phase for a CONNECT request. */
-void tunnel_connect(struct exchange *exchange);
+struct tunnel;
 
-/* Goes on from the exchange's fetch, which got a 101. */
-void tunnel_upgrade(struct exchange *exchange);
+/* Joins the sink's client to a connected socket, which it takes over. First the client gets what is
+ * pending in the sink, and then `early`. NULL if the kernel has no room. */
+struct tunnel *tunnel_open(struct sink *sink, int origin_fd, struct slice early);
 
-/* Joins the client to a connected socket, which it takes over. First the client gets what is
- * pending in the reply, and the origin what has arrived of the upload. */
-void tunnel_open(struct exchange *exchange, int origin_fd);
+/* Call when the transaction is woken. False once the tunnel is over. */
+bool tunnel_move(struct tunnel *tunnel);
 
 void tunnel_close(struct tunnel **pointer); /* clears *pointer, which may be NULL */

@@ -5,10 +5,18 @@
 
 #include "base/alloc.h"
 #include "base/thread.h"
+#include "proxy/client.h"
 #include "proxy/exchange.h"
-#include "proxy/frontend.h"
-#include "proxy/listener.h"
 #include "upstream/driver.h"
+
+enum { IDLE_CLIENTS_SHED = 64 };
+
+/* This worker's socket of one frontend. */
+struct inlet {
+    struct acceptor acceptor;
+    struct worker *worker;
+    const struct service *service;
+};
 
 struct visit {
     struct task task;
@@ -18,21 +26,27 @@ struct visit {
     sem_t done;
 };
 
+static void accept_client(struct acceptor *acceptor, int fd, const struct address *peer)
+{
+    const struct inlet *inlet = container_of(acceptor, struct inlet, acceptor);
+
+    client_accept(inlet->worker, inlet->service, fd, peer);
+}
+
+static void shed_idle_clients(struct task *task)
+{
+    clients_close_idle(container_of(task, struct worker, shed), IDLE_CLIENTS_SHED);
+}
+
 static void end_all_work(struct worker *worker)
 {
-    struct activity *activity;
+    struct transaction *transaction;
 
     worker_drain(worker);
-    list_for_each(exchange, &worker->exchanges, struct exchange, link)
-        exchange_destroy(exchange);
-    list_for_each(client, &worker->clients, struct client, link)
-        client_close(client);
-    frontend_destroy(worker->frontend);
-    worker->frontend = NULL;
-    list_for_each(client, &worker->clients, struct client, link)
-        client_destroy(client);
-    while ((activity = list_first(&worker->activities, struct activity, link)))
-        activity->cancel(activity);
+    clients_destroy(worker);
+    while ((transaction = list_first(&worker->transactions, struct transaction, link)))
+        exchange_end(transaction);
+    loop_cancel_activities(worker->loop);
 }
 
 static void *work(void *argument)
@@ -40,29 +54,41 @@ static void *work(void *argument)
     struct worker *worker = argument;
     const struct server *server = worker->server;
 
-    for (size_t i = 0; i < server->listener_count; i++)
-        acceptor_start(&server->listeners[i].acceptors[worker->index], worker);
-    heartbeat_start(&worker->heartbeat, worker);
+    for (size_t i = 0; i < server->frontend_count; i++) {
+        struct frontend *frontend = &server->frontends[i];
+
+        worker->inlets[i] = (struct inlet){
+            {.loop = worker->loop, .accepted = accept_client, .shortage = &worker->shed},
+            worker,
+            frontend->service};
+        acceptor_start(&worker->inlets[i].acceptor, &frontend->listener, worker->index);
+    }
     loop_run(worker->loop);
     end_all_work(worker);
     return NULL;
 }
 
-struct worker *worker_start(struct server *server, size_t index, struct error *err)
+struct worker *worker_start(struct server *server, size_t index, struct config *config,
+                            const struct upstream *shared, struct error *err)
 {
-    struct worker *worker = xcalloc(1, sizeof *worker);
+    struct worker *worker = xmalloc(sizeof *worker);
 
-    worker->server = server;
-    worker->index = index;
-    worker->config = server_config(server);
-    worker->spare_pipe[0] = worker->spare_pipe[1] = -1;
+    *worker = (struct worker){
+        .server = server,
+        .index = index,
+        .config = config_acquire(config),
+        .upstream = *shared,
+        .inlets = xcalloc(server->frontend_count, sizeof *worker->inlets),
+        .shed.run = shed_idle_clients,
+        .spare_pipe = {-1, -1},
+    };
     list_init(&worker->clients);
     list_init(&worker->idle_clients);
-    list_init(&worker->exchanges);
-    list_init(&worker->activities);
-    if (!(worker->loop = loop_create(err)) ||
-        !(worker->driver = driver_create(worker->loop, err)) ||
-        !(worker->frontend = frontend_create(worker->loop, err))) {
+    list_init(&worker->transactions);
+    worker->upstream.counters = &worker->counters;
+    worker->upstream.shortage = &worker->shed;
+    if (!(worker->upstream.loop = worker->loop = loop_create(err)) ||
+        !(worker->upstream.driver = driver_create(worker->loop, err))) {
         worker_destroy(worker);
         return NULL;
     }
@@ -72,15 +98,10 @@ struct worker *worker_start(struct server *server, size_t index, struct error *e
 
 void worker_drain(struct worker *worker)
 {
-    const struct server *server = worker->server;
-
     worker->is_draining = true;
-    heartbeat_stop(&worker->heartbeat);
-    for (size_t i = 0; i < server->listener_count; i++)
-        acceptor_stop(&server->listeners[i].acceptors[worker->index]);
-    list_for_each(client, &worker->clients, struct client, link)
-        if (client_is_idle(client) || client->state == CLIENT_TUNNELLED)
-            client_close(client);
+    for (size_t i = 0; i < worker->server->frontend_count; i++)
+        acceptor_stop(&worker->inlets[i].acceptor);
+    clients_drain(worker);
 }
 
 static void stop_loop(struct worker *worker, UNUSED void *context)
@@ -96,8 +117,8 @@ void worker_stop(struct worker *worker)
 
 void worker_destroy(struct worker *worker)
 {
-    if (worker->driver)
-        driver_destroy(worker->driver);
+    if (worker->upstream.driver)
+        driver_destroy(worker->upstream.driver);
     if (worker->loop)
         loop_destroy(worker->loop);
     if (worker->spare_pipe[0] >= 0) {
@@ -106,6 +127,7 @@ void worker_destroy(struct worker *worker)
     }
     config_release(&worker->config);
     buffer_free(&worker->scratch);
+    free(worker->inlets);
     free(worker);
 }
 

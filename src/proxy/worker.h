@@ -2,15 +2,8 @@
 #pragma once
 
 #include "base/buffer.h"
-#include "base/loop.h"
-#include "proxy/gateway/heartbeat.h"
 #include "proxy/server.h"
-
-/* Something under way on a worker that must end before the worker does. */
-struct activity {
-    struct list link;
-    void (*cancel)(struct activity *activity); /* ends it at once, which unlinks it */
-};
+#include "upstream/upstream.h"
 
 struct worker {
     struct server *server;
@@ -18,13 +11,12 @@ struct worker {
     pthread_t thread;
     struct loop *loop;
     struct config *config; /* the server's, as of the last reload */
-    struct frontend *frontend;
-    struct driver *driver;
+    struct upstream upstream;
 
+    struct inlet *inlets;              /* one for each of the server's frontends */
     struct list clients, idle_clients; /* the longest idle first */
-    struct list exchanges;
-    struct list activities;
-    struct heartbeat heartbeat;
+    struct list transactions;
+    struct task shed; /* idle clients, for want of descriptors */
     bool is_draining;
 
     int spare_pipe[2];     /* empty, for the next tunnel that has something to move; or -1 */
@@ -32,7 +24,9 @@ struct worker {
     struct counters counters;
 };
 
-struct worker *worker_start(struct server *server, size_t index, struct error *err);
+/* `shared` has the members that all workers' upstreams have in common. */
+struct worker *worker_start(struct server *server, size_t index, struct config *config,
+                            const struct upstream *shared, struct error *err);
 
 /* Stops accepting, and closes the connections that are not in a transfer. On its own thread. */
 void worker_drain(struct worker *worker);

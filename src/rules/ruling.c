@@ -113,6 +113,15 @@ char *ruled_version(const struct rule *rule, const struct fields *response)
     return xasprintf("\nfixed\n%s", coding ? coding : "");
 }
 
+bool ruled_has_version(const struct rule *rule, const struct fields *response, const char *version)
+{
+    char *own = ruled_version(rule, response);
+    bool is_same = own && version ? strcmp(own, version) == 0 : own == version;
+
+    free(own);
+    return is_same;
+}
+
 void ruled_ask_about(const struct rule *rule, const struct fields *stored, struct fields *request)
 {
     validator_ask_about(stored, request);

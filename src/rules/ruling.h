@@ -28,5 +28,9 @@ void ruled_ask_about(const struct rule *rule, const struct fields *stored, struc
 bool ruled_confirms(const struct rule *rule, const struct fields *not_modified,
                     const struct fields *stored);
 
+/* The one test of whether a response is of the same version of a file, as ruled_version() gave it.
+ * With NULL, whether it names no version. */
+bool ruled_has_version(const struct rule *rule, const struct fields *response, const char *version);
+
 /* The If-Range for a missing part of the stored response, or NULL. */
 const char *ruled_if_range(const struct rule *rule, const struct fields *stored);

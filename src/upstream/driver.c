@@ -2,23 +2,20 @@
 
 #include "base/alloc.h"
 
-enum { IDLE_CONNECTIONS = 256, FAILURES_KEPT = 32, FAILURE_KEPT_MS = 60000 };
+enum { IDLE_CONNECTIONS = 256 };
 
 struct driver {
     struct loop *loop;
     CURLM *multi;
     struct timer timer;
     size_t transfers;
-    struct {
-        struct address address;
-        int64_t until_ms;
-    } failures[FAILURES_KEPT];
-    size_t next_failure;
 };
 
 struct origin_socket {
     struct driver *driver;
     struct watch watch;
+    uint32_t wanted;           /* by libcurl */
+    struct transfer *transfer; /* the last to use it; or NULL */
 };
 
 static void act(struct driver *driver, curl_socket_t fd, int events)
@@ -35,32 +32,57 @@ static void act(struct driver *driver, curl_socket_t fd, int events)
     }
 }
 
+/* libcurl 8.5 goes on asking about the socket of a paused transfer. Told of input, it reads that
+ * into a buffer without bounds, which it drops when the origin closes. */
 static void socket_ready(struct watch *watch, uint32_t events)
 {
-    act(container_of(watch, struct origin_socket, watch)->driver, watch->fd,
-        (events & (EPOLLIN | EPOLLHUP | EPOLLERR) ? CURL_CSELECT_IN : 0) |
-            (events & EPOLLOUT ? CURL_CSELECT_OUT : 0));
+    struct origin_socket *socket = container_of(watch, struct origin_socket, watch);
+    uint32_t readable = events & (EPOLLIN | EPOLLHUP | EPOLLERR);
+
+    if (socket->transfer && socket->transfer->is_paused && readable) {
+        loop_watch(socket->driver->loop, watch,
+                   readable == EPOLLIN ? socket->wanted & EPOLLOUT : 0);
+        return;
+    }
+    act(socket->driver, watch->fd,
+        (readable ? CURL_CSELECT_IN : 0) | (events & EPOLLOUT ? CURL_CSELECT_OUT : 0));
+}
+
+static void pair(struct origin_socket *socket, struct transfer *transfer)
+{
+    if (socket && socket->transfer)
+        socket->transfer->socket = NULL;
+    if (transfer && transfer->socket)
+        transfer->socket->transfer = NULL;
+    if (socket)
+        socket->transfer = transfer;
+    if (transfer)
+        transfer->socket = socket;
 }
 
 /* If the kernel refuses a watch, the transfer ends by its timeout. */
-static int watch_socket(UNUSED CURL *handle, curl_socket_t fd, int wish, void *context, void *known)
+static int watch_socket(CURL *handle, curl_socket_t fd, int wish, void *context, void *known)
 {
     struct driver *driver = context;
     struct origin_socket *socket = known;
+    struct transfer *transfer = NULL;
 
     if (wish == CURL_POLL_REMOVE) {
         if (socket)
             loop_watch(driver->loop, &socket->watch, 0);
+        pair(socket, NULL);
         free(socket);
         return 0;
     }
     if (!socket) {
         socket = xmalloc(sizeof *socket);
-        *socket = (struct origin_socket){driver, {.ready = socket_ready, .fd = fd}};
+        *socket = (struct origin_socket){driver, .watch = {.ready = socket_ready, .fd = fd}};
         curl_multi_assign(driver->multi, fd, socket);
     }
-    loop_watch(driver->loop, &socket->watch,
-               (wish & CURL_POLL_IN ? EPOLLIN : 0) | (wish & CURL_POLL_OUT ? EPOLLOUT : 0));
+    curl_easy_getinfo(handle, CURLINFO_PRIVATE, &transfer);
+    pair(socket, transfer);
+    socket->wanted = (wish & CURL_POLL_IN ? EPOLLIN : 0) | (wish & CURL_POLL_OUT ? EPOLLOUT : 0);
+    loop_watch(driver->loop, &socket->watch, socket->wanted);
     return 0;
 }
 
@@ -141,23 +163,19 @@ void driver_remove(struct driver *driver, struct transfer *transfer)
     curl_multi_remove_handle(driver->multi, transfer->handle);
     curl_easy_cleanup(transfer->handle);
     transfer->handle = NULL;
+    transfer->is_paused = false;
+    pair(NULL, transfer);
     driver->transfers--;
 }
 
-void driver_note_failure(struct driver *driver, const struct address *address)
+/* With only its receiving paused, libcurl loses bytes of an upgraded connection. */
+void driver_pause(struct transfer *transfer, bool is_paused)
 {
-    size_t slot = driver->next_failure++ % FAILURES_KEPT;
+    struct origin_socket *socket = transfer->socket;
+    int pause = transfer->sends ? CURLPAUSE_RECV : CURLPAUSE_ALL;
 
-    driver->failures[slot].address = *address;
-    driver->failures[slot].until_ms = loop_now_ms(driver->loop) + FAILURE_KEPT_MS;
-}
-
-bool driver_has_failed(const struct driver *driver, const struct address *address)
-{
-    for (size_t i = 0; i < FAILURES_KEPT; i++)
-        if (driver->failures[i].until_ms > loop_now_ms(driver->loop) &&
-            address_same_host(&driver->failures[i].address, address) &&
-            address_port(&driver->failures[i].address) == address_port(address))
-            return true;
-    return false;
+    transfer->is_paused = is_paused;
+    if (socket && !is_paused)
+        loop_watch(socket->driver->loop, &socket->watch, socket->wanted);
+    curl_easy_pause(transfer->handle, is_paused ? pause : CURLPAUSE_CONT);
 }

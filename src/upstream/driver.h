@@ -3,16 +3,20 @@
 
 #include <curl/curl.h>
 
-#include "base/address.h"
 #include "base/loop.h"
 
 struct driver;
 
 struct transfer {
     CURL *handle;
+    bool sends;           /* a body, which goes on while receiving is paused */
     size_t receive_bytes; /* the most that libcurl reads at once; set by driver_add() */
     /* Outside libcurl's own callbacks, so it may remove the transfer. */
     void (*ended)(struct transfer *transfer, CURLcode result);
+
+    /* The driver's own. */
+    bool is_paused;
+    struct origin_socket *socket; /* or NULL */
 };
 
 struct driver *driver_create(struct loop *loop, struct error *err);
@@ -25,6 +29,5 @@ void driver_limit_host_connections(struct driver *driver, long count);
 bool driver_add(struct driver *driver, struct transfer *transfer);
 void driver_remove(struct driver *driver, struct transfer *transfer);
 
-/* Addresses that failed lately, so that a host's others are tried first. */
-void driver_note_failure(struct driver *driver, const struct address *address);
-bool driver_has_failed(const struct driver *driver, const struct address *address);
+/* Stops or resumes receiving, from a callback too. Resuming may call back at once. */
+void driver_pause(struct transfer *transfer, bool is_paused);

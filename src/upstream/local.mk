@@ -1,3 +1,18 @@
 noinst_LIBRARIES += libupstream.a
 libupstream_a_SOURCES = \
-	src/upstream/driver.c src/upstream/driver.h
+	src/upstream/continuation.c src/upstream/continuation.h \
+	src/upstream/destination.c src/upstream/destination.h \
+	src/upstream/driver.c src/upstream/driver.h \
+	src/upstream/fallbacks.c src/upstream/fallbacks.h \
+	src/upstream/fetch.c src/upstream/fetch.h \
+	src/upstream/ftp.c \
+	src/upstream/health.c src/upstream/health.h \
+	src/upstream/http.c \
+	src/upstream/http_request.c src/upstream/http_request.h \
+	src/upstream/plan.c src/upstream/plan.h \
+	src/upstream/redirect.c src/upstream/redirect.h \
+	src/upstream/source.h \
+	src/upstream/upstream.h \
+	src/upstream/verifier.c src/upstream/verifier.h
+
+TESTS += tests/scenario/test_ftp.py

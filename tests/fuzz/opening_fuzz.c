@@ -2,7 +2,7 @@
 #include <assert.h>
 #include <string.h>
 
-#include "proxy/gateway/opening.h"
+#include "modules/gateway/opening.h"
 
 int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size)
 {

@@ -169,6 +169,7 @@ class Discretion(Groups):
         self.lfcd.restart(listen=["127.0.0.1:0", f"127.0.0.2:{port}"])
         self.download(first)
         self.await_ahead(last)
+        self.lfcd.await_counter("requests", 1)
         self.assertEqual(self.lfcd.status()["requests"], 1)
 
 

@@ -63,8 +63,7 @@ class Routes(TlsScene):
 
     def test_mistakes_in_the_configuration_are_named(self):
         for options, cause in [({"ca_file": self.home / "absent"}, "absent"),
-                               ({"mirror": "https://example.org"}, "NAME=URL"),
-                               ({"mirror": ["a=http://example.org"] * 2}, "twice")]:
+                               ({"mirror": "https://example.org"}, "NAME=URL")]:
             self.assertIn(cause, self.new_lfcd("bad", **options).refusal().stderr)
 
     def test_path_cannot_leave_the_route(self):

@@ -1,4 +1,4 @@
-#include "proxy/background/pacer.h"
+#include "cache/pacer.h"
 
 #include "base/macros.h"
 #include "tests/unit/unit.h"

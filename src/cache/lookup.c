@@ -1,0 +1,161 @@
+#include "cache/lookup.h"
+
+#include "base/alloc.h"
+#include "base/clock.h"
+#include "base/pool.h"
+#include "http/path.h"
+#include "http/status.h"
+#include "http/vary.h"
+#include "rules/ruling.h"
+
+/* It may outlive its transaction. */
+struct lookup {
+    struct job job;
+    struct transaction *transaction; /* or NULL */
+    bool is_done;
+    struct store *store;
+    char *key;
+    struct fields request;
+    enum store_answer answer;
+    const struct record *record;
+};
+
+static bool is_variant_for(const char *variant, const void *request)
+{
+    return vary_matches(variant, request);
+}
+
+static enum store_answer find(struct store *store, const char *key, const struct fields *request,
+                              bool may_block, const struct record **record)
+{
+    struct store_query query = {
+        .key = key, .matches = is_variant_for, .context = request, .may_block = may_block};
+
+    return store_find(store, &query, record);
+}
+
+static void lookup_free(struct lookup *lookup)
+{
+    record_release(&lookup->record);
+    fields_free(&lookup->request);
+    free(lookup->key);
+    free(lookup);
+}
+
+static void search_index(struct job *job)
+{
+    struct lookup *lookup = container_of(job, struct lookup, job);
+
+    lookup->answer = find(lookup->store, lookup->key, &lookup->request, true, &lookup->record);
+}
+
+static void search_done(struct task *task)
+{
+    struct lookup *lookup = container_of(task, struct lookup, job.done);
+
+    lookup->is_done = true;
+    if (lookup->transaction)
+        transaction_wake(lookup->transaction);
+    else
+        lookup_free(lookup);
+}
+
+static struct lookup *search_off_the_loop(struct transaction *transaction)
+{
+    struct lookup *lookup = xmalloc(sizeof *lookup);
+
+    *lookup = (struct lookup){
+        .job = {.work = search_index, .done.run = search_done},
+        .transaction = transaction,
+        .store = transaction->cache->store,
+        .key = xstrdup(transaction->key),
+        .request = fields_copy(&transaction->request.fields),
+    };
+    pool_submit(transaction->cache->searchers, &lookup->job, transaction_loop(transaction));
+    return lookup;
+}
+
+void lookup_cancel(struct lookup **pending)
+{
+    if (*pending && (*pending)->is_done)
+        lookup_free(*pending);
+    else if (*pending)
+        (*pending)->transaction = NULL;
+    *pending = NULL;
+}
+
+bool lookup_find(struct transaction *transaction, struct lookup **pending)
+{
+    struct stored *stored = &transaction->stored;
+    enum store_answer answer;
+
+    if (*pending && !(*pending)->is_done)
+        return false;
+    stored_release(stored);
+    if (*pending) {
+        answer = (*pending)->answer;
+        stored->record = (*pending)->record;
+        (*pending)->record = NULL;
+        lookup_cancel(pending);
+    } else {
+        answer = find(transaction->cache->store, transaction->key, &transaction->request.fields,
+                      false, &stored->record);
+    }
+    if (answer == STORE_WOULD_BLOCK) {
+        *pending = search_off_the_loop(transaction);
+        return false;
+    }
+    if (stored->record &&
+        !(response_decode(stored->record->meta, stored->record->meta_bytes, &stored->response) &&
+          transaction_may_see(transaction, &stored->response)))
+        stored_release(stored);
+    if (!stored->record)
+        transaction->outcome.forwarded = answer == STORE_NO_VARIANT ? "vary-miss" : "uri-miss";
+    return true;
+}
+
+static struct freshness stored_freshness(const struct transaction *transaction)
+{
+    return ruled_freshness(transaction->rule, &transaction->stored.response, clock_unix_seconds());
+}
+
+enum lookup_verdict lookup_judge(struct transaction *transaction, bool has_waited)
+{
+    static const struct directives indifferent = {
+        .max_age = DIRECTIVE_ABSENT, .max_stale = DIRECTIVE_ABSENT, .min_fresh = DIRECTIVE_ABSENT};
+
+    if (!transaction->stored.record)
+        return LOOKUP_MISS;
+
+    struct freshness freshness = stored_freshness(transaction);
+    bool is_fixed = rule_is_fixed(transaction->rule);
+
+    /* Repositories do replace packages under their names, and clients do not ask for a check. */
+    if (!freshness.is_stated && !is_fixed &&
+        path_names_package(path_of_target(transaction->request.url.target)))
+        freshness.lifetime = 0;
+    if ((has_waited && transaction->stored.response.received_at >= transaction->started_at) ||
+        freshness_satisfies(&freshness, is_fixed ? &indifferent : &transaction->directives))
+        return LOOKUP_FRESH;
+    if (transaction->purpose == PURPOSE_CLIENT &&
+        freshness_excuses(&freshness, &transaction->directives, STALE_WHILE_REVALIDATING))
+        return LOOKUP_STALE_BUT_USABLE;
+    transaction->outcome.forwarded =
+        freshness_satisfies(&freshness, &indifferent) ? "request" : "stale";
+    return LOOKUP_MISS;
+}
+
+bool lookup_may_serve_stale(const struct transaction *transaction, unsigned status)
+{
+    if (!transaction->stored.record || (status && !status_is_transient(status)))
+        return false;
+    if ((rule_is_index(transaction->rule) || *transaction->upstream->is_offline) &&
+        !(transaction->rule && transaction->rule->confirms))
+        return true;
+
+    struct freshness freshness = stored_freshness(transaction);
+
+    return (!status || status == 500 || (status >= 502 && status <= 504)) &&
+           freshness_excuses(&freshness, &transaction->directives,
+                             status ? STALE_ORIGIN_ERROR : STALE_ORIGIN_UNREACHABLE);
+}

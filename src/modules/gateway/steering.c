@@ -1,0 +1,44 @@
+/* Clients that are sent to lfcd without interception: by DNS, or by the proxy script. */
+#include "base/alloc.h"
+#include "http/path.h"
+#include "modules/modules.h"
+#include "proxy/client.h"
+
+static bool asks_for_script(const struct request *request)
+{
+    struct slice path = path_of_target(request->url.target);
+
+    return (request->is_get || request->is_head) &&
+           (slice_is(path, "/proxy.pac") || slice_is(path, "/wpad.dat"));
+}
+
+static void answer_with_script(struct transaction *transaction)
+{
+    struct address here = connection_local_address(&transaction->client->connection);
+    char *script = xasprintf("function FindProxyForURL(url, host) {\n"
+                             "    if (url.substring(0, 5) != \"http:\" || isPlainHostName(host))\n"
+                             "        return \"DIRECT\";\n"
+                             "    return \"%s %s; DIRECT\";\n"
+                             "}\n",
+                             transaction->client->connection.tls ? "HTTPS" : "PROXY",
+                             address_format(&here).text);
+
+    transaction_answer(transaction, 200, "application/x-ns-proxy-autoconfig", slice_of(script));
+    free(script);
+}
+
+static enum hook_result route(struct transaction *transaction)
+{
+    const struct request *request = &transaction->request;
+
+    if (!request->is_origin_form || transaction->is_for_lfcd)
+        return HOOK_PASS;
+    if (rules_cover_host(transaction->config->rules, request->url.host))
+        return HOOK_DONE;
+    if (!asks_for_script(request))
+        return HOOK_PASS;
+    answer_with_script(transaction);
+    return HOOK_DONE;
+}
+
+const struct module steering_module = {.route = route};

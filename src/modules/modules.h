@@ -1,0 +1,9 @@
+#pragma once
+
+#include "proxy/module.h"
+
+extern const struct module intercept_module, tls_relay_module, mirror_module, steering_module,
+    revalidation_module, prefetch_module;
+
+/* In the order in which they are asked. Ends with NULL. */
+extern const struct module *const all_modules[];

@@ -1,0 +1,271 @@
+#include "upstream/http_request.h"
+
+#include <errno.h>
+#include <string.h>
+
+#include "base/alloc.h"
+
+/* While other addresses wait, one that does not answer gets no longer than this. */
+enum { HASTY_CONNECT_MS = 2000 };
+
+enum { CA_RELOAD_SECONDS = 600 };
+
+/* Less than a client takes in without being asked for more. */
+enum { MAX_KEPT_UPLOAD_BYTES = 64 * 1024 };
+
+static const struct fetch_plan *plan_of(const struct http_request *request)
+{
+    return request->attempt->plan;
+}
+
+static void add_line(struct http_request *request, const char *name, const char *separator,
+                     const char *value)
+{
+    char *line = xmalloc(strlen(name) + strlen(separator) + strlen(value) + 1);
+
+    stpcpy(stpcpy(stpcpy(line, name), separator), value);
+    request->header_lines = curl_slist_append(request->header_lines, line);
+    free(line);
+}
+
+/* To libcurl, "Name;" is an empty field and "Name:" is none. */
+static void set_fields(struct http_request *request, CURL *handle, const char *authority)
+{
+    const struct fields *fields = &plan_of(request)->fields;
+
+    add_line(request, "Host", ": ", authority);
+    for (struct field field = {0}; fields_next(fields, &field);)
+        add_line(request, field.name, *field.value ? ": " : ";", field.value);
+    if (!fields_get(fields, "Accept"))
+        add_line(request, "Accept", ":", "");
+    if (plan_of(request)->upload)
+        add_line(request, "Expect", ":", "");
+    if (attempt_uses_parent(request->attempt))
+        add_line(request, "Proxy-Connection", ":", "");
+    curl_easy_setopt(handle, CURLOPT_HTTPHEADER, request->header_lines);
+}
+
+static bool keeps_upload(const struct fetch_plan *plan)
+{
+    return plan->upload_bytes <= MAX_KEPT_UPLOAD_BYTES && method_is_idempotent(plan->method);
+}
+
+static int rewind_upload(void *context, curl_off_t offset, UNUSED int whence)
+{
+    ((struct http_request *)context)->upload_offset = (size_t)offset;
+    return CURL_SEEKFUNC_OK;
+}
+
+static size_t supply_upload(char *out, size_t size, size_t count, void *context)
+{
+    struct http_request *request = context;
+    struct upload *upload = plan_of(request)->upload;
+    size_t bytes = MIN(size * count, upload->data.length - request->upload_offset);
+
+    attempt_note_progress(request->attempt);
+    if (!bytes) {
+        request->attempt->awaits_upload = !upload->has_ended;
+        return upload->has_ended ? 0 : CURL_READFUNC_PAUSE;
+    }
+    memcpy(out, upload->data.data + request->upload_offset, bytes);
+    if (keeps_upload(plan_of(request))) {
+        request->upload_offset += bytes;
+        return bytes;
+    }
+    buffer_consume(&upload->data, bytes);
+    request->attempt->is_unrepeatable = true;
+    if (!upload->data.length)
+        request->attempt->events->upload_sent(request->attempt);
+    return bytes;
+}
+
+/* libcurl sends a request again when a reused connection turns out closed, whatever its method. */
+static int allow_sending(void *context, UNUSED char *remote, UNUSED char *local,
+                         UNUSED int remote_port, UNUSED int local_port)
+{
+    struct http_request *request = context;
+
+    if (!request->attempt->is_unrepeatable) {
+        request->attempt->is_unrepeatable = !method_is_idempotent(plan_of(request)->method);
+        return CURL_PREREQFUNC_OK;
+    }
+    error_set(&request->attempt->failure,
+              "it closed the connection, and this request cannot be repeated");
+    return CURL_PREREQFUNC_ABORT;
+}
+
+/* Across address families there is nothing to pose as. */
+static int pose_as_client(const struct http_request *request, int fd)
+{
+    struct address source = plan_of(request)->client;
+    bool is_v4 = source.any.sa_family == AF_INET;
+    const int on = 1;
+
+    if (source.any.sa_family != request->attempt->response.server.any.sa_family)
+        return 0;
+    address_set_port(&source, 0);
+    if (setsockopt(fd, is_v4 ? SOL_IP : SOL_IPV6, is_v4 ? IP_TRANSPARENT : IPV6_TRANSPARENT, &on,
+                   sizeof on) < 0)
+        return -1;
+    return bind(fd, &source.any, address_length(&source));
+}
+
+static int prepare_socket(void *context, curl_socket_t fd, UNUSED curlsocktype purpose)
+{
+    struct http_request *request = context;
+
+    request->socket = fd;
+    if (!plan_of(request)->poses_as_client || pose_as_client(request, fd) == 0)
+        return CURL_SOCKOPT_OK;
+    error_sys(&request->attempt->failure, errno, "cannot keep the client's address");
+    return CURL_SOCKOPT_ERROR;
+}
+
+/* These schemes authenticate the connection rather than the request. */
+static bool logs_connection_in(const struct fields *fields)
+{
+    const char *credentials = fields_get(fields, "Authorization");
+
+    if (!credentials)
+        return false;
+    struct slice scheme = {credentials, strcspn(credentials, " ")};
+    return slice_is(scheme, "NTLM") || slice_is(scheme, "Negotiate");
+}
+
+/* A connection that is taken over, or bears a client's address or login, is that client's alone. */
+static void set_own_connection(struct http_request *request, CURL *handle)
+{
+    curl_easy_setopt(handle, CURLOPT_FRESH_CONNECT, 1L);
+    curl_easy_setopt(handle, CURLOPT_FORBID_REUSE,
+                     (long)(strcmp(plan_of(request)->method, "CONNECT") != 0));
+    curl_easy_setopt(handle, CURLOPT_SOCKOPTFUNCTION, prepare_socket);
+    curl_easy_setopt(handle, CURLOPT_SOCKOPTDATA, request);
+}
+
+static void set_method(struct http_request *request, CURL *handle)
+{
+    const struct fetch_plan *plan = plan_of(request);
+
+    if (plan->upload) {
+        curl_easy_setopt(handle, CURLOPT_UPLOAD, 1L);
+        curl_easy_setopt(handle, CURLOPT_INFILESIZE_LARGE, (curl_off_t)plan->upload_bytes);
+        curl_easy_setopt(handle, CURLOPT_READFUNCTION, supply_upload);
+        curl_easy_setopt(handle, CURLOPT_READDATA, request);
+        if (keeps_upload(plan)) {
+            curl_easy_setopt(handle, CURLOPT_SEEKFUNCTION, rewind_upload);
+            curl_easy_setopt(handle, CURLOPT_SEEKDATA, request);
+        } else if (method_is_idempotent(plan->method)) { /* then it needs no second try */
+            curl_easy_setopt(handle, CURLOPT_FRESH_CONNECT, 1L);
+        }
+    }
+    if (strcmp(plan->method, "HEAD") == 0)
+        curl_easy_setopt(handle, CURLOPT_NOBODY, 1L);
+    curl_easy_setopt(handle, CURLOPT_CUSTOMREQUEST, plan->method);
+}
+
+static void set_tls(const struct http_request *request, CURL *handle)
+{
+    const char *ca_file = request->attempt->config->ca_file;
+
+    if (!plan_of(request)->upload && !plan_of(request)->may_upgrade)
+        curl_easy_setopt(handle, CURLOPT_HTTP_VERSION, (long)CURL_HTTP_VERSION_2TLS);
+    curl_easy_setopt(handle, CURLOPT_SSLVERSION, (long)CURL_SSLVERSION_TLSv1_2);
+    if (ca_file)
+        curl_easy_setopt(handle, CURLOPT_CAINFO, ca_file);
+    /* With a directory as well, libcurl would parse the whole file for every connection. */
+    curl_easy_setopt(handle, CURLOPT_CAPATH, NULL);
+#if LIBCURL_VERSION_NUM >= 0x075700
+    curl_easy_setopt(handle, CURLOPT_CA_CACHE_TIMEOUT, (long)CA_RELOAD_SECONDS);
+#endif
+}
+
+static void set_http_request(struct http_request *request, CURL *handle, const char *authority)
+{
+    const struct url *url = &plan_of(request)->url;
+    char *base = xasprintf("%s://%s%s%s/", url_scheme_name(url->scheme),
+                           url->userinfo ? url->userinfo : "", url->userinfo ? "@" : "", authority);
+    const char *target = plan_of(request)->is_about_server ? "*" : url->target;
+
+    curl_easy_setopt(handle, CURLOPT_URL, base);
+    curl_easy_setopt(handle, CURLOPT_REQUEST_TARGET,
+                     attempt_uses_parent(request->attempt) && url->scheme != URL_HTTPS ? url->text
+                                                                                       : target);
+    curl_easy_setopt(handle, CURLOPT_HTTP_VERSION, (long)CURL_HTTP_VERSION_1_1);
+    curl_easy_setopt(handle, CURLOPT_PREREQFUNCTION, allow_sending);
+    curl_easy_setopt(handle, CURLOPT_PREREQDATA, request);
+    set_method(request, handle);
+    set_fields(request, handle, authority);
+    if (url->scheme == URL_HTTPS)
+        set_tls(request, handle);
+    free(base);
+}
+
+static void set_bare_connection(struct http_request *request, CURL *handle, const char *authority)
+{
+    char *base = xasprintf("http://%s/", authority);
+
+    curl_easy_setopt(handle, CURLOPT_URL, base);
+    curl_easy_setopt(handle, CURLOPT_PORT, (long)plan_of(request)->url.port);
+    curl_easy_setopt(handle, CURLOPT_CONNECT_ONLY, 1L);
+    if (attempt_uses_parent(request->attempt)) {
+        curl_easy_setopt(handle, CURLOPT_HTTPPROXYTUNNEL, 1L);
+        for (struct field field = {0}; fields_next(&plan_of(request)->fields, &field);)
+            if (strcasecmp(field.name, "Via") == 0)
+                add_line(request, field.name, ": ", field.value);
+        curl_easy_setopt(handle, CURLOPT_PROXYHEADER, request->header_lines);
+    }
+    free(base);
+}
+
+static void set_connection(struct http_request *request, CURL *handle)
+{
+    const struct url *parent = &request->attempt->config->parent;
+    int64_t timeout_ms = request->attempt->config->connect_timeout_ms;
+    char *where;
+
+    if (!attempt_uses_parent(request->attempt)) {
+        where = xasprintf("::%s", address_format(&request->attempt->response.server).text);
+        request->connect_to = curl_slist_append(NULL, where);
+        curl_easy_setopt(handle, CURLOPT_CONNECT_TO, request->connect_to);
+        curl_easy_setopt(handle, CURLOPT_PROXY, ""); /* not the environment's */
+    } else {
+        char *authority = url_authority(parent);
+
+        where = xasprintf("%s://%s", url_scheme_name(parent->scheme), authority);
+        curl_easy_setopt(handle, CURLOPT_PROXY, where);
+        curl_easy_setopt(handle, CURLOPT_PROXYPORT, (long)parent->port);
+        curl_easy_setopt(handle, CURLOPT_PROXYUSERPWD, parent->userinfo);
+        curl_easy_setopt(handle, CURLOPT_SUPPRESS_CONNECT_HEADERS, 1L);
+        free(authority);
+    }
+    free(where);
+    curl_easy_setopt(handle, CURLOPT_NOPROXY, "");
+    if (request->attempt->has_successor)
+        timeout_ms = MIN(timeout_ms, HASTY_CONNECT_MS);
+    curl_easy_setopt(handle, CURLOPT_CONNECTTIMEOUT_MS, (long)timeout_ms);
+}
+
+void http_request_prepare(struct http_request *request, CURL *handle)
+{
+    char *authority = url_authority(&plan_of(request)->url);
+
+    if (strcmp(plan_of(request)->method, "CONNECT") == 0)
+        set_bare_connection(request, handle, authority);
+    else
+        set_http_request(request, handle, authority);
+    free(authority);
+    set_connection(request, handle);
+    if (plan_of(request)->may_upgrade || plan_of(request)->poses_as_client ||
+        logs_connection_in(&plan_of(request)->fields))
+        set_own_connection(request, handle);
+    curl_easy_setopt(handle, CURLOPT_NOSIGNAL, 1L);
+#if LIBCURL_VERSION_NUM >= 0x075700
+    curl_easy_setopt(handle, CURLOPT_QUICK_EXIT, 1L); /* never wait for the parent's look-up */
+#endif
+}
+
+void http_request_free(struct http_request *request)
+{
+    curl_slist_free_all(request->header_lines);
+    curl_slist_free_all(request->connect_to);
+}

@@ -1,0 +1,19 @@
+/* What the fetches of one loop have in common. */
+#pragma once
+
+#include "base/loop.h"
+#include "stats/counters.h"
+
+struct upstream {
+    struct loop *loop;
+    struct driver *driver;
+    struct counters *counters;
+    struct task *shortage; /* posted when descriptors have run out */
+
+    /* Shared with the other loops. */
+    struct resolver *resolver;
+    const struct guard *guard;
+    struct health *health;
+    struct pool *ftp_helpers;
+    const atomic_bool *is_offline;
+};
