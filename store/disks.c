@@ -257,7 +257,7 @@ bool store_describe_disk(struct store *store, size_t *cursor, struct store_disk_
             .budget_bytes = disk->budget_bytes,
             .capacity_bytes = MIN(room_capacity_of(disk), store->tuning.capacity_bytes),
             .bytes_stored = disk->charged_bytes,
-            .bytes_passing = disk->passing_bytes + disk->trash.bytes,
+            .bytes_passing = disk->passing.bytes + disk->trash.bytes,
             .objects = disk->files,
             .errors = disk->errors,
             .failure = disk->failure,

@@ -113,7 +113,8 @@ struct store {
     uint8_t generation;
     bool is_policy_unsaved;
     uint64_t capacity_bytes; /* the budget, or less if the disks have less */
-    uint64_t passing_bytes, spared_bytes;
+    struct passing passing;
+    uint64_t spared_bytes;
     uint64_t evicting_client; /* for whom the policy is making room */
     struct store_stats stats;
     struct daily daily;

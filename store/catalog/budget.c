@@ -48,7 +48,7 @@ static bool find_place(struct blob *blob, uint64_t bytes, bool is_movable)
 {
     struct store *store = blob->store;
     struct policy_entry *entry = &blob->entry->policy;
-    uint64_t passing_bytes = blob->passing_bytes;
+    uint64_t passing_bytes = blob->passing.bytes;
 
     charge_passing(blob, 0);
     if (is_movable && !room_is_on(blob->disk, bytes, 1))
@@ -126,7 +126,7 @@ static bool grow_kept(struct blob *blob, uint64_t before, uint64_t after)
 
 bool budget_grow(struct blob *blob, uint64_t bytes)
 {
-    uint64_t before = blob_is_kept(blob) ? blob->entry->policy.size : blob->passing_bytes;
+    uint64_t before = blob_is_kept(blob) ? blob->entry->policy.size : blob->passing.bytes;
 
     if (!disk_takes_writes(blob->disk))
         return false;

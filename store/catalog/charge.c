@@ -12,13 +12,22 @@ void charge_change(struct store *store, const struct entry *entry, uint64_t befo
         disk->held_bytes += after - before;
 }
 
+static void account_passing(struct passing *account, const struct passing *before,
+                            const struct passing *after)
+{
+    account->bytes += after->bytes - before->bytes;
+    account->used_bytes += after->used_bytes - before->used_bytes;
+}
+
 void charge_passing(struct blob *blob, uint64_t bytes)
 {
+    struct passing passing = {bytes, list_is_empty(&blob->users) ? 0 : bytes};
+
     if (!blob->disk)
         return;
-    blob->store->passing_bytes += bytes - blob->passing_bytes;
-    blob->disk->passing_bytes += bytes - blob->passing_bytes;
-    blob->passing_bytes = bytes;
+    account_passing(&blob->store->passing, &blob->passing, &passing);
+    account_passing(&blob->disk->passing, &blob->passing, &passing);
+    blob->passing = passing;
 }
 
 void charge_start(struct store *store, struct entry *entry)
@@ -80,6 +89,7 @@ void charge_add_user(struct blob *blob, struct user *user)
 {
     blob_mark_busy(blob);
     list_push_back(&blob->users, &user->link);
+    charge_passing(blob, blob->passing.bytes);
     charge_update_hold(blob->store, blob->entry);
 }
 
@@ -88,6 +98,7 @@ void charge_remove_user(struct blob *blob, struct user *user)
     if (!list_is_linked(&user->link))
         return;
     list_remove(&user->link);
+    charge_passing(blob, blob->passing.bytes);
     charge_update_hold(blob->store, blob->entry);
 }
 

@@ -27,7 +27,7 @@ static void free_name(struct store *store, struct name *name)
 /* For a blob that has no references. Its file goes too if its entry has. */
 static void discard(struct blob *blob)
 {
-    uint64_t bytes = blob->passing_bytes;
+    uint64_t bytes = blob->passing.bytes;
 
     blob_mark_busy(blob);
     list_remove(&blob->link);

@@ -1,7 +1,7 @@
 /* The budget is what df sees. One policy ranks the files of all disks, and keeps them within the
  * capacity; a disk that is over its own limit gives up the lowest of its own. Passing files, among
  * them evicted ones that are still being read or wait to be forwarded, have a small allowance on
- * top. What they take beyond that comes out of the policy's capacity. */
+ * top. What their readers keep beyond that comes out of the policy's capacity. */
 #include "base/clock.h"
 #include "store/catalog/catalog.h"
 #include "store/checksum.h"
@@ -45,12 +45,12 @@ static int64_t room_with(const struct disk *disk, uint64_t passing_bytes)
 
 static int64_t room_of(const struct disk *disk)
 {
-    return room_with(disk, disk->passing_bytes);
+    return room_with(disk, disk->passing.used_bytes);
 }
 
 static bool is_within_allowance(const struct store *store, uint64_t more_bytes, uint64_t free_bytes)
 {
-    return store->passing_bytes + store->spared_bytes + more_bytes <=
+    return store->passing.bytes + store->spared_bytes + more_bytes <=
            allowance_of(store->capacity_bytes) + free_bytes;
 }
 
@@ -58,7 +58,7 @@ static bool is_within_allowance(const struct store *store, uint64_t more_bytes, 
 bool room_for_passing(const struct disk *disk, uint64_t more_bytes)
 {
     return is_within_allowance(disk->store, more_bytes, room_free_bytes(disk->store)) &&
-           room_with(disk, disk->passing_bytes + more_bytes) >= 0 &&
+           room_with(disk, disk->passing.bytes + more_bytes) >= 0 &&
            disk->limit_files >= (int64_t)disk->files;
 }
 
@@ -107,7 +107,7 @@ static void evict(void *owner, struct policy_entry *victim)
 
     /* The room that it leaves is about to be taken, so it cannot borrow that. */
     bool may_spare = disk_is_readable(disk) && is_within_allowance(store, victim->size, 0) &&
-                     room_with(disk, disk->passing_bytes + store->spared_bytes + victim->size) >= 0;
+                     room_with(disk, disk->passing.bytes + store->spared_bytes + victim->size) >= 0;
 
     store->stats.evictions++;
     charge_stop(store, entry);
@@ -158,7 +158,7 @@ static bool approach_capacity(struct store *store, size_t max_victims)
     store_for_each_disk(disk, store)
         capacity += room_capacity_of(disk);
     store->capacity_bytes = capacity = MIN(capacity, store->tuning.capacity_bytes);
-    capacity = excess(capacity, excess(store->passing_bytes, allowance_of(capacity)));
+    capacity = excess(capacity, excess(store->passing.used_bytes, allowance_of(capacity)));
     return policy_approach_capacity(store->policy, capacity, max_victims, clock_unix_seconds());
 }
 

@@ -57,6 +57,12 @@ struct space {
     uint64_t reserve_bytes;
 };
 
+/* What files that are not kept occupy, and how much of that is being read or written. The rest is
+ * about to go. */
+struct passing {
+    uint64_t bytes, used_bytes;
+};
+
 struct disk {
     struct store *store;
     uint8_t number;
@@ -82,7 +88,8 @@ struct disk {
 
     /* The store lock. */
     uint64_t budget_bytes; /* its own, or 0 */
-    uint64_t charged_bytes, held_bytes, passing_bytes, files;
+    uint64_t charged_bytes, held_bytes, files;
+    struct passing passing;
     int64_t limit_bytes, limit_files; /* what it could be charged, as free space was last seen */
     uint64_t reserve_bytes;
     double credit; /* towards being given the next file */

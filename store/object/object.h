@@ -38,7 +38,8 @@ struct blob {
     struct list records; /* one for each of the entry's names */
     struct list users;
     size_t idle_bytes; /* the memory that it counts for; 0 unless it is on the idle list */
-    uint64_t passing_bytes, hits;
+    struct passing passing;
+    uint64_t hits;
     bool is_unwanted;            /* as offered */
     struct policy_access access; /* of the latest request */
     uint64_t keeper_id;          /* of the blob that it was merged into, or 0 */

@@ -108,7 +108,7 @@ static void sweep(struct upkeep *upkeep, int64_t now_ms)
 /* What our files occupy, as against what has been charged for them in advance. */
 static uint64_t occupied_bytes(const struct disk *disk)
 {
-    uint64_t bytes = disk->charged_bytes + disk->passing_bytes + disk->trash.bytes;
+    uint64_t bytes = disk->charged_bytes + disk->passing.bytes + disk->trash.bytes;
 
     list_for_each(blob, &disk->store->busy_blobs, struct blob, link)
         if (blob->disk == disk && blob_is_kept(blob) && !blob_is_complete(blob))

@@ -11,6 +11,7 @@
 
 enum { MAX_FILES = 64 };
 
+static const uint64_t equal_budgets[] = {MiB(32), MiB(32)};
 static struct store_io real_io;
 
 /* Calls that reach this directory wait, if they are of a kind that is held. */
@@ -120,7 +121,7 @@ static void misses_pass_a_disk_that_hangs_until_it_is_back(void **state)
     struct kit *kit = *state;
     struct file *warm = numbered(0, MiB(1));
 
-    set_disks(kit, 2, (const uint64_t[]){0, 0});
+    set_disks(kit, 2, equal_budgets);
     kit_get(kit, warm);
     kit_get(kit, numbered(1, MiB(1)));
     hold(kit->directories[0], WRITES);
@@ -215,12 +216,12 @@ static void disk_that_is_left_out_keeps_its_files_for_its_return(void **state)
 {
     struct kit *kit = *state;
 
-    set_disks(kit, 2, (const uint64_t[]){0, 0});
+    set_disks(kit, 2, equal_budgets);
     for (size_t i = 0; i < 4; i++)
         kit_get(kit, numbered(i, BLOCK));
     set_disks(kit, 1, (const uint64_t[]){0});
     assert_int_equal(store_stats(kit->store).objects, 2);
-    set_disks(kit, 2, (const uint64_t[]){0, 0});
+    set_disks(kit, 2, equal_budgets);
     for (size_t i = 0; i < 4; i++)
         assert_int_equal(kit_get(kit, numbered(i, BLOCK)), 0);
 }
