@@ -159,7 +159,7 @@ class Report(SimulatorCase):
 
     def test_a_short_log_gets_no_recommendation_and_no_empty_chart(self):
         page = self.report(csv_of(*((NOON + i, 1, i, MIB) for i in range(10))))
-        self.assertEqual(page.headlines, ["0 bytes", "0.0%", "No disk", "Too short"])
+        self.assertEqual(page.headlines, ["0 bytes", "0.0%", "Unknown", "Too short"])
         self.assertEqual(len(page.charts), 3)
         page = self.report(csv_of(*((NOON + i, 1, i % 4, MIB) for i in range(10))))
         self.assertEqual(page.headlines, ["6 MiB", "60.0%", "Unknown", "Too short"])

@@ -35,14 +35,13 @@ static void show_kinds(struct page *page, const struct study *study)
 {
     const struct profile *profile = study->profile;
 
-    page_paragraph(
-        page,
-        "A cache works on downloads of large files: those of %s or more, and those "
-        "that a rule lets in. %s",
-        BYTES_TEXT(study->choice.workload.min_size),
-        profile->bytes[LOG_ENCRYPTED]
-            ? "It decrypts nothing."
-            : "These logs record no encrypted traffic; your link's is out of its reach.");
+    page_paragraph(page,
+                   "A cache works on downloads of large files: those of %s or more, and those "
+                   "that a rule lets in. %s",
+                   BYTES_TEXT(study->choice.workload.min_size),
+                   profile->bytes[LOG_ENCRYPTED]
+                       ? "It decrypts nothing."
+                       : "It decrypts nothing, and these logs do not show how much is encrypted.");
     page_table(page, "Kind of traffic|Bytes|Share of all");
     add_row(page, study, "Downloads of large files", (double)study->choice.bytes);
     add_row(page, study, "Small files and transfers",
@@ -140,6 +139,7 @@ void further_section(struct page *page, const struct study *study)
     add_total(page, study, "With these further rules", with);
     page_paragraph(
         page, "A rule lets any of its hosts answer for the others, so keep only hosts that you "
-              "trust. Save the rules in a file, and add \"rules = FILE\" to lfcd.conf.");
+              "trust. Save the rules in a file, and add \"rules = FILE\" to lfcd.conf. A figure in "
+              "a rule's comment is for a cache of unlimited size.");
     page_code(page, study->further.text.data);
 }

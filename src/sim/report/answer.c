@@ -52,15 +52,15 @@ static struct headline disk_headline(const struct study *study, const char *size
 {
     if (study->is_as_configured)
         return (struct headline){size, "of disk, as configured"};
+    if (confidence_of(study) == CONFIDENCE_NONE ||
+        (confidence_of(study) == CONFIDENCE_LOW && run_saved_bytes(&study->choice) <= 0))
+        return (struct headline){"Unknown", "how much disk to buy"};
     if (run_saved_bytes(&study->choice) <= 0)
         return (struct headline){"No disk", "is worth buying, on these logs"};
-    if (confidence_of(study) == CONFIDENCE_NONE)
-        return (struct headline){"Unknown", "how much disk to buy"};
     if (!study_is_enough(study, &study->choice))
         return (struct headline){size, "of disk, the most tried"};
-    return (struct headline){size, confidence_of(study) == CONFIDENCE_LOW
-                                       ? "of disk at the least"
-                                       : "of disk to buy; more gains little"};
+    return (struct headline){size, confidence_of(study) == CONFIDENCE_LOW ? "of disk at the least"
+                                                                          : "of disk to buy"};
 }
 
 static void show_headlines(struct page *page, const struct study *study)
@@ -122,7 +122,8 @@ static void recommend(struct page *page, const struct study *study)
     double gain = run_saved_share(advice) - run_saved_share(choice);
 
     if (!study->is_as_configured) {
-        page_paragraph(page, "To set this cache up, put these lines in lfcd.conf:");
+        page_paragraph(page, "%sTo set this cache up, put these lines in lfcd.conf:",
+                       study_is_enough(study, advice) ? "More disk would gain little. " : "");
     } else if (gain >= 0.01 || advice->cache_bytes <= choice->cache_bytes / 2) {
         page_paragraph(page, "These lines would change the saving by %+.1f points, on %s of disk:",
                        100 * gain, BYTES_TEXT(advice->cache_bytes));

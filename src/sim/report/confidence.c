@@ -80,15 +80,16 @@ static void explain_length(struct page *page, const struct study *study)
                        COUNT_TEXT(downloads), downloads == 1 ? "" : "s", span_format(days).text,
                        WANTED_DAYS, COUNT_TEXT(WANTED_DOWNLOADS));
     else
-        page_paragraph(page,
-                       "The logs cover %s and %s downloads of large files, so that is %s a day. %s",
-                       span_format(days).text, COUNT_TEXT(downloads),
-                       BYTES_TEXT(run_saved_bytes(&study->choice) / days),
-                       confidence == CONFIDENCE_HIGH ? "The saving had settled by their end."
-                       : round(days) < WANTED_DAYS
-                           ? "A whole week would be surer, and may call for more disk."
-                           : "The saving was still changing at their end, so longer logs would be "
-                             "surer.");
+        page_paragraph(
+            page,
+            "The logs cover %s and %s downloads of large files, so the saving is %s a day. %s",
+            span_format(days).text, COUNT_TEXT(downloads),
+            BYTES_TEXT(run_saved_bytes(&study->choice) / days),
+            confidence == CONFIDENCE_HIGH ? "The saving had settled by their end."
+            : round(days) < WANTED_DAYS
+                ? "A whole week would be surer, and may call for more disk."
+                : "The saving was still changing at their end, so longer logs would be "
+                  "surer.");
 }
 
 static void explain_warming(struct page *page, const struct study *study)
@@ -99,23 +100,24 @@ static void explain_warming(struct page *page, const struct study *study)
     double gap = saved_share(last) * (double)choice->bytes -
                  ((double)choice->bytes - (double)choice->origin_bytes);
     uint64_t first_bytes = unlimited->bytes - unlimited->hit_bytes - unlimited->uncacheable_bytes;
+    double measured = gap * points_per_byte, most = (double)first_bytes * points_per_byte;
+    bool is_short = confidence_of(study) <= CONFIDENCE_LOW;
+    bool has_risen = last->downloads >= LEAST_DOWNLOADS / DETAIL_QUARTERS && measured >= 0.05;
 
-    if (last->downloads < LEAST_DOWNLOADS / DETAIL_QUARTERS)
+    if (has_risen)
+        page_paragraph(page,
+                       "The simulated cache starts empty. Going by the last quarter of the logs, "
+                       "this understates a warm cache by about %.1f points%s.",
+                       measured, is_short ? ", and longer logs may show more" : "");
+    else if (is_short)
         page_paragraph(page,
                        "The simulated cache starts empty, so this understates a warm cache: by at "
                        "most %.1f points, which is the share of the files downloaded for the first "
                        "time.",
-                       (double)first_bytes * points_per_byte);
-    else if (gap * points_per_byte >= 0.05)
-        page_paragraph(page,
-                       "The simulated cache starts empty. Going by the last quarter of the logs, "
-                       "this understates a warm cache by about %.1f points.",
-                       gap * points_per_byte);
+                       most);
     else
-        page_paragraph(page,
-                       "The simulated cache starts empty, but it saved no more in the last quarter "
-                       "of the logs (%+.1f points), so do not count on more from a warm cache.",
-                       gap * points_per_byte);
+        page_paragraph(page, "The simulated cache starts empty, but it saved no more in the last "
+                             "quarter of the logs, so do not count on more from a warm cache.");
 }
 
 void confidence_explain(struct page *page, const struct study *study)

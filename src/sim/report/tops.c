@@ -37,8 +37,8 @@ static void tabulate(struct page *page, const struct study *study, const struct 
     struct tally all = {choice->requests, choice->bytes, choice->origin_bytes + rounding},
                  rest = all;
 
-    page_table(page, of_files ? "File|Size|Downloads|Bytes|Saved|Share of large files"
-                              : "Host or service|Downloads|Bytes|Saved|Share of large files");
+    page_table(page, of_files ? "File|Size|Downloads|Bytes|Saved|Share"
+                              : "Host or service|Downloads|Bytes|Saved|Share");
     for (size_t i = 0; i < ranking->count; i++) {
         uint32_t subject = ranking->places[i].subject;
         const struct tally *tally =
