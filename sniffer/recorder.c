@@ -57,21 +57,6 @@ static void count_small(struct recorder *recorder, const struct transfer *transf
     }
 }
 
-/* A server may merge or reorder ranges, so those asked for stand only if the body agrees. */
-static void resolve_parts(const char *asked, struct transfer_record *record,
-                          struct span parts[MAX_RANGES])
-{
-    struct ranges ranges = {0};
-
-    if (asked && record->has_size && ranges_parse(asked, &ranges)) {
-        size_t count = ranges_resolve(&ranges, record->size, parts);
-
-        record->parts = parts;
-        record->part_count = count > 0 && parts->start == record->offset ? count : 0;
-    }
-    free(ranges.items);
-}
-
 static void log_large(struct recorder *recorder, struct transfer *transfer)
 {
     const struct settings *settings = recorder->settings;
@@ -81,8 +66,11 @@ static void log_large(struct recorder *recorder, struct transfer *transfer)
     struct transfer_record record = transfer->record;
     uint8_t sum[SHA256_DIGEST_LENGTH];
     struct span parts[MAX_RANGES];
+    struct ranges ranges;
 
-    resolve_parts(transfer->ranges, &record, parts);
+    if (ranges_parse(transfer->ranges, &ranges))
+        transfer_record_set_parts(&record, &ranges, parts);
+    free(ranges.items);
     if (record.complete && transfer->is_hashed &&
         digest_end(recorder->hasher, &transfer->digest, sum))
         record.sha256 = sum;

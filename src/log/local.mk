@@ -2,7 +2,7 @@ noinst_LIBRARIES += liblog.a
 liblog_a_SOURCES = \
 	src/log/access.c src/log/access.h \
 	src/log/transfer.c src/log/transfer.h
-LOG_LIBS = liblog.a $(CRYPTO_LIBS)
+LOG_LIBS = liblog.a $(HTTP_LIBS) $(CRYPTO_LIBS)
 
 dist_man_MANS += man/lfcache-log.5
 

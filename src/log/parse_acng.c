@@ -25,6 +25,8 @@ enum log_parse_result parse_acng_line(struct log_parser *parser, char *line,
         return PARSE_NOTHING;
 
     entry->client = strsep(&line, "|");
+    for (char *end = line + strlen(line); end > line && strchr(" \t", end[-1]);)
+        *--end = '\0';
     buffer_truncate(&parser->url, 0);
     buffer_printf(&parser->url, "%s%s", strstr(line, "://") ? "" : "http://", line);
     entry->url = parser->url.data;

@@ -69,6 +69,8 @@ static char *unquote(char *quote, char **text_end, struct row *row)
 static void split(char *line, const struct csv_layout *layout, struct row *row)
 {
     char separator = layout->separator;
+    /* Zeek quotes nothing, and its first cell is a time; a spreadsheet may have quoted all. */
+    bool has_quotes = !layout->is_zeek || *line == '"' || separator != '\t';
 
     row->cells[0] = "";
     row->count = 0;
@@ -79,7 +81,7 @@ static void split(char *line, const struct csv_layout *layout, struct row *row)
             line++;
 
         char *start = line, *end = NULL;
-        if (*line == '"' && !layout->is_unquoted)
+        if (*line == '"' && has_quotes)
             line = unquote(line, &end, row);
         while (*line && *line != separator)
             line++;
@@ -163,7 +165,6 @@ enum log_parse_result parse_csv_header(struct log_parser *parser, char *line,
                                        struct log_entry *entry UNUSED, struct error *err)
 {
     struct csv_layout layout = {.separator = likeliest_separator(line)};
-    bool is_quoted = *line == '"';
     struct row row;
 
     split(line, &layout, &row);
@@ -171,7 +172,7 @@ enum log_parse_result parse_csv_header(struct log_parser *parser, char *line,
         return PARSE_NOTHING;
     if (strcasecmp(row.cells[1], "#fields") == 0) { /* Zeek's, and above no column */
         memmove(&row.cells[1], &row.cells[2], --row.count * sizeof *row.cells);
-        layout.is_unquoted = layout.separator == '\t' && !is_quoted;
+        layout.is_zeek = true;
     }
     layout.is_web = find_web_columns(&row, layout.web_positions);
 

@@ -55,6 +55,7 @@ static const char *read_request(struct log_parser *parser, const char *const fie
     const char *host = fields[WEB_HOST], *port = fields[WEB_PORT], *path = fields[WEB_PATH];
     struct buffer *scratch = &parser->scratch;
     char *authority = NULL;
+    uint64_t number;
 
     buffer_truncate(scratch, 0);
     if (fields[WEB_REQUEST_LINE] && (strchr(fields[WEB_REQUEST_LINE], ' ') || !(target || path))) {
@@ -70,8 +71,8 @@ static const char *read_request(struct log_parser *parser, const char *const fie
     } else if (!target) {
         target = path ? path : "";
     }
-    if (host && port && !strchr(host, ':') && strcmp(port, "80") != 0)
-        authority = xasprintf("%s:%s", host, port);
+    if (host && port && !strchr(host, ':') && bytes_parse(port, ',', &number) && number != 80)
+        authority = xasprintf("%s:%ju", host, (uintmax_t)number);
     take_url(parser, fields[WEB_SCHEME], authority ? authority : host, target, entry);
     take_service(fields[WEB_SERVICE], host, entry);
     free(authority);

@@ -58,7 +58,7 @@ struct csv_layout {
     unsigned positions[CSV_COLUMNS]; /* from 1; 0 if there is no such column */
     bool is_web;                     /* the columns are these instead: */
     unsigned web_positions[WEB_FIELDS];
-    bool is_unquoted; /* a quote is a character like any other */
+    bool is_zeek;
 };
 
 /* Starts zeroed, and holds what the latest entry points to. */

@@ -22,6 +22,21 @@ static void open_record(struct buffer *out, const char *kind, double time, doubl
     json_add_real(out, "duration", duration);
 }
 
+void transfer_record_set_parts(struct transfer_record *record, const struct ranges *ranges,
+                               struct span parts[MAX_RANGES])
+{
+    for (size_t i = 0; i < ranges->count && !record->has_size; i++)
+        if (ranges->items[i].is_suffix || ranges->items[i].span.end == LENGTH_UNKNOWN)
+            return;
+
+    size_t count = ranges_resolve(ranges, record->has_size ? record->size : LENGTH_UNKNOWN, parts);
+    /* A server may merge or reorder ranges. */
+    if (count > 0 && (!record->has_offset || record->offset == parts->start)) {
+        record->parts = parts;
+        record->part_count = count;
+    }
+}
+
 static void add_ranges(struct buffer *out, const struct span *parts, size_t count)
 {
     json_open(out, "ranges", '[');

@@ -32,6 +32,11 @@ struct transfer_record {
     bool uncacheable; /* the reply forbids a shared cache to store it */
 };
 
+/* Gives a multipart record the parts that a request's ranges stand for, in `parts`. Without a size,
+ * that takes ranges that each state their end. */
+void transfer_record_set_parts(struct transfer_record *record, const struct ranges *ranges,
+                               struct span parts[MAX_RANGES]);
+
 /* Between the two, a caller may append members of its own with json_add_*(). */
 void transfer_record_open(struct buffer *out, const struct transfer_record *record);
 void transfer_record_close(struct buffer *out);

@@ -5,6 +5,7 @@
 
 #include "base/size.h"
 #include "http/ftp.h"
+#include "rules/ruling.h"
 
 void check_for_loop(struct transaction *transaction, const char *name)
 {
@@ -77,8 +78,7 @@ static enum refusal reason_to_pass(const struct transaction *transaction)
     if ((request->url.userinfo && !transaction->is_mirrored) ||
         fields_get(&request->fields, "Authorization"))
         return REFUSAL_AUTHORIZED;
-    return transaction->rule && transaction->rule->content == CONTENT_NEVER ? REFUSAL_RULE
-                                                                            : REFUSAL_NONE;
+    return rule_refusal(transaction->rule);
 }
 
 void check_identity(struct transaction *transaction)

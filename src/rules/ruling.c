@@ -31,6 +31,29 @@ bool rule_pools_urls(const struct rule *rule)
     return rule && (rule->shares || rule->drops_query || rule->ignores_spelling);
 }
 
+enum refusal rule_refusal(const struct rule *rule)
+{
+    return rule && rule->content == CONTENT_NEVER ? REFUSAL_RULE : REFUSAL_NONE;
+}
+
+static bool is_directive(enum refusal refusal)
+{
+    return refusal == REFUSAL_NO_STORE || refusal == REFUSAL_PRIVATE;
+}
+
+bool rule_overrides(const struct rule *rule, enum refusal refusal)
+{
+    if (is_directive(refusal))
+        return rule && rule->forces_store;
+    return (refusal == REFUSAL_EXPIRED || refusal == REFUSAL_NO_VALIDATOR) &&
+           (rule_is_fixed(rule) || rule_is_index(rule));
+}
+
+bool rule_heeds_validators(const struct rule *rule)
+{
+    return !rule_is_fixed(rule) && !ignores_etag(rule);
+}
+
 uint64_t ruled_min_file_bytes(const struct rule *rule, uint64_t usual_bytes)
 {
     bool is_set = rule && rule->min_file_bytes != RULE_MIN_SIZE_UNSET;
@@ -65,12 +88,9 @@ enum refusal ruled_refusal(const struct rule *rule, const struct response *respo
         return rule_pools_urls(rule) || rule_is_index(rule) ? REFUSAL_STATUS : refusal;
     if (rule_is_fixed(rule) && rule->kind == KIND_PACKAGE && is_web_page(response))
         return REFUSAL_RULE;
-    if (rule && rule->forces_store && (refusal == REFUSAL_NO_STORE || refusal == REFUSAL_PRIVATE))
+    if (is_directive(refusal) && rule_overrides(rule, refusal))
         refusal = refusal_without_directives(response);
-    if ((rule_is_fixed(rule) || rule_is_index(rule)) &&
-        (refusal == REFUSAL_EXPIRED || refusal == REFUSAL_NO_VALIDATOR))
-        return REFUSAL_NONE;
-    return refusal;
+    return rule_overrides(rule, refusal) ? REFUSAL_NONE : refusal;
 }
 
 struct freshness ruled_freshness(const struct rule *rule, const struct response *response,

@@ -15,6 +15,15 @@ bool rule_is_index(const struct rule *rule);
 bool rule_pools_urls(const struct rule *rule);
 
 /* An empty response never counts as a fixed file. */
+/* REFUSAL_NONE, unless the rule forbids storing whatever the response is. */
+enum refusal rule_refusal(const struct rule *rule);
+
+/* Whether a file is stored in spite of this objection to its response. */
+bool rule_overrides(const struct rule *rule, enum refusal refusal);
+
+/* Whether a stored file gives way to one with another validator. */
+bool rule_heeds_validators(const struct rule *rule);
+
 uint64_t ruled_min_file_bytes(const struct rule *rule, uint64_t usual_bytes);
 
 /* As freshness_refusal() and freshness_of(). */

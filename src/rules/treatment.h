@@ -16,9 +16,3 @@ struct treatment treatment_of(const struct rules *rules, const struct url *url);
 /* Whether the origin is asked for a range exactly as the client asked for it, and not for whole
  * blocks: so it is when the request itself shows that the reply will not be stored. */
 bool refusal_precedes_fetch(enum refusal refusal);
-
-/* Whether a file is stored in spite of this objection to its response. `rule` may be NULL. */
-bool rule_overrides(const struct rule *rule, enum refusal refusal);
-
-/* Whether another validator under the same key means another file. `rule` may be NULL. */
-bool rule_heeds_validators(const struct rule *rule);

@@ -4,6 +4,7 @@ import bz2
 import gzip
 import json
 import lzma
+import re
 import struct
 import subprocess
 import unittest
@@ -108,6 +109,8 @@ def zeek_tsv(visits):
 
 OTHER_PROGRAMS = {
     "Zeek": zeek_tsv(VISITS),
+    "Zeek with every cell quoted": re.sub(r"(?m)^[^#].*", lambda row: "\t".join(
+        '"' + cell.replace('"', '""') + '"' for cell in row[0].split("\t")), zeek_tsv(VISITS)),
     "Zeek's JSON": json_lines(zeek_members),
     "nginx with a request line": json_lines(lambda second, client, host, target, status, size: {
         "time_local": f"01/Feb/2024:13:00:0{second} +0100", "remote_addr": client, "host": host,
@@ -121,7 +124,7 @@ OTHER_PROGRAMS = {
         "msec": f"{NOON + second}.000", "remote_addr": client, "host": host, "request_uri": target,
         "status": status, "body_bytes_sent": size, "agent": "@"}).replace("@", "\\x22"),
     "apt-cacher-ng": "".join(
-        f"{NOON + second}|{kind}|{size}|{client}|{host}{target}\n"
+        f"{NOON + second}|{kind}|{size}|{client}|{host}{target}{' ' * second}\n"
         for second, client, host, target, status, size in VISITS
         for kind in ("IO" if status == 200 else "E")),
 }

@@ -92,12 +92,13 @@ static void plot(struct page *page, const struct study *study, const struct run 
     }
     if (saved[0] <= 0 && run_saved_bytes(choice) <= 0)
         return;
-    page_paragraph(
-        page,
-        "lfcd passes files under min-size through without storing them, which spares "
-        "its disk and index most downloads. Storing every file in the logs, and not only "
-        "those of %s or more, would change the saving by %+.1f points.",
-        BYTES_TEXT(choice->workload.min_size), 100 * (saved[0] - saved[own - runs]));
+    page_paragraph(page, "lfcd passes files under min-size through without storing them, which "
+                         "spares its disk and index most downloads.");
+    if (choice->left_out.requests > 0)
+        page_paragraph(page,
+                       "Storing every file in the logs, and not only those of %s or more, would "
+                       "change the saving by %+.1f points.",
+                       BYTES_TEXT(choice->workload.min_size), 100 * (saved[0] - saved[own - runs]));
 
     const struct series series[] = {{.name = "bytes saved", .values = saved},
                                     {.name = "downloads handled", .values = handled}};
