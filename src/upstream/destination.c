@@ -23,6 +23,18 @@ bool destination_resolve(const struct upstream *upstream, const struct config *c
     return true;
 }
 
+/* A client's address can be kept only towards one of its own family. */
+static void prefer_family(struct addresses *addresses, int family)
+{
+    size_t kept = 0;
+
+    for (size_t i = 0; i < addresses->count; i++)
+        if (addresses->items[i].any.sa_family == family)
+            addresses->items[kept++] = addresses->items[i];
+    if (kept)
+        addresses->count = kept;
+}
+
 enum destination_verdict destination_choose(const struct upstream *upstream,
                                             const struct config *config,
                                             const struct fetch_plan *plan,
@@ -46,6 +58,8 @@ enum destination_verdict destination_choose(const struct upstream *upstream,
     }
     for (size_t i = 0; i < doubtful.count; i++)
         chosen->items[chosen->count++] = doubtful.items[i];
+    if (plan->poses_as_client)
+        prefer_family(chosen, plan->client.any.sa_family);
 
     if (objection && !chosen->count) {
         error_set(err, "the destination %s is %s; see allow-destination in lfcd.conf(5)",

@@ -158,3 +158,12 @@ class Tproxy(Redirect):
             for _ in range(2):
                 self.expect_whole(self.visit(iso, origin.authority), iso.content)
             self.assertEqual([request.peer[0] for request in iso.requests], [client] * 2)
+
+    def test_origin_with_both_families_sees_the_clients_address_in_either(self):
+        self.start(keep_client_address="yes",
+                   host=[f"site.example.org={address}" for address in (SITE_V6, SITE)])
+        for origin, client in (self.origin, CLIENT), (self.new_origin(SITE_V6), CLIENT_V6):
+            iso = origin.offer(f"/{client}.iso", 2 * MiB)
+            self.assertEqual(self.visit(iso, headers={"Range": "bytes=0-9"}).status, 206)
+            self.expect_whole(self.visit(iso), iso.content)
+            self.assertEqual([request.peer[0] for request in iso.requests], [client] * 2)
