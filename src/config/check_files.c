@@ -11,6 +11,7 @@
 #include "base/privilege.h"
 #include "base/size.h"
 #include "config/check.h"
+#include "config/places.h"
 
 static const uint64_t SMALLEST_LIKELY_CACHE_BYTES = MiB(8);
 
@@ -104,12 +105,17 @@ static void check_access_log(const struct checker *checker)
                                         "none",   "off",     "no",       "on",     "yes"};
     const char *path = checker->config->access_log;
 
-    if (!path || strcmp(path, "-") == 0)
+    if (path && strcmp(path, LOG_TO_SYSLOG) == 0 && is_absent("/dev/log"))
+        findings_warn(
+            checker->findings,
+            "access-log %s has no /dev/log to write to; start journald or a syslog daemon", path);
+    if (!places_log_is_file(path))
         return;
-    if (option_choose(path, words, ARRAY_LENGTH(words), &(struct error){0}) >= 0)
+    if (option_choose(path, words, ARRAY_LENGTH(words), &(struct error){0}) >= 0 ||
+        strncasecmp(path, LOG_TO_SYSLOG, strlen(LOG_TO_SYSLOG)) == 0)
         findings_warn(checker->findings,
                       "access-log %s names a file in the working directory; write - for standard "
-                      "output, or leave the key out for no log",
+                      "output or syslog: for syslog, or leave the key out for no log",
                       path);
     check_output(checker, "access-log", path);
     if (!try_writing(path) && try_writing_as_user(checker, path))

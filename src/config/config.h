@@ -65,6 +65,7 @@ struct config {
 
     char *access_log;
     enum log_format log_format;
+    enum masking log_clients;
     bool log_queries;
     char *admin_socket;
     struct option_list status_listen; /* of struct address */

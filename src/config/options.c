@@ -322,9 +322,11 @@ static const struct option_spec specs[] = {
      .help = "How long a download goes on once nobody is reading it."},
 
     {KEY("access-log", "FILE", option_text, access_log),
-     .help = "Log each request to this file, or to standard output for -."},
+     .help = "Log each request to this file, to standard output for -, or to syslog:."},
     {KEY("log-format", "FORMAT", format_type, log_format), .initial = "json",
      .help = "json, squid or lancache."},
+    {KEY("log-clients", "HOW", option_masking, log_clients), .initial = "full",
+     .help = "How the access log shows clients: full, subnet, hash or off."},
     {KEY("log-queries", NULL, option_switch, log_queries), .initial = "no",
      .help = "Log query values as they are, instead of their hashes."},
     {KEY("admin-socket", "PATH", option_text, admin_socket), .needs_restart = true,

@@ -1,7 +1,9 @@
 #include "config/places.h"
 
 #include "base/alloc.h"
+
 #include "base/privilege.h"
+#include <string.h>
 
 char *places_cache_dir(bool is_system)
 {
@@ -20,4 +22,10 @@ char *places_cache_dir(bool is_system)
 char *places_admin_socket(const char *cache_dir)
 {
     return xasprintf("%s/admin.sock", cache_dir);
+}
+
+bool places_log_is_file(const char *access_log)
+{
+    return access_log && strcmp(access_log, LOG_TO_STDOUT) != 0 &&
+           strcmp(access_log, LOG_TO_SYSLOG) != 0;
 }

@@ -60,12 +60,13 @@ static void add_field(struct buffer *out, const char *text, const struct escapin
     add_part(out, text, text ? strlen(text) : 0, escaping);
 }
 
-/* The address of an "ADDR:PORT", without brackets. */
+/* The address of an "ADDR:PORT", without brackets. A masked client has neither. */
 static void add_address(struct buffer *out, const char *place)
 {
     const char *host = place ? place + (*place == '[') : "";
+    bool is_ipv6 = strchr(host, ':') != strrchr(host, ':');
 
-    add_part(out, host, strcspn(host, host == place ? ":" : "]"), &squid_word);
+    add_part(out, host, strcspn(host, is_ipv6 ? "]" : ":"), &squid_word);
 }
 
 /* A 403 of lfcd's own is a refusal. One that an origin sent is a miss like any other. */

@@ -4,6 +4,9 @@
 
 #include "log/transfer.h"
 
+/* Sets the access log's lines apart from lfcd's other messages, in any format. */
+#define ACCESS_SYSLOG_TAG "lfcd-access"
+
 /* What those formats tell beyond a transfer_record. Any member may be NULL. */
 struct access_details {
     const char *result; /* as in lfcache-log(5), such as "hit" */

@@ -5,12 +5,28 @@
 #include <stdlib.h>
 #include <string.h>
 
+#include "log/access.h"
 #include "log/formats.h"
+
+/* One of lfcd's lines, behind whatever syslog has put in front of its tag. */
+static enum log_parse_result parse_syslog_line(struct log_parser *parser, char *line,
+                                               struct log_entry *entry, struct error *err)
+{
+    char *tag = strstr(line, ACCESS_SYSLOG_TAG "["), *own = tag ? strstr(tag, "]: ") : NULL;
+
+    if (!own || line + strcspn(line, "/\"") < tag) /* then the words are a client's */
+        return PARSE_UNKNOWN;
+    own += strlen("]: ");
+    log_format *format = *own == '{'   ? parse_json_line
+                         : *own == '[' ? parse_common_line
+                                       : parse_squid_line;
+    return format(parser, own, entry, err);
+}
 
 /* A row comes last among the formats that may find fault, as nearly any line passes for one. */
 static log_format *const formats[] = {
-    parse_json_line,  parse_acng_line, parse_squid_line,   parse_common_line,
-    parse_csv_header, parse_csv_row,   parse_csv_headless,
+    parse_json_line,   parse_syslog_line, parse_acng_line, parse_squid_line,
+    parse_common_line, parse_csv_header,  parse_csv_row,   parse_csv_headless,
 };
 
 enum log_parse_result parse_fault(struct error *err, const char *what, const char *value,

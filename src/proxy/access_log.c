@@ -3,12 +3,15 @@
 #include <errno.h>
 #include <fcntl.h>
 #include <string.h>
+#include <syslog.h>
 #include <unistd.h>
 
 #include "base/alloc.h"
 #include "base/clock.h"
 #include "base/message.h"
 #include "base/thread.h"
+#include "config/places.h"
+#include "log/access.h"
 
 enum { MAX_WAITING_BYTES = 8 << 20, GATHER_MS = 20 };
 
@@ -24,7 +27,7 @@ struct access_log {
     pthread_mutex_t file_lock; /* guards the rest; taken before `lock` */
     int fd;
     struct buffer batch;
-    bool is_failing, ends_in_mid_line;
+    bool is_syslog, is_failing, ends_in_mid_line;
 };
 
 struct access_log *access_log_create(void)
@@ -54,6 +57,12 @@ static bool write_text(struct access_log *log, const char *text, size_t bytes)
     return true;
 }
 
+static void send_to_syslog(const struct buffer *lines)
+{
+    for (const char *line = buffer_text(lines), *end; (end = strchr(line, '\n')); line = end + 1)
+        syslog(LOG_INFO, "%.*s", (int)(end - line), line);
+}
+
 /* The caller holds `file_lock`. */
 static void write_waiting(struct access_log *log)
 {
@@ -62,7 +71,9 @@ static void write_waiting(struct access_log *log)
     log->waiting = log->batch;
     pthread_mutex_unlock(&log->lock);
 
-    if (log->fd >= 0 && batch.length) {
+    if (log->is_syslog) {
+        send_to_syslog(&batch);
+    } else if (log->fd >= 0 && batch.length) {
         bool is_written = write_text(log, "\n", log->ends_in_mid_line) &&
                           write_text(log, batch.data, batch.length);
 
@@ -131,10 +142,13 @@ static bool ends_in_mid_line(const char *path)
 /* The caller holds `file_lock`. */
 static int replace_file(struct access_log *log, const char *path, struct error *err)
 {
-    bool is_file = path && strcmp(path, "-") != 0;
+    bool is_file = places_log_is_file(path);
+    bool is_syslog = path && strcmp(path, LOG_TO_SYSLOG) == 0;
     int fd = -1;
 
-    if (path) {
+    if (is_syslog) {
+        openlog(ACCESS_SYSLOG_TAG, LOG_PID, LOG_DAEMON);
+    } else if (path) {
         fd = is_file ? open(path, O_WRONLY | O_APPEND | O_CREAT | O_CLOEXEC, 0640)
                      : fcntl(STDOUT_FILENO, F_DUPFD_CLOEXEC, 0);
         if (fd < 0)
@@ -143,6 +157,7 @@ static int replace_file(struct access_log *log, const char *path, struct error *
     if (log->fd >= 0)
         close(log->fd);
     log->fd = fd;
+    log->is_syslog = is_syslog;
     log->ends_in_mid_line = is_file && ends_in_mid_line(path);
     return 0;
 }

@@ -17,8 +17,8 @@ void access_log_start(struct access_log *log);
 /* Writes what is left. */
 void access_log_destroy(struct access_log *log);
 
-/* Appends to this file from now on: "-" is standard output, and NULL is none. After a failure the
- * old file stays. Blocks. */
+/* Appends to this file from now on: "-" is standard output, "syslog:" is syslog, and NULL is none.
+ * After a failure the old file stays. Blocks. */
 int access_log_open(struct access_log *log, const char *path, struct error *err);
 
 /* False if the line was dropped because too many are waiting. */

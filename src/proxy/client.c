@@ -274,13 +274,16 @@ static void note_end(struct sink *sink)
 
 static void turn_away(const struct client *client, struct transaction *transaction)
 {
+    struct address_text host = address_format_host(&client->address);
+    /* The answer is also logged. */
+    const char *who = transaction->config->log_clients == MASKING_FULL ? host.text : "this client";
+
     if (!networks_contain(&transaction->config->allow, &client->address))
         transaction_fail(transaction, 403, "%s may not use this proxy; see allow in lfcd.conf(5)",
-                         address_format_host(&client->address).text);
+                         who);
     else if (client->admission == TOO_MANY_FROM_HOST)
         transaction_fail(transaction, 429,
-                         "%s has too many connections; see max-client-connections",
-                         address_format_host(&client->address).text);
+                         "%s has too many connections; see max-client-connections", who);
     else if (client->admission == TOO_MANY_IN_ALL)
         transaction_fail(transaction, 503,
                          "this proxy has too many connections; see max-connections");

@@ -115,7 +115,8 @@ static const char *protocol_of(const struct transaction *transaction)
 static void log_request(struct transaction *transaction)
 {
     const struct outcome *outcome = &transaction->outcome;
-    struct address_text client = address_format(&transaction->from), server = {""};
+    struct address_text client = address_mask(&transaction->from, transaction->config->log_clients);
+    struct address_text server = {""};
     struct buffer url = {0}, *line = &transaction->worker->scratch;
 
     if (outcome->server.any.sa_family != AF_UNSPEC)

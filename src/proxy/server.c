@@ -14,6 +14,7 @@
 #include "base/pool.h"
 #include "base/privilege.h"
 #include "config/options.h"
+#include "config/places.h"
 #include "net/resolver.h"
 #include "peer/node/node.h"
 #include "proxy/access_log.h"
@@ -154,7 +155,7 @@ static int open_files(struct server *server, struct error *err)
             return -1;
 
     const char *log = config->access_log;
-    bool is_new = log && strcmp(log, "-") != 0 && access(log, F_OK) < 0;
+    bool is_new = places_log_is_file(log) && access(log, F_OK) < 0;
     if (access_log_open(server->access_log, log, err) < 0)
         return -1;
     if (is_new && owner && lchown(log, owner->uid, owner->gid) < 0)

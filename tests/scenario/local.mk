@@ -20,4 +20,5 @@ TESTS += \
 	tests/scenario/test_real_clients.py \
 	tests/scenario/test_steering.py \
 	tests/scenario/test_storage.py \
+	tests/scenario/test_syslog.py \
 	tests/scenario/test_tunnels.py

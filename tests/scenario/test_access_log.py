@@ -1,6 +1,7 @@
 """The access log and the counters account for every byte, and keep no secrets."""
 
 import fcntl
+import json
 import signal
 import time
 
@@ -121,6 +122,30 @@ class Discretion(Scene):
         self.start(log_queries="yes")
         self.get(url := self.origin.url("/file?id=7"))
         self.assertEqual(self.lfcd.await_records(1)[0]["url"], url)
+
+    def logged_clients(self, masking, sources=("127.1.2.3", "127.1.2.4"), **options):
+        """In each format, how the clients appear. Only the first is allowed in."""
+        for style in "json", "squid", "lancache":
+            lfcd = self.new_lfcd(style + masking, log_format=style, log_clients=masking,
+                                 allow=sources[0], **options).start()
+            for count, source in enumerate(sources, 1):
+                with lfcd.connect(source=source) as client:
+                    client.get(self.origin.url("/"))
+                lfcd.await_that(lambda: len(lfcd.log_lines()) == count, "a record")
+            self.assertNotRegex("".join(lfcd.log_lines()) + lfcd.messages, r"\.2\.[34]\b")
+            yield tuple(json.loads(line)["client"] if style == "json"
+                        else line.split()[2 if style == "squid" else 1]
+                        for line in lfcd.log_lines())
+
+    def test_clients_are_masked_alike_in_every_format(self):
+        self.assertEqual(set(self.logged_clients("subnet")), {("127.1.2.0", "127.1.2.0")})
+        self.assertEqual(set(self.logged_clients("off")), {("-", "-")})
+        for served, refused in self.logged_clients("hash"):
+            self.assertRegex(served, "^[0-9a-f]{12}$")
+            self.assertNotEqual(served, refused)
+
+    def test_ipv6_subnet_stays_whole(self):
+        self.assertEqual(set(self.logged_clients("subnet", ["::1"], listen="[::1]:0")), {("::",)})
 
     def test_odd_bytes_in_a_url_stay_one_printable_line_in_every_format(self):
         for style in "json", "squid", "lancache":
