@@ -4,7 +4,9 @@ libcache_a_SOURCES = \
 	src/cache/checksum.c src/cache/checksum.h \
 	src/cache/collapse.c src/cache/collapse.h \
 	src/cache/confirm.c src/cache/confirm.h \
+	src/cache/copy.c src/cache/copy.h \
 	src/cache/deduplicate.c src/cache/deduplicate.h \
+	src/cache/derive.c src/cache/derive.h \
 	src/cache/fill.c src/cache/fill.h \
 	src/cache/lookup.c src/cache/lookup.h \
 	src/cache/miss.c src/cache/miss.h \
@@ -12,7 +14,8 @@ libcache_a_SOURCES = \
 	src/cache/pacer.c src/cache/pacer.h \
 	src/cache/peer_fetch.c src/cache/peer_fetch.h \
 	src/cache/publish.c src/cache/publish.h \
-	src/cache/transaction.c src/cache/transaction.h
+	src/cache/transaction.c src/cache/transaction.h \
+	src/cache/transform.h
 
 check_PROGRAMS += tests/unit/pacer_test
 tests_unit_pacer_test_LDADD = libcache.a $(CMOCKA_LIBS)

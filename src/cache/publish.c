@@ -108,6 +108,7 @@ static void offer_to_store(struct transaction *transaction, struct fetch **fetch
             transaction_access(transaction, is_whole ? 0 : content->span.end - content->span.start),
     };
     offer.access.offset = content->span.start;
+    offer.access.refill |= transaction->transform != NULL; /* its rewriting needs it stored */
     /* The store joins an offer to its predecessor's blob only while somebody holds that. */
     const struct record *predecessor = cache_find_name(transaction->cache, offer.key, variant);
 

@@ -54,6 +54,7 @@ struct transaction {
     const struct rule *rule; /* or NULL */
     struct digest digest;    /* of length 0, or what the file must have to be delivered whole */
 
+    struct transform *transform; /* from a module's `transform_body`; or NULL */
     struct directives directives;
     struct ranges ranges;
     struct stored stored;

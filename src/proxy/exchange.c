@@ -17,6 +17,7 @@
 #include "cache/checksum.h"
 #include "cache/collapse.h"
 #include "cache/confirm.h"
+#include "cache/derive.h"
 #include "cache/lookup.h"
 #include "cache/miss.h"
 #include "cache/peer_fetch.h"
@@ -25,6 +26,7 @@
 #include "proxy/check.h"
 #include "proxy/delivery.h"
 #include "proxy/relay.h"
+#include "proxy/rewrite.h"
 #include "proxy/tunnel.h"
 #include "proxy/worker.h"
 #include "rules/ruling.h"
@@ -52,7 +54,9 @@ enum state {
     DEDUPLICATE,
     PUBLISH,
     RELAY,
+    REWRITE,
     OPEN,
+    DERIVE,
     FIND_GAPS,
     AWAIT_SOURCE,
     SEND_HEAD,
@@ -83,7 +87,10 @@ struct exchange {
     unsigned retries;
     struct fetch *fetch;
     struct deduplication *deduplication;
+    struct rewrite rewrite;
 
+    struct derivation *derivation;
+    bool is_derived; /* the stored response is what the transform made */
     enum arrival arrival;
     struct span claim;
     struct delivery *delivery;
@@ -104,6 +111,12 @@ static enum state fail_like_fetch(struct exchange *exchange)
     return fail(exchange, exchange->fetch->failure_status, "%s", exchange->fetch->failure.text);
 }
 
+static enum state fail_by_transform(struct exchange *exchange, const struct error *err)
+{
+    return fail(exchange, 502, "bad index from %s: %s", exchange->transaction.request.url.host,
+                err->text);
+}
+
 /* Lets those go who wait for this request's answer, here and on other nodes. */
 static void release_waiters(struct exchange *exchange)
 {
@@ -118,11 +131,14 @@ static void release_sources(struct exchange *exchange)
     release_waiters(exchange);
     checksum_cancel(&exchange->checksum);
     delivery_close(&exchange->delivery);
+    derivation_close(&exchange->derivation);
     deduplication_close(&exchange->deduplication);
+    buffer_free(&exchange->rewrite.out);
     fetch_close(&exchange->fetch);
     stored_release(&exchange->transaction.stored);
     fields_free(&exchange->transaction.personal);
     exchange->arrival = ARRIVED_EARLIER;
+    exchange->is_derived = false;
 }
 
 static void release_owner(struct exchange *exchange)
@@ -130,6 +146,7 @@ static void release_owner(struct exchange *exchange)
     if (exchange->owner->release)
         exchange->owner->release(&exchange->transaction);
     exchange->transaction.module_state = NULL;
+    exchange->transaction.transform = NULL;
     exchange->owner = &no_module;
 }
 
@@ -264,6 +281,11 @@ static enum state identify(struct exchange *exchange)
         (exchange->owner->cache_key && exchange->owner->cache_key(transaction) == HOOK_WAIT) ||
         transaction->answer.status)
         return WAIT;
+    if (exchange->owner->transform_body &&
+        (transaction->transform = exchange->owner->transform_body(transaction))) {
+        fields_remove(&transaction->request.fields, slice_of("Range"));
+        transaction->ranges.count = 0;
+    }
     return check_cacheable(transaction) ? LOOK_UP : ASK_ORIGIN;
 }
 
@@ -366,13 +388,24 @@ static enum state await_peers(struct exchange *exchange)
 /* With `part`, the response is trimmed to the client's range. */
 static enum state start_relay(struct exchange *exchange, const struct content *part)
 {
+    struct transaction *transaction = &exchange->transaction;
     struct response *response = &exchange->fetch->response;
+    struct error err;
 
     release_waiters(exchange);
-    stored_release(&exchange->transaction.stored);
+    stored_release(&transaction->stored);
 
-    uint64_t length = relay_prepare(&exchange->transaction, exchange->fetch, part);
+    uint64_t length = relay_prepare(transaction, exchange->fetch, part);
+    int rewrites = transaction->transform && response->status == 200
+                       ? transform_begin(transaction->transform, &response->fields, &err)
+                       : 0;
 
+    if (rewrites < 0)
+        return fail_by_transform(exchange, &err);
+    if (rewrites && !transaction->request.is_head && !exchange->sink->discards)
+        return REWRITE;
+    if (rewrites)
+        length = LENGTH_UNKNOWN;
     begin_reply(exchange, response->status, &response->fields, length);
     return exchange->sink->discards || !sink_has_body(exchange->sink) || !length ? finish(exchange)
                                                                                  : RELAY;
@@ -584,11 +617,16 @@ static enum state deduplicate(struct exchange *exchange)
 static enum state publish(struct exchange *exchange)
 {
     struct transaction *transaction = &exchange->transaction;
+    const struct record *old = transaction->stored.record;
+    const struct record *predecessor = old && transaction->transform ? record_acquire(old) : NULL;
     bool is_shared = publish_response(transaction, &exchange->fetch, &exchange->miss.content,
                                       exchange->deduplication, &exchange->claim);
 
     deduplication_close(&exchange->deduplication);
     release_waiters(exchange);
+    if (is_shared && predecessor && transaction->stored.response.status == 200)
+        exchange->derivation = derivation_start(transaction, transaction->transform, predecessor);
+    record_release(&predecessor);
     if (is_shared) {
         exchange->arrival = ARRIVING_FROM_ORIGIN;
         return OPEN;
@@ -615,6 +653,29 @@ static enum state relay(struct exchange *exchange)
     }
 }
 
+static enum state rewrite(struct exchange *exchange)
+{
+    struct transaction *transaction = &exchange->transaction;
+    struct error err;
+
+    switch (rewrite_advance(&exchange->rewrite, transaction->transform, exchange->fetch,
+                            exchange->sink, &err)) {
+    case REWRITE_WAITING:
+        return WAIT;
+    case REWRITE_READY:
+        if (transaction->outcome.status)
+            return finish(exchange);
+        begin_reply(exchange, 200, &exchange->fetch->response.fields,
+                    rewrite_length(&exchange->rewrite));
+        transaction_wake(transaction);
+        return WAIT;
+    case REWRITE_REFUSED:
+        return fail_by_transform(exchange, &err);
+    default:
+        return fail_like_fetch(exchange);
+    }
+}
+
 /* Serving from the store */
 
 static enum state open_stored(struct exchange *exchange)
@@ -624,6 +685,9 @@ static enum state open_stored(struct exchange *exchange)
     if (exchange->arrival == ARRIVED_EARLIER &&
         peer_fetch_supplies(exchange->peer_fetch, &exchange->claim))
         exchange->arrival = ARRIVING_FROM_PEER;
+    if (transaction->transform && transaction->stored.response.status == 200 &&
+        !exchange->is_derived)
+        return DERIVE;
     exchange->delivery = delivery_plan(exchange->sink, exchange->arrival, exchange->claim);
 
     enum extent extent = delivery_extent(exchange->delivery);
@@ -657,6 +721,28 @@ static enum state give_up_on_store(struct exchange *exchange)
         is_second_time || transaction->directives.no_store ? REFUSAL_BYPASS : REFUSAL_NONE;
     outcome->forwarded = "miss";
     return ASK_ORIGIN;
+}
+
+static enum state derive(struct exchange *exchange)
+{
+    struct transaction *transaction = &exchange->transaction;
+    struct error err;
+
+    if (!exchange->derivation)
+        exchange->derivation = derivation_start(transaction, transaction->transform, NULL);
+    switch (derivation_advance(exchange->derivation, &err)) {
+    case DERIVATION_WAITING:
+        return WAIT;
+    case DERIVATION_DONE:
+        derivation_close(&exchange->derivation);
+        exchange->is_derived = true;
+        exchange->claim = (struct span){0, LENGTH_UNKNOWN}; /* it counts as its input does */
+        return OPEN;
+    case DERIVATION_REFUSED:
+        return fail_by_transform(exchange, &err);
+    default:
+        return give_up_on_store(exchange);
+    }
 }
 
 /* Returns `if_started` or `if_not`, unless a module has another idea. */
@@ -813,6 +899,7 @@ static enum state flush(struct exchange *exchange)
 enum holding { KEY = 1, STORED = 2, FETCH = 4, DELIVERY = 8, REPLY = 16 };
 
 #define TO(state) (1U << (state))
+#define TO_RELAY (TO(RELAY) | TO(REWRITE) | TO(FLUSH))
 
 /* clang-format off */
 static const struct {
@@ -827,17 +914,19 @@ static const struct {
                TO(COLLAPSE) | TO(ASK_PEERS) | TO(CONFIRM) | TO(ASK_ORIGIN) | TO(OPEN)},
     [COLLAPSE] = {await_leader, KEY, FETCH | REPLY, TO(LOOK_UP)},
     [ASK_PEERS] = {await_peers, KEY, FETCH | REPLY, TO(JUDGE)},
-    [CONFIRM] = {confirm, STORED, FETCH | REPLY, TO(OPEN) | TO(ASK_ORIGIN) | TO(RELAY) | TO(FLUSH)},
+    [CONFIRM] = {confirm, STORED, FETCH | REPLY, TO(OPEN) | TO(ASK_ORIGIN) | TO_RELAY},
     [ASK_ORIGIN] = {ask_origin, KEY, FETCH | DELIVERY | REPLY,
                     TO(AWAIT_HEAD) | TO(ASK_ORIGIN) | TO(OPEN)},
     [AWAIT_HEAD] = {await_head, FETCH, DELIVERY | REPLY,
-                    TO(DEDUPLICATE) | TO(PUBLISH) | TO(OPEN) | TO(RELAY) | TO(FLUSH) |
+                    TO(DEDUPLICATE) | TO(PUBLISH) | TO(OPEN) | TO_RELAY |
                     TO(ASK_ORIGIN) | TO(ROUTE) | TO(TUNNEL) | TO(DONE)},
     [DEDUPLICATE] = {deduplicate, FETCH, REPLY, TO(PUBLISH)},
-    [PUBLISH] = {publish, FETCH, REPLY, TO(OPEN) | TO(RELAY) | TO(FLUSH) | TO(ASK_ORIGIN)},
+    [PUBLISH] = {publish, FETCH, REPLY, TO(OPEN) | TO_RELAY | TO(ASK_ORIGIN)},
     [RELAY] = {relay, FETCH | REPLY, STORED, TO(FLUSH)},
+    [REWRITE] = {rewrite, FETCH, STORED | REPLY, TO(FLUSH)},
     [OPEN] = {open_stored, STORED, FETCH | DELIVERY | REPLY,
-              TO(FIND_GAPS) | TO(AWAIT_SOURCE) | TO(SEND_HEAD)},
+              TO(DERIVE) | TO(FIND_GAPS) | TO(AWAIT_SOURCE) | TO(SEND_HEAD)},
+    [DERIVE] = {derive, STORED, FETCH | DELIVERY | REPLY, TO(OPEN) | TO(ASK_ORIGIN)},
     [FIND_GAPS] = {find_gaps, STORED | DELIVERY, REPLY,
                    TO(AWAIT_SOURCE) | TO(SEND_HEAD) | TO(ASK_ORIGIN)},
     [AWAIT_SOURCE] = {await_source, STORED | DELIVERY, REPLY,

@@ -11,6 +11,7 @@ libproxy_a_SOURCES = \
 	src/proxy/relay.c src/proxy/relay.h \
 	src/proxy/reply.c src/proxy/reply.h \
 	src/proxy/report.c src/proxy/report.h \
+	src/proxy/rewrite.c src/proxy/rewrite.h \
 	src/proxy/server.c src/proxy/server.h \
 	src/proxy/sink.c src/proxy/sink.h \
 	src/proxy/tunnel.c src/proxy/tunnel.h \

@@ -4,6 +4,7 @@
 #pragma once
 
 #include "cache/transaction.h"
+#include "cache/transform.h"
 #include "upstream/fetch.h"
 
 struct server;
@@ -39,6 +40,10 @@ struct module {
     /* For the head that answers a miss, which it may change, as it may the digest. Anything but
      * WAIT. To PASS is to fail over on 408, 429 and 5xx, and to accept the rest. */
     enum hook_result (*upstream_response)(struct transaction *transaction, struct fetch *fetch);
+
+    /* Once the key is known: how the body of a 200 is to be rewritten, or NULL. The transform must
+     * last until `release`. The request then gets no ranges. */
+    struct transform *(*transform_body)(struct transaction *transaction);
 
     /* Frees `module_state`. */
     void (*release)(struct transaction *transaction);
