@@ -90,6 +90,7 @@ struct admin *admin_open(struct server *server, struct error *err)
     struct config *config = server_config(server);
 
     server->obey_purge = peers_obey_purge;
+    server->purge_covers = peers_purge_covers;
     *admin = (struct admin){.server = server, .socket.fd = -1};
     if (open_socket(admin, config, err) < 0 || open_pages(admin, config, err) < 0) {
         admin_stop(admin);

@@ -1,6 +1,8 @@
 /* Answers about the other nodes of a cluster, and purges among them. */
 #include "admin/peers.h"
 
+#include <assert.h>
+
 #include "admin/answers.h"
 #include "base/json.h"
 #include "base/message.h"
@@ -38,13 +40,28 @@ int peers_purge(struct server *server, enum purge_kind kind, const char *text, s
     return rc;
 }
 
+static enum purge_kind kind_of(enum directory_notice_kind notice_kind)
+{
+    enum purge_kind kind = 0;
+
+    while (notice_kinds[kind] != notice_kind) {
+        kind++;
+        assert(kind < PURGE_KINDS);
+    }
+    return kind;
+}
+
 void peers_obey_purge(struct server *server, enum directory_notice_kind notice_kind,
                       const char *text)
 {
     struct error err;
 
-    for (enum purge_kind kind = 0; kind < PURGE_KINDS; kind++)
-        if (notice_kinds[kind] == notice_kind &&
-            purge_files(server, kind, text, &(size_t){0}, &err) < 0)
-            message("cannot carry out another node's purge: %s", err.text);
+    if (purge_files(server, kind_of(notice_kind), text, &(size_t){0}, &err) < 0)
+        message("cannot carry out another node's purge: %s", err.text);
+}
+
+bool peers_purge_covers(struct server *server, enum directory_notice_kind notice_kind,
+                        const char *text, const char *key)
+{
+    return purge_covers(server, kind_of(notice_kind), text, key);
 }

@@ -104,3 +104,12 @@ int purge_check(struct server *server, enum purge_kind kind, const char *text, s
     purge_free(&purge);
     return rc;
 }
+
+bool purge_covers(struct server *server, enum purge_kind kind, const char *text, const char *key)
+{
+    struct purge purge = {.kind = kind, .config = server_config(server)};
+    bool is_covered = aim(&purge, text, &(struct error){0}) == 0 && covers(&purge, key);
+
+    purge_free(&purge);
+    return is_covered;
+}

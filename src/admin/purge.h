@@ -14,3 +14,6 @@ int purge_files(struct server *server, enum purge_kind kind, const char *text, s
 
 /* Fails as purge_files() would if `text` is at fault. */
 int purge_check(struct server *server, enum purge_kind kind, const char *text, struct error *err);
+
+/* Whether purge_files() would remove this key. */
+bool purge_covers(struct server *server, enum purge_kind kind, const char *text, const char *key);

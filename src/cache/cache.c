@@ -37,7 +37,7 @@ void cache_forget(struct cache *cache, const struct record *record)
 void cache_note_successor(struct cache *cache, const struct record *old,
                           const struct record *successor)
 {
-    if (cache->node && parcel_edition(old) != parcel_edition(successor))
+    if (cache->node && peer_edition(old) != peer_edition(successor))
         node_tell_changed(cache->node, old->key, successor);
 }
 

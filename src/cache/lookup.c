@@ -6,6 +6,7 @@
 #include "http/path.h"
 #include "http/status.h"
 #include "http/vary.h"
+#include "peer/node/node.h"
 #include "rules/ruling.h"
 
 /* It may outlive its transaction. */
@@ -13,7 +14,7 @@ struct lookup {
     struct job job;
     struct transaction *transaction; /* or NULL */
     bool is_done;
-    struct store *store;
+    const struct cache *cache;
     char *key;
     struct fields request;
     enum store_answer answer;
@@ -25,13 +26,15 @@ static bool is_variant_for(const char *variant, const void *request)
     return vary_matches(variant, request);
 }
 
-static enum store_answer find(struct store *store, const char *key, const struct fields *request,
-                              bool may_block, const struct record **record)
+static enum store_answer find(const struct cache *cache, const char *key,
+                              const struct fields *request, bool may_block,
+                              const struct record **record)
 {
     struct store_query query = {
         .key = key, .matches = is_variant_for, .context = request, .may_block = may_block};
 
-    return store_find(store, &query, record);
+    return cache->node ? node_find_stored(cache->node, &query, record)
+                       : store_find(cache->store, &query, record);
 }
 
 static void lookup_free(struct lookup *lookup)
@@ -46,7 +49,7 @@ static void search_index(struct job *job)
 {
     struct lookup *lookup = container_of(job, struct lookup, job);
 
-    lookup->answer = find(lookup->store, lookup->key, &lookup->request, true, &lookup->record);
+    lookup->answer = find(lookup->cache, lookup->key, &lookup->request, true, &lookup->record);
 }
 
 static void search_done(struct task *task)
@@ -67,7 +70,7 @@ static struct lookup *search_off_the_loop(struct transaction *transaction)
     *lookup = (struct lookup){
         .job = {.work = search_index, .done.run = search_done},
         .transaction = transaction,
-        .store = transaction->cache->store,
+        .cache = transaction->cache,
         .key = xstrdup(transaction->key),
         .request = fields_copy(&transaction->request.fields),
     };
@@ -98,8 +101,8 @@ bool lookup_find(struct transaction *transaction, struct lookup **pending)
         (*pending)->record = NULL;
         lookup_cancel(pending);
     } else {
-        answer = find(transaction->cache->store, transaction->key, &transaction->request.fields,
-                      false, &stored->record);
+        answer = find(transaction->cache, transaction->key, &transaction->request.fields, false,
+                      &stored->record);
     }
     if (answer == STORE_WOULD_BLOCK) {
         *pending = search_off_the_loop(transaction);

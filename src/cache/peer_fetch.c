@@ -1,5 +1,7 @@
 #include "cache/peer_fetch.h"
 
+#include <string.h>
+
 #include "base/alloc.h"
 #include "http/validator.h"
 #include "http/vary.h"
@@ -73,6 +75,15 @@ static void on_searched(struct seeker *seeker, const struct description *file)
     transaction_wake(fetch->transaction);
 }
 
+/* What another lfcd asks for may be the very download that the directory says to wait for. */
+static bool may_wait(const struct transaction *transaction)
+{
+    for (struct field field = {0}; fields_next(&transaction->request.fields, &field);)
+        if (strcasecmp(field.name, "Via") == 0 && strstr(field.value, " lfcache-"))
+            return false;
+    return true;
+}
+
 struct peer_fetch *peer_fetch_start(struct transaction *transaction)
 {
     if (!transaction->cache->node)
@@ -80,7 +91,8 @@ struct peer_fetch *peer_fetch_start(struct transaction *transaction)
 
     struct peer_fetch *fetch = xmalloc(sizeof *fetch);
 
-    *fetch = (struct peer_fetch){transaction, .seeker = {wanted_variant, on_searched}};
+    *fetch = (struct peer_fetch){transaction,
+                                 .seeker = {wanted_variant, on_searched, may_wait(transaction)}};
     fetch->search = search_describe(transaction->cache->node, transaction_loop(transaction),
                                     transaction->key, &fetch->seeker);
     if (fetch->search)
@@ -119,6 +131,6 @@ bool peer_fetch_gap(struct transaction *transaction, struct span wanted, struct 
     struct node *node = transaction->cache->node;
 
     *claim = wanted;
-    return node &&
-           search_gap(node, transaction_loop(transaction), transaction->stored.record, claim);
+    return node && search_gap(node, transaction_loop(transaction), transaction->stored.record,
+                              may_wait(transaction), claim);
 }

@@ -51,7 +51,8 @@ tests_unit_directory_test_LDADD = $(PEER_LIBS) $(BASE_LIBS) $(CMOCKA_LIBS)
 tests_unit_peer_auth_test_LDADD = $(PEER_LIBS) $(BASE_LIBS) $(CMOCKA_LIBS)
 TESTS += tests/scenario/test_cluster.py tests/scenario/test_cluster_faults.py \
 	tests/scenario/test_cluster_placement.py tests/scenario/test_cluster_redis.py \
-	tests/scenario/test_cluster_purge.py tests/scenario/test_cluster_trust.py
+	tests/scenario/test_cluster_purge.py tests/scenario/test_cluster_released.py \
+	tests/scenario/test_cluster_trust.py
 
 EXTRA_PROGRAMS += tests/bench/directory_load
 tests_bench_directory_load_LDADD = $(PEER_LIBS) $(RULES_LIBS) $(BASE_LIBS)

@@ -69,6 +69,23 @@ static void purge(void *context, enum directory_notice_kind kind, const char *te
     server->obey_purge(server, kind, text);
 }
 
+static bool purge_covers(void *context, enum directory_notice_kind kind, const char *text,
+                         const char *key)
+{
+    struct server *server = context;
+
+    return server->purge_covers(server, kind, text, key);
+}
+
+static uint64_t key_fingerprint(void *server, const char *key)
+{
+    struct config *config = server_config(server);
+    uint64_t fingerprint = rules_fingerprint_of_key(config->rules, key);
+
+    config_release(&config);
+    return fingerprint;
+}
+
 /* A host that names no directory uses its own. */
 static void list_directories(struct peering *peering)
 {
@@ -98,6 +115,8 @@ int peering_start(struct peering *peering, struct server *server, struct error *
         xasprintf("%s/peers.state", *(char **)peering->config->cache_dirs.items);
     settings->store = server->store;
     settings->purge = purge;
+    settings->purge_covers = purge_covers;
+    settings->key_fingerprint = key_fingerprint;
     settings->context = server;
     server->node = node_start(settings, err);
     settings->listener = -1;

@@ -33,8 +33,9 @@ struct server {
 
     /* The admin side sets these. */
     struct history *history;
-    void (*obey_purge)(struct server *, enum directory_notice_kind,
-                       const char *text);                     /* a peer's */
+    void (*obey_purge)(struct server *, enum directory_notice_kind, const char *text);
+    bool (*purge_covers)(struct server *, enum directory_notice_kind, const char *text,
+                         const char *key);
     void (*_Atomic note_request)(const struct transaction *); /* that has ended; or NULL */
 };
 

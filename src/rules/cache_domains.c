@@ -126,7 +126,7 @@ static int add_service(struct rules *rules, const char *directory, json_t *servi
         section_set_label(group, label);
         add_rules(rules, group, err);
     }
-    fingerprint_add(rules, label);
+    fingerprint_add(rules, group, label);
     return read_hosts(group, directory, files, err);
 }
 

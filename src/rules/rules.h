@@ -71,6 +71,10 @@ void rules_add_key_prefixes(const struct rules *rules, const struct url *prefix,
  * whichever release they run. */
 uint64_t rules_fingerprint(const struct rules *rules);
 
+/* The same for the part of the rules that bears on one key. It is 0 if the key is not shared
+ * between locations and the site has written nothing about it. */
+uint64_t rules_fingerprint_of_key(const struct rules *rules, const char *key);
+
 const struct rule *rules_find(const struct rules *rules, const char *name);
 
 /* Whether some rule lists this host, on any port and with any prefix. Case does not matter. */

@@ -21,6 +21,7 @@ struct section {
     struct buffer groups;     /* the names of those that `hosts` mentions, each ended by NUL */
     char *place;              /* FILE:LINE */
     size_t rank;              /* the lower of two rules wins */
+    uint64_t fingerprint;     /* of what the site wrote in it, or 0 */
     bool is_shipped, states_label, states_steer;
     struct list in_order;
     struct table_link by_name;
@@ -73,7 +74,7 @@ void rules_index_free(struct rules *rules);
 
 /* fingerprint.c */
 
-void fingerprint_add(struct rules *rules, const char *text);
+void fingerprint_add(struct rules *rules, struct section *section, const char *text);
 
 /* Call when the set holds the site's rules and no others. */
 int fingerprint_add_shipped(struct rules *rules, struct error *err);

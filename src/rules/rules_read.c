@@ -229,10 +229,10 @@ static void add_to_fingerprint(const struct reader *reader, enum key key, const 
     if (reader->is_shipped || key == KEY_LABEL || key == KEY_STEER)
         return;
     if (!reader->given[key]) {
-        fingerprint_add(reader->rules, reader->section->rule.name);
-        fingerprint_add(reader->rules, key_names[key]);
+        fingerprint_add(reader->rules, reader->section, reader->section->rule.name);
+        fingerprint_add(reader->rules, reader->section, key_names[key]);
     }
-    fingerprint_add(reader->rules, value);
+    fingerprint_add(reader->rules, reader->section, value);
 }
 
 static int read_entry(void *context, const struct ini_entry *entry, struct error *err)

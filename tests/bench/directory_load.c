@@ -124,7 +124,7 @@ static void send_request(struct asker *asker, int fd, uint64_t generation)
         request.unit = unit_at(random_below(&random, unit_count));
         wire_request(&(struct wire){.out = &body}, &request);
         struct peer_signature signature = peer_sign_request(
-            auth, &asker->link, DIRECTORY_PATH, body.data, body.length, &asker->exchange);
+            auth, &asker->link, 0, DIRECTORY_PATH, body.data, body.length, &asker->exchange);
         buffer_printf(&asker->text,
                       "POST %s HTTP/1.1\r\nHost: %s\r\n%s: %s\r\nContent-Length: %zu\r\n\r\n",
                       DIRECTORY_PATH, host, PEER_SIGNATURE_FIELD, signature.text, body.length);

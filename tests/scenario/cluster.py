@@ -1,4 +1,4 @@
-"""The base class of scenarios with several lfcd nodes."""
+"""The base classes of scenarios with several lfcd nodes."""
 
 import json
 import os
@@ -6,8 +6,9 @@ import signal
 from contextlib import contextmanager
 
 from client import Connection
+from content import KiB
 from scene import Scene
-from waiting import await_true
+from waiting import await_true, in_parallel
 
 # Long enough that a busy machine never looks like a failed node.
 PATIENT = {"directory_timeout": "20s", "peer_timeout": "20s", "peer_silence": "60s"}
@@ -44,7 +45,7 @@ class ClusterScene(Scene):
         self.secret.write_text("a secret of this test\n")
         self.nodes = []
 
-    def add_node(self, **options):
+    def add_node(self, wrapper=(), **options):
         """Starts a node. The first hosts the directory, unless `options` say where one is."""
         name = f"node{len(self.nodes)}"
         if not self.nodes and "directory" not in options:
@@ -53,7 +54,7 @@ class ClusterScene(Scene):
             options = {"directory": f"http://{peer_address(self.nodes[0])}", **options}
         usual = {**PATIENT, "node": name, "peer_listen": "127.0.0.1:0", "workers": 1,
                  "peer_secret_file": self.secret}
-        node = self.new_lfcd(name, **{**usual, **self.options, **options}).start()
+        node = self.new_lfcd(name, wrapper=wrapper, **{**usual, **self.options, **options}).start()
         node.peer_address = node.await_message(r"listening on (\S+):(\d+) for peers").groups()
         node.peer_address = node.peer_address[0], int(node.peer_address[1])
         node.options["peer_listen"] = peer_address(node)  # for a restart
@@ -95,3 +96,41 @@ class ClusterScene(Scene):
         response = self.expect_hit(file, via=via)
         self.assertEqual(via.status()["bytes_from_peers"] - before, file.size)
         return response
+
+
+class PurgeScene(ClusterScene):
+    options = {"min_size": 0}
+
+    def replaced_file(self, *holders, path="/old/disk.iso"):
+        """A file whose old version the holders have, and take to be fresh."""
+        file = self.origin.offer(path, 64 * KiB)
+        for node in holders:
+            self.download(file, via=node)
+        self.await_cluster()
+        file.replace()
+        return file
+
+    def purge(self, node, **what):
+        (kind, text), = what.items()
+        return ask(node, f"/purge?{kind}={text}", method="POST")
+
+    def race_purges_with_clients(self):
+        a, b, c = self.nodes
+        file = self.replaced_file(a, b, c)
+        is_over = []
+
+        def poll(node):
+            while not is_over:
+                self.get(file, via=node)
+
+        def purge():
+            try:
+                for what in [{"url": file.url}, {"prefix": self.origin.url("/old/")}] * 4:
+                    self.assertEqual(self.purge(b, **what)["nodes_purged"], 2)
+                    for node in self.nodes:
+                        self.download(file, via=node)
+                    file.replace()
+            finally:
+                is_over.append(True)
+
+        in_parallel(lambda node: poll(node) if node else purge(), [None, a, b, b, c])

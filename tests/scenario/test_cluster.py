@@ -94,6 +94,20 @@ class Sharing(ClusterScene):
         self.download(first, via=a)
         self.expect_peer_hit(other.offer("/b/x.deb", first.content), via=b)
 
+    def test_node_does_not_wait_for_a_download_that_passes_through_it(self):
+        gateway, inner = self.start_cluster(2)
+        iso = self.origin.offer("/disk.iso", 2 * MiB)
+        gate = iso.pause_before_head(times=1)
+        client = self.connect(inner).ask(iso)
+        gate.await_arrival()
+        # The same request again, as an intercepting gateway would see it. Waiting takes 10 s.
+        via = {"Via": iso.requests[0]["Via"]}
+        intercepted = self.connect(gateway)
+        intercepted.socket.settimeout(8)
+        self.expect_whole(intercepted.ask(iso, via).response(), iso.content)
+        gate.open()
+        self.expect_whole(client.response(), iso.content)
+
     def test_restarted_node_offers_what_it_had(self):
         a, b = self.start_cluster(2)
         iso = self.origin.offer("/disk.iso", 2 * MiB)

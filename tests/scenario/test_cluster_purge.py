@@ -1,46 +1,8 @@
 """Once a purge has returned, no node serves the purged version or takes it from a peer."""
 
-from cluster import ClusterScene, ask
-from content import KiB
-from waiting import await_true, in_parallel
-
-
-class PurgeScene(ClusterScene):
-    options = {"min_size": 0}
-
-    def replaced_file(self, *holders, path="/old/disk.iso"):
-        """A file whose old version the holders have, and take to be fresh."""
-        file = self.origin.offer(path, 64 * KiB)
-        for node in holders:
-            self.download(file, via=node)
-        self.await_cluster()
-        file.replace()
-        return file
-
-    def purge(self, node, **what):
-        (kind, text), = what.items()
-        return ask(node, f"/purge?{kind}={text}", method="POST")
-
-    def race_purges_with_clients(self):
-        a, b, c = self.nodes
-        file = self.replaced_file(a, b, c)
-        is_over = []
-
-        def poll(node):
-            while not is_over:
-                self.get(file, via=node)
-
-        def purge():
-            try:
-                for what in [{"url": file.url}, {"prefix": self.origin.url("/old/")}] * 4:
-                    self.assertEqual(self.purge(b, **what)["nodes_purged"], 2)
-                    for node in self.nodes:
-                        self.download(file, via=node)
-                    file.replace()
-            finally:
-                is_over.append(True)
-
-        in_parallel(lambda node: poll(node) if node else purge(), [None, a, b, b, c])
+from cluster import PurgeScene, ask, frozen
+from content import KiB, MiB
+from waiting import await_true
 
 
 class Purging(PurgeScene):
@@ -89,3 +51,44 @@ class Purging(PurgeScene):
         b.start(directory=self.origin.authority)  # still listed as a holder, but out of touch
         self.assertEqual(b.status()["objects"], 1)
         self.expect_miss(file, via=a)
+
+    def test_forward_that_is_under_way_is_not_kept(self):
+        a, b = self.start_cluster(2, cache_size="4M", forward_rate="1K")
+        file, other = (self.origin.offer(path, 4 * MiB) for path in ("/old/disk.iso", "/other"))
+        self.download(file, via=a)
+        self.download(other, via=a)
+        b.await_counter("bytes_of_forwards", 1)
+        file.replace()
+        self.purge(a, prefix=self.origin.url("/old/"))
+        self.expect_miss(file, via=b)
+
+    def test_restarted_node_hears_what_it_missed_before_it_serves(self):
+        host, b = self.start_cluster(2)
+        file, kept = self.replaced_file(b), self.origin.offer("/kept", KiB)
+        self.download(kept, via=b)
+        b.stop()
+        for number in range(40):  # more than one heartbeat brings
+            self.purge(host, url=self.origin.url(f"/{number}"))
+        self.purge(host, prefix=self.origin.url("/old/"))
+        with frozen(host):
+            client = self.connect(b.start()).ask(file)
+        self.expect_whole(client.response(), file.content)
+        self.expect_hit(kept, via=b)
+
+    def test_restarted_host_hears_what_was_kept_for_it_before_it_serves(self):
+        host, b = self.start_cluster(2)
+        file = self.replaced_file(host)
+        host.stop()
+        self.assertTrue(self.purge(b, url=file.url)["queued"])
+        self.expect_miss(file, via=host.start())
+
+    def test_frozen_node_hears_what_it_missed_before_it_serves(self):
+        host = self.add_node(peer_silence="1s")
+        b = self.add_node()
+        self.await_cluster()
+        file = self.replaced_file(b)
+        with frozen(b):
+            await_true(lambda: not host.status()["peers"], "the node to be dropped")
+            self.assertEqual(self.purge(host, url=file.url)["nodes_pending"], 1)
+            client = self.connect(b).ask(file)
+        self.expect_whole(client.response(), file.content)

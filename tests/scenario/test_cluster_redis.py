@@ -5,7 +5,7 @@ import os
 import subprocess
 import tempfile
 
-from cluster import ClusterScene, peer_address
+from cluster import PurgeScene, peer_address
 from content import KiB
 from paths import program
 from redis_cluster import RedisCluster, needs_redis
@@ -13,9 +13,7 @@ from waiting import await_true, in_parallel
 
 
 @needs_redis
-class InRedis(ClusterScene):
-    options = {"min_size": 0}
-
+class InRedis(PurgeScene):
     @classmethod
     def setUpClass(cls):
         folder = tempfile.TemporaryDirectory(prefix="lfcache-redis-")
@@ -34,6 +32,12 @@ class InRedis(ClusterScene):
         self.await_cluster()
         self.assertTrue(any("user=cache" in server.ask("CLIENT LIST")
                             for server in self.redis.servers))
+
+    def test_cluster_purge_holds_across_two_hosts(self):
+        hosts = [self.add_node(directory_store=self.redis.url) for _ in range(2)]
+        self.add_node(directory=f"http://{peer_address(hosts[0])}")
+        self.await_cluster()
+        self.race_purges_with_clients()
 
     def test_nodes_outlive_a_primary_and_a_directory_host_under_load(self):
         hosts = [self.add_node(directory_store=self.redis.url) for _ in range(2)]

@@ -83,10 +83,26 @@ class Trust(ClusterScene):
         (self.home / "other").write_text("another secret")
         self.expect_kept_apart("peer-secret-file", peer_secret_file=self.home / "other")
 
-    def test_node_with_other_rules_says_so_until_it_is_given_the_same(self):
-        rules = self.home / "rules"
-        rules.write_text("[rule extra]\nhosts = a.example.org b.example.org\n")
-        self.expect_kept_apart("different rules", rules=rules)
-        rules.write_text("# Comments make no difference.\n")
-        self.nodes[1].reload()
+    def test_rules_that_differ_keep_apart_only_the_files_that_they_bear_on(self):
+        here = self.origin.authority
+        common = f"[rule common]\nhosts = {here}/common\n"
+        first, second = self.home / "first", self.home / "second"
+        first.write_text(f"{common}[rule pool]\nhosts = {here}/pool\n")
+        second.write_text(f"{common}[rule pool]\nhosts = {here}/pool a.example.org\n"
+                          f"[rule extra]\nhosts = {here}/extra\nshare = no\nquery = drop\n")
+        a, b = self.add_node(rules=first), self.add_node(rules=second)
         self.await_cluster()
+        b.await_message(f"{peer_address(a)} has different rules")
+        for number, (holder, asker) in enumerate([(a, b), (b, a)]):
+            for folder, expect in (("plain", self.expect_peer_hit), ("pool", self.expect_miss),
+                                   ("common", self.expect_peer_hit), ("extra", self.expect_miss)):
+                file = self.origin.offer(f"/{folder}/{number}.iso", MiB)
+                self.download(file, via=holder)
+                expect(file, via=asker)
+        self.assertEqual(self.total("peer_failures") + self.total("peer_messages_refused"), 0)
+
+        second.write_text("# Comments make no difference.\n" + first.read_text())
+        ask(b, "/reload", method="POST")
+        file = self.origin.offer("/pool/later.iso", MiB)
+        self.download(file, via=a)
+        self.expect_peer_hit(file, via=b)

@@ -9,13 +9,13 @@
 #include "unit.h"
 
 static struct peer_auth *sender, *receiver;
-static struct peer_link route;
+static struct peer_link to_receiver;
 static struct peer_exchange sent, received;
 static struct error err;
 
 static struct peer_signature sign(void)
 {
-    return peer_sign_request(sender, &route, "/path", "body", 4, &sent);
+    return peer_sign_request(sender, &to_receiver, 0, "/path", "body", 4, &sent);
 }
 
 static enum peer_verdict check(const char *signature)
@@ -25,7 +25,8 @@ static enum peer_verdict check(const char *signature)
 
 static enum peer_verdict check_reply(const char *signature, unsigned status, const char *body)
 {
-    return peer_check_reply(sender, &route, &sent, signature, status, body, strlen(body), &err);
+    return peer_check_reply(sender, &to_receiver, &sent, signature, status, body, strlen(body),
+                            &err);
 }
 
 static void fetch_ticket(void)
@@ -46,7 +47,7 @@ static int meet(UNUSED void **state)
     peer_auth_destroy(sender);
     sender = peer_auth_create("secret", 6, 1);
     restart_receiver("secret", 1);
-    route = (struct peer_link){0};
+    to_receiver = (struct peer_link){0};
     fetch_ticket();
     return 0;
 }
@@ -80,7 +81,7 @@ TEST(a_recording_is_worthless_once_its_ticket_is_forgotten)
 
     assert_int_equal(check(recorded.text), PEER_GENUINE);
     for (int i = 0; i < PEER_TICKETS; i++) {
-        route = (struct peer_link){0};
+        to_receiver = (struct peer_link){0};
         fetch_ticket();
     }
     assert_int_equal(check(sign().text), PEER_GENUINE);
@@ -148,16 +149,11 @@ TEST(a_frame_counts_only_unaltered_and_in_its_place)
     framer_free(&reader);
 }
 
-TEST(another_secret_and_other_rules_are_told_apart)
+TEST(another_secret_is_named)
 {
     restart_receiver("other", 1);
     assert_int_equal(check(sign().text), PEER_FORGED);
     assert_contains(err.text, "peer-secret-file");
-    restart_receiver("secret", 2);
-    assert_int_equal(check(sign().text), PEER_MISMATCH);
-    assert_int_equal(check_reply(peer_sign_reply(receiver, &received, 409, "", 0).text, 409, ""),
-                     PEER_MISMATCH);
-    assert_contains(err.text, "different rules");
 }
 
 /* The secret in a file of these bytes, or the error. */
@@ -220,7 +216,7 @@ int main(void)
         CASE(any_change_to_a_request_shows),
         CASE(a_reply_and_its_stream_belong_to_one_request),
         CASE(a_frame_counts_only_unaltered_and_in_its_place),
-        CASE(another_secret_and_other_rules_are_told_apart),
+        CASE(another_secret_is_named),
         CASE(a_secret_is_the_same_however_it_was_saved),
         CASE(a_message_is_read_whole_or_not_at_all),
     };

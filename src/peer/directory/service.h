@@ -1,4 +1,4 @@
-/* The directory as one host offers it: a store, a thread that tends it, and a route for the peer
+/* The directory as one host offers it: a store, a thread that tends it, and a handler for the peer
  * server. */
 #pragma once
 
@@ -13,5 +13,5 @@ struct directory_service *directory_service_start(const char *location, int64_t 
 
 struct peer_endpoint directory_service_endpoint(struct directory_service *service);
 
-/* Stop the server that has the route first. */
+/* No request may be under way. */
 void directory_service_stop(struct directory_service *service);

@@ -120,7 +120,7 @@ static bool is_banned(struct node *node, const char *key)
         return false;
     pthread_mutex_lock(&node->ban_lock);
     list_for_each(ban, &node->bans, struct ban, link)
-        covers = covers || !settings->purge_covers ||
+        covers = covers ||
                  settings->purge_covers(settings->context, ban->notice.kind, ban->notice.text, key);
     pthread_mutex_unlock(&node->ban_lock);
     return covers;

@@ -56,8 +56,13 @@ static void consider(struct task *task)
     struct node *node = forward->node;
     struct proposal_reply reply = {0};
     struct buffer body = {0};
+    const struct description *file = &forward->proposal.file;
+    enum peer_agreement agreement =
+        peer_agreement_with_sender(node->settings.auth, &forward->request->exchange,
+                                   node_subject(node, buffer_text(&file->key)));
 
-    if (sync_holds(node, forward->sync.synced) && is_acceptable(node, &forward->proposal))
+    if (node_may_share(agreement, file->is_public) && sync_holds(node, forward->sync.synced) &&
+        is_acceptable(node, &forward->proposal))
         admit(forward, &reply);
     pthread_mutex_lock(&node->lock);
     if (reply.is_taken)

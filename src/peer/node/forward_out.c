@@ -82,7 +82,7 @@ static void take_reply(struct task *task)
 
     if (forward->call.status == PEER_STATUS_OK)
         wire_proposal_reply(&wire, &reply);
-    else
+    else if (forward->call.status != PEER_STATUS_ABSENT) /* its rules differ */
         members_note_failure(node, &forward->target, &forward->call.err);
     if (!reply.has_ceded)
         reinstate_victim(forward);
@@ -150,6 +150,7 @@ static void propose(struct task *task)
     forward->host = address_format(&forward->target.address);
     forward->call = (struct peer_call){.host = forward->host.text,
                                        .path = OFFER_PATH,
+                                       .subject = node_subject(node, proposal.file.key.data),
                                        .timeout_ms = node->settings.peer_patience_ms,
                                        .done = on_reply};
     wire_proposal(&(struct wire){.out = &forward->call.body}, &proposal);

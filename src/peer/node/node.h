@@ -55,9 +55,11 @@ struct node_settings {
     _Atomic uint64_t *bytes_from_peers; /* counts what was fetched for clients */
     /* Carries out another node's purge. May block. */
     void (*purge)(void *context, enum directory_notice_kind kind, const char *text);
-    /* Whether that purge would remove this key. Must not block. NULL stands for "yes". */
+    /* Whether that purge would remove this key. Must not block. */
     bool (*purge_covers)(void *context, enum directory_notice_kind kind, const char *text,
                          const char *key);
+    /* rules_fingerprint_of_key(), under the current rules. */
+    uint64_t (*key_fingerprint)(void *context, const char *key);
     void *context;
 };
 

@@ -68,7 +68,7 @@ void notices_save_bookmark(struct node *node)
 
 void node_tell_changed(struct node *node, const char *key, const struct record *successor)
 {
-    uint64_t edition = successor ? parcel_edition(successor) : 0;
+    uint64_t edition = successor ? peer_edition(successor) : 0;
     char *text = xasprintf("%0*" PRIx64 "%s", EDITION_DIGITS, edition, key);
 
     leases_note_change(node, store_key_hash(key), edition);
@@ -117,7 +117,7 @@ static void drop_changed(struct node *node, const char *text)
     leases_note_change(node, store_key_hash(query.key), edition);
     forward_out_withdraw(node, query.key);
     store_find(node->settings.store, &query, &record);
-    if (record && parcel_edition(record) != edition)
+    if (record && peer_edition(record) != edition)
         store_remove(node->settings.store, query.key);
     record_release(&record);
 }

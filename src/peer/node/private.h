@@ -93,6 +93,24 @@ static inline void node_announce(struct node *node, enum directory_change_kind k
     directory_announce(node->client, &(struct directory_change){.kind = kind, .unit = unit});
 }
 
+static inline uint64_t node_subject(const struct node *node, const char *key)
+{
+    return peer_subject(node->settings.key_fingerprint(node->settings.context, key));
+}
+
+static inline enum peer_agreement node_agreement(const struct node *node,
+                                                 const struct address *peer, uint64_t subject)
+{
+    return peer_agreement_with_receiver(
+        node->settings.auth, peer_link_to(node->caller, address_format(peer).text), subject);
+}
+
+/* Unknown rules may have dropped a query, or stored what was meant for one client. */
+static inline bool node_may_share(enum peer_agreement agreement, bool is_public)
+{
+    return agreement == PEER_AGREE || (agreement == PEER_MAY_AGREE && is_public);
+}
+
 /* members.c */
 
 /* With the lock. The first takes a heartbeat's list; the second may give PLACEMENT_NOBODY. */

@@ -63,8 +63,8 @@ static void compose_request(struct pull *pull)
     pull->query->pulse_ms = (uint64_t)pull->node->settings.peer_patience_ms / 4;
     wire_file_query(&(struct wire){.out = &body}, pull->query);
     struct peer_signature signature =
-        peer_sign_request(pull->node->settings.auth, link_of(pull), BLOCKS_PATH, body.data,
-                          body.length, &pull->exchange);
+        peer_sign_request(pull->node->settings.auth, link_of(pull), pull->subject, BLOCKS_PATH,
+                          body.data, body.length, &pull->exchange);
     buffer_printf(&pull->request,
                   "POST " BLOCKS_PATH
                   " HTTP/1.1\r\nHost: %s\r\nConnection: close\r\n" PEER_SIGNATURE_FIELD
@@ -133,7 +133,7 @@ static void judge_refusal(struct pull *pull)
     } else if (verdict == PEER_GENUINE) {
         fail(pull, body);
     } else {
-        end(pull, PULL_FAILED);
+        end(pull, verdict == PEER_OTHER_RULES ? PULL_ABSENT : PULL_FAILED);
     }
 }
 

@@ -16,6 +16,7 @@ struct pull {
     struct node *node;
     struct loop *loop;
     struct file_query *query;
+    uint64_t subject;
     struct blob_writer *writer;
     bool is_forward; /* keeps to the node's rate while no reader waits, and needs no reader */
     void (*ended)(struct pull *pull, enum pull_outcome outcome);

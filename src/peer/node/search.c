@@ -23,14 +23,15 @@ struct peer_search {
     struct node *node;
     struct loop *loop;
     struct list link;
-    uint64_t unit;
+    uint64_t unit, subject;
     struct file_query query;
     struct seeker *seeker; /* NULL once it fills, or is abandoned */
 
     struct source sources[MAX_SOURCES];
     size_t source_count, next_source;
     enum directory_intent next_intent; /* DIRECTORY_PEEK for no further question */
-    bool is_pending, is_leased;        /* see leases_begin() */
+    bool may_wait;
+    bool is_pending, is_leased; /* see leases_begin() */
 
     /* `step` runs when the directory or a peer has answered. */
     struct task step;
@@ -117,11 +118,11 @@ static void take_answer(struct task *task)
     if (answer->is_leased || !search->question.answered)
         search->next_intent = DIRECTORY_PEEK;
     if (!answer->total_holders)
-        add_source(search, &answer->filler, true);
+        add_source(search, &answer->filler, search->may_wait);
     for (size_t i = 0; i < answer->holder_count && search->source_count < limit; i++)
         if (!members_is_suspect(search->node, answer->holders[i].generation))
             add_source(search, &answer->holders[i], false);
-    add_source(search, &answer->filler, true);
+    add_source(search, &answer->filler, search->may_wait);
     schedule(search, advance);
 }
 
@@ -150,6 +151,11 @@ static const struct source *current_source(const struct peer_search *search)
     return &search->sources[search->next_source - 1];
 }
 
+static enum peer_agreement agreement(const struct peer_search *search)
+{
+    return node_agreement(search->node, &current_source(search)->node.address, search->subject);
+}
+
 static void conclude(struct peer_search *search, const struct description *file)
 {
     node_add(search->node, file ? NODE_HITS : NODE_MISSES, 1);
@@ -165,6 +171,7 @@ static void judge_description(struct peer_search *search)
     description_free(file);
     wire_description(&wire, file);
     bool is_usable = wire_ended(&wire) && sync_holds(search->node, search->sync.synced) &&
+                     node_may_share(agreement(search), file->is_public) &&
                      strcmp(buffer_text(&file->key), search->query.key.data) == 0 &&
                      leases_allow_edition(search->node, search->unit, description_edition(file));
     char *variant = is_usable ? search->seeker->variant(search->seeker, file) : NULL;
@@ -218,6 +225,7 @@ static void ask_peer(struct peer_search *search, const struct source *source)
     search->host = address_format(&source->node.address);
     search->call = (struct peer_call){.host = search->host.text,
                                       .path = DESCRIBE_PATH,
+                                      .subject = search->subject,
                                       .timeout_ms = search->node->settings.peer_patience_ms,
                                       .done = on_description};
     wire_file_query(&(struct wire){.out = &search->call.body}, &search->query);
@@ -244,7 +252,7 @@ static void take_sync(struct task *task)
 
     if (is_abandoned(search))
         return;
-    if (!search->sync.synced)
+    if (!search->sync.synced || agreement(search) == PEER_DISAGREE)
         schedule(search, advance);
     else if (search->record)
         pull_start(&search->pull, &search->sync.peer);
@@ -309,12 +317,16 @@ static struct peer_search *create(struct node *node, struct loop *loop, const ch
     search->node = node;
     search->loop = loop;
     search->unit = store_key_hash(key);
+    search->subject = node_subject(node, key);
     buffer_add_text(&search->query.key, key);
     search->next_intent = DIRECTORY_LEASE;
     search->poll.expired = on_poll;
     search->wake.run = on_wake;
-    search->pull =
-        (struct pull){.node = node, .loop = loop, .query = &search->query, .ended = on_pull_ended};
+    search->pull = (struct pull){.node = node,
+                                 .loop = loop,
+                                 .query = &search->query,
+                                 .subject = search->subject,
+                                 .ended = on_pull_ended};
 
     pthread_mutex_lock(&node->lock);
     list_push_back(&node->searches, &search->link);
@@ -338,6 +350,7 @@ struct peer_search *search_describe(struct node *node, struct loop *loop, const 
     struct peer_search *search = create(node, loop, key);
 
     search->seeker = seeker;
+    search->may_wait = seeker->may_wait;
     search->query.takes_any_variant = true;
     schedule(search, advance);
     return search;
@@ -352,7 +365,7 @@ static struct span start_filling(struct peer_search *search, const struct record
     search->query.takes_any_variant = false;
     buffer_truncate(&search->query.variant, 0);
     buffer_add_text(&search->query.variant, record->variant);
-    search->query.edition = parcel_edition(record);
+    search->query.edition = peer_edition(record);
     search->query.length = blob_length(record->blob);
     if (!search->pull.writer) {
         destroy(search, WRITER_LEFT);
@@ -404,13 +417,14 @@ void search_settle(struct peer_search **handle, const struct record *record)
     destroy(search, WRITER_LEFT);
 }
 
-bool search_gap(struct node *node, struct loop *loop, const struct record *record,
+bool search_gap(struct node *node, struct loop *loop, const struct record *record, bool may_wait,
                 struct span *span)
 {
     if (!may_search(node) || leases_is_unavailable(node, store_key_hash(record->key), *span))
         return false;
     struct peer_search *search = create(node, loop, record->key);
 
+    search->may_wait = may_wait;
     search->pull.writer = blob_writer_open(record, span->start, span->end, loop, &search->wake);
     *span = start_filling(search, record_acquire(record));
     return span->start < span->end;

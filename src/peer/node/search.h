@@ -20,6 +20,8 @@ struct seeker {
     char *(*variant)(struct seeker *seeker, const struct description *file);
     /* `file` is NULL if no peer has it. It lasts as long as the search. */
     void (*ended)(struct seeker *seeker, const struct description *file);
+    /* For a peer's download. Not if the request may itself be that download, come through here. */
+    bool may_wait;
 };
 
 /* NULL if peers cannot be asked now. */
@@ -36,5 +38,5 @@ const struct record *search_fill(struct peer_search **handle, struct store_offer
 void search_settle(struct peer_search **handle, const struct record *record);
 
 /* False if the origin is to fill the first gap in *span. Otherwise *span becomes that gap. */
-bool search_gap(struct node *node, struct loop *loop, const struct record *record,
+bool search_gap(struct node *node, struct loop *loop, const struct record *record, bool may_wait,
                 struct span *span);

@@ -16,6 +16,7 @@ enum { MIN_PULSE_MS = 10, MAX_PULSE_MS = 30000 };
 struct supply {
     struct node *node;
     struct file_query query;
+    enum peer_agreement agreement;
     struct job job;
     const struct record *record;
     struct peer_request *request; /* for a description */
@@ -42,8 +43,12 @@ static struct supply *read_query(struct node *node, struct peer_request *request
 
     supply->node = node;
     wire_file_query(&wire, &supply->query);
-    if (peer_read_whole(request, &wire))
+    if (peer_read_whole(request, &wire)) {
+        supply->agreement =
+            peer_agreement_with_sender(node->settings.auth, &request->exchange,
+                                       node_subject(node, buffer_text(&supply->query.key)));
         return supply;
+    }
     file_query_free(&supply->query);
     free(supply);
     return NULL;
@@ -69,15 +74,19 @@ static void find(struct job *job)
     struct store_query name = {buffer_text(&supply->query.key), is_wanted_variant, &supply->query,
                                .may_block = true};
 
+    if (supply->agreement == PEER_DISAGREE)
+        return;
     if (node_find_stored(supply->node, &name, &supply->record) != STORE_FOUND)
         supply->record = forward_out_find(supply->node, name.key, !supply->request);
-    if (supply->record && !is_wanted_variant(supply->record->variant, &supply->query))
+    if (supply->record &&
+        (!is_wanted_variant(supply->record->variant, &supply->query) ||
+         !node_may_share(supply->agreement, blob_is_public(supply->record->blob))))
         record_release(&supply->record);
 }
 
 static enum lease_state lease_on(const struct supply *supply)
 {
-    return supply->query.may_wait
+    return supply->query.may_wait && supply->agreement != PEER_DISAGREE
                ? leases_state(supply->node, store_key_hash(buffer_text(&supply->query.key)))
                : LEASE_NONE;
 }
@@ -266,7 +275,7 @@ static void begin_stream(struct task *task)
         return;
     }
     supply->offset = query->start;
-    if (supply->record && parcel_edition(supply->record) == query->edition &&
+    if (supply->record && peer_edition(supply->record) == query->edition &&
         query->start < query->end &&
         (query->length == STORE_LENGTH_UNKNOWN ||
          query->length == blob_length(supply->record->blob))) {

@@ -5,7 +5,7 @@
 #include "store/blob.h"
 #include "store/checksum.h"
 
-uint64_t parcel_edition(const struct record *record)
+uint64_t peer_edition(const struct record *record)
 {
     return record->version ? checksum_block(record->version, strlen(record->version))
                            : checksum_block(record->meta, record->meta_bytes);
@@ -114,6 +114,6 @@ uint64_t description_edition(const struct description *description)
 {
     struct store_offer offer = description_offer(description);
 
-    return parcel_edition(&(struct record){
+    return peer_edition(&(struct record){
         .version = offer.version, .meta = offer.meta, .meta_bytes = offer.meta_bytes});
 }

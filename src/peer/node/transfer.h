@@ -20,7 +20,7 @@ enum {
 
 /* Tells one version of a file from another; never 0. Without a validator, only copies of one
  * download have the same. */
-uint64_t parcel_edition(const struct record *record);
+uint64_t peer_edition(const struct record *record);
 
 /* A request to DESCRIBE_PATH or to BLOCKS_PATH. */
 struct file_query {

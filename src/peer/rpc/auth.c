@@ -131,11 +131,11 @@ static bool digest_matches(const struct peer_auth *auth, const uint8_t *expected
     return memcmp(digest, expected, sizeof digest) == 0;
 }
 
-static struct seal seal_begin(struct peer_auth *auth, struct peer_ticket ticket, uint64_t number,
-                              const void *body, size_t bytes)
+static struct seal seal_begin(struct peer_auth *auth, uint64_t rules, struct peer_ticket ticket,
+                              uint64_t number, const void *body, size_t bytes)
 {
     struct seal seal = {.version = htobe64(PEER_PROTOCOL_VERSION),
-                        .rules = htobe64(auth->rules),
+                        .rules = htobe64(rules),
                         .issuer = htobe64(ticket.issuer),
                         .serial = htobe64(ticket.serial),
                         .number = htobe64(number)};
@@ -160,7 +160,6 @@ static enum peer_verdict seal_open(struct peer_auth *auth, const char *text, enu
                                    struct error *err)
 {
     uint8_t decoded[SEAL_BASE64_BYTES] = {0};
-    uint64_t rules = auth->rules;
 
     if (!text || strlen(text) != SEAL_BASE64_BYTES ||
         EVP_DecodeBlock(decoded, (const uint8_t *)text, SEAL_BASE64_BYTES) < 0) {
@@ -174,22 +173,73 @@ static enum peer_verdict seal_open(struct peer_auth *auth, const char *text, enu
                        "the message was altered");
         return PEER_FORGED;
     }
-    if (be64toh(seal->version) != PEER_PROTOCOL_VERSION)
-        error_set(err, "that node speaks peer protocol version %" PRIu64 " and this one version %d",
-                  be64toh(seal->version), PEER_PROTOCOL_VERSION);
-    else if (be64toh(seal->rules) != rules)
-        error_set(err,
-                  "that node has different rules (fingerprint %016" PRIx64 ", here %016" PRIx64
-                  "): give every node the same rule files",
-                  be64toh(seal->rules), rules);
-    else
+    if (be64toh(seal->version) == PEER_PROTOCOL_VERSION)
         return PEER_GENUINE;
+    error_set(err, "that node speaks peer protocol version %" PRIu64 " and this one version %d",
+              be64toh(seal->version), PEER_PROTOCOL_VERSION);
     return PEER_MISMATCH;
 }
 
+/* A subject travels in place of the fingerprint of all rules, and its low bits tell it from one. */
+enum { SUBJECT_MASK = 0xffffff, SUBJECT_MARK = 1 };
+
+uint64_t peer_subject(uint64_t key_fingerprint)
+{
+    return (key_fingerprint & ~(uint64_t)SUBJECT_MASK) | SUBJECT_MARK;
+}
+
+static enum peer_agreement compare_rules(const struct peer_auth *auth, uint64_t theirs,
+                                         uint64_t subject)
+{
+    if (theirs == auth->rules || theirs == subject)
+        return PEER_AGREE;
+    return subject == peer_subject(0) && (theirs & SUBJECT_MASK) != SUBJECT_MARK ? PEER_MAY_AGREE
+                                                                                 : PEER_DISAGREE;
+}
+
+static struct peer_link copy_link(struct peer_auth *auth, const struct peer_link *link)
+{
+    pthread_mutex_lock(&auth->lock);
+    struct peer_link copy = *link;
+    pthread_mutex_unlock(&auth->lock);
+    return copy;
+}
+
+enum peer_agreement peer_agreement_with_receiver(struct peer_auth *auth,
+                                                 const struct peer_link *link, uint64_t subject)
+{
+    struct peer_link now = copy_link(auth, link);
+
+    return now.takes_subjects || !now.rules ? PEER_AGREE : compare_rules(auth, now.rules, subject);
+}
+
+enum peer_agreement peer_agreement_with_sender(const struct peer_auth *auth,
+                                               const struct peer_exchange *exchange,
+                                               uint64_t subject)
+{
+    return compare_rules(auth, exchange->rules, subject);
+}
+
+bool peer_link_has_other_rules(struct peer_auth *auth, const struct peer_link *link)
+{
+    uint64_t theirs = copy_link(auth, link).rules;
+
+    return theirs && theirs != auth->rules;
+}
+
+/* The first release hears only those who state its own fingerprint. */
+static uint64_t rules_to_state(const struct peer_auth *auth, const struct peer_link *link,
+                               uint64_t subject)
+{
+    if (link->takes_subjects)
+        return subject ? subject : auth->rules;
+    bool may_comply = !subject || compare_rules(auth, link->rules, subject) != PEER_DISAGREE;
+    return link->rules && may_comply ? link->rules : auth->rules;
+}
+
 struct peer_signature peer_sign_request(struct peer_auth *auth, struct peer_link *link,
-                                        const char *path, const void *body, size_t bytes,
-                                        struct peer_exchange *exchange)
+                                        uint64_t subject, const char *path, const void *body,
+                                        size_t bytes, struct peer_exchange *exchange)
 {
     pthread_mutex_lock(&auth->lock);
     /* A random start keeps even requests without a ticket unique, and so their replies. */
@@ -197,9 +247,9 @@ struct peer_signature peer_sign_request(struct peer_auth *auth, struct peer_link
     struct peer_link now = *link;
     pthread_mutex_unlock(&auth->lock);
 
-    struct seal seal = seal_begin(auth, now.ticket, now.sequence, body, bytes);
+    *exchange = (struct peer_exchange){.rules = rules_to_state(auth, &now, subject)};
+    struct seal seal = seal_begin(auth, exchange->rules, now.ticket, now.sequence, body, bytes);
     struct peer_signature signature = seal_finish(auth, &seal, FOR_REQUEST, path, strlen(path));
-    *exchange = (struct peer_exchange){0};
     memcpy(exchange->mac, seal.mac, sizeof seal.mac);
     return signature;
 }
@@ -243,6 +293,10 @@ enum peer_verdict peer_check_request(struct peer_auth *auth, const char *signatu
     memcpy(exchange->body_digest, seal.body_digest, sizeof seal.body_digest);
     if (verdict != PEER_GENUINE)
         return verdict;
+    if (!(exchange->rules = be64toh(seal.rules))) {
+        error_set(err, "the message states no rules");
+        return PEER_OTHER_RULES;
+    }
 
     uint64_t serial = be64toh(seal.serial);
     pthread_mutex_lock(&auth->lock);
@@ -268,9 +322,32 @@ bool peer_check_body(const struct peer_auth *auth, const struct peer_exchange *e
 struct peer_signature peer_sign_reply(struct peer_auth *auth, const struct peer_exchange *exchange,
                                       unsigned status, const void *body, size_t bytes)
 {
-    struct seal seal = seal_begin(auth, exchange->offer, status, body, bytes);
+    /* Without a ticket, the first release does not look at the serial. */
+    struct peer_ticket ticket =
+        exchange->offer.issuer ? exchange->offer : (struct peer_ticket){.serial = auth->rules};
+    struct seal seal = seal_begin(auth, exchange->rules ? exchange->rules : auth->rules, ticket,
+                                  status, body, bytes);
 
     return seal_finish(auth, &seal, FOR_REPLY, exchange->mac, sizeof exchange->mac);
+}
+
+static enum peer_verdict learn_from_reply(struct peer_link *link, const struct seal *seal,
+                                          uint64_t rules_stated, struct error *err)
+{
+    if (be64toh(seal->rules) != rules_stated) {
+        link->rules = be64toh(seal->rules);
+        link->takes_subjects = false;
+        error_set(err, "that node has different rules");
+        return PEER_OTHER_RULES;
+    }
+    if (seal->issuer) {
+        link->ticket = (struct peer_ticket){be64toh(seal->issuer), be64toh(seal->serial)};
+        error_set(err, "it did not accept this node's ticket");
+        return PEER_NEEDS_TICKET;
+    }
+    link->takes_subjects = seal->serial != 0;
+    link->rules = seal->serial ? be64toh(seal->serial) : rules_stated;
+    return PEER_GENUINE;
 }
 
 enum peer_verdict peer_check_reply(struct peer_auth *auth, struct peer_link *link,
@@ -297,13 +374,10 @@ enum peer_verdict peer_check_reply(struct peer_auth *auth, struct peer_link *lin
         error_set(err, "its reply was altered");
         return PEER_FORGED;
     }
-    if (!seal.issuer)
-        return PEER_GENUINE;
     pthread_mutex_lock(&auth->lock);
-    link->ticket = (struct peer_ticket){be64toh(seal.issuer), be64toh(seal.serial)};
+    verdict = learn_from_reply(link, &seal, exchange->rules, err);
     pthread_mutex_unlock(&auth->lock);
-    error_set(err, "it did not accept this node's ticket");
-    return PEER_NEEDS_TICKET;
+    return verdict;
 }
 
 void peer_stream_key(const struct peer_auth *auth, const struct peer_exchange *exchange,

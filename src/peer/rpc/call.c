@@ -6,13 +6,14 @@
 #include <string.h>
 
 #include "base/alloc.h"
+#include "base/message.h"
 #include "base/table.h"
 #include "base/thread.h"
 #include "upstream/driver.h"
 
 enum {
     MAX_REPLY_BYTES = 2 << 20,
-    MAX_ATTEMPTS = 3, /* a first one may only fetch a ticket */
+    MAX_ATTEMPTS = 4, /* the first may only learn the receiver's rules, and fetch a ticket */
     MAX_HOST_CONNECTIONS = 32,
 };
 
@@ -66,9 +67,9 @@ struct peer_link *peer_link_to(struct peer_caller *caller, const char *host)
 static void prepare_post(struct request *request, CURL *easy)
 {
     const struct buffer *body = &request->call->body;
-    struct peer_signature signature =
-        peer_sign_request(request->caller->auth, peer_link_to(request->caller, request->call->host),
-                          request->call->path, body->data, body->length, &request->exchange);
+    struct peer_signature signature = peer_sign_request(
+        request->caller->auth, peer_link_to(request->caller, request->call->host),
+        request->call->subject, request->call->path, body->data, body->length, &request->exchange);
     char *field = xasprintf("%s: %s", PEER_SIGNATURE_FIELD, signature.text);
     char *url = xasprintf("http://%s%s", request->call->host, request->call->path);
     const char *lines[] = {field, "Accept:", "Expect:", "Content-Type:"};
@@ -160,11 +161,19 @@ static void judge_reply(struct request *request)
     curl_easy_getinfo(request->transfer.handle, CURLINFO_PRIMARY_IP, &remote);
     address_parse_host(remote ? remote : "", &call->remote);
 
+    struct peer_link *link = peer_link_to(caller, call->host);
+    bool had_other_rules = peer_link_has_other_rules(caller->auth, link);
     enum peer_verdict verdict =
-        peer_check_reply(caller->auth, peer_link_to(caller, call->host), &request->exchange,
+        peer_check_reply(caller->auth, link, &request->exchange,
                          *request->signature.text ? request->signature.text : NULL, status,
                          call->reply.data, call->reply.length, &call->err);
-    if (verdict == PEER_NEEDS_TICKET && request->attempts < MAX_ATTEMPTS) {
+    if (!had_other_rules && peer_link_has_other_rules(caller->auth, link))
+        message("peer %s has different rules; the files that they bear on are not shared with it",
+                call->host);
+    if (verdict == PEER_OTHER_RULES && call->subject) {
+        call->status = 404;
+    } else if ((verdict == PEER_NEEDS_TICKET || verdict == PEER_OTHER_RULES) &&
+               request->attempts < MAX_ATTEMPTS) {
         end_attempt(request);
         attempt(request);
         return;

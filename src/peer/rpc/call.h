@@ -12,6 +12,7 @@ struct peer_caller;
 struct peer_call {
     const char *host; /* HOST:PORT */
     const char *path;
+    uint64_t subject; /* if it is about a file; see auth.h */
     struct buffer body;
     int64_t timeout_ms;
     void (*done)(struct peer_call *call); /* on the caller's thread, which must not wait */

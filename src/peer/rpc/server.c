@@ -244,7 +244,7 @@ static void refuse(struct visit *visit, enum peer_verdict verdict, const char *r
         visit->status = MHD_HTTP_FORBIDDEN;
         visit->response = copy_response(reason, strlen(reason));
     } else {
-        reply_text(visit, verdict == PEER_MISMATCH ? MHD_HTTP_CONFLICT : MHD_HTTP_FORBIDDEN,
+        reply_text(visit, verdict == PEER_REPLAYED ? MHD_HTTP_FORBIDDEN : MHD_HTTP_CONFLICT,
                    reason);
     }
 }
