@@ -7,7 +7,8 @@ lfcd.service: etc/lfcd.service.in Makefile
 	$(AM_V_GEN)sed 's|@sbindir[@]|$(sbindir)|' $(srcdir)/etc/lfcd.service.in >$@
 
 exampledir = $(docdir)/examples
-dist_example_DATA = etc/lfcd.conf etc/lfcache.logrotate etc/redirect.nft etc/tproxy.nft \
+dist_example_DATA = etc/grafana-dashboard.json etc/prometheus-alerts.yml \
+	etc/lfcd.conf etc/lfcache.logrotate etc/redirect.nft etc/tproxy.nft \
 	etc/lfcd-tproxy.service
 EXTRA_DIST += etc/completion.bash etc/lfcache.sysusers etc/lfcd.service.in \
 	debian/changelog debian/control debian/copyright debian/lfcache.docs debian/lfcache.postrm \

@@ -11,6 +11,7 @@ const struct endpoint admin_endpoints[] = {
     {"GET", "/status", .answer = answer_status},
     {"GET", "/metrics", .answer = answer_metrics, .content_type = METRICS_TYPE},
     {"GET", "/transfers", .answer = answer_transfers},
+    {"GET", "/usage", .answer = answer_usage},
     {"GET", "/files", .answer = answer_files, .streams = true},
     {"GET", "/explain", .answer = answer_explain},
     {"GET", "/peers", .answer = answer_peers},

@@ -80,6 +80,14 @@ static bool write_variants(struct buffer *out, struct store *store, const struct
     return is_stored;
 }
 
+static void write_verdict(struct buffer *out, struct verdict verdict)
+{
+    if (verdict.status)
+        json_add_number(out, "status", verdict.status);
+    json_add_text(out, "reason", verdict.is_error ? "error" : refusal_name(verdict.refusal));
+    refusal_write(verdict, out);
+}
+
 static void write_group(struct buffer *out, struct server *server, const char *key)
 {
     struct follower followers[GROUP_MAX_SIZE - 1];
@@ -113,12 +121,8 @@ int answer_explain(struct inquiry *inquiry, struct error *err)
 
     bool is_stored = write_variants(out, store, &subject);
     json_add_bool(out, "stored", is_stored);
-    if (!is_stored) {
-        enum refusal refusal = history_refusal(inquiry->server->history, subject.key);
-
-        json_add_text(out, "reason", refusal_name(refusal));
-        refusal_write(refusal, 0, out);
-    }
+    if (!is_stored)
+        write_verdict(out, history_verdict(inquiry->server->history, subject.key));
     write_group(out, inquiry->server, subject.key);
     inquiry_end_line(inquiry);
     subject_free(&subject);

@@ -5,6 +5,7 @@
 
 #include "base/clock.h"
 #include "base/json.h"
+#include "stats/traffic.h"
 #include "store/store.h"
 
 static void add_node_figures(struct figures *figures, struct node *node)
@@ -21,13 +22,14 @@ static void add_node_figures(struct figures *figures, struct node *node)
 
 void figures_take(struct figures *figures, struct server *server)
 {
-    struct counters sum = {0};
+    const _Atomic uint64_t *counts = figures->counters.values;
     struct store_stats store = store_stats(server->store);
 
-    server_count(server, &sum);
+    *figures = (struct figures){.policy = store.policy};
+    server_count(server, &figures->counters);
 
     const struct figure items[] = {
-#define X(constant, name, help) {name, help, false, sum.values[constant]},
+#define X(constant, name, help) {name, help, false, counts[constant]},
         COUNTERS(X)
 #undef X
             {"evictions", "Files removed to make room.", false, store.evictions},
@@ -41,6 +43,8 @@ void figures_take(struct figures *figures, struct server *server)
         {"disk_errors", "Failed operations on a cache disk.", false, store.disk_errors},
         {"index_commits", "Times that the index was brought up to date on disk.", false,
          store.index_commits},
+        {"bytes_saved", "Bytes delivered less bytes fetched from origins.", true,
+         bytes_saved(counts[COUNTER_BYTES_SERVED], counts[COUNTER_BYTES_FROM_ORIGIN])},
         {"pins", "Pinned keys.", true, store.pins},
         {"objects", "Files in the cache, whole or in part.", true, store.objects},
         {"bytes_stored", "Bytes in the cache.", true, store.bytes_stored},
@@ -49,12 +53,10 @@ void figures_take(struct figures *figures, struct server *server)
     };
     _Static_assert(ARRAY_LENGTH(items) + NODE_FIGURE_COUNT <= MAX_FIGURES, "raise MAX_FIGURES");
 
-    *figures = (struct figures){.policy = store.policy, .count = ARRAY_LENGTH(items)};
+    figures->count = ARRAY_LENGTH(items);
     memcpy(figures->items, items, sizeof items);
     if (server->node)
         add_node_figures(figures, server->node);
-    for (size_t i = 0; i < REFUSAL_COUNT; i++)
-        figures->refusals[i] = sum.refusals[i];
 }
 
 void figures_write_status(const struct figures *figures, const struct server *server,
@@ -67,7 +69,7 @@ void figures_write_status(const struct figures *figures, const struct server *se
         json_add_number(out, figures->items[i].name, figures->items[i].value);
     json_open(out, "not_stored", '{');
     for (enum refusal reason = REFUSAL_NONE + 1; reason < REFUSAL_COUNT; reason++)
-        json_add_number(out, refusal_name(reason), figures->refusals[reason]);
+        json_add_number(out, refusal_name(reason), figures->counters.refusals[reason]);
     json_close(out, '}');
 }
 
@@ -77,17 +79,62 @@ static void describe_metric(struct buffer *out, const char *name, bool is_gauge,
                   is_gauge ? "gauge" : "counter");
 }
 
+struct metric_name {
+    char text[96];
+};
+
 /* Prometheus wants the unit last, and then "_total" on a counter. */
-static void write_metric(struct buffer *out, const struct figure *figure)
+static struct metric_name metric_name_of(const char *prefix, const struct figure *figure)
 {
     bool unit_leads = strncmp(figure->name, "bytes_", strlen("bytes_")) == 0;
     bool is_bytes = unit_leads || strstr(figure->name, "_size");
-    char name[96];
+    struct metric_name name;
 
-    snprintf(name, sizeof name, "%s%s%s", figure->name + (unit_leads ? strlen("bytes_") : 0),
-             is_bytes ? "_bytes" : "", figure->is_gauge ? "" : "_total");
-    describe_metric(out, name, figure->is_gauge, figure->help);
-    buffer_printf(out, "lfcache_%s %" PRIu64 "\n", name, figure->value);
+    snprintf(name.text, sizeof name.text, "%s%s%s%s", prefix,
+             figure->name + (unit_leads ? strlen("bytes_") : 0), is_bytes ? "_bytes" : "",
+             figure->is_gauge ? "" : "_total");
+    return name;
+}
+
+static void write_metric(struct buffer *out, const struct figure *figure)
+{
+    struct metric_name name = metric_name_of("", figure);
+
+    describe_metric(out, name.text, figure->is_gauge, figure->help);
+    buffer_printf(out, "lfcache_%s %" PRIu64 "\n", name.text, figure->value);
+}
+
+static void add_label_value(struct buffer *out, const char *text)
+{
+    for (; *text; text++) {
+        if (*text == '"' || *text == '\\')
+            buffer_add_char(out, '\\');
+        buffer_add_char(out, *text >= ' ' && *text <= '~' ? *text : '_');
+    }
+}
+
+/* These have names of their own, or a sum over the total's name would count everything twice. */
+static void write_service_metrics(struct buffer *out, const struct figures *figures)
+{
+    static const enum counter counters[] = {
+        COUNTER_REQUESTS,          COUNTER_HITS,
+        COUNTER_TUNNELS,           COUNTER_ERRORS,
+        COUNTER_BYTES_SERVED,      COUNTER_BYTES_FROM_CACHE,
+        COUNTER_BYTES_FROM_ORIGIN, COUNTER_BYTES_TUNNELLED,
+    };
+
+    for (size_t i = 0; i < ARRAY_LENGTH(counters); i++) {
+        const struct figure *total = &figures->items[counters[i]];
+        struct metric_name name = metric_name_of("service_", total);
+
+        describe_metric(out, name.text, false, total->help);
+        for (unsigned service = 0; service < service_count(); service++) {
+            buffer_printf(out, "lfcache_%s{service=\"", name.text);
+            add_label_value(out, service_label(service));
+            buffer_printf(out, "\"} %" PRIu64 "\n",
+                          figures->counters.services[service][counters[i]]);
+        }
+    }
 }
 
 void figures_write_metrics(const struct figures *figures, const struct server *server,
@@ -100,8 +147,9 @@ void figures_write_metrics(const struct figures *figures, const struct server *s
     buffer_printf(out, "lfcache_start_time_seconds %" PRIu64 "\n", (uint64_t)server->started_at);
     for (size_t i = 0; i < figures->count; i++)
         write_metric(out, &figures->items[i]);
+    write_service_metrics(out, figures);
     describe_metric(out, "not_stored_total", false, "Responses that were not stored, by reason.");
     for (enum refusal reason = REFUSAL_NONE + 1; reason < REFUSAL_COUNT; reason++)
         buffer_printf(out, "lfcache_not_stored_total{reason=\"%s\"} %" PRIu64 "\n",
-                      refusal_name(reason), figures->refusals[reason]);
+                      refusal_name(reason), figures->counters.refusals[reason]);
 }

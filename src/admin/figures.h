@@ -17,7 +17,7 @@ struct figures {
     const char *policy;
     struct figure items[MAX_FIGURES]; /* the first are in the order of enum counter */
     size_t count;
-    uint64_t refusals[REFUSAL_COUNT];
+    struct counters counters;
 };
 
 void figures_take(struct figures *figures, struct server *server);

@@ -18,22 +18,37 @@ struct recorder {
     bool has_complained;
 };
 
-static void note_request(const struct transaction *transaction)
+static struct traffic traffic_of(const struct transaction *transaction)
 {
     const struct outcome *outcome = &transaction->outcome;
 
-    if (!transaction->key || outcome->is_tunnel)
-        return;
-    history_note(transaction->worker->server->history,
-                 &(struct ended_request){
-                     .url = transaction->request.url.text,
-                     .key = transaction->key,
-                     .rule = transaction->rule ? transaction->rule->name : NULL,
-                     .masks_query = !transaction->config->log_queries,
-                     .refusal = outcome->refusal,
-                     .bytes = transaction->outcome.bytes,
-                     .bytes_saved = outcome->from_cache + outcome->from_peers,
-                 });
+    if (!transaction->client)
+        return (struct traffic){.bytes_fetched = outcome->from_origin};
+    if (outcome->is_tunnel)
+        return (struct traffic){.requests = 1,
+                                .bytes_tunnelled = outcome->bytes + outcome->bytes_up};
+    return (struct traffic){
+        .requests = 1,
+        .hits = outcome_is_hit(outcome),
+        .bytes = outcome->bytes,
+        .bytes_fetched = outcome->from_origin,
+    };
+}
+
+static void note_request(const struct transaction *transaction)
+{
+    const struct outcome *outcome = &transaction->outcome;
+    const struct worker *worker = transaction->worker;
+    const struct ended_request request = {
+        .client = transaction->client ? &transaction->from : NULL,
+        .url = transaction->request.url.text,
+        .key = outcome->is_tunnel ? NULL : transaction->key,
+        .masks_query = !transaction->config->log_queries,
+        .verdict = {outcome->refusal, outcome->status, outcome->error != NULL},
+        .traffic = traffic_of(transaction),
+    };
+
+    history_note(worker->server->history, worker->index, &request);
 }
 
 static void save(struct recorder *recorder)
@@ -73,7 +88,7 @@ struct recorder *recorder_start(struct server *server)
     recorder->server = server;
     recorder->path = xasprintf("%s/history.json", *(char **)config->cache_dirs.items);
     config_release(&config);
-    server->history = history_create();
+    server->history = history_create(server->worker_count);
     server->note_request = note_request;
     if (history_load(server->history, recorder->path, &err) < 0) {
         message("%s; the status page counts from zero", err.text);

@@ -41,11 +41,11 @@ static const struct reason reasons[REFUSAL_COUNT] = {
     [REFUSAL_NOT_ADMITTED] = {"the policy preferred other files, or no disk had room",
                               "Pin the files that must stay, or raise cache-size and check the "
                               "disks' free space."},
-    [REFUSAL_RULE] = {"a rule says content = never",
+    [REFUSAL_RULE] = {"a rule says content = never, or expected a package and got a web page",
                       "If that is not meant, override the rule that \"lfcctl explain\" names."},
     [REFUSAL_BYPASS] = {"the request was sent past the cache",
-                        "If that is common, check that lfcd and its clients get the same addresses "
-                        "from DNS."},
+                        "Unless the client is under bypass, check that it and lfcd get the same "
+                        "addresses from DNS."},
 };
 
 const char *refusal_explanation(enum refusal refusal)
@@ -64,14 +64,21 @@ static const char *remedy_for_status(unsigned status)
     return "Try again when the origin has recovered.";
 }
 
-void refusal_write(enum refusal refusal, unsigned status, struct buffer *out)
+void refusal_write(struct verdict verdict, struct buffer *out)
 {
-    const struct reason *reason = &reasons[refusal];
-    bool names_status = refusal == REFUSAL_STATUS && status >= 300;
-    char *sentence = names_status ? xasprintf("The origin answered %u.", status)
-                                  : xasprintf("%c%s.", toupper(*reason->cause), reason->cause + 1);
+    const char *cause = reasons[verdict.refusal].cause, *remedy = reasons[verdict.refusal].remedy;
+    char *sentence;
 
+    if (verdict.is_error) {
+        sentence = xasprintf("The latest request failed, with status %u.", verdict.status);
+        remedy = "Run \"lfcctl prefetch\" on it, or read the access log, for the cause.";
+    } else if (verdict.refusal == REFUSAL_STATUS && verdict.status >= 300) {
+        sentence = xasprintf("The origin answered %u.", verdict.status);
+        remedy = remedy_for_status(verdict.status);
+    } else {
+        sentence = xasprintf("%c%s.", toupper(*cause), cause + 1);
+    }
     json_add_text(out, "explanation", sentence);
-    json_add_text(out, "remedy", names_status ? remedy_for_status(status) : reason->remedy);
+    json_add_text(out, "remedy", remedy);
     free(sentence);
 }

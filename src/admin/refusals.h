@@ -2,11 +2,11 @@
 #pragma once
 
 #include "base/buffer.h"
-#include "http/freshness.h"
+#include "stats/verdicts.h"
 
 /* A clause for operators, such as "the file is smaller than min-size". */
 const char *refusal_explanation(enum refusal refusal);
 
-/* Adds two sentences, "explanation" and "remedy", to an open object. `status` is that of the
- * response, or 0 if the sentences are to speak of any. */
-void refusal_write(enum refusal refusal, unsigned status, struct buffer *out);
+/* Adds two sentences, "explanation" and "remedy", to an open object. The verdict's status may be 0
+ * if they are to speak of any. */
+void refusal_write(struct verdict verdict, struct buffer *out);

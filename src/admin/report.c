@@ -1,4 +1,6 @@
 /* Answers about what lfcd has done and is doing. */
+#include <errno.h>
+
 #include "admin/answers.h"
 #include "admin/figures.h"
 #include "admin/recorder.h"
@@ -43,6 +45,22 @@ int answer_transfers(struct inquiry *inquiry, struct error *err UNUSED)
     return 0;
 }
 
+int answer_usage(struct inquiry *inquiry, struct error *err)
+{
+    static const char *const names[USAGE_KINDS] = {
+        [USAGE_BY_SERVICE] = "service", [USAGE_BY_CLIENT] = "client", [USAGE_BY_SUBNET] = "subnet"};
+    const char *by = inquiry_argument(inquiry, "by");
+    int kind = by ? option_choose(by, names, USAGE_KINDS, err) : USAGE_BY_SERVICE;
+
+    if (kind < 0) {
+        err->code = EINVAL;
+        return -1;
+    }
+    recorder_update(inquiry->server);
+    history_write_usage(inquiry->server->history, (enum usage_kind)kind, &inquiry->out);
+    return 0;
+}
+
 static void write_fastest_transfers(struct server *server, enum masking masking, struct buffer *out)
 {
     struct transfers transfers = transfers_take(server);
@@ -63,7 +81,7 @@ static void write_explanations(struct buffer *out)
     json_open(out, "explanations", '{');
     for (enum refusal refusal = REFUSAL_NONE + 1; refusal < REFUSAL_COUNT; refusal++) {
         json_open(out, refusal_name(refusal), '{');
-        refusal_write(refusal, 0, out);
+        refusal_write((struct verdict){.refusal = refusal}, out);
         json_close(out, '}');
     }
     json_close(out, '}');

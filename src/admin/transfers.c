@@ -1,17 +1,39 @@
 #include "admin/transfers.h"
 
+#include <poll.h>
+
 #include "base/alloc.h"
 #include "base/clock.h"
 #include "base/json.h"
+#include "proxy/client.h"
 #include "proxy/report.h"
 #include "proxy/worker.h"
 
-static const double SHORTEST_SECONDS = 0.1; /* over which a rate is taken */
+/* What the kernel still holds does not count: for a slow client it is megabytes, in rare bursts. */
+static uint64_t bytes_received(const struct transaction *transaction)
+{
+    uint64_t sent = transaction->outcome.bytes;
+    int unsent =
+        transaction->client ? connection_unsent_bytes(&transaction->client->connection) : 0;
+
+    return sent - MIN((uint64_t)MAX(unsent, 0), sent);
+}
+
+/* Returns whether the rate is known. */
+static bool measure(struct transaction *transaction, struct transfer *transfer)
+{
+    int64_t now_ms = clock_monotonic_ms(), age_ms = (int64_t)(transfer->seconds * 1000);
+
+    if (!transaction->meter.newer.time_ms)
+        meter_read(&transaction->meter, now_ms - age_ms, 0, &transfer->bytes_per_second);
+    return meter_read(&transaction->meter, now_ms, bytes_received(transaction),
+                      &transfer->bytes_per_second) ||
+           age_ms <= METER_SHORTEST_MS;
+}
 
 static struct transfer transfer_of(const struct transaction *transaction, double now)
 {
     const struct outcome *outcome = &transaction->outcome;
-    double seconds = MAX(now - transaction->started_at, 0);
     struct buffer url = {0};
 
     report_add_url(&url, transaction);
@@ -22,8 +44,7 @@ static struct transfer transfer_of(const struct transaction *transaction, double
         .is_internal = !transaction->client,
         .bytes = outcome->bytes,
         .size = outcome->status && !transaction->request.is_head ? outcome->length : LENGTH_UNKNOWN,
-        .seconds = seconds,
-        .bytes_per_second = (double)outcome->bytes / MAX(seconds, SHORTEST_SECONDS),
+        .seconds = MAX(now - transaction->started_at, 0),
     };
 }
 
@@ -37,7 +58,10 @@ static void collect(struct worker *worker, void *context)
             continue;
         transfers->items = xgrow(transfers->items, &transfers->capacity, transfers->count + 1,
                                  sizeof *transfers->items);
-        transfers->items[transfers->count++] = transfer_of(transaction, now);
+
+        struct transfer *transfer = &transfers->items[transfers->count++];
+        *transfer = transfer_of(transaction, now);
+        transfers->lacks_rates |= !measure(transaction, transfer);
     }
 }
 
@@ -53,6 +77,12 @@ struct transfers transfers_take(struct server *server)
     struct transfers transfers = {0};
 
     server_visit_workers(server, collect, &transfers);
+    if (transfers.lacks_rates) {
+        transfers_free(&transfers);
+        transfers = (struct transfers){0};
+        poll(NULL, 0, METER_SHORTEST_MS);
+        server_visit_workers(server, collect, &transfers);
+    }
     if (transfers.count)
         qsort(transfers.items, transfers.count, sizeof *transfers.items, fastest_first);
     return transfers;

@@ -16,9 +16,10 @@ struct transfer {
 struct transfers {
     struct transfer *items;
     size_t count, capacity;
+    bool lacks_rates;
 };
 
-/* Waits for each worker in turn. */
+/* Waits for each worker in turn. If nobody has looked lately, it takes a moment to measure. */
 struct transfers transfers_take(struct server *server);
 void transfers_free(struct transfers *transfers);
 

@@ -152,8 +152,8 @@ static bool is_allowed(const struct config *config, struct MHD_Connection *conne
         MHD_get_connection_info(connection, MHD_CONNECTION_INFO_CLIENT_ADDRESS);
     struct address client = address_from_sockaddr(info->client_addr);
 
-    return networks_contain(config->status_allow.count ? &config->status_allow : &config->allow,
-                            &client);
+    return config->status_allow.count ? networks_contain(&config->status_allow, &client)
+                                      : config_serves(config, &client);
 }
 
 /* Sets `visit->endpoint` and returns 200, or else says why there is none. */

@@ -66,6 +66,12 @@ const char *outcome_result(const struct outcome *outcome)
     return "hit";
 }
 
+bool outcome_is_hit(const struct outcome *outcome)
+{
+    return outcome->is_from_store && !outcome->from_origin && !outcome->error &&
+           (!outcome->origin_status || outcome->origin_status == 304 || outcome->is_stale);
+}
+
 void outcome_free(struct outcome *outcome)
 {
     free(outcome->error);

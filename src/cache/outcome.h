@@ -35,4 +35,7 @@ void outcome_write_cache_status(const struct outcome *outcome, struct buffer *ou
 /* One word, as in lfcache-log(5). */
 const char *outcome_result(const struct outcome *outcome);
 
+/* Whether it was answered with no body from an origin. */
+bool outcome_is_hit(const struct outcome *outcome);
+
 void outcome_free(struct outcome *outcome);

@@ -19,8 +19,8 @@ static uint64_t min_file_bytes(const struct transaction *transaction)
     return ruled_min_file_bytes(transaction->rule, transaction->config->min_file_bytes);
 }
 
-enum refusal publish_refusal(const struct transaction *transaction, const struct fetch *fetch,
-                             const struct content *content)
+static enum refusal find_refusal(const struct transaction *transaction, const struct fetch *fetch,
+                                 const struct content *content)
 {
     const struct response *response = &fetch->response;
     enum refusal refusal = ruled_refusal(transaction->rule, response);
@@ -49,6 +49,15 @@ enum refusal publish_refusal(const struct transaction *transaction, const struct
     if (is_part && ruled_has_version(transaction->rule, &response->fields, NULL))
         return REFUSAL_NO_VALIDATOR;
     return REFUSAL_NONE;
+}
+
+/* For an error or a redirect, whatever else it lacks is beside the point. */
+enum refusal publish_refusal(const struct transaction *transaction, const struct fetch *fetch,
+                             const struct content *content)
+{
+    enum refusal refusal = find_refusal(transaction, fetch, content);
+
+    return refusal && fetch->response.status >= 300 ? REFUSAL_STATUS : refusal;
 }
 
 static bool is_public(const struct request *request)

@@ -7,6 +7,7 @@
 #include "config/config.h"
 #include "http/digest.h"
 #include "http/request.h"
+#include "stats/meter.h"
 #include "upstream/fallbacks.h"
 #include "upstream/upstream.h"
 
@@ -46,6 +47,7 @@ struct transaction {
     bool is_mirrored;    /* lfcd follows redirects, and a login in the URL is the operator's */
     bool bypasses_cache; /* it is only relayed */
     struct url asked;    /* the client's URL, if request.url has taken its place; or no text */
+    const char *service; /* the name of its mirror or registry, or NULL */
     struct fallbacks fallbacks;
     void *module_state;
 
@@ -68,6 +70,7 @@ struct transaction {
         struct buffer body;
     } answer;
     struct outcome outcome;
+    struct meter meter; /* of what its client has received, for those who watch */
 };
 
 static inline struct loop *transaction_loop(const struct transaction *transaction)
@@ -88,6 +91,14 @@ static inline void transaction_wake_in(struct transaction *transaction, int64_t 
 static inline void transaction_count(const struct transaction *transaction, enum counter counter)
 {
     counters_add(transaction->upstream->counters, counter, 1);
+}
+
+/* The label that its traffic is counted under, or NULL. */
+static inline const char *transaction_service(const struct transaction *transaction)
+{
+    return transaction->service ? transaction->service
+                                : rules_label(transaction->config->rules, transaction->rule,
+                                              &transaction->request.url);
 }
 
 /* Whether its download is held to `background-rate` while no client reads it. */

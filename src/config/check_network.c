@@ -186,11 +186,22 @@ static void check_allow(const struct config *config, struct findings *findings)
                           network_format(&allowed[i]).text);
 }
 
+static void check_source_addresses(const struct config *config, struct findings *findings)
+{
+    const struct address *sources = config->source_addresses.items;
+
+    for (size_t i = 0; i < config->source_addresses.count; i++)
+        if (try_binding(&sources[i]))
+            findings_error(findings, "source-address %s: this host has no such address",
+                           address_format_host(&sources[i]).text);
+}
+
 void config_check_network(const struct config *config, struct findings *findings)
 {
     struct listenings all = listenings_of(config);
 
     check_listeners(config, &all, findings);
+    check_source_addresses(config, findings);
     check_allow(config, findings);
     check_own_networks(config, &all, findings);
     free(all.items);

@@ -165,3 +165,8 @@ bool networks_contain(const struct option_list *networks, const struct address *
             return true;
     return false;
 }
+
+bool config_serves(const struct config *config, const struct address *client)
+{
+    return networks_contain(&config->allow, client) && !networks_contain(&config->deny, client);
+}

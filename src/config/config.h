@@ -46,9 +46,14 @@ struct config {
     double group_probability;
 
     struct option_list allow, allow_destination; /* of struct network */
+    struct option_list deny, bypass;             /* likewise */
     struct option_list connect_ports;            /* of uint16_t */
     struct option_list hosts;                    /* of struct host_entry */
     struct url parent;                           /* its text is NULL if there is none */
+
+    uint64_t uplink_bytes_per_second;    /* or 0 */
+    struct option_list source_addresses; /* of struct address */
+    unsigned dscp;
 
     struct option_list rule_files; /* of char * */
     char *cache_domains;
@@ -86,3 +91,6 @@ void config_release(struct config **config);
 
 /* Whether any in a list of struct network contains the address. */
 bool networks_contain(const struct option_list *networks, const struct address *address);
+
+/* Whether `allow` covers the client, and `deny` does not. */
+bool config_serves(const struct config *config, const struct address *client);

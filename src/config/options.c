@@ -78,6 +78,35 @@ static int parse_rate(const char *text, void *value, struct error *err)
     return *(uint64_t *)value >= KiB(64) ? 0 : error_set(err, "a rate must be at least 64K");
 }
 
+static int parse_rate_or_none(const char *text, void *value, struct error *err)
+{
+    if (strcasestr(text, "bit") || strcasestr(text, "bps"))
+        return error_set(err, "a rate is in bytes a second: 100 Mbit/s is about 12M");
+    return strcmp(text, "0") == 0 ? 0 : parse_rate(text, value, err);
+}
+
+/* The names are those of RFC 2474, 2597, 3246 and 8622. */
+static int parse_dscp(const char *text, void *value, struct error *err)
+{
+    static const char *const names[64] = {
+        [0] = "cs0",   [1] = "le",    [8] = "cs1",   [10] = "af11", [12] = "af12", [14] = "af13",
+        [16] = "cs2",  [18] = "af21", [20] = "af22", [22] = "af23", [24] = "cs3",  [26] = "af31",
+        [28] = "af32", [30] = "af33", [32] = "cs4",  [34] = "af41", [36] = "af42", [38] = "af43",
+        [40] = "cs5",  [46] = "ef",   [48] = "cs6",  [56] = "cs7"};
+    char *end;
+    unsigned long number = strtoul(text, &end, strncasecmp(text, "0x", 2) == 0 ? 16 : 10);
+
+    for (unsigned code = 0; code < ARRAY_LENGTH(names); code++) {
+        if ((*text && !*end && number == code) ||
+            (names[code] && strcasecmp(text, names[code]) == 0)) {
+            *(unsigned *)value = code;
+            return 0;
+        }
+    }
+    return error_set(
+        err, "\"%.80s\" is not a number from 0 to 63, or a name such as le, cs1 or af11", text);
+}
+
 static int parse_timeout(const char *text, void *value, struct error *err)
 {
     if (duration_parse(text, value, err) < 0)
@@ -188,6 +217,8 @@ static const struct option_type hour_type = {sizeof(unsigned), parse_hour, NULL}
 static const struct option_type group_size_type = {sizeof(uint64_t), parse_group_size, NULL};
 static const struct option_type probability_type = {sizeof(double), parse_probability, NULL};
 static const struct option_type rate_type = {sizeof(uint64_t), parse_rate, NULL};
+static const struct option_type uplink_type = {sizeof(uint64_t), parse_rate_or_none, NULL};
+static const struct option_type dscp_type = {sizeof(unsigned), parse_dscp, NULL};
 static const struct option_type timeout_type = {sizeof(int64_t), parse_timeout, NULL};
 static const struct option_type reserve_type = {sizeof(uint64_t), parse_reserve, NULL};
 static const struct option_type policy_type = {sizeof(char *), parse_policy, release_text};
@@ -259,6 +290,10 @@ static const struct option_spec specs[] = {
     {KEY("allow", "NETWORK", network_type, allow), .repeats = true, .splits = true,
      .initial = "127.0.0.0/8 ::1 10.0.0.0/8 172.16.0.0/12 192.168.0.0/16 fc00::/7",
      .help = "Clients that are served."},
+    {KEY("deny", "NETWORK", network_type, deny), .repeats = true, .splits = true,
+     .help = "Clients that are refused although allow covers them."},
+    {KEY("bypass", "NETWORK", network_type, bypass), .repeats = true, .splits = true,
+     .help = "Clients whose requests are relayed and never cached."},
     {KEY("allow-destination", "NETWORK", network_type, allow_destination), .repeats = true,
      .splits = true, .help = "Origins that may be reached although the guard would refuse them."},
     {KEY("connect-port", "PORT", port_type, connect_ports), .repeats = true, .splits = true,
@@ -266,6 +301,12 @@ static const struct option_spec specs[] = {
     {KEY("host", "NAME=ADDR", host_type, hosts), .repeats = true,
      .help = "Use this address for a name; repeat it for several."},
     {KEY("parent", "URL", parent_type, parent), .help = "Fetch everything through this proxy."},
+    {KEY("uplink-rate", "SIZE", uplink_type, uplink_bytes_per_second), .initial = "0",
+     .help = "The most bytes a second from origins, shared fairly among clients; 0 for no limit."},
+    {KEY("source-address", "ADDR", bare_address_type, source_addresses), .repeats = true,
+     .splits = true, .help = "The address from which origins are reached."},
+    {KEY("dscp", "CODE", dscp_type, dscp), .initial = "0",
+     .help = "The marking of packets to origins: 0 to 63, or a name such as le or af11."},
 
     {KEY("rules", "FILE", option_text, rule_files), .repeats = true,
      .help = "A file of lfcd.rules(5), read before the shipped rules."},

@@ -12,6 +12,7 @@ struct invocation {
     bool json;
     char *prefix, *rule; /* purge */
     bool local;          /* purge */
+    char *by;            /* usage */
     bool once;           /* top */
     uint64_t jobs;       /* prefetch */
 
@@ -21,7 +22,7 @@ struct invocation {
 
 typedef int command(const struct invocation *invocation, struct error *err);
 
-command status_command, top_command, list_command, pins_command, explain_command,
+command status_command, top_command, usage_command, list_command, pins_command, explain_command,
     suggest_rules_command;
 command purge_command, pin_command, unpin_command, verify_command, policy_command, resize_command,
     reload_command;

@@ -19,7 +19,8 @@ static void add_byte_share(json_t *status, const char *member, const char *whole
 {
     uint64_t part = count_of(status, member), whole = count_of(status, whole_member);
 
-    add_share(status, member, size_format(part).text, part, whole, size_format(whole).text);
+    if (json_object_get(status, member))
+        add_share(status, member, size_format(part).text, part, whole, size_format(whole).text);
 }
 
 static void add_reasons(json_t *status)
@@ -50,6 +51,7 @@ static void print_status(const json_t *answer)
         {"requests", "Requests", FIELD_COUNT},
         {"hits", "Hits", FIELD_TEXT},
         {"errors", "Errors", FIELD_COUNT},
+        {"bytes_saved", "Saved", FIELD_TEXT},
         {"bytes_from_cache", "From the cache", FIELD_TEXT},
         {"bytes_from_peers", "From peers", FIELD_BYTES},
         {"bytes_from_origin", "From origins", FIELD_BYTES},
@@ -64,10 +66,13 @@ static void print_status(const json_t *answer)
         {0},
     };
     json_t *status = json_deep_copy(answer);
-    uint64_t hits = count_of(status, "hits");
+    uint64_t hits = count_of(status, "hits"), requests = count_of(status, "requests"),
+             tunnels = count_of(status, "tunnels");
     char *hits_text = xasprintf("%ju", (uintmax_t)hits);
 
-    add_share(status, "hits", hits_text, hits, count_of(status, "requests"), "requests");
+    add_share(status, "hits", hits_text, hits, requests - MIN(tunnels, requests),
+              tunnels ? "requests, tunnels aside" : "requests");
+    add_byte_share(status, "bytes_saved", "bytes_served");
     add_byte_share(status, "bytes_stored", "cache_size");
     add_byte_share(status, "bytes_from_cache", "bytes_served");
     add_reasons(status);
@@ -101,6 +106,19 @@ int list_command(const struct invocation *invocation, struct error *err)
 
     return show_rows(invocation, call, columns,
                      call.value ? "no stored file has that prefix" : "the cache is empty", err);
+}
+
+int usage_command(const struct invocation *invocation, struct error *err)
+{
+    static const struct field columns[] = {
+        {"requests", "REQUESTS", FIELD_COUNT}, {"hits", "HITS", FIELD_COUNT},
+        {"bytes", "DELIVERED", FIELD_BYTES},   {"bytes_from_origin", "FETCHED", FIELD_BYTES},
+        {"bytes_saved", "SAVED", FIELD_BYTES}, {"bytes_tunnelled", "TUNNELLED", FIELD_BYTES},
+        {"name", "NAME", FIELD_TEXT},          {0},
+    };
+    struct call call = {.method = "GET", .path = "/usage", .name = "by", .value = invocation->by};
+
+    return show_rows(invocation, call, columns, "nothing has been served since lfcd started", err);
 }
 
 int pins_command(const struct invocation *invocation, struct error *err)

@@ -18,6 +18,7 @@ static const struct verb {
     {"status", "", 0, 0, status_command, "Show what the cache holds and has saved."},
     {"doctor", "", 0, 0, doctor_command, "Check the running system, and say what to fix."},
     {"top", "", 0, 0, top_command, "Watch the running transfers."},
+    {"usage", "", 0, 0, usage_command, "Show who has used what; see also --by."},
     {"list", "[PREFIX]", 0, 1, list_command, "List the stored files."},
     {"explain", "URL", 1, 1, explain_command, "Say how a URL is cached, or why it is not."},
     {"purge", "URL...", 0, MANY, purge_command, "Remove files; see also --prefix and --rule."},
@@ -49,6 +50,7 @@ static const struct option_spec flags[] = {
      .help = "purge: every file whose URL begins so."},
     {FLAG("rule", "NAME", option_text, rule), .help = "purge: every file under this rule."},
     {FLAG("local", NULL, option_switch, local), .help = "purge: only on this node of a cluster."},
+    {FLAG("by", "WHAT", option_text, by), .help = "usage: service (unless set), client or subnet."},
     {FLAG("once", NULL, option_switch, once), .help = "top: print one table and exit."},
     {FLAG("jobs", "N", option_number, jobs), .initial = "4",
      .help = "prefetch: how many files to fetch at a time."},
@@ -89,6 +91,8 @@ static int check_call(const struct verb *verb, const struct invocation *invocati
                          *verb->operands ? verb->operands : "no operand");
     if (verb->run != purge_command && (invocation->prefix || invocation->rule || invocation->local))
         return error_set(err, "--local, --prefix and --rule are only for purge");
+    if (verb->run != usage_command && invocation->by)
+        return error_set(err, "--by is only for usage");
     if (verb->run == purge_command && selections != 1)
         return error_set(err, "purge takes URL..., --prefix PREFIX or --rule NAME");
     return 0;

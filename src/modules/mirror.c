@@ -36,6 +36,7 @@ static enum hook_result route_by_name(struct transaction *transaction)
     /* A steered host's own paths come first. */
     if (!route || (!transaction->is_for_lfcd && rules_match(config->rules, &request->url, NULL)))
         return HOOK_PASS;
+    transaction->service = route->name;
     if (route->base.userinfo && !request->is_get && !request->is_head) {
         transaction_fail(transaction, 403, "route %s lends its login only to GET and HEAD",
                          route->name);
@@ -65,6 +66,7 @@ static enum hook_result route_by_origin(struct transaction *transaction)
             continue;
         if (base->userinfo)
             url->userinfo = xstrdup(base->userinfo);
+        transaction->service = routes[i].name;
         transaction->is_mirrored = true;
         return HOOK_DONE;
     }

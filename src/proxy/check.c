@@ -70,7 +70,8 @@ static enum refusal reason_to_pass(const struct transaction *transaction)
 {
     const struct request *request = &transaction->request;
 
-    if (transaction->bypasses_cache)
+    if (transaction->bypasses_cache ||
+        (transaction->client && networks_contain(&transaction->config->bypass, &transaction->from)))
         return REFUSAL_BYPASS;
     if (!(request->is_get || request->is_head) || request->has_body || request->upgrade)
         return REFUSAL_METHOD;

@@ -278,9 +278,9 @@ static void turn_away(const struct client *client, struct transaction *transacti
     /* The answer is also logged. */
     const char *who = transaction->config->log_clients == MASKING_FULL ? host.text : "this client";
 
-    if (!networks_contain(&transaction->config->allow, &client->address))
-        transaction_fail(transaction, 403, "%s may not use this proxy; see allow in lfcd.conf(5)",
-                         who);
+    if (!config_serves(transaction->config, &client->address))
+        transaction_fail(transaction, 403,
+                         "%s may not use this proxy; see allow and deny in lfcd.conf(5)", who);
     else if (client->admission == TOO_MANY_FROM_HOST)
         transaction_fail(transaction, 429,
                          "%s has too many connections; see max-client-connections", who);

@@ -5,6 +5,7 @@
 #include "base/alloc.h"
 #include "base/size.h"
 #include "proxy/exchange.h"
+#include "proxy/report.h"
 #include "proxy/worker.h"
 
 static struct internal_request *request_of(struct sink *sink)
@@ -83,6 +84,7 @@ static void note_end(struct sink *sink)
 {
     const struct transaction *transaction = sink->transaction;
 
+    report_usage(transaction);
     sink->transaction = NULL; /* first, since the owner may free it */
     request_of(sink)->ended(request_of(sink), transaction);
 }

@@ -9,18 +9,13 @@
 #include "proxy/client.h"
 #include "proxy/worker.h"
 
-static bool is_hit(const struct outcome *outcome)
-{
-    return outcome->is_from_store && !outcome->from_origin && !outcome->error &&
-           (!outcome->origin_status || outcome->origin_status == 304 || outcome->is_stale);
-}
-
-static void count_up_to(struct worker *worker, enum counter counter, uint64_t *counted,
-                        uint64_t total)
+static void count_up_to(const struct transaction *transaction, enum counter counter,
+                        uint64_t *counted, uint64_t total)
 {
     if (total <= *counted)
         return;
-    worker_count(worker, counter, total - *counted);
+    counters_add_for(&transaction->worker->counters,
+                     service_number(transaction_service(transaction)), counter, total - *counted);
     *counted = total;
 }
 
@@ -30,9 +25,8 @@ void report_bytes(struct transaction *transaction)
 
     if (outcome->is_tunnel)
         return;
-    count_up_to(transaction->worker, COUNTER_BYTES_SERVED, &outcome->counted_served,
-                transaction->outcome.bytes);
-    count_up_to(transaction->worker, COUNTER_BYTES_FROM_CACHE, &outcome->counted_from_cache,
+    count_up_to(transaction, COUNTER_BYTES_SERVED, &outcome->counted_served, outcome->bytes);
+    count_up_to(transaction, COUNTER_BYTES_FROM_CACHE, &outcome->counted_from_cache,
                 outcome->from_cache);
 }
 
@@ -40,12 +34,15 @@ static void count(struct transaction *transaction)
 {
     const struct outcome *outcome = &transaction->outcome;
     struct worker *worker = transaction->worker;
+    unsigned service = service_number(transaction_service(transaction));
 
-    worker_count(worker, COUNTER_REQUESTS, 1);
-    if (is_hit(outcome))
-        worker_count(worker, COUNTER_HITS, 1);
+    counters_add_for(&worker->counters, service, COUNTER_REQUESTS, 1);
+    if (outcome_is_hit(outcome))
+        counters_add_for(&worker->counters, service, COUNTER_HITS, 1);
+    if (outcome->is_tunnel)
+        counters_add_for(&worker->counters, service, COUNTER_TUNNELS, 1);
     if (outcome->error)
-        worker_count(worker, COUNTER_ERRORS, 1);
+        counters_add_for(&worker->counters, service, COUNTER_ERRORS, 1);
     if (outcome->is_collapsed)
         worker_count(worker, COUNTER_FETCHES_JOINED, 1);
     if (outcome->refusal)
@@ -149,13 +146,18 @@ static void log_request(struct transaction *transaction)
     buffer_free(&url);
 }
 
-void report_request(struct transaction *transaction)
+void report_usage(const struct transaction *transaction)
 {
     void (*note_request)(const struct transaction *) = transaction->worker->server->note_request;
 
-    count(transaction);
     if (note_request)
         note_request(transaction);
+}
+
+void report_request(struct transaction *transaction)
+{
+    report_usage(transaction);
+    count(transaction);
     if (transaction->config->access_log)
         log_request(transaction);
 }

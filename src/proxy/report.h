@@ -11,3 +11,6 @@ void report_bytes(struct transaction *transaction);
 
 /* For a request that has ended. */
 void report_request(struct transaction *transaction);
+
+/* The part of that which also applies to an internal request. */
+void report_usage(const struct transaction *transaction);

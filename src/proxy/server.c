@@ -21,6 +21,7 @@
 #include "proxy/client.h"
 #include "proxy/peering.h"
 #include "proxy/worker.h"
+#include "upstream/uplink.h"
 
 enum { MAX_FTP_SESSIONS = 1024, DRAIN_CHECK_MS = 10 };
 
@@ -199,6 +200,7 @@ struct server *server_open(struct config *config, const struct module *const mod
         .module_states = xcalloc(module_count + 1, sizeof(void *)),
         .upstream = {.resolver = resolver_create(),
                      .guard = &process->guard,
+                     .uplink = uplink_create(),
                      .health = &process->health,
                      .ftp_helpers = pool_create("ftp", MAX_FTP_SESSIONS),
                      .is_offline = &server->is_offline},
@@ -207,6 +209,7 @@ struct server *server_open(struct config *config, const struct module *const mod
         tag = (uint32_t)getpid();
     snprintf(server->name, sizeof server->name, "lfcache-%08x", tag);
     cache_init(&server->cache);
+    uplink_set_rate(process->upstream.uplink, config->uplink_bytes_per_second);
 
     if (open_frontends(server, config, err) < 0 ||
         peering_open(&process->peering, config, &process->counters, err) < 0 ||
@@ -310,6 +313,7 @@ void server_close(struct server *server)
     access_log_destroy(server->access_log);
     tls_server_destroy(server->tls);
     connection_limits_destroy(server->limits);
+    uplink_destroy(process->upstream.uplink);
     resolver_destroy(process->upstream.resolver);
     config_release(&process->config);
     config_release(&process->first_config);
@@ -360,6 +364,7 @@ static int reload(struct server *server, struct error *err)
     if (strcmp(config->policy, old->policy) == 0)
         tuning.policy = current.policy;
     store_tune(server->store, &tuning);
+    uplink_set_rate(process->upstream.uplink, config->uplink_bytes_per_second);
     if (config->is_offline != old->is_offline)
         server->is_offline = config->is_offline;
     /* Only root may be able to read a key, and the rest should not wait for that. */
@@ -418,19 +423,11 @@ void server_await_workers(struct server *server)
     server_visit_workers(server, do_nothing, NULL);
 }
 
-static void add_counters(struct counters *sum, const struct counters *more)
-{
-    for (size_t i = 0; i < COUNTER_COUNT; i++)
-        sum->values[i] += more->values[i];
-    for (size_t i = 0; i < REFUSAL_COUNT; i++)
-        sum->refusals[i] += more->refusals[i];
-}
-
 void server_count(struct server *server, struct counters *sum)
 {
-    add_counters(sum, &process_of(server)->counters);
+    counters_add_all(sum, &process_of(server)->counters);
     for (size_t i = 0; i < server->worker_count; i++)
-        add_counters(sum, &server->workers[i]->counters);
+        counters_add_all(sum, &server->workers[i]->counters);
 }
 
 uint64_t server_connections(struct server *server)

@@ -8,6 +8,7 @@
 #include "base/alloc.h"
 #include "net/connection.h"
 #include "proxy/worker.h"
+#include "upstream/uplink.h"
 
 enum { PIPE_BYTES = 256 * 1024, COPY_BYTES = 64 * 1024, STEPS_PER_TURN = 32 };
 
@@ -28,6 +29,8 @@ struct tunnel {
     struct watch watch; /* the origin's */
     struct flow up, down;
     int64_t active_ms;
+    unsigned service;
+    struct timer throttle; /* set while uplink-rate holds `down` up */
 };
 
 static int take_pipe(struct worker *worker, struct flow *flow)
@@ -62,7 +65,8 @@ static ssize_t note_sent(struct tunnel *tunnel, struct flow *flow, ssize_t sent)
 {
     if (sent > 0) {
         *flow->total += (uint64_t)sent;
-        worker_count(tunnel->worker, COUNTER_BYTES_TUNNELLED, (uint64_t)sent);
+        counters_add_for(&tunnel->worker->counters, tunnel->service, COUNTER_BYTES_TUNNELLED,
+                         (uint64_t)sent);
         tunnel->active_ms = loop_now_ms(tunnel->worker->loop);
     }
     return sent;
@@ -86,20 +90,41 @@ static ssize_t send_held(struct flow *flow)
     return sent;
 }
 
-static ssize_t receive(struct worker *worker, struct flow *flow)
+static ssize_t receive(struct worker *worker, struct flow *flow, size_t most)
 {
     char data[COPY_BYTES];
     ssize_t got;
 
     if (flow->from->tls || flow->to->tls) {
-        if ((got = connection_read(flow->from, data, sizeof data)) > 0)
+        if ((got = connection_read(flow->from, data, MIN(most, sizeof data))) > 0)
             buffer_add(&flow->copied, data, (size_t)got);
         return got;
     }
     if (take_pipe(worker, flow) < 0)
         return -1;
-    got = splice(flow->from->fd, NULL, flow->pipe[1], NULL, PIPE_BYTES, SPLICE_F_NONBLOCK);
+    got = splice(flow->from->fd, NULL, flow->pipe[1], NULL, most, SPLICE_F_NONBLOCK);
     flow->piped_bytes = (size_t)MAX(got, 0);
+    return got;
+}
+
+static ssize_t receive_from_origin(struct tunnel *tunnel)
+{
+    struct worker *worker = tunnel->worker;
+    struct uplink *uplink = worker->upstream.uplink;
+
+    if (tunnel->throttle.slot) {
+        errno = EAGAIN;
+        return -1;
+    }
+
+    ssize_t got = receive(worker, &tunnel->down, uplink_portion(uplink, PIPE_BYTES));
+    if (got <= 0)
+        return got;
+
+    int64_t pause_ms = uplink_charge(uplink, &tunnel->sink->transaction->from, (uint64_t)got,
+                                     loop_now_ms(worker->loop));
+    if (pause_ms)
+        loop_set_timer(worker->loop, &tunnel->throttle, pause_ms);
     return got;
 }
 
@@ -111,7 +136,8 @@ static ssize_t step(struct tunnel *tunnel, struct flow *flow)
     if (connection_flush(flow->to, false) < 0)
         return -1;
 
-    ssize_t got = receive(tunnel->worker, flow);
+    ssize_t got = flow == &tunnel->down ? receive_from_origin(tunnel)
+                                        : receive(tunnel->worker, flow, PIPE_BYTES);
 
     flow->has_ended = got == 0;
     if (flow->has_ended)
@@ -159,6 +185,11 @@ static void origin_ready(struct watch *watch, UNUSED uint32_t events)
     transaction_wake(container_of(watch, struct tunnel, watch)->sink->transaction);
 }
 
+static void end_throttle(struct timer *timer)
+{
+    transaction_wake(container_of(timer, struct tunnel, throttle)->sink->transaction);
+}
+
 struct tunnel *tunnel_open(struct sink *sink, int origin_fd, struct slice early)
 {
     struct outcome *outcome = &sink->transaction->outcome;
@@ -175,6 +206,8 @@ struct tunnel *tunnel_open(struct sink *sink, int origin_fd, struct slice early)
         .up = {client, &tunnel->origin, unread, {-1, -1}, .total = &outcome->bytes_up},
         .down = {&tunnel->origin, client, .pipe = {-1, -1}, .total = &outcome->bytes},
         .active_ms = loop_now_ms(worker->loop),
+        .service = service_number(transaction_service(sink->transaction)),
+        .throttle.expired = end_throttle,
     };
     if (early.length)
         buffer_add(&tunnel->down.copied, early.text, early.length);
@@ -193,6 +226,7 @@ void tunnel_close(struct tunnel **pointer)
     return_pipe(tunnel->worker, &tunnel->down);
     buffer_free(&tunnel->up.copied);
     buffer_free(&tunnel->down.copied);
+    loop_cancel_timer(tunnel->worker->loop, &tunnel->throttle);
     loop_watch(tunnel->worker->loop, &tunnel->watch, 0);
     connection_close(&tunnel->origin);
     free(tunnel);

@@ -5,10 +5,12 @@
 #include <stdint.h>
 
 #include "http/freshness.h"
+#include "stats/services.h"
 
 #define COUNTERS(X)                                                                                \
     X(COUNTER_REQUESTS, "requests", "Requests that have ended.")                                   \
     X(COUNTER_HITS, "hits", "Requests answered with no body from an origin.")                      \
+    X(COUNTER_TUNNELS, "tunnels", "Requests that became tunnels, and so could not be hits.")       \
     X(COUNTER_ERRORS, "errors", "Requests that lfcd refused or could not answer.")                 \
     X(COUNTER_BYTES_SERVED, "bytes_served", "Body bytes sent to clients, tunnels aside.")          \
     X(COUNTER_BYTES_FROM_CACHE, "bytes_from_cache", "Body bytes sent from the cache.")             \
@@ -33,9 +35,28 @@ enum counter {
 struct counters {
     _Atomic uint64_t values[COUNTER_COUNT];
     _Atomic uint64_t refusals[REFUSAL_COUNT]; /* responses that were not stored, by reason */
+    _Atomic uint64_t services[MAX_SERVICES][COUNTER_COUNT]; /* their shares of `values` */
 };
 
 static inline void counters_add(struct counters *counters, enum counter counter, uint64_t amount)
 {
     atomic_fetch_add_explicit(&counters->values[counter], amount, memory_order_relaxed);
+}
+
+static inline void counters_add_for(struct counters *counters, unsigned service,
+                                    enum counter counter, uint64_t amount)
+{
+    counters_add(counters, counter, amount);
+    atomic_fetch_add_explicit(&counters->services[service][counter], amount, memory_order_relaxed);
+}
+
+static inline void counters_add_all(struct counters *sum, const struct counters *more)
+{
+    for (size_t i = 0; i < COUNTER_COUNT; i++)
+        sum->values[i] += more->values[i];
+    for (size_t i = 0; i < REFUSAL_COUNT; i++)
+        sum->refusals[i] += more->refusals[i];
+    for (unsigned service = 0; service < service_count(); service++)
+        for (size_t i = 0; i < COUNTER_COUNT; i++)
+            sum->services[service][i] += more->services[service][i];
 }

@@ -150,8 +150,11 @@ static size_t receive_buffer_bytes(size_t transfers)
 
 bool driver_add(struct driver *driver, struct transfer *transfer)
 {
+    size_t usual_bytes = receive_buffer_bytes(driver->transfers++);
+
+    if (!transfer->receive_bytes || transfer->receive_bytes > usual_bytes)
+        transfer->receive_bytes = usual_bytes;
     curl_easy_setopt(transfer->handle, CURLOPT_PRIVATE, transfer);
-    transfer->receive_bytes = receive_buffer_bytes(driver->transfers++);
     curl_easy_setopt(transfer->handle, CURLOPT_BUFFERSIZE, (long)transfer->receive_bytes);
     return curl_multi_add_handle(driver->multi, transfer->handle) == CURLM_OK;
 }

@@ -10,7 +10,7 @@ struct driver;
 struct transfer {
     CURL *handle;
     bool sends;           /* a body, which goes on while receiving is paused */
-    size_t receive_bytes; /* the most that libcurl reads at once; set by driver_add() */
+    size_t receive_bytes; /* the most that libcurl reads at once; driver_add() sets or lowers it */
     /* Outside libcurl's own callbacks, so it may remove the transfer. */
     void (*ended)(struct transfer *transfer, CURLcode result);
 

@@ -1,6 +1,7 @@
 #include "upstream/fetch.h"
 
 #include <assert.h>
+#include <string.h>
 #include <unistd.h>
 
 #include "base/alloc.h"
@@ -11,6 +12,7 @@
 #include "upstream/health.h"
 #include "upstream/redirect.h"
 #include "upstream/source.h"
+#include "upstream/uplink.h"
 #include "upstream/verifier.h"
 
 /* Requests in a row that bring nothing. The second follows at once; then the pause doubles. A
@@ -38,6 +40,8 @@ struct engine {
     enum continuation continuation;
     struct content content;
     uint64_t received_bytes;
+    bool is_full;          /* the owner wants no more for now */
+    struct timer throttle; /* set while uplink-rate holds it up */
     struct task resume;
     struct timer clock;
 
@@ -91,7 +95,8 @@ static void stop_attempt(struct engine *engine)
     if (engine->source)
         engine->source->stop(&engine->attempt);
     engine->source = NULL;
-    engine->is_resolving = false;
+    engine->is_resolving = engine->is_full = false;
+    loop_cancel_timer(engine->upstream->loop, &engine->throttle);
     response_free(&engine->attempt.response);
     loop_cancel_timer(engine->upstream->loop, &engine->clock);
 }
@@ -275,6 +280,26 @@ static bool hand_over(struct engine *engine, const char *data, size_t bytes)
            engine->receiver->take(engine->receiver, offset, data, bytes);
 }
 
+/* Returns whether it must wait for `throttle`. */
+static bool charge_uplink(struct engine *engine, uint64_t bytes)
+{
+    struct loop *loop = engine->upstream->loop;
+    int64_t pause_ms = uplink_charge(engine->upstream->uplink, &engine->fetch.plan.client, bytes,
+                                     loop_now_ms(loop));
+
+    if (pause_ms)
+        loop_set_timer(loop, &engine->throttle, pause_ms);
+    return pause_ms;
+}
+
+static void unpause(struct engine *engine)
+{
+    if (!engine->attempt.is_paused || engine->is_full || engine->throttle.slot)
+        return;
+    engine->attempt.is_paused = false;
+    loop_post(engine->upstream->loop, &engine->resume);
+}
+
 static void take_body(struct attempt *attempt, const char *data, size_t bytes)
 {
     struct engine *engine = container_of(attempt, struct engine, attempt);
@@ -287,9 +312,15 @@ static void take_body(struct attempt *attempt, const char *data, size_t bytes)
     if (!engine->receiver && attempt->body_bytes >= MiB(16) &&
         attempt->body_bytes != LENGTH_UNKNOWN && !engine->received_bytes)
         wants_more = false;
-    counters_add(engine->upstream->counters, COUNTER_BYTES_FROM_ORIGIN, bytes);
+    counters_add_for(engine->upstream->counters, engine->fetch.plan.service,
+                     COUNTER_BYTES_FROM_ORIGIN, bytes);
     engine->received_bytes += bytes;
-    attempt->is_paused |= !wants_more && engine->received_bytes != attempt->body_bytes;
+
+    bool must_wait = charge_uplink(engine, bytes);
+    if (engine->received_bytes == attempt->body_bytes)
+        return;
+    engine->is_full |= !wants_more;
+    attempt->is_paused |= engine->is_full || must_wait;
 }
 
 /* Heads */
@@ -496,8 +527,7 @@ static void resolved(struct task *task)
     }
 }
 
-/* Begins a request. */
-static void resolve(struct engine *engine)
+static void resolve_now(struct engine *engine)
 {
     assert(!engine->source && !engine->is_flowing);
     engine->attempt = (struct attempt){.upstream = engine->upstream, .socket = -1};
@@ -514,6 +544,33 @@ static void resolve(struct engine *engine)
         attempt_note_progress(&engine->attempt);
         wind_clock(engine);
     }
+}
+
+/* The others mostly vouch for a hit, and bring no body. */
+static bool is_download(const struct fetch_plan *plan)
+{
+    const char *range = fields_get(&plan->fields, "Range");
+
+    return strcmp(plan->method, "GET") == 0 && !(range && strcmp(range, "bytes=0-0") == 0) &&
+           !fields_get(&plan->fields, "If-None-Match") &&
+           !fields_get(&plan->fields, "If-Modified-Since");
+}
+
+/* Begins a request. A small file arrives before it could be paused, so it waits beforehand. */
+static void resolve(struct engine *engine)
+{
+    if (!is_download(&engine->fetch.plan) || !charge_uplink(engine, 0))
+        resolve_now(engine);
+}
+
+static void end_throttle(struct timer *timer)
+{
+    struct engine *engine = container_of(timer, struct engine, throttle);
+
+    if (engine->source)
+        unpause(engine);
+    else
+        resolve_now(engine);
 }
 
 /* A source is resumed from here only, since that may make it report at once. */
@@ -546,6 +603,7 @@ static struct engine *create(struct upstream *upstream, struct config *config,
         .resolution = {.loop = upstream->loop, .answered.run = resolved},
         .attempt.socket = -1,
         .resume.run = resume,
+        .throttle.expired = end_throttle,
         .clock.expired = check_clock,
         .pause.expired = ask_for_the_rest,
         .keeper = {part_wanted, keep_part, wake},
@@ -666,9 +724,8 @@ void fetch_resume(struct fetch *fetch)
 {
     struct engine *engine = engine_of(fetch);
 
-    if (engine->attempt.is_paused)
-        loop_post(engine->upstream->loop, &engine->resume);
-    engine->attempt.is_paused = false;
+    engine->is_full = false;
+    unpause(engine);
 }
 
 struct slice fetch_peek(const struct fetch *fetch)

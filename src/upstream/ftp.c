@@ -6,6 +6,7 @@
 #include <openssl/evp.h>
 #include <pthread.h>
 #include <string.h>
+#include <unistd.h>
 
 #include "base/alloc.h"
 #include "base/clock.h"
@@ -13,6 +14,7 @@
 #include "http/ftp.h"
 #include "http/path.h"
 #include "net/guard.h"
+#include "upstream/egress.h"
 #include "upstream/source.h"
 
 enum { MAILBOX_BYTES = 128 * 1024 };
@@ -170,7 +172,15 @@ static curl_socket_t open_guarded(void *context, UNUSED curlsocktype purpose,
 
     if (guard_objection(session->guard, session->config, &session->plan.client, &address))
         return CURL_SOCKET_BAD;
-    return socket(to->family, to->socktype | SOCK_CLOEXEC, to->protocol);
+
+    int fd = socket(to->family, to->socktype | SOCK_CLOEXEC, to->protocol);
+    if (fd < 0)
+        return CURL_SOCKET_BAD;
+    egress_mark(session->config, fd);
+    if (egress_bind(session->config, fd, &session->plan.client, &(struct error){0}) == 0)
+        return fd;
+    close(fd);
+    return CURL_SOCKET_BAD;
 }
 
 static void read_login(const struct session *session, struct buffer *login)

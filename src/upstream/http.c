@@ -7,6 +7,7 @@
 #include "base/size.h"
 #include "upstream/driver.h"
 #include "upstream/http_request.h"
+#include "upstream/uplink.h"
 
 enum { MAX_RESPONSE_HEAD_KIB = 96, MAX_RESPONSE_FIELDS = 1000 };
 
@@ -158,6 +159,8 @@ static void describe_failure(struct attempt *attempt, CURLcode result)
     curl_easy_getinfo(http->transfer.handle, CURLINFO_OS_ERRNO, &code);
     if (http->has_head) {
         error_set(&attempt->failure, "the origin's response broke off: %s", cause);
+    } else if (*attempt->failure.text && attempt->failure.code) { /* from its socket */
+        error_wrap(&attempt->failure, "cannot connect to %s%s", parent, url->host);
     } else if (*attempt->failure.text) {
         error_wrap(&attempt->failure, "bad response from %s%s", parent, url->host);
     } else if (result == CURLE_COULDNT_CONNECT) {
@@ -204,6 +207,8 @@ static bool start(struct attempt *attempt)
         curl_easy_setopt(handle, CURLOPT_WRITEFUNCTION, take_body);
         curl_easy_setopt(handle, CURLOPT_WRITEDATA, attempt);
     }
+
+    http->transfer.receive_bytes = uplink_portion(attempt->upstream->uplink, SIZE_MAX);
 
     bool is_added = driver_add(attempt->upstream->driver, &http->transfer);
     attempt->buffer_bytes = http->transfer.receive_bytes;

@@ -4,6 +4,7 @@
 #include <string.h>
 
 #include "base/alloc.h"
+#include "upstream/egress.h"
 
 /* While other addresses wait, one that does not answer gets no longer than this. */
 enum { HASTY_CONNECT_MS = 2000 };
@@ -94,31 +95,33 @@ static int allow_sending(void *context, UNUSED char *remote, UNUSED char *local,
     return CURL_PREREQFUNC_ABORT;
 }
 
-/* Across address families there is nothing to pose as. */
-static int pose_as_client(const struct http_request *request, int fd)
+static int pose_as_client(struct address source, int fd, struct error *err)
 {
-    struct address source = plan_of(request)->client;
     bool is_v4 = source.any.sa_family == AF_INET;
     const int on = 1;
 
-    if (source.any.sa_family != request->attempt->response.server.any.sa_family)
-        return 0;
     address_set_port(&source, 0);
     if (setsockopt(fd, is_v4 ? SOL_IP : SOL_IPV6, is_v4 ? IP_TRANSPARENT : IPV6_TRANSPARENT, &on,
-                   sizeof on) < 0)
-        return -1;
-    return bind(fd, &source.any, address_length(&source));
+                   sizeof on) < 0 ||
+        bind(fd, &source.any, address_length(&source)) < 0)
+        return error_sys(err, errno, "cannot keep the client's address");
+    return 0;
 }
 
 static int prepare_socket(void *context, curl_socket_t fd, UNUSED curlsocktype purpose)
 {
     struct http_request *request = context;
+    struct attempt *attempt = request->attempt;
+    const struct address *client = &attempt->plan->client;
+    /* Across address families there is nothing to pose as. */
+    bool poses = attempt->plan->poses_as_client &&
+                 client->any.sa_family == attempt->response.server.any.sa_family;
+    int rc = poses ? pose_as_client(*client, fd, &attempt->failure)
+                   : egress_bind(attempt->config, fd, client, &attempt->failure);
 
     request->socket = fd;
-    if (!plan_of(request)->poses_as_client || pose_as_client(request, fd) == 0)
-        return CURL_SOCKOPT_OK;
-    error_sys(&request->attempt->failure, errno, "cannot keep the client's address");
-    return CURL_SOCKOPT_ERROR;
+    egress_mark(attempt->config, fd);
+    return rc < 0 ? CURL_SOCKOPT_ERROR : CURL_SOCKOPT_OK;
 }
 
 /* These schemes authenticate the connection rather than the request. */
@@ -138,8 +141,6 @@ static void set_own_connection(struct http_request *request, CURL *handle)
     curl_easy_setopt(handle, CURLOPT_FRESH_CONNECT, 1L);
     curl_easy_setopt(handle, CURLOPT_FORBID_REUSE,
                      (long)(strcmp(plan_of(request)->method, "CONNECT") != 0));
-    curl_easy_setopt(handle, CURLOPT_SOCKOPTFUNCTION, prepare_socket);
-    curl_easy_setopt(handle, CURLOPT_SOCKOPTDATA, request);
 }
 
 static void set_method(struct http_request *request, CURL *handle)
@@ -167,7 +168,9 @@ static void set_tls(const struct http_request *request, CURL *handle)
 {
     const char *ca_file = request->attempt->config->ca_file;
 
-    if (!plan_of(request)->upload && !plan_of(request)->may_upgrade)
+    /* A paused HTTP/2 stream goes on arriving for megabytes, which would defeat uplink-rate. */
+    if (!plan_of(request)->upload && !plan_of(request)->may_upgrade &&
+        !request->attempt->config->uplink_bytes_per_second)
         curl_easy_setopt(handle, CURLOPT_HTTP_VERSION, (long)CURL_HTTP_VERSION_2TLS);
     curl_easy_setopt(handle, CURLOPT_SSLVERSION, (long)CURL_SSLVERSION_TLSv1_2);
     if (ca_file)
@@ -240,6 +243,8 @@ static void set_connection(struct http_request *request, CURL *handle)
     }
     free(where);
     curl_easy_setopt(handle, CURLOPT_NOPROXY, "");
+    curl_easy_setopt(handle, CURLOPT_SOCKOPTFUNCTION, prepare_socket);
+    curl_easy_setopt(handle, CURLOPT_SOCKOPTDATA, request);
     if (request->attempt->has_successor)
         timeout_ms = MIN(timeout_ms, HASTY_CONNECT_MS);
     curl_easy_setopt(handle, CURLOPT_CONNECTTIMEOUT_MS, (long)timeout_ms);

@@ -3,6 +3,7 @@ libupstream_a_SOURCES = \
 	src/upstream/continuation.c src/upstream/continuation.h \
 	src/upstream/destination.c src/upstream/destination.h \
 	src/upstream/driver.c src/upstream/driver.h \
+	src/upstream/egress.c src/upstream/egress.h \
 	src/upstream/fallbacks.c src/upstream/fallbacks.h \
 	src/upstream/fetch.c src/upstream/fetch.h \
 	src/upstream/ftp.c \
@@ -12,7 +13,12 @@ libupstream_a_SOURCES = \
 	src/upstream/plan.c src/upstream/plan.h \
 	src/upstream/redirect.c src/upstream/redirect.h \
 	src/upstream/source.h \
+	src/upstream/uplink.c src/upstream/uplink.h \
 	src/upstream/upstream.h \
 	src/upstream/verifier.c src/upstream/verifier.h
 
 TESTS += tests/scenario/test_ftp.py
+
+check_PROGRAMS += tests/unit/uplink_test
+tests_unit_uplink_test_LDADD = libupstream.a $(BASE_LIBS) $(CMOCKA_LIBS)
+TESTS += tests/scenario/test_uplink.py

@@ -10,6 +10,7 @@ struct fetch_plan {
     struct url url;       /* the plan owns these two */
     struct fields fields; /* without Host and the body's framing */
     struct address client;
+    unsigned service; /* as in stats/services.h */
     bool poses_as_client;
     struct address destination; /* if it is set, instead of the URL's host and any parent */
     bool is_for_cache;          /* what comes of it may be stored, or vouch for what is */

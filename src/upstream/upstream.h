@@ -13,6 +13,7 @@ struct upstream {
     /* Shared with the other loops. */
     struct resolver *resolver;
     const struct guard *guard;
+    struct uplink *uplink;
     struct health *health;
     struct pool *ftp_helpers;
     const atomic_bool *is_offline;

@@ -9,7 +9,7 @@ import tempfile
 
 from waiting import PATIENCE, await_true
 
-FLAGS = ["--headless", "--no-sandbox", "--disable-gpu", "--no-proxy-server",
+FLAGS = ["--headless", "--no-sandbox", "--disable-gpu", "--no-proxy-server", "--hide-scrollbars",
          "--disable-background-networking", "--disable-component-update",
          "--host-resolver-rules=MAP * ~NOTFOUND, EXCLUDE 127.0.0.1"]
 

@@ -1,13 +1,15 @@
-/* The timeline and the rankings behind the status page. */
+/* The timeline, the rankings and the rates behind the status page. */
 #include <stdio.h>
 
 #include "base/clock.h"
 #include "base/json_member.h"
+#include "stats/meter.h"
 #include "stats/ranking.h"
+#include "stats/services.h"
 #include "stats/timeline.h"
 #include "unit.h"
 
-enum { NOON = 1800014400, HOUR = 3600, NEWEST = TIMELINE_STEPS - 1 };
+enum { NOON = 1800014400, HOUR = 3600, NEWEST = TIMELINE_STEPS - 1, PLACES = 256 };
 
 static json_t *parse(struct buffer *text)
 {
@@ -81,19 +83,31 @@ TEST(clock_that_goes_back_loses_no_new_bytes)
     assert_int_equal(delivered(&timeline, "hour", NEWEST - 1), 1);
 }
 
+static uint64_t total_requests(const struct ranking *ranking)
+{
+    uint64_t total = ranking->rest.requests;
+
+    table_for_each(link, &ranking->names)
+        total += container_of(link, struct ranked, link)->traffic.requests;
+    return total;
+}
+
 TEST(heavy_name_outlasts_a_flood_of_light_ones)
 {
-    struct ranking ranking = {0};
+    struct ranking ranking = {.places = PLACES};
     struct buffer text = {0};
 
-    for (int i = 0; i < 20 * RANKING_PLACES; i++) {
+    for (int i = 0; i < 20 * PLACES; i++) {
         char name[16];
 
         snprintf(name, sizeof name, "%d", i);
-        ranking_add(&ranking, name, &(struct traffic){1, 1, 1});
-        if (i % RANKING_PLACES == 0)
-            ranking_add(&ranking, "heavy", &(struct traffic){1, 20, 10});
+        ranking_add(&ranking, name, &(struct traffic){.requests = 1, .bytes = 1});
+        if (i % PLACES == 0)
+            ranking_add(&ranking, "heavy",
+                        &(struct traffic){.requests = 1, .bytes = 20, .bytes_fetched = 10});
     }
+    assert_in_range(ranking.names.count, PLACES / 2, PLACES);
+    assert_int_equal(total_requests(&ranking), 20 * PLACES + 20);
     ranking_write(&ranking, 2, &text, NULL);
 
     json_t *top = parse(&text);
@@ -101,27 +115,63 @@ TEST(heavy_name_outlasts_a_flood_of_light_ones)
     assert_int_equal(count_of(json_array_get(top, 0), "bytes_saved"), 200);
     assert_int_equal(count_of(json_array_get(top, 1), "bytes_saved"), 1);
     json_decref(top);
-    ranking_free(&ranking);
+    ranking_clear(&ranking);
 }
 
 TEST(long_name_keeps_one_place_across_a_restart)
 {
-    struct ranking before = {0}, after = {0};
+    struct ranking before = {.places = PLACES}, after = before;
     struct buffer text = {0};
     char name[2 * RANKING_NAME_LIMIT] = "";
 
     memset(name, 'x', sizeof name - 1);
-    ranking_add(&before, name, &(struct traffic){1, 1, 1});
+    ranking_add(&before, name, &(struct traffic){.requests = 1, .bytes = 1});
     ranking_write(&before, 1, &text, NULL);
 
     json_t *saved = parse(&text);
     ranking_restore(&after, saved);
-    ranking_add(&after, name, &(struct traffic){1, 1, 1});
-    assert_int_equal(after.count, 1);
-    assert_int_equal(after.places[0].traffic.requests, 2);
+    ranking_add(&after, name, &(struct traffic){.requests = 1, .bytes = 1});
+    assert_int_equal(after.names.count, 1);
+    assert_int_equal(total_requests(&after), 2);
     json_decref(saved);
-    ranking_free(&before);
-    ranking_free(&after);
+    ranking_clear(&before);
+    ranking_clear(&after);
+}
+
+TEST(savings_of_the_first_release_are_read_back)
+{
+    json_t *saved = json_loads("{\"requests\":3,\"bytes\":30,\"bytes_saved\":20}", 0, NULL);
+    struct traffic traffic = traffic_read(saved);
+
+    assert_int_equal(bytes_saved(traffic.bytes, traffic.bytes_fetched), 20);
+    json_decref(saved);
+}
+
+TEST(rate_is_that_of_the_last_seconds)
+{
+    struct meter meter = {0};
+    int64_t now_ms = 1000;
+    double rate;
+
+    assert_false(meter_read(&meter, now_ms, GiB(1), &rate));
+    assert_true(meter_read(&meter, now_ms += 500, GiB(1) + 50, &rate));
+    assert_int_equal((int)rate, 100);
+    for (int i = 0; i < 4; i++)
+        assert_true(meter_read(&meter, now_ms += 1000, GiB(1) + 50, &rate));
+    assert_int_equal((int)rate, 0);
+    assert_false(meter_read(&meter, now_ms + 60000, GiB(2), &rate));
+}
+
+TEST(services_past_the_limit_count_as_other)
+{
+    for (unsigned i = 1; i < 2 * MAX_SERVICES; i++) {
+        char label[16];
+
+        snprintf(label, sizeof label, "%u", i);
+        assert_int_equal(service_number(label), i < MAX_SERVICES ? i : SERVICE_OTHER);
+    }
+    assert_string_equal(service_label(service_number("7")), "7");
+    assert_int_equal(service_count(), MAX_SERVICES);
 }
 
 int main(void)
@@ -132,6 +182,9 @@ int main(void)
         cmocka_unit_test(clock_that_goes_back_loses_no_new_bytes),
         cmocka_unit_test(heavy_name_outlasts_a_flood_of_light_ones),
         cmocka_unit_test(long_name_keeps_one_place_across_a_restart),
+        cmocka_unit_test(savings_of_the_first_release_are_read_back),
+        cmocka_unit_test(rate_is_that_of_the_last_seconds),
+        cmocka_unit_test(services_past_the_limit_count_as_other),
     };
 
     return cmocka_run_group_tests(tests, NULL, NULL);

@@ -35,14 +35,14 @@ function showTile(id, exact, figure, remark) {
 function showTiles({status, totals}) {
   const {bytes_served: served, bytes_from_origin: fetched, bytes_from_peers: peers} = totals;
   const saved = Math.max(served - fetched, 0);
-  const requests = totals.requests;
+  const requests = totals.requests - totals.tunnels;
   showTile("saved", saved, size(saved),
            fetched > served ? `${size(fetched - served)} more was fetched than delivered`
                             : `delivered less fetched${peers ? `; ${size(peers)} from peers` : ""}`);
   showTile("byte-ratio", served && saved / served, percent(saved, served),
            `of ${size(served)} delivered`);
   showTile("request-ratio", requests && totals.hits / requests, percent(totals.hits, requests),
-           `of ${count(requests)} requests`);
+           `of ${count(requests)} requests${totals.tunnels ? ", tunnels aside" : ""}`);
   showTile("fetched", totals.bytes_from_origin, size(totals.bytes_from_origin), "over the uplink");
   showTile("tunnelled", totals.bytes_tunnelled, size(totals.bytes_tunnelled),
            "relayed, never cached");
@@ -104,18 +104,20 @@ function showTransfers({transfers, transfer_count: total}) {
 function showSavings({rules, reasons, explanations, files, file_count: fileCount}) {
   const traffic = {Requests: item => count(item.requests), Delivered: item => size(item.bytes)};
   const Saved = item => size(item.bytes_saved);
+  const savers = files.filter(item => item.bytes_saved);
   const explain = ({name}) =>
     name in explanations ? [explanations[name].explanation, explanations[name].remedy] : name;
 
   showTable("rules", rules, {
-    Service: item => item.name || "(no rule)", ...traffic, Saved,
+    Service: item => item.name || "other", ...traffic, Saved,
     Ratio: item => percent(item.bytes_saved, item.bytes),
+    Tunnelled: item => size(item.bytes_tunnelled),
   }, {ifEmpty: "Nothing has been served yet."});
   showTable("reasons", reasons, {Reason: explain, Code: item => item.name, ...traffic},
             {ifEmpty: "Nothing has been passed over."});
-  showTable("files", files, {URL: item => item.name, Hits: traffic.Requests, Saved}, {
+  showTable("files", savers, {URL: item => item.name, Hits: traffic.Requests, Saved}, {
     ifEmpty: "No file has been served twice yet.",
-    note: fileCount > files.length &&
+    note: savers.length === files.length && fileCount > files.length &&
       `The ${files.length} that saved the most. "lfcctl list" shows every stored file.`,
   });
 }

@@ -161,7 +161,7 @@ void greeting_await(struct client *client, const struct greeter *greeter,
     };
     client->opening = &greeting->activity;
     if (origin && client->admission == ADMITTED &&
-        networks_contain(&client->worker->config->allow, &client->address)) {
+        config_serves(client->worker->config, &client->address)) {
         greeting->origin = *origin;
         loop_set_timer(loop, &greeting->timer, SILENCE_MS);
     }
