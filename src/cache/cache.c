@@ -5,6 +5,7 @@
 #include "base/clock.h"
 #include "base/pool.h"
 #include "cache/collapse.h"
+#include "cache/refetch.h"
 #include "peer/node/search.h"
 
 enum { MAX_SEARCHERS = 8, MAX_CHECKERS = 4, MAX_DEDUPLICATORS = 8 };
@@ -12,6 +13,7 @@ enum { MAX_SEARCHERS = 8, MAX_CHECKERS = 4, MAX_DEDUPLICATORS = 8 };
 void cache_init(struct cache *cache)
 {
     cache->collapser = collapser_create();
+    cache->refetches = refetches_create();
     cache->searchers = pool_create("helper", MAX_SEARCHERS);
     cache->checkers = pool_create("checksum", MAX_CHECKERS);
     cache->deduplicators = pool_create("deduplicate", MAX_DEDUPLICATORS);
@@ -24,6 +26,7 @@ void cache_free(struct cache *cache)
     pool_destroy(cache->deduplicators);
     pool_destroy(cache->checkers);
     collapser_destroy(cache->collapser);
+    refetches_destroy(cache->refetches);
     pthread_mutex_destroy(&cache->pacer_lock);
 }
 

@@ -11,6 +11,7 @@ struct cache {
     struct node *node; /* NULL outside a cluster */
     const struct guard *guard;
     struct collapser *collapser;
+    struct refetches *refetches;
     struct pool *searchers;
     struct pool *checkers, *deduplicators; /* for work so long that it would hold searches up */
 

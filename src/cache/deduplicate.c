@@ -153,8 +153,8 @@ struct deduplication *deduplication_start(struct transaction *transaction,
 {
     unsigned char digest[DIGEST_BYTES];
 
-    if (!transaction->config->checks_claims || content->length == LENGTH_UNKNOWN ||
-        content->length < MIN_FILE_BYTES ||
+    if (!transaction->config->checks_claims || transaction->replaces_stored ||
+        content->length == LENGTH_UNKNOWN || content->length < MIN_FILE_BYTES ||
         !digest_claimed(&fetch->response, transaction->request.url.target, digest))
         return NULL;
 

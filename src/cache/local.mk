@@ -14,6 +14,7 @@ libcache_a_SOURCES = \
 	src/cache/pacer.c src/cache/pacer.h \
 	src/cache/peer_fetch.c src/cache/peer_fetch.h \
 	src/cache/publish.c src/cache/publish.h \
+	src/cache/refetch.c src/cache/refetch.h \
 	src/cache/transaction.c src/cache/transaction.h \
 	src/cache/transform.h
 

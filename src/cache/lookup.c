@@ -3,11 +3,16 @@
 #include "base/alloc.h"
 #include "base/clock.h"
 #include "base/pool.h"
+#include "cache/refetch.h"
 #include "http/path.h"
 #include "http/status.h"
 #include "http/vary.h"
 #include "peer/node/node.h"
 #include "rules/ruling.h"
+#include "store/blob.h"
+
+/* A request for a range cannot have a larger file than this thrown away. */
+enum { MAX_REPLACED_BY_RANGE_BYTES = 256 << 20 };
 
 /* It may outlive its transaction. */
 struct lookup {
@@ -122,6 +127,22 @@ static struct freshness stored_freshness(const struct transaction *transaction)
     return ruled_freshness(transaction->rule, &transaction->stored.response, clock_unix_seconds());
 }
 
+/* No validator can show that the copy of a fixed file is bad, so there no-cache asks for another.
+ */
+static bool grants_refetch(const struct transaction *transaction)
+{
+    const struct stored *stored = &transaction->stored;
+    const struct directives *asked = &transaction->directives;
+
+    return (transaction->distrusts_stored ||
+            (asked->no_cache && rule_is_fixed(transaction->rule))) &&
+           transaction->purpose == PURPOSE_CLIENT && transaction->request.is_get &&
+           !asked->no_store && !asked->only_if_cached && !stored->response.matches_checksum &&
+           (!transaction->ranges.count ||
+            blob_length(stored->record->blob) <= MAX_REPLACED_BY_RANGE_BYTES) &&
+           refetches_take(transaction->cache->refetches, transaction->key);
+}
+
 enum lookup_verdict lookup_judge(struct transaction *transaction, bool has_waited)
 {
     static const struct directives indifferent = {
@@ -130,6 +151,16 @@ enum lookup_verdict lookup_judge(struct transaction *transaction, bool has_waite
     if (!transaction->stored.record)
         return LOOKUP_MISS;
 
+    bool is_newer =
+        has_waited && transaction->stored.response.received_at >= transaction->started_at;
+
+    transaction->replaces_stored =
+        !is_newer && (transaction->replaces_stored || grants_refetch(transaction));
+    if (transaction->replaces_stored) {
+        transaction->outcome.forwarded = "request";
+        return LOOKUP_MISS;
+    }
+
     struct freshness freshness = stored_freshness(transaction);
     bool is_fixed = rule_is_fixed(transaction->rule);
 
@@ -137,7 +168,7 @@ enum lookup_verdict lookup_judge(struct transaction *transaction, bool has_waite
     if (!freshness.is_stated && !is_fixed &&
         path_names_package(path_of_target(transaction->request.url.target)))
         freshness.lifetime = 0;
-    if ((has_waited && transaction->stored.response.received_at >= transaction->started_at) ||
+    if (is_newer ||
         freshness_satisfies(&freshness, is_fixed ? &indifferent : &transaction->directives))
         return LOOKUP_FRESH;
     if (transaction->purpose == PURPOSE_CLIENT &&
@@ -152,7 +183,7 @@ bool lookup_may_serve_stale(const struct transaction *transaction, unsigned stat
 {
     if (!transaction->stored.record || (status && !status_is_transient(status)))
         return false;
-    if ((rule_is_index(transaction->rule) || *transaction->upstream->is_offline) &&
+    if ((rule_outlives_origin(transaction->rule) || *transaction->upstream->is_offline) &&
         !(transaction->rule && transaction->rule->confirms))
         return true;
 

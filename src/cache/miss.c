@@ -3,6 +3,7 @@
 #include <string.h>
 
 #include "cache/publish.h"
+#include "http/validator.h"
 #include "rules/ruling.h"
 
 static bool may_store(const struct transaction *transaction)
@@ -48,7 +49,9 @@ void miss_prepare(struct transaction *transaction, struct miss *miss, struct fie
         if (!transaction->request.is_head)
             stored_release(&transaction->stored);
     }
-    if (transaction->stored.record)
+    if (transaction->replaces_stored)
+        validator_remove_conditions(fields);
+    else if (transaction->stored.record)
         ruled_ask_about(transaction->rule, &transaction->stored.response.fields, fields);
     if (miss->asking == ASK_FOR_THE_WHOLE)
         fields_remove_each(fields, (const char *const[]){"Range", "If-Range", NULL});

@@ -17,6 +17,7 @@ struct outcome {
     char *error; /* or NULL */
 
     unsigned status;        /* of the reply; 0 until it has begun */
+    const char *reason;     /* in its status line, if not the usual one */
     uint64_t length, bytes; /* of its body: as declared, or LENGTH_UNKNOWN; and so far */
     uint64_t from_cache, from_peers, from_origin; /* body bytes */
     uint64_t counted_served, counted_from_cache;  /* what the counters have of it so far */

@@ -148,7 +148,9 @@ bool publish_response(struct transaction *transaction, struct fetch **fetch,
     outcome->refusal = publish_refusal(transaction, *fetch, content);
     if (tells_about_the_url && !transaction->is_purged) {
         collapser_learn(transaction->cache->collapser, transaction->key, !outcome->refusal);
-        if (outcome->refusal && transaction->stored.record)
+        /* What is not the file is no reason to give up a copy that may be good. */
+        if (transaction->stored.record &&
+            (transaction->replaces_stored ? !outcome->refusal : outcome->refusal))
             cache_forget(transaction->cache, transaction->stored.record);
     }
     if (outcome->refusal)

@@ -61,6 +61,8 @@ struct transaction {
     struct ranges ranges;
     struct stored stored;
     struct fields personal; /* of the response, for this client alone */
+    bool distrusts_stored;  /* a module has understood the client to want the file fetched anew */
+    bool replaces_stored;   /* so it is, whatever its validators say */
     bool is_purged;         /* since the origin was asked, so its answer must not be stored */
 
     /* A reply of lfcd's own, which takes the place of any other once it has a status. */

@@ -9,6 +9,7 @@ libhttp_a_SOURCES = \
 	src/http/hello.c src/http/hello.h \
 	src/http/parser.c src/http/parser.h \
 	src/http/path.c src/http/path.h \
+	src/http/query.c src/http/query.h \
 	src/http/range.c src/http/range.h \
 	src/http/request.c src/http/request.h \
 	src/http/response.c src/http/response.h \

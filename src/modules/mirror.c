@@ -34,7 +34,7 @@ static enum hook_result route_by_name(struct transaction *transaction)
     struct url url;
 
     /* A steered host's own paths come first. */
-    if (!route || (!transaction->is_for_lfcd && rules_match(config->rules, &request->url, NULL)))
+    if (!route || (!transaction->is_for_lfcd && rules_match_listed(config->rules, &request->url)))
         return HOOK_PASS;
     transaction->service = route->name;
     if (route->base.userinfo && !request->is_get && !request->is_head) {

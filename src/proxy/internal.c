@@ -144,6 +144,7 @@ static void subrequest_ended(struct internal_request *internal,
 
     subrequest->has_ended = true;
     subrequest->status = outcome->status;
+    subrequest->length = outcome->length;
     if (outcome->error || !outcome->is_complete)
         error_set(&subrequest->failure, "%s", outcome->error ? outcome->error : "it was cut short");
     transaction_wake(subrequest->parent);

@@ -44,6 +44,7 @@ struct subrequest {
     struct transaction *parent;
     bool has_ended;
     unsigned status;      /* of the reply */
+    uint64_t length;      /* of its body, or for HEAD of the one not sent; or LENGTH_UNKNOWN */
     struct error failure; /* no text unless the reply is lfcd's own error, or is incomplete */
 };
 

@@ -56,7 +56,10 @@ void reply_begin(struct sink *sink, const struct fields *fields)
     reply->closes = must_close(reply);
     reply->head_offset = out->length;
 
-    status_write_line(outcome->status, out);
+    if (outcome->reason)
+        buffer_printf(out, "HTTP/1.1 %u %s\r\n", outcome->status, outcome->reason);
+    else
+        status_write_line(outcome->status, out);
     fields_write(fields, out);
     buffer_add_text(out, "Via: 1.1 ");
     buffer_add_text(out, sink->transaction->worker->server->name);

@@ -216,7 +216,7 @@ static struct trial try_rules(const struct rules *rules, const char *name,
 
     for (size_t i = 0; i < evidence->count; i++) {
         keyed[count].sighting = evidence->sightings[i];
-        if (rules_match(rules, &evidence->sightings[i]->url, NULL) == rule)
+        if (rules_match_listed(rules, &evidence->sightings[i]->url) == rule)
             rules_match(rules, &evidence->sightings[i]->url, &keyed[count++].key);
     }
     qsort(keyed, count, sizeof *keyed, by_key);
@@ -237,7 +237,7 @@ static void discard_covered(struct evidence *evidence, const struct rules *rules
     size_t kept = 0;
 
     for (size_t i = 0; i < evidence->count; i++) {
-        const struct rule *rule = rules_match(rules, &evidence->sightings[i]->url, NULL);
+        const struct rule *rule = rules_match_listed(rules, &evidence->sightings[i]->url);
 
         if (only ? rule != only : !rule)
             evidence->sightings[kept++] = evidence->sightings[i];

@@ -228,15 +228,23 @@ static char *make_key(const struct rule *rule, const struct url *url, const char
 
 const struct rule *rules_match(const struct rules *rules, const struct url *url, char **key)
 {
-    const struct listing *listing = find_listing(rules, url, key != NULL);
-    const struct rule *rule = listing ? &listing->rule->rule : NULL;
+    const struct listing *listing = find_listing(rules, url, true);
 
-    if (key && rule)
-        *key = make_key(rule, url,
-                        url->target + (rule->shares ? strlen(listing->location->prefix) : 0));
-    else if (key)
+    if (!listing) {
         *key = xstrdup(url->text);
+        return NULL;
+    }
+    const struct rule *rule = &listing->rule->rule;
+    *key =
+        make_key(rule, url, url->target + (rule->shares ? strlen(listing->location->prefix) : 0));
     return rule;
+}
+
+const struct rule *rules_match_listed(const struct rules *rules, const struct url *url)
+{
+    const struct listing *listing = find_listing(rules, url, false);
+
+    return listing ? &listing->rule->rule : NULL;
 }
 
 const struct rule *rules_match_service(const struct rules *rules, const char *label,

@@ -46,12 +46,14 @@ struct rules *rules_load_text(const char *name, const char *text, struct error *
 void rules_free(struct rules *rules); /* takes NULL */
 
 /* The first rule that applies to the URL, or NULL. `key` is set to the URL's cache key, which is
- * url->text where no rule applies. The caller frees it. If `key` is NULL, only the rules that list
- * the URL's host count, and not those for every host. */
+ * url->text where no rule applies. The caller frees it. */
 const struct rule *rules_match(const struct rules *rules, const struct url *url, char **key);
 
-/* The same for a target whose host is unknown, among the rules that state this label and share
- * their entries. `key` is set only if there is such a rule. */
+/* The first among the rules that list the URL's host, which those for every host do not. */
+const struct rule *rules_match_listed(const struct rules *rules, const struct url *url);
+
+/* As rules_match() for a target whose host is unknown, among the rules that state this label and
+ * share their entries. `key` is set only if there is such a rule. */
 const struct rule *rules_match_service(const struct rules *rules, const char *label,
                                        const char *target, char **key);
 

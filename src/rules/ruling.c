@@ -26,6 +26,11 @@ bool rule_is_index(const struct rule *rule)
     return rule && rule->kind == KIND_INDEX;
 }
 
+bool rule_outlives_origin(const struct rule *rule)
+{
+    return rule && (rule->kind != KIND_FILE || rule_is_fixed(rule));
+}
+
 bool rule_pools_urls(const struct rule *rule)
 {
     return rule && (rule->shares || rule->drops_query || rule->ignores_spelling);
@@ -80,11 +85,19 @@ static enum refusal refusal_without_directives(const struct response *response)
     return refusal;
 }
 
+/* apt tries several names for an index, and moves on after a 404 but not after a 503. So which of
+ * them are absent must outlive the origin too. */
+static bool is_absent_index(const struct rule *rule, const struct response *response)
+{
+    return response->status == 404 && rule_is_index(rule) && rule->content == CONTENT_REVALIDATE &&
+           !rule_pools_urls(rule);
+}
+
 enum refusal ruled_refusal(const struct rule *rule, const struct response *response)
 {
     enum refusal refusal = freshness_refusal(response);
 
-    if (!is_file(response))
+    if (!is_file(response) && !is_absent_index(rule, response))
         return rule_pools_urls(rule) || rule_is_index(rule) ? REFUSAL_STATUS : refusal;
     if (rule_is_fixed(rule) && rule->kind == KIND_PACKAGE && is_web_page(response))
         return REFUSAL_RULE;

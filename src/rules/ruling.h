@@ -7,14 +7,16 @@
 
 bool rule_is_fixed(const struct rule *rule);
 
-/* Whether the file is a package manager's index, whose last copy is better than none. */
+/* Whether the file is a package manager's index. */
 bool rule_is_index(const struct rule *rule);
+
+/* Whether the last copy is better than none while the origin is down. */
+bool rule_outlives_origin(const struct rule *rule);
 
 /* Whether several URLs have one key. An error or a redirect then says nothing of the stored file.
  */
 bool rule_pools_urls(const struct rule *rule);
 
-/* An empty response never counts as a fixed file. */
 /* REFUSAL_NONE, unless the rule forbids storing whatever the response is. */
 enum refusal rule_refusal(const struct rule *rule);
 
@@ -24,6 +26,7 @@ bool rule_overrides(const struct rule *rule, enum refusal refusal);
 /* Whether a stored file gives way to one with another validator. */
 bool rule_heeds_validators(const struct rule *rule);
 
+/* An empty response never counts as a fixed file. */
 uint64_t ruled_min_file_bytes(const struct rule *rule, uint64_t usual_bytes);
 
 /* As freshness_refusal() and freshness_of(). */

@@ -317,13 +317,13 @@ class Storing(RuleScene):
         self.lfcd.await_message("does not match")
         self.lfcd.await_that(lambda: not self.lfcd.status()["objects"], "the file to go")
 
-    def test_host_that_dns_steers_here_is_served_only_under_a_rule(self):
+    def test_host_that_dns_steers_here_shares_only_under_a_rule(self):
         self.start_with("content = fixed")
         file = self.origin.offer("/chunk", 2 * MiB)
-        for name, status in ("a", 200), ("b", 200), ("c", 404):
+        for name, fetches in ("a", 1), ("b", 1), ("c", 2):
             host = f"{name}.example.org:{self.origin.port}"
-            self.assertEqual(self.get("/chunk", {"Host": host}).status, status)
-        self.assertEqual(len(file.requests), 1)
+            self.expect_whole(self.get("/chunk", {"Host": host}), file.content)
+            self.assertEqual(len(file.requests), fetches)
 
 
 class AptUnderShippedRules(RuleScene, AptScene):

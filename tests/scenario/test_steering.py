@@ -71,14 +71,16 @@ class TlsRelay(SteeringScene):
 
 
 class Http(SteeringScene):
-    def test_only_hosts_under_a_rule_are_served_as_if_lfcd_were_their_origin(self):
+    def test_any_host_but_lfcds_own_is_served_as_if_lfcd_were_its_origin(self):
         iso = self.origin.offer("/disk.iso", MiB)
         for _ in range(2):
             response = self.get(iso.path, {"Host": f"one.example.org:{self.origin.port}"})
             self.expect_whole(response, iso.content)
-        self.expect_error(self.get(iso.path, {"Host": f"other.example.org:{self.origin.port}"}),
-                          404, "rule")
         self.assertEqual(len(iso.requests), 1)
+        self.expect_whole(self.get(iso.path, {"Host": f"other.example.org:{self.origin.port}"}),
+                          iso.content)
+        self.expect_error(self.get(iso.path, {"Host": "other.example.org:3128"}), 404, "rule")
+        self.assertEqual(len(iso.requests), 2)
 
     def test_proxy_script_names_the_address_that_was_reached_and_not_the_clients_text(self):
         for path in "/proxy.pac", "/wpad.dat?x":

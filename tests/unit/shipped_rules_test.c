@@ -148,6 +148,7 @@ static const char *const changing[][2] = {
     {"any-package", "http://v.example.org/alpine/v3.21/main/x86_64/gcc-14.2.0-r4.apk"},
     {"any-other-index", "https://a.anaconda.org/channel/linux-64/repodata.json"},
     {"any-other-index", "https://a.r-project.org/src/contrib/PACKAGES.gz"},
+    {"any-torrent", "http://v.example.org/images/a.iso.torrent"},
     {"any-other-index", "http://v.example.org/simple/numpy/"},
 };
 

@@ -84,7 +84,7 @@ static bool is_covered_by_rule(const struct transaction *transaction,
     const struct request *request = &transaction->request;
 
     return (request->is_get || request->is_head) && answers->count &&
-           rules_match(transaction->config->rules, &request->url, NULL) &&
+           rules_match_listed(transaction->config->rules, &request->url) &&
            !guard_is_local(&answers->items[0]);
 }
 

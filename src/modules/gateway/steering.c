@@ -1,8 +1,38 @@
 /* Clients that are sent to lfcd without interception: by DNS, or by the proxy script. */
+#include "modules/gateway/steering.h"
+
+#include <string.h>
+
 #include "base/alloc.h"
 #include "http/path.h"
 #include "modules/modules.h"
 #include "proxy/client.h"
+
+/* DNS steers neither an address nor a name without a domain, and no web site has a proxy's port. A
+ * name of lfcd's own on port 80 is found out later, when it resolves to lfcd. */
+static bool may_be_another_host(const struct client *client, const struct url *url)
+{
+    enum { SQUID_PORT = 3128, APT_CACHER_PORT = 3142 };
+    struct address address;
+
+    if (client->connection.tls || !strchr(url->host, '.') ||
+        address_parse_host(url->host, &address))
+        return false;
+    if (url->port == url_usual_port(URL_HTTP))
+        return true;
+    address = connection_local_address(&client->connection);
+    return url->port != address_port(&address) && url->port != SQUID_PORT &&
+           url->port != APT_CACHER_PORT;
+}
+
+bool steering_brought(const struct transaction *transaction)
+{
+    const struct request *request = &transaction->request;
+
+    return request->is_origin_form && !request->is_about_server && !transaction->is_for_lfcd &&
+           (rules_cover_host(transaction->config->rules, request->url.host) ||
+            may_be_another_host(transaction->client, &request->url));
+}
 
 static bool asks_for_script(const struct request *request)
 {
@@ -36,7 +66,7 @@ static enum hook_result route(struct transaction *transaction)
     if (rules_cover_host(transaction->config->rules, request->url.host))
         return HOOK_DONE;
     if (!asks_for_script(request))
-        return HOOK_PASS;
+        return steering_brought(transaction) ? HOOK_DONE : HOOK_PASS;
     answer_with_script(transaction);
     return HOOK_DONE;
 }
