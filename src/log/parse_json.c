@@ -61,12 +61,13 @@ static const char *without_port(struct buffer *out, const char *address)
     return buffer_text(out);
 }
 
-/* Of lfcd's reasons for not storing a reply, only those that hold for any configuration count. */
+/* Of lfcd's reasons for not storing a reply, those count that hold for a cache of any size and
+ * rules. */
 static enum refusal refusal_of(const struct record *record)
 {
     static const enum refusal lasting[] = {
-        REFUSAL_AUTHORIZED,   REFUSAL_NO_STORE,  REFUSAL_PRIVATE,   REFUSAL_VARY,  REFUSAL_EXPIRED,
-        REFUSAL_NO_VALIDATOR, REFUSAL_NO_LENGTH, REFUSAL_BAD_RANGE, REFUSAL_METHOD};
+        REFUSAL_AUTHORIZED,   REFUSAL_NO_STORE,  REFUSAL_PRIVATE,   REFUSAL_VARY,   REFUSAL_EXPIRED,
+        REFUSAL_NO_VALIDATOR, REFUSAL_NO_LENGTH, REFUSAL_BAD_RANGE, REFUSAL_METHOD, REFUSAL_BYPASS};
     const char *detail = get_text(record, "detail", NULL);
 
     for (size_t i = 0; detail && i < ARRAY_LENGTH(lasting); i++)

@@ -109,6 +109,14 @@ static const char *protocol_of(const struct transaction *transaction)
     return request->url.scheme == URL_FTP ? "ftp" : "http";
 }
 
+/* Whether lfcd made it so, or relayed it from the origin. */
+static bool is_multipart(const struct outcome *outcome)
+{
+    return outcome->is_multipart ||
+           (outcome->status == 206 && !outcome->has_offset && outcome->content_type &&
+            strcasestr(outcome->content_type, "multipart/byteranges"));
+}
+
 static void log_request(struct transaction *transaction)
 {
     const struct outcome *outcome = &transaction->outcome;
@@ -137,8 +145,12 @@ static void log_request(struct transaction *transaction)
         .validator = outcome->validator,
         .encoding = outcome->encoding,
         .bytes_up = outcome->bytes_up,
-        .multipart = outcome->is_multipart,
+        .multipart = is_multipart(outcome),
     };
+    struct span parts[MAX_RANGES];
+
+    if (record.multipart)
+        transfer_record_set_parts(&record, &transaction->ranges, parts);
     buffer_truncate(line, 0);
     write_line(line, transaction, &record);
     if (!access_log_add(transaction->worker->server->access_log, line))

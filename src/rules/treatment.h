@@ -5,6 +5,10 @@
 #include "http/freshness.h"
 #include "rules/rules.h"
 
+/* A download is cut short if its origin names the digest of a stored file and samples of it agree.
+ * A file under this size comes sooner than the samples would. */
+enum { DEDUPLICATION_MIN_FILE_BYTES = KiB(256) };
+
 struct treatment {
     const struct rule *rule; /* or NULL */
     char *key;               /* the caller frees it */

@@ -4,12 +4,16 @@
 
 #include "base/alloc.h"
 #include "base/slab.h"
+#include "rules/treatment.h"
 #include "sim/agenda.h"
 #include "sim/extents.h"
 #include "sim/numbering.h"
 
 /* lfcd finds duplicates once they are in its index, which it commits every second. */
 enum { MERGE_DELAY_US = MICROSECONDS / 2 };
+
+/* What an origin is taken to have sent by the time that lfcd knows the file for one that it has. */
+#define SENT_BEFORE_DEDUPLICATION_BYTES MiB(4)
 
 /* A file that the policy has refused stays while it is being downloaded, for others to join. */
 struct blob {
@@ -94,24 +98,36 @@ static struct blob *create(struct cache *cache, uint32_t file)
     return blob;
 }
 
+/* The whole blob that has a file's content, if one is known. */
+static struct blob *find_equal(const struct cache *cache, uint32_t file)
+{
+    uint32_t known = cache->by_content ? cache->by_content[cache->trace->by_content[file]] : 0;
+    struct blob *blob = known ? cache->by_file[known - 1] : NULL;
+
+    return blob && blob->entry.resident && !blob->parts.root ? blob : NULL;
+}
+
+static void add_name(struct cache *cache, struct blob *blob, uint32_t file)
+{
+    cache->by_file[file] = blob;
+    cache->next_name[file] = cache->next_name[blob->file];
+    cache->next_name[blob->file] = file + 1;
+}
+
 static void merge_if_duplicate(struct cache *cache, struct blob *blob, int64_t time_us)
 {
     if (!is_idle_with_one_name(cache, blob) || blob->parts.root)
         return;
 
-    uint32_t file = blob->file, *first = &cache->by_content[cache->trace->by_content[file]];
-    struct blob *keeper = *first ? cache->by_file[*first - 1] : NULL;
-    if (keeper == blob)
+    uint32_t file = blob->file;
+    struct blob *keeper = find_equal(cache, file);
+    if (!keeper)
+        cache->by_content[cache->trace->by_content[file]] = file + 1;
+    if (!keeper || keeper == blob)
         return;
-    if (!keeper || keeper->parts.root || !keeper->entry.resident) {
-        *first = file + 1;
-        return;
-    }
     policy_remove(cache->policy, &blob->entry);
     drop(cache, blob);
-    cache->by_file[file] = keeper;
-    cache->next_name[file] = cache->next_name[keeper->file];
-    cache->next_name[keeper->file] = file + 1;
+    add_name(cache, keeper, file);
     policy_hit(cache->policy, &keeper->entry,
                &(struct policy_access){.time = (double)time_us / MICROSECONDS});
 }
@@ -129,12 +145,18 @@ static void settle(struct cache *cache, struct blob *blob, int64_t time_us)
 {
     uint32_t file = blob->file;
 
-    if (!blob->entry.resident && !blob->entry.busy)
+    if (!blob->entry.resident && !blob->entry.busy) {
         drop(cache, blob);
-    else if (cache->by_content && !blob->parts.root && !cache->next_name[file])
+        return;
+    }
+    if (!cache->by_content || blob->parts.root || find_equal(cache, file) == blob)
+        return;
+    if (find_equal(cache, file))
         agenda_add(&cache->merges,
                    (struct appointment){time_us + MERGE_DELAY_US, cache->event_count++,
                                         &cache->by_file[file]});
+    else
+        cache->by_content[cache->trace->by_content[file]] = file + 1;
 }
 
 static bool fetch_unasked(struct cache *cache, uint32_t file, struct policy_access access)
@@ -297,6 +319,12 @@ struct cost cache_serve(struct cache *cache, const struct request *request, uint
     if (request->uncacheable || (!blob && request->unplaced))
         return (struct cost){.origin_bytes =
                                  workload_passing_bytes(&cache->run->workload, request)};
+    if (!blob && request->names_digest && request->size >= DEDUPLICATION_MIN_FILE_BYTES &&
+        (blob = find_equal(cache, request->file))) {
+        add_name(cache, blob, request->file);
+        cost.origin_bytes = MIN(request->bytes, SENT_BEFORE_DEDUPLICATION_BYTES);
+        cost.hit_bytes -= cost.origin_bytes;
+    }
     if (!blob)
         return serve_absent(cache, request, access);
     if (blob->entry.resident && !request->continues)

@@ -6,6 +6,7 @@
 #include "base/message.h"
 #include "base/size.h"
 #include "base/table.h"
+#include "http/digest.h"
 #include "http/path.h"
 #include "log/reader.h"
 #include "policies/admission.h"
@@ -24,7 +25,9 @@ struct unlocated {
 
 /* The treatment of a URL, which costs more to work out than its line does to parse. */
 struct memo {
-    uint64_t url, key, path; /* hashes; the last is 0 for a name that is no URL */
+    uint64_t url, key; /* hashes */
+    uint64_t path;     /* a hash of the digest in the path, or else of all of it; 0 without a URL */
+    bool names_digest;
     const struct rule *rule;
     enum refusal refusal;
 };
@@ -82,28 +85,44 @@ static struct request to_request(struct loader *loader, const struct log_entry *
     };
 }
 
+static void treat_url(const struct config *config, const struct url *url, struct memo *memo)
+{
+    struct treatment treatment = treatment_of(config->rules, url);
+    struct slice path = path_of_target(url->target), digest = path_find_hex(path, 2 * DIGEST_BYTES);
+
+    memo->key = policy_key_of(treatment.key);
+    memo->rule = treatment.rule;
+    memo->refusal = treatment.refusal;
+    memo->names_digest = digest.length > 0;
+    if (memo->names_digest)
+        path = digest;
+    memo->path = table_hash(path.text, path.length);
+    free(treatment.key);
+}
+
 /* A name that is no URL is its own key. */
 static const struct memo *treat(struct loader *loader, const char *text)
 {
     uint64_t hash = hash_text(text);
     struct memo *memo = &loader->memos[hash % MEMO_SLOTS];
-    struct error ignored;
     struct url url;
 
     if (memo->url == hash)
         return memo;
     *memo = (struct memo){.url = hash, .key = policy_key_of(text)};
-    if (strstr(text, "://") && url_parse(text, &url, &ignored) == 0) {
-        struct treatment treatment = treatment_of(loader->loading->config->rules, &url);
-        struct slice path = path_of_target(url.target);
-
-        *memo =
-            (struct memo){hash, policy_key_of(treatment.key), table_hash(path.text, path.length),
-                          treatment.rule, treatment.refusal};
-        free(treatment.key);
+    if (strstr(text, "://") && url_parse(text, &url, &(struct error){0}) == 0) {
+        treat_url(loader->loading->config, &url, memo);
         url_free(&url);
     }
     return memo;
+}
+
+/* What mirrors and signed URLs of one file have in common. */
+static uint64_t likeness_of(const struct memo *memo, const struct log_entry *download)
+{
+    bool has_validator = memo->path && download->validator && !memo->names_digest;
+
+    return memo->path + (has_validator ? hash_text(download->validator) : 0);
 }
 
 /* Makes `min_sizes` cover `count` locations. */
@@ -172,11 +191,22 @@ static int spool_parts(struct loader *loader, const struct log_entry *download, 
     return 0;
 }
 
+static enum refusal refusal_of(const struct config *config, const struct memo *memo,
+                               const struct log_entry *download)
+{
+    struct address client;
+
+    if (config->bypass.count > 0 && address_parse_host(download->client, &client) &&
+        networks_contain(&config->bypass, &client))
+        return REFUSAL_BYPASS;
+    return memo->refusal ? memo->refusal : download->refusal;
+}
+
 static int take_keyed(struct loader *loader, struct log_entry download, struct request *request,
                       struct error *err)
 {
     const struct memo *memo = treat(loader, download.url);
-    enum refusal refusal = memo->refusal ? memo->refusal : download.refusal;
+    enum refusal refusal = refusal_of(loader->loading->config, memo, &download);
 
     if (spool_unlocated(loader, err) < 0)
         return -1;
@@ -184,13 +214,12 @@ static int take_keyed(struct loader *loader, struct log_entry download, struct r
         download.validator = NULL;
     request->uncacheable = refusal && !rule_overrides(memo->rule, refusal);
     request->unrounded = refusal_precedes_fetch(refusal);
+    /* Only a file that anyone could have fetched stands in for another. */
+    request->names_digest =
+        memo->names_digest && loader->loading->config->checks_claims && !strchr(download.url, '?');
     request->location = catalogue_locate(&loader->catalogue, memo->key, &download);
     note_min_size(loader, request->location, memo->rule);
-    /* Mirrors and signed URLs: this spares no fetch, but lfcd will store the file once. */
-    if (memo->path)
-        catalogue_set_likeness(&loader->catalogue, request->location,
-                               memo->path +
-                                   hash_text(download.validator ? download.validator : ""));
+    catalogue_set_likeness(&loader->catalogue, request->location, likeness_of(memo, &download));
     if (loader->loading->profile)
         profile_add_download(loader->loading->profile, &download, request, memo->rule);
     return download.part_count ? spool_parts(loader, &download, *request, err)
@@ -228,7 +257,7 @@ static int take_entry(void *context, const struct log_entry *entry, struct error
     trace->last_us = MAX(trace->last_us, request.time_us + request.duration_us);
     trace->has_ranges |= !request.whole;
     loader->unplaced_count += request.unplaced;
-    if (entry->plain && !strstr(entry->url, "://"))
+    if (entry->plain && !strstr(entry->url, "://") && loader->loading->config->bypass.count == 0)
         return take_plain(loader, entry, &request, err);
     return take_keyed(loader, *entry, &request, err);
 }

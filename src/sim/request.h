@@ -18,9 +18,10 @@ struct request {
     bool whole;     /* it covers the file, even if the log's `bytes` differ a little from `size` */
     bool unplaced;  /* a range whose offset the log does not give */
     bool continues; /* it is a later part of the download before it */
-    bool uncacheable; /* lfcd would not store it */
-    bool unrounded;   /* if it is not stored, the origin is asked for exactly its bytes */
-    bool from_cache;  /* its duration says nothing about the origin */
+    bool uncacheable;  /* lfcd would not store it */
+    bool unrounded;    /* if it is not stored, the origin is asked for exactly its bytes */
+    bool names_digest; /* so that lfcd can tell a file that it has under another key */
+    bool from_cache;   /* its duration says nothing about the origin */
 };
 
 static inline double request_time(const struct request *request)

@@ -28,6 +28,7 @@ enum flag {
     UNROUNDED = 64,
     CONTINUES = 128,
     HAS_PARTS = 256,
+    NAMES_DIGEST = 512,
 };
 
 struct block {
@@ -89,7 +90,8 @@ static uint8_t *pack(uint8_t *at, const struct request *request)
                 (request->uncacheable ? UNCACHEABLE : 0) | (request->from_cache ? FROM_CACHE : 0) |
                 (request->bytes ? HAS_EXTENT : 0) | (request->duration_us ? HAS_DURATION : 0) |
                 (request->unrounded ? UNROUNDED : 0) | (request->continues ? CONTINUES : 0) |
-                (request->multipart_bytes ? HAS_PARTS : 0));
+                (request->multipart_bytes ? HAS_PARTS : 0) |
+                (request->names_digest ? NAMES_DIGEST : 0));
     at = mempcpy(at, &request->location, sizeof request->location);
     at = pack_number(at, request->client);
     if (request->bytes)
@@ -108,6 +110,7 @@ static const uint8_t *unpack(const uint8_t *at, struct request *request)
     request->uncacheable = flags & UNCACHEABLE;
     request->from_cache = flags & FROM_CACHE;
     request->unrounded = flags & UNROUNDED;
+    request->names_digest = flags & NAMES_DIGEST;
     request->continues = flags & CONTINUES;
     memcpy(&request->location, at, sizeof request->location);
     at += sizeof request->location;

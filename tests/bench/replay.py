@@ -1,5 +1,5 @@
 #!/usr/bin/env python3
-"""Measure lfcsim replay beside awk, on a synthetic CSV trace under $TMPDIR.
+"""Measure lfcsim replay beside awk, and report beside replay, on a synthetic CSV trace under $TMPDIR.
 
 Times are wall-clock medians of interleaved rounds, and memory is the peak resident set. The files
 are equally popular, which is the worst case for the processor's caches and touches all of them.
@@ -7,6 +7,7 @@ are equally popular, which is the worst case for the processor's caches and touc
 
 import argparse
 import json
+import resource
 import shutil
 import statistics
 import subprocess
@@ -20,12 +21,13 @@ sys.path.append(str(Path(__file__).parents[1] / "scenario"))
 from paths import program  # noqa: E402
 
 LFCSIM = program("lfcsim")
+REPORT_REQUESTS = 10_000, 240_000, 5_000_000
 SMALL_SHARE = 4  # the trace that shows how time grows is this many times smaller
 
 
-def generate(path: Path, requests: int) -> str:
+def generate(path: Path, requests: int, skew: float = 0) -> str:
     with open(path, "wb") as file:
-        subprocess.run([LFCSIM, "generate", "zipf", "--skew=0", f"--requests={requests}",
+        subprocess.run([LFCSIM, "generate", "zipf", f"--skew={skew}", f"--requests={requests}",
                         f"--files={requests // 10}"], stdout=file, check=True)
     return str(path)
 
@@ -39,12 +41,24 @@ def every_policy() -> list[str]:
     return [row["policy"] for row in json.loads(output)]
 
 
-def measure(command: list[str]) -> tuple[float, float]:
-    """Seconds and MiB. A child of this script would count the script's memory, hence time(1)."""
-    started = time.monotonic()
+def measure(command: list[str]) -> tuple[float, float, float]:
+    """Seconds, MiB and CPU seconds. A child of this script would count the script's memory, hence
+    time(1)."""
+    started, spent = time.monotonic(), sum(resource.getrusage(resource.RUSAGE_CHILDREN)[:2])
     done = subprocess.run(["time", "--format=%M", *command], stdout=subprocess.DEVNULL,
                           stderr=subprocess.PIPE, check=True)
-    return time.monotonic() - started, int(done.stderr.split()[-1]) / 1024
+    return (time.monotonic() - started, int(done.stderr.split()[-1]) / 1024,
+            sum(resource.getrusage(resource.RUSAGE_CHILDREN)[:2]) - spent)
+
+
+def compare_report(folder: str, most_requests: int) -> None:
+    """The ratio is at its worst just below the length at which the report begins to sample."""
+    for requests in sorted({min(count, most_requests) for count in REPORT_REQUESTS}):
+        trace = generate(Path(folder, "report.csv"), requests, skew=0.8)
+        replayed = measure([LFCSIM, "replay", "--policy=all", trace])
+        seconds, memory, cpu = measure([LFCSIM, "report", "-o", "-", trace])
+        verdict(f"a report on {requests:,} requests ({seconds:.1f} s, {memory:.0f} MiB), in the "
+                "CPU of replay --policy all", cpu / replayed[2], 4)
 
 
 def verdict(claim: str, value: float, limit: float) -> None:
@@ -83,6 +97,8 @@ def main() -> None:
     verdict(f"the slowest ({slowest}), in lru's time", seconds[slowest] / seconds["lru"], 10)
     verdict("lru's time per request, in that of the small trace",
             seconds["lru"] / seconds["lru, small"] / SMALL_SHARE, 1.5)
+    with tempfile.TemporaryDirectory() as folder:
+        compare_report(folder, args.requests)
 
 
 if __name__ == "__main__":

@@ -5,6 +5,7 @@ import re
 import subprocess
 
 from content import MiB
+from origin import Reply
 from paths import program
 from scene import Scene
 from simulator import output_of, pick, rows_of, trace_of
@@ -42,6 +43,15 @@ class OwnLog(Scene):
                 self.assertIn(self.origin.url(f"/{style}.iso"), page)
                 self.assertIn("Clients: 1. Bad lines: 0.", page)
                 self.assertRegex(page, r"Encrypted[^<]*(<[^>]*>\s*)+0 bytes")
+
+    def test_several_ranges_are_logged_with_their_offsets_whether_stored_or_relayed(self):
+        body = b"--x\r\nContent-Range: bytes 5-9/99\r\n\r\n12345\r\n--x--\r\n"
+        relayed = self.origin.route("/relayed", lambda request: Reply(
+            206, {"Content-Type": "multipart/byteranges; boundary=x"}, body))
+        self.get(self.origin.offer("/stored", 2 * MiB), {"Range": "bytes=100000-100009,-7"})
+        self.get(relayed, {"Range": "bytes=5-9,20-20", "Authorization": "Basic eDp5"})
+        self.assertEqual({record["result"]: record["ranges"] for record in self.lfcd.await_records(2)},
+                         {"miss": [[100000, 10], [2 * MiB - 7, 7]], "pass": [[5, 5], [20, 1]]})
 
 
 class Advice(Scene):

@@ -68,6 +68,11 @@ class SmallLogs(SimulatorCase):
         self.assertEqual(self.messages.count("hosts = "), 3)
         self.assertNotIn("debian", self.messages)
 
+    def test_clients_that_bypass_the_cache_neither_hit_nor_fill_it(self):
+        (self.folder / "conf").write_text("bypass = 192.0.2.128/25\n")
+        self.expect_saving("".join(transfer(i, "http://example.org/a", MiB, client=f"192.0.2.{host}:1")
+                                   for i, host in enumerate((200, 1, 200, 2))), "25.0%", "-c", "conf")
+
     def test_flags_override_the_configuration_and_rules_add_to_it(self):
         (self.folder / "conf").write_text("cache-size = 7M\npolicy = lfu\nmin-size = 4M\nrules = a\n")
         for name in "ab":
@@ -87,7 +92,7 @@ class RealLfcd(Scene):
     HOSTS = [f"{name}{n}.example.org" for name in ("mirror", "cdn") for n in range(3)]
 
     MIXED = ["plain", "small", "mirrors", "route", "chunks", "private", "changing", "private range",
-             "small range", "range"]
+             "small range", "range", "ranges"]
 
     def configure(self, name, **keys):
         port, rules, conf = self.origin.port, self.home / "rules", self.home / f"{name}.conf"
@@ -184,7 +189,7 @@ class RealLfcd(Scene):
         self.expect_agreement(self.MIXED, 250, cache_size="12M", policy="lru")
 
     def test_ranges_in_a_roomy_cache(self):
-        self.expect_agreement(["range"], 250, cache_size="1G")
+        self.expect_agreement(["range", "ranges"], 250, cache_size="1G")
 
     def test_ranges_in_a_full_cache(self):
-        self.expect_agreement(["range", "plain"], 250, cache_size="7M")
+        self.expect_agreement(["range", "ranges", "plain"], 250, cache_size="7M")

@@ -56,6 +56,12 @@ class Counting(SimulatorCase):
                           for i, validator in enumerate(validators))
             self.assert_row(self.replay(log, size="100%"), hits=0, cache_bytes=distinct * MIB)
 
+    def test_a_digest_in_the_path_cuts_the_download_of_a_stored_file_short(self):
+        log = "".join(transfer(i, f"http://a.example/{i}/{'ab' * 32}", 100 * MIB) for i in range(2))
+        self.assert_row(self.replay(log), saved_bytes=96 * MIB)
+        (self.folder / "conf").write_text("check-claims = no\n")
+        self.assert_row(self.replay(log, options=["-c", "conf"]), saved_bytes=0)
+
     def test_a_new_version_takes_the_room_of_the_old(self):
         log = (transfer(0, B, MIB) + transfer(1, A, MIB, validator="1") +
                transfer(2, A, MIB, validator="2") + transfer(3, B, MIB) +
