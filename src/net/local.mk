@@ -7,3 +7,5 @@ libnet_a_SOURCES = \
 	src/net/resolver.c src/net/resolver.h \
 	src/net/tls.c src/net/tls.h
 NET_LIBS = libnet.a $(SSL_LIBS)
+
+TESTS += tests/scenario/test_tls.py

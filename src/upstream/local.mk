@@ -17,8 +17,8 @@ libupstream_a_SOURCES = \
 	src/upstream/upstream.h \
 	src/upstream/verifier.c src/upstream/verifier.h
 
-TESTS += tests/scenario/test_ftp.py
-
 check_PROGRAMS += tests/unit/uplink_test
 tests_unit_uplink_test_LDADD = libupstream.a $(BASE_LIBS) $(CMOCKA_LIBS)
 TESTS += tests/scenario/test_uplink.py
+TESTS += tests/scenario/test_fallbacks.py tests/scenario/test_ftp.py \
+	tests/scenario/test_slow_clients.py

@@ -4,6 +4,10 @@
 conformance: all
 	@$(RUN_SCRIPT) $(srcdir)/tests/conformance/run.py $(CONFORMANCE_FLAGS)
 
-.PHONY: conformance
+# "make compare-parsers" holds lfcd's reading of requests against nginx's and Node.js's.
+compare-parsers: all
+	@$(RUN_SCRIPT) $(srcdir)/tests/conformance/parsers.py $(CONFORMANCE_FLAGS)
+
+.PHONY: conformance compare-parsers
 EXTRA_DIST += tests/conformance
 SCRATCH_DIRS += conformance

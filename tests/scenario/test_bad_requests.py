@@ -107,6 +107,14 @@ class Sizes(Scene):
                           400, "1,?000 ranges")
         self.assertEqual(self.origin.requests, [])
 
+    def test_trailers_have_the_limit_of_a_head(self):
+        echo = self.origin.route("/echo", lambda request: Reply(body=request.body))
+        head = request_bytes(echo, {"Transfer-Encoding": "chunked"}, "POST") + b"1\r\nx\r\n0\r\n"
+        self.assertEqual(self.connect().send(head + b"A: " + b"x" * 47 * KiB + b"\r\n\r\n")
+                         .response().body, b"x")
+        self.expect_error(self.connect().send(head + b"A: " + b"x" * 49 * KiB).response(),
+                          431, "trailers.*48 KiB")
+
     def test_endless_head_is_cut_off(self):
         for start in b"GET http://example.org/", b"GET / HTTP/1.1\r\nX-Long: ":
             client = self.connect().send(start)

@@ -24,6 +24,12 @@ class OddClients(Scene):
         self.assertEqual(self.connect().send(request.replace(b"\r", b"")).response().status, 200)
         self.assertEqual([self.echo.requests[0][name] for name in ("Empty", "Padded")], ["", "a"])
 
+    def test_blanks_around_a_length_or_a_coding(self):
+        for field, body in ((b"Content-Length:\t4 ", b"text"),
+                            (b"Transfer-Encoding:  Chunked\t", b"4\r\ntext\r\n0\r\n\r\n")):
+            head = request_bytes(self.echo, method="POST")[:-2] + field + b"\r\n\r\n"
+            self.assertEqual(self.connect().send(head + body).response().body, b"text")
+
     def test_request_that_arrives_byte_by_byte(self):
         client = self.connect()
         head = request_bytes(self.echo, {"Transfer-Encoding": "chunked"}, method="POST")
