@@ -57,6 +57,15 @@ class Findings(CheckScene):
                 self.assertEqual(subprocess.run([program("lfcd"), "-c", self.file],
                                                 capture_output=True, timeout=PATIENCE).returncode, 1)
 
+    def test_uplink_keys(self):
+        for line in "dscp = 46", "dscp = 0x2E", "dscp = LE", "uplink-rate = 0", "uplink-rate = 60M":
+            self.expect(self.check(line))
+        for line, pattern in (("dscp = 64", "0 to 63"), ("dscp = af14", "0 to 63"),
+                              ("uplink-rate = 100", "at least 64K"),
+                              ("uplink-rate = 500 Mbit/s", "in bytes a second"),
+                              ("source-address = 192.0.2.1", "no such address")):
+            self.expect(self.check(line, status=2), ".*" + pattern)
+
     def test_surprises_are_warnings(self):
         for pattern, line in (("cache-size is only 500 B", "cache-size = 500"),
                               ("cache-size .* more than its disks", "cache-size = 900000T"),

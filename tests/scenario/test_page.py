@@ -5,6 +5,7 @@ import signal
 from pathlib import Path
 
 from browser import Browser
+from cluster import ClusterScene
 from content import KiB, MiB
 from operator_scene import OperatorScene
 from waiting import await_true
@@ -13,7 +14,7 @@ DESKTOP, PHONE = 1280, 390
 LONG_PATH = "/a/pool/main/l/linux/linux-image-6.1.0-28-amd64-unsigned_6.1.119-1_amd64.deb"
 
 
-class Page(OperatorScene):
+class Page(OperatorScene, ClusterScene):
     options = {"status_listen": "127.0.0.1:0", "status_clients": "full"}
 
     @classmethod
@@ -63,6 +64,15 @@ class Page(OperatorScene):
         self.photograph("stopped")
         self.lfcd.process.send_signal(signal.SIGCONT)
         await_true(lambda: not self.browser.text("#trouble"), "the page to recover")
+
+    def test_peer_that_is_down_says_so(self):
+        self.lfcd = self.add_node(peer_silence="1s")
+        peer = self.add_node()
+        self.visit(PHONE)
+        self.browser.await_text("#peers", "node1")
+        peer.kill()
+        self.browser.await_text("#peers .bad", "down")
+        self.photograph("peer-down")
 
     def test_table_that_is_cut_short_says_so(self):
         self.hold_downloads(30)
