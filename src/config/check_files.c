@@ -105,7 +105,9 @@ static void check_access_log(const struct checker *checker)
                                         "none",   "off",     "no",       "on",     "yes"};
     const char *path = checker->config->access_log;
 
-    if (path && strcmp(path, LOG_TO_SYSLOG) == 0 && is_absent("/dev/log"))
+    if (!path)
+        return;
+    if (strcmp(path, LOG_TO_SYSLOG) == 0 && is_absent("/dev/log"))
         findings_warn(
             checker->findings,
             "access-log %s has no /dev/log to write to; start journald or a syslog daemon", path);

@@ -4,8 +4,6 @@
 
 #include <stdbool.h>
 
-#include <stdbool.h>
-
 #define SYSTEM_CONFIG SYSCONFDIR "/lfcache/lfcd.conf"
 
 /* That of an lfcd with a `user` of its own, or else that of whoever runs the program. */

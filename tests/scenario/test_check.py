@@ -54,8 +54,9 @@ class Findings(CheckScene):
                 ("user: there is no user", "user = nobody-at-all")):
             with self.subTest(pattern):
                 self.expect(self.check(*lines, status=2), pattern)
-                self.assertEqual(subprocess.run([program("lfcd"), "-c", self.file],
-                                                capture_output=True, timeout=PATIENCE).returncode, 1)
+                start = subprocess.run([program("lfcd"), "-c", self.file], capture_output=True,
+                                       timeout=PATIENCE)
+                self.assertEqual(start.returncode, 1)
 
     def test_uplink_keys(self):
         for line in "dscp = 46", "dscp = 0x2E", "dscp = LE", "uplink-rate = 0", "uplink-rate = 60M":

@@ -9,7 +9,8 @@ import time
 import unittest
 
 from client import Connection
-from content import KiB, MiB
+from content import Content, KiB, MiB
+from ftp_server import FtpServer
 from operator_scene import OperatorScene
 from waiting import PATIENCE, in_parallel
 
@@ -73,6 +74,15 @@ class Connections(OperatorScene):
         tunnel.begin(self.origin.authority, method="CONNECT")
         tunnel.get(file.path, {"Host": "origin"})
         self.assertEqual([request.peer[0] for request in file.requests], ["127.0.0.9"] * 2)
+
+    def test_ftp_has_the_source_address_on_both_connections(self):
+        ftp = FtpServer(self.home)
+        self.addCleanup(ftp.close)
+        content = ftp.put("pub/disk.iso", Content(MiB))
+        self.start(source_address="127.0.0.9")  # the server refuses data from a second address
+        self.expect_whole(self.get(ftp.url("/disk.iso")), content)
+        self.lfcd.restart(source_address="192.0.2.1")
+        self.assertEqual(self.get(ftp.url("/other.iso")).status, 502)
 
     def test_clients_are_spread_over_several(self):
         self.start(source_address=["127.0.0.8", "127.0.0.9"])

@@ -56,7 +56,8 @@ class Usage(UsageScene):
                           ("127.0.0.1", 2 * MiB, 2 * MiB), ("127.0.2.1", MiB, MiB)])
         self.assertEqual(self.usage("subnet", "requests"),
                          [("127.0.1.0/24", 3), ("127.0.0.0/24", 1), ("127.0.2.0/24", 1)])
-        self.assertRegex(self.lfcctl("usage").stdout, r"3 +2 +12.0 MiB +4.0 MiB +8.0 MiB +0 B +linux")
+        self.assertRegex(self.lfcctl("usage").stdout,
+                         r"3 +2 +12.0 MiB +4.0 MiB +8.0 MiB +0 B +linux")
         self.assertIn("service, client, subnet", self.lfcctl("usage", "--by=day", status=2).stderr)
         self.lfcd.stop()
         self.assertNotIn("127.0.1.", (self.lfcd.cache / "history.json").read_text())
@@ -75,8 +76,8 @@ class Usage(UsageScene):
 class Savings(UsageScene):
     def savings(self):
         figures = self.figures()
-        return [figures["status"]["bytes_saved"],
-                *(sum(row["bytes_saved"] for row in figures[table]) for table in ("rules", "files"))]
+        return [sum(row["bytes_saved"] for row in rows)
+                for rows in ([figures["status"]], figures["rules"], figures["files"])]
 
     def test_prefetched_file_saves_from_its_second_download_on(self):
         self.start_with_rule()
