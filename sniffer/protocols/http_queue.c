@@ -50,7 +50,7 @@ void http_queue_add(struct budget *budget, struct http_queue *queue, const struc
     request->is_authorized = fields_get(&head->fields, "Authorization") != NULL;
 
     char *url_end = mempcpy(stpcpy(request->method, method) + 1, url, url_bytes);
-    memcpy(url_end + 1, ranges, strlen(ranges));
+    memcpy(url_end + 1, ranges, strlen(ranges) + 1);
     if (queue->last && queue->last->ack == request->ack)
         queue->is_pipelined = true;
     *(queue->last ? &queue->last->next : &queue->first) = request;

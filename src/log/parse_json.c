@@ -174,7 +174,7 @@ static enum log_parse_result read_web_request(struct log_parser *parser, struct 
                                               struct error *err)
 {
     const char *fields[WEB_FIELDS] = {0}, *name;
-    unsigned ranks[WEB_FIELDS], rank;
+    unsigned ranks[WEB_FIELDS] = {0}, rank;
     json_t *value;
 
     json_object_foreach(parser->json, name, value)

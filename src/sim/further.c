@@ -17,6 +17,7 @@ enum { MAX_SERVICES = 64, MAX_SERVICE_HOSTS = 500, LONGEST_LABEL = 40 };
 struct draft {
     char *name, *text;
     int64_t gain_bytes;
+    bool is_withdrawn;
 };
 
 struct drafts {
@@ -154,7 +155,11 @@ static bool apply_drafts(struct further_rules *further, struct drafts *drafts)
     struct numbering firsts = {0};
 
     for (size_t i = 0; i < drafts->count; i++)
-        buffer_printf(&further->text, "%s%s", i ? "\n" : "", drafts->items[i].text);
+        if (!drafts->items[i].is_withdrawn)
+            buffer_printf(&further->text, "%s%s", further->text.length ? "\n" : "",
+                          drafts->items[i].text);
+    if (!further->text.length)
+        return false;
 
     struct rules *rules = rules_load_text("further rules", further->text.data, &(struct error){0});
     if (!rules)
@@ -203,19 +208,16 @@ static void measure(struct drafts *drafts, const struct workload *workload, int 
     run_simulate(&run);
 }
 
-static void keep_drafts_that_gain(struct drafts *drafts)
+/* Returns whether it found any. */
+static bool withdraw_drafts_without_gain(struct drafts *drafts)
 {
-    size_t kept = 0;
+    bool has_found = false;
 
-    for (size_t i = 0; i < drafts->count; i++) {
-        if (drafts->items[i].gain_bytes > 0) {
-            drafts->items[kept++] = drafts->items[i];
-        } else {
-            free(drafts->items[i].name);
-            free(drafts->items[i].text);
-        }
+    for (struct draft *draft = drafts->items; draft < drafts->items + drafts->count; draft++) {
+        draft->is_withdrawn = draft->gain_bytes <= 0;
+        has_found |= draft->is_withdrawn;
     }
-    drafts->count = kept;
+    return has_found;
 }
 
 void further_rules_find(struct further_rules *further, const struct workload *workload,
@@ -231,17 +233,14 @@ void further_rules_find(struct further_rules *further, const struct workload *wo
     if (drafts.count == 0)
         return;
 
-    size_t drafted = drafts.count;
     drafts.by_location = xcalloc(workload->trace->file_count, sizeof *drafts.by_location);
     if (apply_drafts(further, &drafts)) {
         measure(&drafts, &further->workload, +1);
         measure(&drafts, workload, -1);
     }
-    keep_drafts_that_gain(&drafts);
-    if (drafts.count < drafted) {
+    if (withdraw_drafts_without_gain(&drafts)) {
         further_rules_free(further);
-        if (drafts.count > 0)
-            apply_drafts(further, &drafts);
+        apply_drafts(further, &drafts);
     }
     for (size_t i = 0; i < drafts.count; i++) {
         free(drafts.items[i].name);

@@ -31,7 +31,7 @@ void stage_advance(uint64_t work)
     if (!stage.caption)
         return;
 
-    double share = (double)(stage.done += work) / (double)stage.work;
+    double share = (double)(atomic_fetch_add(&stage.done, work) + work) / (double)stage.work;
     if (pthread_mutex_trylock(&stage.drawing) == 0) {
         progress_show(&stage.bar, stage.from + MIN(share, 1) * (stage.until - stage.from),
                       stage.caption);

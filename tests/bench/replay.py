@@ -1,5 +1,5 @@
 #!/usr/bin/env python3
-"""Measure lfcsim replay beside awk, and report beside replay, on a synthetic CSV trace under $TMPDIR.
+"""Measure lfcsim replay beside awk, and report beside replay, on synthetic traces in $TMPDIR.
 
 Times are wall-clock medians of interleaved rounds, and memory is the peak resident set. The files
 are equally popular, which is the worst case for the processor's caches and touches all of them.

@@ -128,7 +128,8 @@ class Report(unittest.TestCase):
     def test_the_layouts_have_equal_disk_and_one_of_them_is_the_pages_own(self):
         page = self.page((client, file) for file in range(40) for client in range(8))
         saved, _, disk, _ = headlines_of(page)
-        rows = re.findall(r"<td>(?:One cache|Nodes .*?)</td><td.*?>(.*?)</td><td.*?>(.*?)</td>", page)
+        rows = re.findall(r"<td>(?:One cache|Nodes .*?)</td><td.*?>(.*?)</td><td.*?>(.*?)</td>",
+                          page)
         self.assertEqual([row[0] for row in rows], [disk] * 3)
         self.assertEqual(rows[0][1], saved)
 

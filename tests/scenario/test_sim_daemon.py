@@ -50,7 +50,8 @@ class OwnLog(Scene):
             206, {"Content-Type": "multipart/byteranges; boundary=x"}, body))
         self.get(self.origin.offer("/stored", 2 * MiB), {"Range": "bytes=100000-100009,-7"})
         self.get(relayed, {"Range": "bytes=5-9,20-20", "Authorization": "Basic eDp5"})
-        self.assertEqual({record["result"]: record["ranges"] for record in self.lfcd.await_records(2)},
+        records = self.lfcd.await_records(2)
+        self.assertEqual({record["result"]: record["ranges"] for record in records},
                          {"miss": [[100000, 10], [2 * MiB - 7, 7]], "pass": [[5, 5], [20, 1]]})
 
 

@@ -60,8 +60,8 @@ SAVED = {
     "American dates of a recent locale": with_times('"2/13/24, 1:0{}\u202fPM"'),
     "British dates": with_times("13/02/2024 13:0{}"),
     "dates that read alike both ways": with_times("2/2/2024 13:0{}"),
-    "dates that a later line settles": csv_of(
-        *((date, *rest) for date, (_, *rest) in zip(("1/2/24", "3/1/24", "2/1/24", "3/13/24"), ROWS))),
+    "dates that a later line settles": csv_of(*((date, *row[1:]) for date, row in zip(
+        ("1/2/24", "3/1/24", "2/1/24", "3/13/24"), ROWS))),
     "grouped digits": with_sizes(","),
     "digits grouped by points": with_sizes(".").replace(",", ";"),
 }
@@ -116,7 +116,7 @@ OTHER_PROGRAMS = {
         "time_local": f"01/Feb/2024:13:00:0{second} +0100", "remote_addr": client, "host": host,
         "request": f"GET {target} HTTP/1.1", "status": str(status), "body_bytes_sent": str(size),
         "bytes_sent": str(size + 300 + second), "request_time": "0.000", "http_range": ""}),
-    "nginx with the request in parts": json_lines(lambda second, client, host, target, status, size: {
+    "nginx with a path and a query": json_lines(lambda second, client, host, target, status, size: {
         "time": f"2024-02-01T12:00:0{second}+00:00", "client": client, "http_host": host,
         "method": "GET", "uri": target.split("?")[0], "args": target.partition("?")[2],
         "status": status, "bytes": size}),
@@ -291,7 +291,8 @@ class Faults(SimulatorCase):
         self.lfcsim("replay", logs=["", ""], status=1)
 
     def test_dates_that_can_be_read_in_two_ways_need_the_flag(self):
-        log = csv_of(("1/2/2024", 1, "a", MIB), ("2/1/2024", 1, "b", MIB), ("2/2/2024", 1, "a", MIB))
+        log = csv_of(("1/2/2024", 1, "a", MIB), ("2/1/2024", 1, "b", MIB),
+                     ("2/2/2024", 1, "a", MIB))
         self.assertEqual(self.lfcsim("replay", logs=[log], status=1), "")
         self.assertRegex(self.messages, 'log0:2: the time "1/2/2024".*--date-order dmy or mdy')
         for order, hits in ("dmy", 1), ("mdy", 0):

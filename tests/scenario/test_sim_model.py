@@ -38,7 +38,7 @@ class SmallLogs(SimulatorCase):
                            "0.0%")
 
     def test_a_steam_chunk_is_kept_although_small_signed_and_marked_private(self):
-        self.expect_saving(thrice(lambda k: transfer(k, f"http://c{k}.steamcontent.com{CHUNK}?t={k}",
+        self.expect_saving(thrice(lambda k: transfer(k, f"http://{k}.steamcontent.com{CHUNK}?t={k}",
                                                      512 * KiB, uncacheable=True)), "66.7%")
 
     def test_no_rule_keeps_what_needed_credentials(self):
@@ -70,16 +70,17 @@ class SmallLogs(SimulatorCase):
 
     def test_clients_that_bypass_the_cache_neither_hit_nor_fill_it(self):
         (self.folder / "conf").write_text("bypass = 192.0.2.128/25\n")
-        self.expect_saving("".join(transfer(i, "http://example.org/a", MiB, client=f"192.0.2.{host}:1")
-                                   for i, host in enumerate((200, 1, 200, 2))), "25.0%", "-c", "conf")
+        log = "".join(transfer(i, "http://example.org/a", MiB, client=f"192.0.2.{host}:1")
+                      for i, host in enumerate((200, 1, 200, 2)))
+        self.expect_saving(log, "25.0%", "-c", "conf")
 
     def test_flags_override_the_configuration_and_rules_add_to_it(self):
-        (self.folder / "conf").write_text("cache-size = 7M\npolicy = lfu\nmin-size = 4M\nrules = a\n")
+        (self.folder / "conf").write_text("cache-size=7M\npolicy=lfu\nmin-size=4M\nrules=a\n")
         for name in "ab":
-            (self.folder / name).write_text(f"[rule {name}]\nhosts = {name}.example\nmin-size = 0\n")
+            (self.folder / name).write_text(f"[rule {name}]\nhosts={name}.example\nmin-size=0\n")
         log = "".join(transfer(0, f"http://{name}.example/", MiB) for name in "abcabc")
         for flags, hits in ([], 1), (["--rules=b"], 2), (["--min-size=1M"], 3):
-            row, = json.loads(self.lfcsim("replay", "--format=json", "-c", "conf", *flags, logs=[log]))
+            row, = json.loads(self.lfcsim("replay", "--format=json", "-cconf", *flags, logs=[log]))
             self.assert_row(row, policy="lfu", cache_bytes=7 * MiB, requests=6, hits=hits)
         (self.folder / "conf").write_text("cache-sise = 7M\n")
         self.lfcsim("replay", "-c", "conf", logs=[log], status=1)
@@ -87,7 +88,8 @@ class SmallLogs(SimulatorCase):
 
 
 class RealLfcd(Scene):
-    """Each kind of traffic is a function that makes one request: a URL, and perhaps ranges."""
+    """Each kind of traffic is a function that makes one request: a URL, and its ranges, or None
+    for a reload."""
 
     HOSTS = [f"{name}{n}.example.org" for name in ("mirror", "cdn") for n in range(3)]
 
@@ -147,7 +149,8 @@ class RealLfcd(Scene):
                 "chunks": lambda: (f"{self.url_at('cdn', chunk())}?s={self.chance.random()}", []),
                 "signed": lambda: (f"{plain().url}?s={self.chance.randrange(4)}", []),
                 "private": lambda: (private().url, []), "changing": changing,
-                "private range": lambda: ranged(private, 1), "small range": lambda: ranged(small, 1),
+                "private range": lambda: ranged(private, 1),
+                "small range": lambda: ranged(small, 1),
                 "range": lambda: ranged(game, 1), "ranges": lambda: ranged(game, 4)}
 
     def live_through(self, lfcd, kinds, count):
@@ -156,8 +159,8 @@ class RealLfcd(Scene):
         with lfcd.connect() as client:
             for _ in range(count):
                 url, ranges = self.chance.choice(kinds)()
-                fields = byte_ranges(*ranges) if ranges else {}
-                response = client.get(url, {"Cache-Control": "no-cache"} if ranges is None else fields)
+                whole = {"Cache-Control": "no-cache"} if ranges is None else {}
+                response = client.get(url, byte_ranges(*ranges) if ranges else whole)
                 self.assertEqual(response.status, 206 if ranges else 200)
                 delivered += len(response.body)
         lfcd.await_records(count)

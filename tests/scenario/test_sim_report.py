@@ -176,8 +176,8 @@ class Report(SimulatorCase):
             self.assertIn(f"understates a warm cache by about {files / 20:.1f} points", page.text)
 
     def test_blocks_that_cost_more_than_they_save_are_put_in_words(self):
-        page = self.report("".join(transfer(i, "http://a.example/f", 9 * MIB, status=206, bytes=1024,
-                                            offset=i // 2 * MIB) for i in range(8)))
+        page = self.report("".join(transfer(i, "http://a.example/f", 9 * MIB, status=206,
+                                            bytes=1024, offset=i // 2 * MIB) for i in range(8)))
         self.assertIn("rounding to blocks costs more than the cache saves", page.text)
         self.assertEqual([page.row(name)[0] for name in (
             "Served from the cache", "Fetched to round ranges to blocks", "Saved")],
@@ -192,12 +192,11 @@ class Report(SimulatorCase):
         self.assertNotIn("Nothing", page.text)
 
     def test_registries_among_tls_destinations_are_a_bound_apart_from_the_saving(self):
-        log = transfer(0, "http://a.example/f", MIB) * 2 + "".join(
-            transfer(1, host, size * MIB, protocol="tls") for host, size in
-            [("video.example", 50), ("cdn.example.hf.co", 30), ("quay.io:443", 10), ("notquay.io", 8)])
-        page = self.report(log)
-        self.assertEqual([page.row(host)[2] for host in ("cdn.example.hf.co", "quay.io", "notquay.io")],
-                         ["huggingface", "oci", "none"])
+        hosts = {"video.example": 50, "cdn.example.hf.co": 30, "quay.io": 10, "notquay.io": 8}
+        page = self.report(transfer(0, "http://a.example/f", MIB) * 2 + "".join(
+            transfer(1, f"{host}:443", size * MIB, protocol="tls") for host, size in hosts.items()))
+        self.assertEqual([page.row(host)[2] for host in hosts],
+                         ["none", "huggingface", "oci", "none"])
         self.assertRegex(page.text, "Registries sent 40 MiB, or 40.0% .* upper bound")
         self.assertEqual(page.headlines[:2], ["1 MiB", "1.0%"])
 
@@ -210,7 +209,8 @@ class Report(SimulatorCase):
 
     def test_a_long_log_is_sampled_only_for_comparisons(self):
         chance = random.Random(3)
-        log = csv_of(*((NOON + i, 1, int(20000 * chance.random() ** 3), MIB) for i in range(300000)))
+        log = csv_of(*((NOON + i, 1, int(20000 * chance.random() ** 3), MIB)
+                       for i in range(300000)))
         policies = "lru,fifo,sieve,s3-fifo"
         page = self.report(log, "--policy", policies, "--cache-size=2G")
         self.assertIn("estimates from a sample", page.text)

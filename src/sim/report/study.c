@@ -133,6 +133,13 @@ static void simulate_rows(struct study *study, size_t first, size_t count)
     simulate_all(study, row_of(study, first), count * study->replay.size_count);
 }
 
+static void limit_to_unlimited(struct run *estimate, const struct run *unlimited)
+{
+    estimate->hits = MIN(estimate->hits, unlimited->hits);
+    estimate->hit_bytes = MIN(estimate->hit_bytes, unlimited->hit_bytes);
+    estimate->origin_bytes = MAX(estimate->origin_bytes, unlimited->origin_bytes);
+}
+
 /* Every policy but the first, whose row is known. */
 static void estimate_rows(struct study *study)
 {
@@ -147,14 +154,13 @@ static void estimate_rows(struct study *study)
                                           replay_plan(&study->replay, study->runs[i].policy,
                                                       study->runs[i].cache_bytes));
     simulate_all(study, runs + known, count - known);
-    for (size_t i = sizes; i < count; i++) {
-        struct run *run = &study->runs[i];
+    for (size_t policy = 1; policy < study->replay.policy_count; policy++) {
+        for (size_t size = 0; size < sizes; size++) {
+            struct run *run = &row_of(study, policy)[size];
 
-        *run = sample_estimate(&runs[i], &runs[i % sizes], &study->runs[i % sizes]);
-        if (!study->sample.is_whole) {
-            run->hits = MIN(run->hits, study->unlimited.hits);
-            run->hit_bytes = MIN(run->hit_bytes, study->unlimited.hit_bytes);
-            run->origin_bytes = MAX(run->origin_bytes, study->unlimited.origin_bytes);
+            *run = sample_estimate(&runs[policy * sizes + size], &runs[size], &study->runs[size]);
+            if (!study->sample.is_whole)
+                limit_to_unlimited(run, &study->unlimited);
         }
     }
     free(runs);
