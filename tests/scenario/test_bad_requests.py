@@ -188,13 +188,17 @@ class Text(Scene):
             self.assertTrue(response.text.replace("\n", "").isprintable(), response.text)
 
     def test_origin_cannot_plant_a_field_with_control_characters(self):
-        head = (b"HTTP/1.1 200 OK\rX-Planted: 1\r\nCache-Control: max-age=100\r\n"
-                b"X-Note: a\rX-Planted: 2\r\nX-Folded: a\r\n X-Planted: 3\r\nBad Name: 4\r\n"
-                b"Content-Length: %d\r\n\r\n" % MiB)
-        route = self.origin.route("/", lambda request: request.socket.sendall(head + bytes(MiB)))
-        for _ in "cold", "warm":
-            response = self.get(route)
-            self.assertEqual((response.status, response["X-Planted"]), (200, None))
+        # RFC 9112, section 2.2, also lets a bare CR be refused, as the newest libcurl does.
+        for start, statuses in ((b"OK\rX-Planted: 1\r\nX-Note: a\rX-Planted: 2", (200, 502)),
+                                (b"OK\r\nX-Folded: a\r\n X-Planted: 3\r\nBad Name: 4", (200,))):
+            reply = (b"HTTP/1.1 200 %s\r\nCache-Control: max-age=100\r\nContent-Length: %d\r\n\r\n"
+                     % (start, MiB) + bytes(MiB))
+            route = self.origin.route(f"/{len(statuses)}",
+                                      lambda request: request.socket.sendall(reply))
+            for _ in "cold", "warm":
+                response = self.get(route)
+                self.assertIn(response.status, statuses)
+                self.assertIsNone(response["X-Planted"])
 
     def test_bytes_past_an_origins_length_are_not_the_next_response(self):
         ok = b"HTTP/1.1 200 OK\r\nContent-Length: 2\r\n\r\n"

@@ -6,7 +6,7 @@ from pathlib import Path
 
 from cluster import ClusterScene
 from content import KiB
-from gateway import SITE, Campus, GatewayScene
+from gateway import GATEWAY, SITE, Campus, GatewayScene
 from namespaces import run
 from operator_scene import OperatorScene
 from waiting import PATIENCE, await_true
@@ -50,6 +50,16 @@ class Host(DoctorScene):
     def test_low_limit_on_open_files(self):
         self.start(wrapper=["prlimit", "-n500"])
         self.expect_finding("limits", "warning", "may open 500 files.*LimitNOFILE")
+
+    def test_resolver_that_steers_lfcd_to_itself(self):
+        """This network has no resolver, so `host` stands in for one."""
+        (rules := self.home / "site.rules").write_text("[rule site]\nhosts = dl.example.org\n")
+        self.start(listen="*:80", rules=rules)
+        self.expect_finding("dns", "problem", "none of the rules' names")
+        self.lfcd.restart(host=f"dl.example.org={GATEWAY}")
+        self.expect_finding("dns", "problem", "1 of .* such as dl.example.org")
+        self.lfcd.restart(host=f"dl.example.org={SITE}")
+        self.expect_ok("dns")
 
 
 class Cluster(DoctorScene, ClusterScene):
