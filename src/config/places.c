@@ -1,9 +1,9 @@
 #include "config/places.h"
 
-#include "base/alloc.h"
-
-#include "base/privilege.h"
 #include <string.h>
+
+#include "base/alloc.h"
+#include "base/privilege.h"
 
 char *places_cache_dir(bool is_system)
 {

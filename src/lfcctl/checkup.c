@@ -18,6 +18,7 @@ static const struct {
     {"forwarding", check_forwarding},
     {"nftables", check_nftables},
     {"routing", check_routing},
+    {"dns", check_dns},
     {"disks", check_disks},
     {"limits", check_limits},
     {"peers", check_peers},
@@ -89,16 +90,19 @@ static int find_process(struct checkup *checkup, const char *socket, struct erro
     return peer.pid ? 0 : error_set(err, "lfcd runs in another container; run the doctor there");
 }
 
-/* Reads the configuration as lfcd would on a reload: with its flags, in its directory. */
-static int read_configuration(struct checkup *checkup, struct error *err)
+/* Reads the configuration as lfcd would on a reload: with its flags, in its directory. Leaves it
+ * NULL on failure. */
+static void read_configuration(struct checkup *checkup, struct error *err)
 {
     char path[64], *word = NULL, **argv = NULL;
     size_t word_capacity = 0, argc = 0, capacity = 0;
 
     snprintf(path, sizeof path, "/proc/%d/cmdline", checkup->pid);
     FILE *file = fopen(path, "re");
-    if (!file)
-        return error_sys(err, errno, "cannot read lfcd's flags from %s", path);
+    if (!file) {
+        error_sys(err, errno, "cannot read lfcd's flags from %s", path);
+        return;
+    }
     while (getdelim(&word, &word_capacity, '\0', file) > 0) {
         argv = xgrow(argv, &capacity, argc + 2, sizeof *argv);
         argv[argc++] = xstrdup(word);
@@ -113,7 +117,8 @@ static int read_configuration(struct checkup *checkup, struct error *err)
     while (argc)
         free(argv[--argc]);
     free(argv);
-    return checkup->config ? 0 : error_set(err, "lfcd is of another version than lfcctl");
+    if (!checkup->config)
+        error_set(err, "lfcd is of another version than lfcctl");
 }
 
 static void run_checks(struct checkup *checkup)
@@ -133,8 +138,9 @@ json_t *checkup_run(const char *socket, struct error *err)
     char *socket_path = realpath(socket, NULL);
 
     if (ask(socket, "/status", &checkup.status, err) == 0 &&
-        ask(socket, "/peers", &checkup.peers, err) == 0 &&
-        find_process(&checkup, socket, err) == 0 && read_configuration(&checkup, err) == 0) {
+        ask(socket, "/peers", &checkup.peers, err) == 0 && find_process(&checkup, socket, err) == 0)
+        read_configuration(&checkup, err);
+    if (checkup.config) {
         if (socket_path) { /* the default depends on lfcd's environment, which is not ours */
             free(checkup.config->admin_socket);
             checkup.config->admin_socket = xstrdup(socket_path);

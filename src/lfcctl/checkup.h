@@ -39,4 +39,4 @@ long kernel_setting(const char *name);
 typedef bool health_check(struct checkup *checkup);
 
 health_check check_forwarding, check_nftables, check_routing;
-health_check check_configuration, check_disks, check_limits, check_peers, check_clock;
+health_check check_configuration, check_dns, check_disks, check_limits, check_peers, check_clock;

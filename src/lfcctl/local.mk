@@ -3,6 +3,7 @@ lfcctl_SOURCES = \
 	src/lfcctl/call.c src/lfcctl/call.h \
 	src/lfcctl/change.c \
 	src/lfcctl/checkup.c src/lfcctl/checkup.h \
+	src/lfcctl/checkup_dns.c \
 	src/lfcctl/checkup_gateway.c \
 	src/lfcctl/checkup_host.c \
 	src/lfcctl/commands.c src/lfcctl/commands.h \
@@ -18,8 +19,8 @@ lfcctl_SOURCES = \
 	src/lfcctl/url_list.c src/lfcctl/url_list.h \
 	src/lfcctl/view.c src/lfcctl/view.h \
 	src/admin/unix_socket.c
-lfcctl_LDADD = libconfig.a libplacement.a libpolicies.a $(RULES_LIBS) $(BASE_LIBS) $(CRYPTO_LIBS) \
-	$(CURL_LIBS) $(JANSSON_LIBS)
+lfcctl_LDADD = $(NET_LIBS) libconfig.a libplacement.a libpolicies.a \
+	$(RULES_LIBS) $(BASE_LIBS) $(CRYPTO_LIBS) $(CURL_LIBS) $(JANSSON_LIBS)
 
 dist_man_MANS += man/lfcctl.8
 TESTS += tests/scenario/test_doctor.py tests/scenario/test_import.py tests/scenario/test_lfcctl.py

@@ -158,7 +158,7 @@ static int replace_file(struct access_log *log, const char *path, struct error *
         close(log->fd);
     log->fd = fd;
     log->is_syslog = is_syslog;
-    log->ends_in_mid_line = is_file && ends_in_mid_line(path);
+    log->ends_in_mid_line = fd >= 0 && is_file && ends_in_mid_line(path);
     return 0;
 }
 
