@@ -202,7 +202,8 @@ bool policy_admit(struct policy *policy, struct policy_entry *entry, uint64_t si
                   const struct policy_access *access)
 {
     entry->resident = entry->demoted = false; /* it may have been, in a policy since destroyed */
-    policy_miss(policy, entry->key, size, access);
+    if (!entry->is_segment)                   /* what is asked of one is counted as it is judged */
+        policy_miss(policy, entry->key, size, access);
     if (!make_room(
             policy,
             (struct claim){.entry = entry, .access = access, .size = size, .extra_bytes = size}))

@@ -13,10 +13,11 @@
 
 /* One file. The owner embeds it, zeroed, and keeps it in place while it is resident. */
 struct policy_entry {
-    uint64_t key;          /* names the file across evictions and restarts; set by the owner */
-    uint64_t size;         /* bytes charged; set by the functions below */
-    uint32_t busy : 29;    /* readers and pins, kept by policy_hold() and policy_release() */
-    uint32_t resident : 1; /* this and the rest belong to the policy */
+    uint64_t key;            /* names the file across evictions and restarts; set by the owner */
+    uint64_t size;           /* bytes charged; set by the functions below */
+    uint32_t busy : 28;      /* readers and pins, kept by policy_hold() and policy_release() */
+    uint32_t is_segment : 1; /* of a file: see eviction/segments.h */
+    uint32_t resident : 1;   /* this and the rest belong to the policy */
     uint32_t speculative : 1;
     uint32_t demoted : 1;
     uint32_t slot;
@@ -51,8 +52,9 @@ struct policy_kind {
     bool simulator_only;
     bool needs_next_use;
     bool needs_threshold;
-    bool needs_close; /* the others ignore policy_close() */
-    bool needs_day;   /* the others ignore policy_set_day() */
+    bool needs_close;  /* the others ignore policy_close() */
+    bool needs_day;    /* the others ignore policy_set_day() */
+    bool splits_files; /* see eviction/segments.h */
 };
 
 struct policy_counts {

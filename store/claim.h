@@ -95,6 +95,7 @@ bool claim_take_bypass(struct blob *blob, uint64_t *start, uint64_t *end);
 
 /* What the blob has on disk and what its writers have reserved. */
 uint64_t claim_charge_bytes(const struct blob *blob);
+uint64_t claim_reserved_bytes(const struct blob *blob, uint64_t start, uint64_t end);
 
 bool claim_is_wanted(const struct blob *blob, uint64_t start, uint64_t end);
 uint64_t claim_window_limit(const struct blob *blob);

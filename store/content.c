@@ -39,13 +39,13 @@ static bool compute_digest(struct blob *blob, unsigned char digest[STORE_DIGEST_
 
 static bool blob_digest(struct blob *blob, unsigned char digest[STORE_DIGEST_BYTES])
 {
-    uint64_t damage = blob->blocks_damaged;
+    unsigned losses = blob->losses;
 
     pthread_mutex_lock(&blob->digest_lock);
     bool is_known = known_digest(blob, digest);
     if (!is_known && blob_has(blob, 0, blob->length) && compute_digest(blob, digest)) {
         store_lock(blob->store);
-        is_known = blob->has_digest = blob->blocks_damaged == damage;
+        is_known = blob->has_digest = blob->losses == losses;
         memcpy(blob->digest, digest, STORE_DIGEST_BYTES);
         journal_blob(blob);
         store_unlock(blob->store);
@@ -175,6 +175,7 @@ const struct record *store_adopt(const struct record *duplicate,
         struct name_row row = catalog_row_of(blob->store, offer);
 
         blob->is_shared = true;
+        charge_join(blob->store, blob->entry);
         record = record_acquire(catalog_bind(blob, &row));
         budget_hit(blob, &offer->access);
     }

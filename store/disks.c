@@ -151,13 +151,15 @@ int store_set_disks(struct store *store, const struct store_disk disks[], size_t
 
 bool disks_finish(struct store *store)
 {
+    int64_t deadline_ms = clock_monotonic_ms() + 2000;
     bool have_ended = true;
 
     store_lock(store);
     store_for_each_disk(disk, store)
         pthread_cond_signal(&disk->has_work);
     store_for_each_disk(disk, store) {
-        while (!disk->has_ended && !disk_is_stuck(disk))
+        while (disk->has_ended ? disk->reads.is_stalled && clock_monotonic_ms() < deadline_ms
+                               : !disk_is_stuck(disk))
             await_change(store);
         if (!disk->has_ended || disk->reads.is_stalled) {
             message("%s is not answering: its latest changes may be lost", disk->path);

@@ -52,7 +52,7 @@ void store_demote(struct store *store, uint64_t key_hash, enum policy_demotion d
     store_lock(store);
     for (const struct name *name = catalog_first_name(store, key_hash); name;
          name = catalog_next_name(name))
-        if (name->entry->is_kept)
+        if (name->entry->is_kept && !name->entry->is_split)
             policy_demote(store->policy, charge_enrol(store, name->entry), demotion);
     store_unlock(store);
 }

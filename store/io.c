@@ -18,6 +18,11 @@ static int link_file(int fd, int directory, const char *path)
     return linkat(AT_FDCWD, self, directory, path, AT_SYMLINK_FOLLOW);
 }
 
+static int punch_hole(int fd, off_t offset, off_t bytes)
+{
+    return fallocate(fd, FALLOC_FL_PUNCH_HOLE | FALLOC_FL_KEEP_SIZE, offset, bytes);
+}
+
 struct store_io store_io = {
     .open = open_file,
     .read = preadv2,
@@ -27,4 +32,5 @@ struct store_io store_io = {
     .unlink = unlinkat,
     .mkdir = mkdirat,
     .space = fstatvfs,
+    .punch = punch_hole,
 };

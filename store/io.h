@@ -16,6 +16,7 @@ struct store_io {
     int (*mkdir)(int directory, const char *path, mode_t mode);
     int (*space)(int fd, struct statvfs *space);
     const char *sqlite_vfs; /* NULL for SQLite's default */
+    int (*punch)(int fd, off_t offset, off_t bytes);
 };
 
 /* May be changed only while no store is open. */

@@ -23,6 +23,7 @@ libstore_a_SOURCES = \
 	store/catalog/removal.c \
 	store/catalog/requests.c \
 	store/catalog/room.c \
+	store/catalog/split.c \
 	store/catalog/tables.c \
 	store/disk/directory.c \
 	store/disk/disk.h \
@@ -55,6 +56,7 @@ libstore_a_SOURCES = \
 	store/tasks/save.c \
 	store/tasks/scrub.c \
 	store/tasks/tasks.h \
+	store/tasks/trim.c \
 	store/tasks/upkeep.c \
 	store/tasks/verify.c \
 	store/tasks/walk.c
@@ -90,5 +92,9 @@ tests_unit_store_damage_test_LDADD = $(STORE_LIBS) $(CMOCKA_LIBS)
 check_PROGRAMS += tests/unit/store_disks_test
 tests_unit_store_disks_test_SOURCES = tests/unit/store_disks_test.c $(STORE_KIT)
 tests_unit_store_disks_test_LDADD = $(STORE_LIBS) $(CMOCKA_LIBS)
+
+check_PROGRAMS += tests/unit/store_release_test
+tests_unit_store_release_test_SOURCES = tests/unit/store_release_test.c $(STORE_KIT)
+tests_unit_store_release_test_LDADD = $(STORE_LIBS) $(CMOCKA_LIBS)
 
 TESTS += tests/scenario/test_format.py tests/scenario/test_same_content.py

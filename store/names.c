@@ -171,6 +171,10 @@ const struct record *blob_publish(struct store *store, const struct store_offer 
     else if (blob->entry && offer->length != STORE_LENGTH_UNKNOWN)
         budget_admit(blob, budget_first_step(store, offered_bytes(offer)));
     *writer = writer_create(record, offer->start, offer->end, loop, wake);
+    if (*writer && blob->entry && blob->entry->is_split && !budget_reserve(*writer, offer->start)) {
+        claim_leave_disk(*writer); /* now, so that the blob's fate is known */
+        charge_shrink(blob, claim_charge_bytes(blob));
+    }
     blob_unlock_both(blob);
     return record;
 }

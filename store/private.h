@@ -41,6 +41,7 @@ struct entry {
     uint8_t generation; /* that of the policy which has it */
     bool is_open : 1, is_kept : 1, is_held : 1, is_in_index : 1, is_usage_unsaved : 1,
         is_complete : 1;
+    bool is_split : 1;       /* see catalog/split.c */
     bool is_speculative : 1; /* fetched ahead, and not yet asked for */
     bool is_victim : 1;      /* evicted, but spared until the observers have been offered it */
 };
@@ -99,7 +100,7 @@ struct store {
     atomic_size_t disk_count;
 
     struct shard shards[SHARDS];
-    struct table pins;
+    struct table pins, splits;
     struct slab entry_slab, name_slab;
     uint64_t last_id;
     struct loading loading;
@@ -132,6 +133,7 @@ struct store {
     struct buffer merge_candidates; /* struct merge_candidate */
     struct job merger;
     bool is_merger_due;
+    void (*trim)(struct lane_job *job);
 
     pthread_t monitor, notifier;
     pthread_cond_t closing; /* for the monitor */

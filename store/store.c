@@ -32,6 +32,7 @@ static struct store *allocate(void)
     store->name_slab.item_bytes = sizeof(struct name);
     store->helpers = pool_create("store", MAX_HELPERS);
     store->merger.work = merge_run;
+    store->trim = trim_run;
     getrlimit(RLIMIT_NOFILE, &descriptors);
     store->max_idle = MIN(descriptors.rlim_cur / 8, MAX_IDLE_BLOBS);
     store->notifier = thread_start("store-events", notifier_run, store);
@@ -48,6 +49,9 @@ static void destroy(struct store *store)
     store_unlock(store);
     pthread_join(store->monitor, NULL);
     disks_free(store);
+    table_for_each(link, &store->splits)
+        split_free(store, container_of(link, struct split, by_id), NULL);
+    table_free(&store->splits);
     policy_destroy(store->policy);
     pins_free(store);
     load_forget_settled(store);

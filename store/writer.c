@@ -109,7 +109,7 @@ struct blob_writer *writer_create(const struct record *record, uint64_t start, u
     writer->target = end == STORE_LENGTH_UNKNOWN && blob->min_length ? TARGET_UNDECIDED
                      : is_bypass                                     ? TARGET_WINDOW
                                                                      : best_target(blob);
-    writer->user = (struct user){.start = start, .end = end};
+    writer->user = (struct user){.range = {.start = start, .end = end}};
     writer->is_open = true;
     writer->loop = loop;
     writer->wake = wake;

@@ -5,6 +5,7 @@
 #include "policies/eviction/ghosts.h"
 #include "policies/eviction/image.h"
 #include "policies/eviction/ranked.h"
+#include "policies/eviction/segments.h"
 #include "policies/eviction/tuner.h"
 
 enum {
@@ -167,10 +168,54 @@ static bool accepts_growth(struct auto_policy *self, const struct claim *claim)
     return true;
 }
 
+/* Above the coldest, or else the segments of a range that is in demand would evict each other. */
+static struct heat lift(const struct auto_policy *self, struct heat heat)
+{
+    if (self->ranked.idle.count)
+        heat.log_count = MAX(heat.log_count, self->ranked.idle.items[0].rank - heat.time + 1);
+    return heat;
+}
+
+/* A request for bytes that a segment lacks, whether or not it has others. They have a past only if
+ * they have missed before. A segment's count is the mean of its bytes' counts. */
+static bool accepts_segment(struct auto_policy *self, const struct claim *claim)
+{
+    const struct policy_entry *entry = claim->entry;
+    struct ghost *ghost = ghost_of(self, entry->key);
+    enum repetition repetition = ghost_note_range(ghost, claim->access, self->turnovers);
+    uint64_t size = MAX(claim->size, ghost_missed_bytes(ghost));
+
+    note_request(self, entry->key, size, (double)claim->extra_bytes / (double)size,
+                 ghost->parts.lately_count > 1 ? FURTHER_RANGE : FIRST_RANGE);
+
+    struct heat past = repetition == RANGE_NEW ? HEAT_NONE : ghost->heat;
+    struct heat heat = heat_add(past, self->now, 1);
+    double bid = heat_bid(past, self->now, tuner_choice(&self->tuner));
+
+    if (repetition == RANGE_IN_DEMAND)
+        heat.log_count = MAX(heat.log_count, 1);
+    if (entry->resident) {
+        heat = heat_blend(warmth_of(entry)->heat, entry->size, heat, claim->extra_bytes);
+        bid = MAX(bid, heat_rank(heat) - 1);
+    }
+    if (repetition == RANGE_IN_DEMAND) {
+        heat = lift(self, heat);
+    } else if (!claim->access->refill && !wins_room(self, claim, bid)) {
+        ghost->heat = heat_add(ghost->heat, self->now, (double)claim->extra_bytes / SEGMENT_BYTES);
+        return false;
+    }
+    ghost->heat = heat;
+    if (entry->resident)
+        warmth_of(entry)->heat = heat;
+    return true;
+}
+
 static bool accepts(struct policy *policy, const struct claim *claim)
 {
     struct auto_policy *self = self_of(policy);
 
+    if (claim->entry->is_segment)
+        return accepts_segment(self, claim);
     if (claim->entry->resident)
         return accepts_growth(self, claim);
     return claim->access->speculative || claim->access->refill || wins_room(self, claim, self->bid);
@@ -198,7 +243,9 @@ static void insert(struct policy *policy, struct policy_entry *entry,
     struct warmth *warmth = warmth_of(entry);
     struct ghost *ghost = history_find(&self->ghosts, entry->key);
 
-    if (saved > 0) { /* time resumes from the latest request that was saved */
+    if (entry->is_segment && ghost && ghost->heat.log_count > -INFINITY) {
+        warmth->heat = ghost->heat;
+    } else if (saved > 0) { /* time resumes from the latest request that was saved */
         warmth->heat = heat_in(saved);
         self->now = MAX(self->now, warmth->heat.time);
     } else {
@@ -206,7 +253,7 @@ static void insert(struct policy *policy, struct policy_entry *entry,
 
         warmth->heat = has_just_missed ? ghost->heat : heat_add(HEAT_NONE, self->now, 1);
     }
-    if (ghost && access->bytes == 0)
+    if (ghost && access->bytes == 0 && !entry->is_segment)
         history_forget(&self->ghosts, &ghost->memory);
     self->resident_count++;
     ranked_insert(policy, entry, access, 0);
@@ -228,11 +275,13 @@ static void hit(struct policy *policy, struct policy_entry *entry,
     struct warmth *warmth = warmth_of(entry);
     double share = share_of(entry, access);
 
-    if (access->bytes > 0)
+    if (access->bytes > 0 && !entry->is_segment)
         note_with_ghost(self, entry->key, entry->size, share, access);
     else
         note_request(self, entry->key, entry->size, share, WHOLE_FILE);
     warmth->heat = heat_add(warmth->heat, self->now, share);
+    if (entry->is_segment) /* it has no row of its own, so its ghost is what is saved */
+        ghost_of(self, entry->key)->heat = warmth->heat;
     ranked_hit(policy, entry, access);
 }
 
@@ -263,7 +312,8 @@ static void load(struct policy *policy, struct cursor *image)
 
 const struct policy_ops auto_ops = {
     .kind = {.name = "auto",
-             .help = "Keeps the most requested files, and learns how fast popularity fades."},
+             .help = "Keeps the most requested files, and learns how fast popularity fades.",
+             .splits_files = true},
     .bytes = sizeof(struct auto_policy),
     .init = init,
     .destroy = destroy,

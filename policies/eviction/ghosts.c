@@ -1,6 +1,7 @@
 #include "policies/eviction/ghosts.h"
 
 #include "policies/eviction/image.h"
+#include "policies/eviction/segments.h"
 
 enum {
     GHOSTS_PER_RESIDENT = 4,
@@ -8,7 +9,10 @@ enum {
     MAX_GHOSTS = 1 << 20,
     GHOSTS_PER_STEP = 1 << 14,
     ANCHOR_TURNOVERS = 4,
+    PART_BYTES = SEGMENT_BYTES / 64,
 };
+
+#define LATELY_TURNOVERS 0.5
 
 struct ghost *ghost_touch(struct history *ghosts, uint64_t key, size_t resident_count)
 {
@@ -39,6 +43,34 @@ bool ghost_begins_pass(struct ghost *ghost, const struct policy_access *access, 
         ghost->bid = 0;
     }
     return false;
+}
+
+static bool covers_most(uint64_t parts, uint64_t asked)
+{
+    return 2 * __builtin_popcountll(parts & asked) > __builtin_popcountll(asked);
+}
+
+enum repetition ghost_note_range(struct ghost *ghost, const struct policy_access *access,
+                                 double turnovers)
+{
+    uint64_t first = howmany(access->offset, PART_BYTES);
+    uint64_t count = howmany(access->offset + access->bytes, PART_BYTES) - first;
+    uint64_t asked = count ? UINT64_MAX >> (64 - count) << first : 0;
+    struct missed_parts *missed = &ghost->parts;
+
+    if (turnovers - missed->lately_since > LATELY_TURNOVERS)
+        *missed = (struct missed_parts){.ever = missed->ever, .lately_since = turnovers};
+    bool is_old = covers_most(missed->ever, asked);
+    missed->is_in_demand |= access->joins || covers_most(missed->lately, asked);
+    missed->ever |= asked;
+    missed->lately |= asked;
+    missed->lately_count++;
+    return missed->is_in_demand ? RANGE_IN_DEMAND : is_old ? RANGE_OLD : RANGE_NEW;
+}
+
+uint64_t ghost_missed_bytes(const struct ghost *ghost)
+{
+    return (uint64_t)__builtin_popcountll(ghost->parts.ever) * PART_BYTES;
 }
 
 bool ghosts_save_more(struct history *ghosts, struct buffer *image)

@@ -54,6 +54,16 @@ static inline struct heat heat_spread(struct heat heat, uint64_t bytes, uint64_t
     return heat;
 }
 
+/* Of `bytes` and `more_bytes` together. `more` is the later heat. */
+static inline struct heat heat_blend(struct heat heat, uint64_t bytes, struct heat more,
+                                     uint64_t more_bytes)
+{
+    double count = exp2(heat_add(heat, more.time, 0).log_count) * (double)bytes +
+                   exp2(more.log_count) * (double)more_bytes;
+
+    return (struct heat){log2(count / (double)(bytes + more_bytes)), more.time};
+}
+
 /* The rank with which a file that misses now competes for room; `heat` is from before that. To the
  * wary, a stranger is worth half a request. */
 static inline double heat_bid(struct heat heat, double now, const struct temperament *temperament)

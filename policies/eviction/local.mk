@@ -30,6 +30,7 @@ libpolicies_a_SOURCES += \
 	policies/eviction/registry.c \
 	policies/eviction/relations.c policies/eviction/relations.h \
 	policies/eviction/s3_fifo.c \
+	policies/eviction/segments.c policies/eviction/segments.h \
 	policies/eviction/semantic.c policies/eviction/semantic.h \
 	policies/eviction/sieve.c \
 	policies/eviction/size_tree.c policies/eviction/size_tree.h \
@@ -47,5 +48,9 @@ tests_unit_eviction_test_SOURCES = tests/unit/eviction_test.c $(POLICY_KIT)
 tests_unit_eviction_test_LDADD = $(POLICY_TEST_LIBS)
 tests_unit_policy_property_test_SOURCES = tests/unit/policy_property_test.c $(POLICY_KIT)
 tests_unit_policy_property_test_LDADD = $(POLICY_TEST_LIBS)
+
+check_PROGRAMS += tests/unit/segments_test
+tests_unit_segments_test_SOURCES = tests/unit/segments_test.c
+tests_unit_segments_test_LDADD = $(POLICY_TEST_LIBS)
 
 TESTS += tests/scenario/test_policies.py tests/scenario/test_policy_traces.py

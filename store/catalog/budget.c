@@ -1,6 +1,7 @@
 /* What the policy is asked and told about an open file. */
 #include "base/clock.h"
 #include "store/catalog/catalog.h"
+#include "store/claim.h"
 
 /* Bounded, since the files that make way for a step are evicted at once. */
 uint64_t budget_step_bytes(const struct store *store)
@@ -44,14 +45,14 @@ static void set_disk(struct blob *blob, struct disk *disk)
 }
 
 /* The policy has just taken the blob in. One that has no file yet goes where that has made room. */
-static bool find_place(struct blob *blob, uint64_t bytes, bool is_movable)
+static bool find_place(struct blob *blob, uint64_t bytes)
 {
     struct store *store = blob->store;
     struct policy_entry *entry = &blob->entry->policy;
     uint64_t passing_bytes = blob->passing.bytes;
 
     charge_passing(blob, 0);
-    if (is_movable && !room_is_on(blob->disk, bytes, 1))
+    if (!blob->has_had_writer && !room_is_on(blob->disk, bytes, 1))
         set_disk(blob, room_choose_disk(store, bytes));
     if (room_is_on(blob->disk, bytes, 1))
         return true;
@@ -65,32 +66,41 @@ static bool find_place(struct blob *blob, uint64_t bytes, bool is_movable)
     return has_place;
 }
 
+static bool win_room(struct blob *blob, uint64_t bytes)
+{
+    struct policy_access access = begin_asking(blob);
+
+    journal_tally(blob, bytes);
+    bool has_won = policy_admit(blob->store->policy, &blob->entry->policy, bytes, &access) &&
+                   find_place(blob, bytes);
+    blob->store->evicting_client = 0;
+    return has_won;
+}
+
 bool budget_admit(struct blob *blob, uint64_t bytes)
 {
     struct store *store = blob->store;
     struct entry *entry = blob->entry;
     uint64_t length = blob->length == STORE_LENGTH_UNKNOWN ? bytes : blob->length;
-    bool is_movable = !blob->disk || !blob->has_had_writer;
 
     bytes = MAX(bytes, MIN_CHARGE_BYTES);
     if (!blob->disk)
         set_disk(blob, room_choose_disk(store, bytes));
-    bool is_kept = !blob->is_unwanted && disk_takes_writes(blob->disk) && may_take(blob, bytes);
-    if (is_kept) {
-        struct policy_access access = begin_asking(blob);
-
-        journal_tally(blob, bytes);
-        is_kept = policy_admit(store->policy, &entry->policy, bytes, &access) &&
-                  find_place(blob, bytes, is_movable);
-        store->evicting_client = 0;
-    }
-    if (!is_kept) {
+    bool may_keep = !blob->is_unwanted && disk_takes_writes(blob->disk);
+    bool is_split = may_keep && split_is_due(blob);
+    if (is_split) { /* each of its segments is judged as it comes */
+        charge_passing(blob, 0);
+        entry->policy.size = 0;
+        entry->policy.resident = false;
+    } else if (!may_keep || !may_take(blob, bytes) || !win_room(blob, bytes)) {
         blob->fate = length > store->tuning.capacity_bytes ? BLOB_TOO_LARGE : BLOB_NOT_ADMITTED;
         return false;
     }
     blob->fate = BLOB_KEPT;
     blob->defers_requests = !entry->is_speculative;
     charge_start(store, entry);
+    if (is_split)
+        charge_split(blob);
     charge_update_hold(store, entry);
     journal_blob(blob);
     events_review(store, entry);
@@ -124,12 +134,11 @@ static bool grow_kept(struct blob *blob, uint64_t before, uint64_t after)
     return has_grown;
 }
 
-bool budget_grow(struct blob *blob, uint64_t bytes)
+/* Whether the blob may have `bytes` on disk. */
+static bool grow(struct blob *blob, uint64_t bytes)
 {
     uint64_t before = blob_is_kept(blob) ? blob->entry->policy.size : blob->passing.bytes;
 
-    if (!disk_takes_writes(blob->disk))
-        return false;
     if (bytes <= before)
         return true;
     if (blob_is_kept(blob))
@@ -138,6 +147,55 @@ bool budget_grow(struct blob *blob, uint64_t bytes)
         return false;
     charge_passing(blob, bytes);
     return true;
+}
+
+/* Reserves the rest of the writer's present segment. A range that could never be kept whole is not
+ * worth any other file. */
+static bool reserve_segment(struct blob_writer *writer, struct split *split)
+{
+    struct blob *blob = writer->blob;
+    struct store *store = blob->store;
+    uint64_t number = writer->saved / SEGMENT_BYTES, end = segment_ceiling(writer->saved + 1);
+    uint64_t before = segments_charge(&split->segments, number);
+
+    writer->reserved = end;
+    uint64_t after = MIN(split_needed_bytes(blob, number, true), SEGMENT_BYTES);
+    if (after <= before)
+        return true;
+    uint64_t bytes = after - before, start = MIN(block_floor(writer->saved), end - bytes);
+    if (writer->end - writer->start > store->capacity_bytes && bytes > room_free_bytes(store))
+        return false;
+
+    struct policy_access access = begin_asking(blob);
+    bool is_kept = segments_admit(store->policy, &split->segments, start, start + bytes, &access);
+    if (is_kept && !room_make_on(blob->disk, bytes, 0)) {
+        segments_shrink(store->policy, &split->segments, number, before);
+        is_kept = false;
+    }
+    charge_follow_split(store, split);
+    store->evicting_client = 0;
+    blob->fate = is_kept ? BLOB_KEPT : BLOB_NOT_ADMITTED;
+    return is_kept;
+}
+
+/* A kept blob reserves a long way ahead if it can, so that a fill which begins also ends. */
+bool budget_reserve(struct blob_writer *writer, uint64_t end)
+{
+    struct blob *blob = writer->blob;
+    struct split *split = split_of(blob->store, blob->entry);
+
+    if (!disk_takes_writes(blob->disk))
+        return false;
+    if (split)
+        return reserve_segment(writer, split);
+    if (end > writer->reserved && blob_is_kept(blob)) {
+        writer->reserved = writer->saved + budget_step_bytes(blob->store);
+        if (grow(blob, claim_charge_bytes(blob)))
+            return true;
+        writer->reserved = end;
+    }
+    writer->reserved = MAX(writer->reserved, end);
+    return grow(blob, claim_charge_bytes(blob));
 }
 
 static void redeem(struct store *store, struct entry *entry, uint64_t client)
@@ -171,7 +229,15 @@ void budget_hit(struct blob *blob, const struct policy_access *access)
         return;
     blob->defers_requests = true;
     store->is_policy_unsaved = true;
-    policy_hit(store->policy, charge_enrol(store, entry), access);
+    if (split_is_due(blob)) {
+        pthread_mutex_lock(&blob->lock);
+        charge_split(blob);
+        pthread_mutex_unlock(&blob->lock);
+    }
+    if (entry->is_split)
+        split_hit(split_of(store, entry), access);
+    else
+        policy_hit(store->policy, charge_enrol(store, entry), access);
     journal_tally(blob, entry->policy.size);
     events_note_request(blob);
     entry->unsaved_hits++;

@@ -109,6 +109,46 @@ void events_retract(struct store *store, struct name *name);
 /* Returns whether the entry is spared for now, and will be dropped by the thread. */
 bool events_note_victim(struct store *store, struct entry *entry, bool may_spare);
 
+/* split.c: files that are weighed and evicted by segments. It leaves the charges to charge.c. */
+
+struct evicted_segment {
+    uint64_t number;
+    uint64_t bytes; /* 0 once its blocks are out of the map */
+};
+
+struct split {
+    struct table_link by_id;
+    struct entry *entry;
+    struct segments segments;
+    struct buffer evicted; /* struct evicted_segment: those that are still on the disk */
+    bool is_trim_due;
+};
+
+/* A job for store->trim, which takes evicted segments off the disk. */
+struct trim {
+    struct lane_job job;
+    struct store *store;
+    uint64_t id;
+};
+
+static inline uint64_t segment_ceiling(uint64_t offset)
+{
+    return roundup(offset, SEGMENT_BYTES);
+}
+
+struct split *split_of(const struct store *store, const struct entry *entry); /* or NULL */
+bool split_is_due(const struct blob *blob); /* by its latest request */
+void split_free(struct store *store, struct split *split, struct policy *policy); /* or NULL */
+uint64_t split_evicted_bytes(const struct split *split);
+void split_note_evicted(struct store *store, struct split *split, struct segment *segment);
+
+/* The rest are for an open blob, and need its lock too wherever they look at its writers. */
+struct split *split_create(struct blob *blob, double standing);
+uint64_t split_needed_bytes(const struct blob *blob, uint64_t number, bool has_writers);
+void split_restore(struct split *split, uint64_t number, double standing); /* unless resident */
+void split_hit(struct split *split, const struct policy_access *access);
+void split_shrink(struct split *split, bool has_writers);
+
 /* charge.c: what each file is charged, and whether it may be evicted. Nothing here evicts. */
 
 enum { MIN_CHARGE_BYTES = 4096 };
@@ -119,7 +159,15 @@ void charge_change(struct store *store, const struct entry *entry, uint64_t befo
 void charge_passing(struct blob *blob, uint64_t bytes);
 void charge_move(struct store *store, struct entry *entry, const struct disk *to);
 
-/* Gives back what a blob was charged beyond `bytes`. */
+/* Both locks. Takes a kept file apart into segments. */
+void charge_split(struct blob *blob);
+void charge_follow_split(struct store *store, const struct split *split); /* which has changed */
+
+/* Makes a kept entry one file to the policy again, if it is split. */
+void charge_join(struct store *store, struct entry *entry);
+
+/* Gives back what a blob was charged beyond `bytes`. Needs the blob's lock too, unless those are
+ * the bytes that are present. */
 void charge_shrink(struct blob *blob, uint64_t bytes);
 
 void charge_restore(struct store *store, struct entry *entry, const struct usage_row *row);
@@ -202,14 +250,15 @@ uint64_t budget_step_bytes(const struct store *store);
 /* A large file is charged step by step, unless it is sure not to fit. */
 uint64_t budget_first_step(const struct store *store, uint64_t bytes);
 
-/* Asks that a passing entry be kept, with `bytes` for what it has and will soon have. */
+/* Both locks. Asks that a passing entry be kept, with `bytes` for what it has and will soon have.
+ */
 bool budget_admit(struct blob *blob, uint64_t bytes);
 
 /* Counts a request for a passing entry that could not be kept whatever the policy said. */
 void budget_count_miss(struct blob *blob);
 
-/* Whether the blob may have `bytes` on disk. */
-bool budget_grow(struct blob *blob, uint64_t bytes);
+/* Both locks. Whether a writer may go on up to `end`, which lies in the same segment. */
+bool budget_reserve(struct blob_writer *writer, uint64_t end);
 
 void budget_hit(struct blob *blob, const struct policy_access *access);
 void budget_end_download(struct blob *blob, const struct policy_access *access);

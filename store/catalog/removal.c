@@ -144,7 +144,7 @@ void blob_release_locked(struct blob *blob)
         charge_shrink(blob, blob_present_bytes(blob));
     else
         catalog_drop(store, blob->entry);
-    blob_close_idle(store, store->max_idle);
+    blob_close_idle(store, store->is_handed_over ? 0 : store->max_idle);
 }
 
 void blob_forget_unsaved(struct blob *blob)

@@ -138,7 +138,7 @@ struct download *download_begin(struct blob *blob, uint64_t start, uint64_t end,
 {
     struct download *download = xmalloc(sizeof *download);
 
-    *download = (struct download){.blob = blob, .user = {.start = start, .end = end}};
+    *download = (struct download){.blob = blob, .user.range = {.start = start, .end = end}};
     if ((download->is_request = access != NULL))
         download->access = *access;
     blob->references++;
@@ -153,8 +153,8 @@ static void apply_ending(struct note *note)
     double seconds = download->ended_at - access.time;
 
     access.time = download->ended_at;
-    if (seconds > 0 && download->reached > download->user.start)
-        access.bandwidth = (double)(download->reached - download->user.start) / seconds;
+    if (seconds > 0 && download->reached > download->user.range.start)
+        access.bandwidth = (double)(download->reached - download->user.range.start) / seconds;
     budget_end_download(download->blob, &access);
     charge_remove_user(download->blob, &download->user);
     blob_release_locked(download->blob);

@@ -99,21 +99,46 @@ struct disk *room_choose_disk(struct store *store, uint64_t bytes)
     return next;
 }
 
-static void evict(void *owner, struct policy_entry *victim)
+static struct split *split_of_segment(const struct segment *segment)
 {
-    struct store *store = owner;
-    struct entry *entry = container_of(victim, struct entry, policy);
+    return container_of(segment->file, struct split, segments);
+}
+
+static void evict_segment(struct store *store, struct segment *segment)
+{
+    struct split *split = split_of_segment(segment);
+    const struct blob *blob = entry_blob(split->entry);
+
+    split_note_evicted(store, split, segment);
+    charge_follow_split(store, split);
+    if (!split->segments.count && (!blob || list_is_empty(&blob->users)))
+        catalog_drop(store, split->entry);
+}
+
+static void evict_file(struct store *store, struct entry *entry)
+{
+    const struct policy_entry *victim = &entry->policy;
     const struct disk *disk = store->disks[entry->disk];
 
     /* The room that it leaves is about to be taken, so it cannot borrow that. */
     bool may_spare = disk_is_readable(disk) && is_within_allowance(store, victim->size, 0) &&
                      room_with(disk, disk->passing.bytes + store->spared_bytes + victim->size) >= 0;
 
-    store->stats.evictions++;
     charge_stop(store, entry);
     entry->is_victim = true;
     if (!events_note_victim(store, entry, may_spare))
         catalog_drop(store, entry);
+}
+
+static void evict(void *owner, struct policy_entry *victim)
+{
+    struct store *store = owner;
+
+    store->stats.evictions++;
+    if (segment_of(victim))
+        evict_segment(store, segment_of(victim));
+    else
+        evict_file(store, container_of(victim, struct entry, policy));
 }
 
 struct need {
@@ -124,11 +149,12 @@ struct need {
 static enum policy_verdict judge_victim(void *context, const struct policy_entry *victim)
 {
     const struct need *need = context;
+    const struct entry *entry = segment_of(victim) ? split_of_segment(segment_of(victim))->entry
+                                                   : container_of(victim, struct entry, policy);
 
     if (room_is_on(need->disk, need->bytes, need->files))
         return POLICY_ENOUGH;
-    return container_of(victim, struct entry, policy)->disk == need->disk->number ? POLICY_EVICT
-                                                                                  : POLICY_SKIP;
+    return entry->disk == need->disk->number ? POLICY_EVICT : POLICY_SKIP;
 }
 
 /* Returns whether it evicted anything. */
@@ -202,5 +228,7 @@ int room_set_policy(struct store *store, const char *name, struct policy **old, 
     store->policy_tag = (uint16_t)checksum_text(policy_name(policy));
     store->policy_kind = policy_kind_find(name, err);
     store->generation++;
+    table_for_each(link, &store->splits)
+        charge_join(store, container_of(link, struct split, by_id)->entry);
     return 0;
 }

@@ -49,6 +49,20 @@ uint64_t blob_present_bytes(const struct blob *blob)
     return bytes;
 }
 
+uint64_t blob_present_bytes_in(const struct blob *blob, uint64_t start, uint64_t end)
+{
+    uint64_t bytes = 0, limit = blocks_in(end = MIN(end, blob->length));
+
+    for (uint64_t block = block_at(start);
+         (block = map_next_present(&blob->map, block, limit)) < limit;) {
+        uint64_t absent = map_next_absent(&blob->map, block, limit);
+
+        bytes += MIN(block_start(absent), end) - MAX(block_start(block), MIN(start, end));
+        block = absent;
+    }
+    return bytes;
+}
+
 bool blob_is_complete(const struct blob *blob)
 {
     return blob->map.block_count == blocks_in(blob->length);

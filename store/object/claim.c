@@ -106,14 +106,24 @@ bool claim_take_bypass(struct blob *blob, uint64_t *start, uint64_t *end)
     return false;
 }
 
+uint64_t claim_reserved_bytes(const struct blob *blob, uint64_t start, uint64_t end)
+{
+    uint64_t bytes = 0;
+
+    list_for_each(writer, &blob->writers, struct blob_writer, link) {
+        uint64_t from = MAX(block_floor(writer->saved), start);
+        uint64_t to = MIN(MIN(writer->reserved, writer->end), end);
+
+        if (writer->target == TARGET_DISK && writer->record && writer->saved < writer->end &&
+            from < to)
+            bytes += to - from;
+    }
+    return bytes;
+}
+
 uint64_t claim_charge_bytes(const struct blob *blob)
 {
-    uint64_t bytes = blob_present_bytes(blob);
-
-    list_for_each(writer, &blob->writers, struct blob_writer, link)
-        if (writer->target == TARGET_DISK && writer->record && writer->saved < writer->end)
-            bytes += MIN(writer->reserved, writer->end) - block_floor(writer->saved);
-    return bytes;
+    return blob_present_bytes(blob) + claim_reserved_bytes(blob, 0, UINT64_MAX);
 }
 
 bool claim_is_wanted(const struct blob *blob, uint64_t start, uint64_t end)

@@ -108,6 +108,18 @@ void file_replace_fd(struct blob *blob, int fd)
     blob->is_writable = fd >= 0;
 }
 
+static int lock_file(int fd, short type, int command)
+{
+    return fcntl(fd, command, &(struct flock){.l_type = type, .l_whence = SEEK_SET});
+}
+
+/* See file_punch(). Only a large file ever loses a part. */
+static void announce_use(const struct blob *blob, int fd)
+{
+    if (blob->length > SEGMENT_BYTES)
+        lock_file(fd, F_RDLCK, F_OFD_SETLKW);
+}
+
 int file_open(struct blob *blob, struct error *err)
 {
     struct blob_path path = disk_blob_path(blob->id);
@@ -118,6 +130,7 @@ int file_open(struct blob *blob, struct error *err)
         blob->fd = store_io.open(blob->disk->fd, path.text, O_RDONLY | O_NOFOLLOW);
     if (blob->fd < 0)
         return errno == ENOENT ? 0 : describe(blob, "open", err);
+    announce_use(blob, blob->fd);
     blob->is_linked = true;
     blob->checked_at = seconds_of(clock_monotonic_ms());
     blob->stamp = file_stamp(blob->fd);
@@ -159,6 +172,7 @@ static int make_writable(struct blob *blob, bool is_kept)
     }
     if (fd < 0)
         return fail(blob, is_new ? "create" : "write");
+    announce_use(blob, fd);
     if (is_new)
         forestall_preallocation(blob, fd, blob->length);
     pthread_mutex_lock(&blob->lock);
@@ -222,6 +236,20 @@ void file_trim(struct blob *blob, uint64_t length)
     begin_change(blob);
     forestall_preallocation(blob, blob->fd, length);
     end_change(blob);
+}
+
+int file_punch(struct blob *blob, uint64_t offset, uint64_t bytes)
+{
+    if (blob->fd < 0)
+        return 0;
+    if (lock_file(blob->fd, F_WRLCK, F_OFD_SETLK) < 0 && errno == EAGAIN)
+        return -1;
+    begin_change(blob);
+    int rc = store_io.punch(blob->fd, (off_t)offset, (off_t)bytes), code = errno;
+    end_change(blob);
+    lock_file(blob->fd, F_RDLCK, F_OFD_SETLK);
+    errno = code;
+    return rc;
 }
 
 static int link_file(struct blob *blob)

@@ -6,6 +6,7 @@
 #include <sys/uio.h>
 
 #include "base/table.h"
+#include "policies/eviction/segments.h"
 #include "store/blob.h"
 #include "store/disk/disk.h"
 #include "store/object/chunk.h"
@@ -13,7 +14,7 @@
 /* A reader or a writer, and the bytes that it keeps from eviction. */
 struct user {
     struct list link;
-    uint64_t start, end;
+    struct segment_hold range;
 };
 
 struct blob {
@@ -31,6 +32,7 @@ struct blob {
     atomic_bool is_public;
     atomic_bool defers_requests; /* it is kept, and nothing hangs on the next one: see requests.c */
     _Atomic uint64_t blocks_damaged;
+    atomic_uint losses; /* rises whenever blocks go, for whatever reason */
 
     /* The store lock. */
     struct entry *entry; /* NULL once it is dropped */
@@ -113,6 +115,7 @@ void blob_free(struct blob *blob, bool deletes_file, uint64_t bytes);
 
 /* Either lock. */
 uint64_t blob_present_bytes(const struct blob *blob);
+uint64_t blob_present_bytes_in(const struct blob *blob, uint64_t start, uint64_t end);
 bool blob_is_complete(const struct blob *blob);
 uint64_t blob_fingerprint(const struct blob *blob); /* 0 unless it is complete, and not empty */
 
@@ -125,6 +128,10 @@ int file_open(struct blob *blob, struct error *err);
 int file_write(struct blob *blob, bool is_kept, struct iovec *parts, int count, uint64_t offset);
 int file_link(struct blob *blob);
 void file_trim(struct blob *blob, uint64_t length); /* now that it will grow no more */
+
+/* Frees a range that is out of the map. Gives EAGAIN while another process has the file open, for
+ * that may be about to send the range. */
+int file_punch(struct blob *blob, uint64_t offset, uint64_t bytes);
 
 /* Returns how many bytes it could read. */
 size_t file_read(struct blob *blob, char *data, size_t bytes, uint64_t offset);

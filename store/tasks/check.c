@@ -18,6 +18,7 @@ static bool is_repairable(const struct blob *blob)
 static void count_damage(struct blob *blob, uint64_t blocks)
 {
     blob->blocks_damaged += blocks;
+    blob->losses++;
     blob->store->stats.blocks_damaged += blocks;
 }
 

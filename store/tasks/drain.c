@@ -30,7 +30,7 @@ static struct disk *reserve_room(struct blob *blob, const struct disk *from, uin
 
     store_lock(store);
     if (may_move(blob, from)) {
-        struct user user = {.end = blob->length};
+        struct user user = {.range.end = blob->length};
 
         *bytes = MAX(blob_present_bytes(blob), MIN_CHARGE_BYTES);
         to = room_choose_disk(store, *bytes);

@@ -40,6 +40,7 @@ static void absorb(struct blob *keeper, struct blob *copy)
 
     access.time = copy->entry->last_used;
     keeper->is_shared = true;
+    charge_join(store, keeper->entry);
     keeper->is_public = keeper->is_public || copy->is_public;
     copy->keeper_id = keeper->id;
     catalog_move_names(copy, keeper);
@@ -56,15 +57,14 @@ static bool try_merge(struct blob *keeper, struct blob *copy)
     struct store *store = keeper->store;
 
     store_lock(store);
-    uint64_t damage = keeper->blocks_damaged + copy->blocks_damaged;
+    unsigned losses = keeper->losses + copy->losses;
     bool is_possible = may_merge(keeper, copy);
     store_unlock(store);
     if (!is_possible || !have_equal_bytes(keeper, copy))
         return false;
 
     store_lock(store);
-    is_possible =
-        may_merge(keeper, copy) && damage == keeper->blocks_damaged + copy->blocks_damaged;
+    is_possible = may_merge(keeper, copy) && losses == keeper->losses + copy->losses;
     if (is_possible)
         absorb(keeper, copy);
     store_unlock(store);

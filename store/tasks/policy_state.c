@@ -50,7 +50,7 @@ static int compare_last_use(const void *left, const void *right)
 static void repeat_requests(struct store *store, struct list *blobs, double since)
 {
     list_for_each(blob, blobs, struct blob, link)
-        if (blob_is_kept(blob) && blob->entry->last_used >= since)
+        if (blob_is_kept(blob) && !blob->entry->is_split && blob->entry->last_used >= since)
             policy_hit(store->policy, charge_enrol(store, blob->entry), &blob->access);
 }
 

@@ -38,21 +38,6 @@ static void gather(const struct blob_writer *writer, struct batch *batch)
     }
 }
 
-/* A kept blob reserves a long way ahead if it can, so that a fill which begins also ends. */
-static bool reserve(struct blob_writer *writer, uint64_t end)
-{
-    struct blob *blob = writer->blob;
-
-    if (end > writer->reserved && blob_is_kept(blob)) {
-        writer->reserved = writer->saved + budget_step_bytes(blob->store);
-        if (budget_grow(blob, claim_charge_bytes(blob)))
-            return true;
-        writer->reserved = end;
-    }
-    writer->reserved = MAX(writer->reserved, end);
-    return budget_grow(blob, claim_charge_bytes(blob));
-}
-
 static uint64_t take_tail_sum(struct blob_writer *writer)
 {
     return checksum_from_hash(XXH3_64bits_digest(writer->tail_sum));
@@ -130,7 +115,7 @@ static void save_batch(struct blob_writer *writer)
     struct batch batch;
 
     gather(writer, &batch);
-    if (reserve(writer, batch.end) && write_batch(writer, &batch) &&
+    if (budget_reserve(writer, batch.end) && write_batch(writer, &batch) &&
         writer->target == TARGET_DISK) {
         note_saved(writer, &batch);
     } else {

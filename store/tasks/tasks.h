@@ -96,6 +96,7 @@ bool upkeep_run(struct upkeep *upkeep);
 /* The threads and jobs. */
 
 void merge_run(struct job *job);     /* store->merger */
+void trim_run(struct lane_job *job); /* store->trim */
 void drain_start(struct disk *disk); /* does not block */
 void *maintainer_run(void *disk);
 void *scrub_run(void *disk);

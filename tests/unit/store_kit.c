@@ -306,6 +306,10 @@ void client_start(struct kit *kit, struct client *client)
     client->write.run = write_some;
     if (!client->end)
         client->end = client->file->is_chunked ? STORE_LENGTH_UNKNOWN : client->file->length;
+    if (client->offset || client->end < client->file->length) {
+        access.offset = client->offset;
+        access.bytes = client->end - client->offset;
+    }
     list_push_back(&kit->clients, &client->link);
     if (!client->record)
         client->record = kit_find(kit, client->file);

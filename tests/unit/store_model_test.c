@@ -5,11 +5,10 @@
 #include <unistd.h>
 
 #include "base/random.h"
-#include "store/events.h"
-#include "store/manage.h"
+#include "store/tasks/tasks.h"
 #include "tests/unit/store_kit.h"
 
-enum { FILES = 8, CLIENTS = 6, STEPS = 250, HISTORIES = 6 };
+enum { FILES = 9, CLIENTS = 6, STEPS = 250, HISTORIES = 6 };
 
 struct model {
     struct kit *kit;
@@ -22,11 +21,16 @@ struct model {
     } seats[CLIENTS];
 };
 
-static const char *const keys[FILES] = {"0", "1", "2", "3", "4", "5", "6", "7"};
+static const char *const keys[FILES] = {"0", "1", "2", "3", "4", "5", "6", "7", "8"};
 
 static uint64_t below(struct model *model, uint64_t limit)
 {
     return random_below(&model->random, limit);
+}
+
+static bool is_huge(const struct file *file)
+{
+    return file->length > SEGMENT_BYTES;
 }
 
 static void publish_edition(struct model *model, size_t index)
@@ -41,6 +45,8 @@ static void publish_edition(struct model *model, size_t index)
                           .original = is_duplicate ? "original" : NULL,
                           .is_chunked = below(model, 6) == 0,
                           .has_no_version = below(model, 6) == 0};
+    if (index >= FILES - 2)
+        *file = (struct file){keys[index], .length = GiB(1), .edition = file->edition};
 }
 
 static void seat_client(struct model *model, size_t seat)
@@ -55,8 +61,13 @@ static void seat_client(struct model *model, size_t seat)
         client->offset = below(model, file->length);
         client->end = client->offset + 1 + below(model, file->length - client->offset);
     }
+    if (is_huge(file)) { /* within reach of a few segments' borders */
+        client->offset = (1 + below(model, 6)) * SEGMENT_BYTES - below(model, KiB(600));
+        client->end = client->offset + 1 + below(model, KiB(700));
+    }
     if (below(model, 3) == 0) {
-        client->origin_stops_at = below(model, file->length);
+        client->origin_stops_at =
+            is_huge(file) ? client->offset + below(model, KiB(700)) : below(model, file->length);
         client->origin_breaks = below(model, 2);
     }
     model->seats[seat].is_busy = true;
@@ -85,12 +96,20 @@ static bool have_all_ended(struct model *model)
     return have_ended;
 }
 
+static bool are_disks_well(const struct store *store)
+{
+    store_for_each_disk(disk, store)
+        if (disk->reads.is_stalled || disk->writes.is_stalled)
+            return false;
+    return true;
+}
+
 static void drain(struct model *model)
 {
     for (size_t seat = 0; seat < CLIENTS; seat++)
         if (model->seats[seat].is_busy)
             client_resume(&model->seats[seat].client);
-    kit_await(model->kit, have_all_ended(model));
+    kit_await(model->kit, have_all_ended(model) && are_disks_well(model->kit->store));
 }
 
 /* While the store is at rest, since what is altered as it is being sent cannot be caught. */
@@ -117,11 +136,29 @@ static void damage_a_file(struct model *model)
 
 static void retune(struct model *model)
 {
-    static const char *const policies[] = {"auto", "lru", "gdsf", "s3-fifo", "static", "both"};
+    static const char *const policies[] = {"auto", "auto",    "auto",   "lru",
+                                           "gdsf", "s3-fifo", "static", "both"};
 
     model->kit->tuning.policy = policies[below(model, ARRAY_LENGTH(policies))];
     model->kit->tuning.min_free_bytes = below(model, 8) ? 0 : GiB(1) << 20;
     kit_resize(model->kit, MiB(1) + below(model, MiB(7)));
+}
+
+/* As the monitor would find it, which then takes the disk back when it sees no cause. */
+static void change_health(struct model *model)
+{
+    struct disk *disk = model->kit->store->disks[below(model, 2)];
+
+    (below(model, 2) ? &disk->reads : &disk->writes)->is_stalled = true;
+}
+
+static void hand_over_and_back(struct model *model)
+{
+    struct error err;
+
+    store_hand_over(model->kit->store);
+    kit_turn(model->kit);
+    assert_int_equal(store_take_back(model->kit->store, &err), 0);
 }
 
 static void take_step(struct model *model)
@@ -135,8 +172,12 @@ static void take_step(struct model *model)
         client_resume(&model->seats[seat].client);
     } else if (roll < 65) {
         unseat_client(model, seat);
-    } else if (roll < 85) {
+    } else if (roll < 81) {
         kit_turn(model->kit);
+    } else if (roll < 84) {
+        change_health(model);
+    } else if (roll < 85) {
+        hand_over_and_back(model);
     } else if (roll < 89) {
         publish_edition(model, index);
     } else if (roll < 92) {
@@ -166,7 +207,7 @@ static void expect_order(struct model *model)
     assert_true(store_stats(kit->store).bytes_stored <= kit->tuning.capacity_bytes);
     assert_int_equal(kit_disk_usage(kit->home).files, store_stats(kit->store).objects);
     for (size_t i = 0; i < FILES; i++) {
-        kit_get(kit, &model->files[i]);
+        kit_get_range(kit, &model->files[i], 0, is_huge(&model->files[i]) ? BLOCK : 0);
         store_remove(kit->store, keys[i]);
     }
     kit_await(kit, kit_disk_usage(kit->home).files == 0);

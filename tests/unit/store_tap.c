@@ -264,7 +264,7 @@ void tap_install(void)
     sqlite3_vfs_register(&vfs, false);
     tap.io = store_io;
     store_io = (struct store_io){open_file,   read_file,      write_file, stat_file, link_file,
-                                 unlink_file, make_directory, measure,    vfs.zName};
+                                 unlink_file, make_directory, measure,    vfs.zName, tap.io.punch};
 }
 
 void tap_record(const char *directory)
