@@ -4,6 +4,7 @@
 
 #include "base/alloc.h"
 #include "base/slab.h"
+#include "policies/eviction/segments.h"
 #include "rules/treatment.h"
 #include "sim/agenda.h"
 #include "sim/extents.h"
@@ -18,12 +19,20 @@ enum { MERGE_DELAY_US = MICROSECONDS / 2 };
 /* A file that the policy has refused stays while it is being downloaded, for others to join. */
 struct blob {
     struct policy_entry entry;
-    struct extents parts; /* empty once the file is whole */
+    struct extents parts; /* empty once the file is whole, unless it is split */
+    struct split *split;  /* or NULL */
     uint32_t file;        /* the first that has it */
+};
+
+/* A blob that the policy weighs by segments. Its own entry only counts its downloads. */
+struct split {
+    struct segments segments;
+    struct blob *blob;
 };
 
 struct download {
     struct blob *blob;
+    struct segment_hold range;
     uint32_t client;
 };
 
@@ -45,24 +54,50 @@ struct cache {
     uint32_t *by_version; /* by the trace's `first_versions`: the latest to be fetched */
 };
 
+static void free_parts(struct policy *policy, struct blob *blob)
+{
+    if (blob->split)
+        segments_free(policy, &blob->split->segments);
+    free(blob->split);
+    blob->split = NULL;
+    extents_clear(&blob->parts);
+}
+
+static bool is_kept(const struct blob *blob)
+{
+    return blob->split ? blob->split->segments.count > 0 : blob->entry.resident;
+}
+
 static void drop(struct cache *cache, struct blob *blob)
 {
     for (uint32_t name = blob->file + 1; name;) {
         cache->by_file[name - 1] = NULL;
         name = cache->next_name ? cache->next_name[name - 1] : 0;
     }
-    extents_clear(&blob->parts);
+    free_parts(cache->policy, blob);
     slab_return(&cache->blobs, blob);
 }
 
 static void evict(void *owner, struct policy_entry *victim)
 {
-    drop(owner, container_of(victim, struct blob, entry));
+    struct segment *segment = segment_of(victim);
+
+    if (!segment) {
+        drop(owner, container_of(victim, struct blob, entry));
+        return;
+    }
+
+    struct blob *blob = container_of(segment->file, struct split, segments)->blob;
+    extents_remove(&blob->parts, segment->number * SEGMENT_BYTES,
+                   (segment->number + 1) * SEGMENT_BYTES);
+    segment_free(segment);
+    if (!is_kept(blob) && !blob->entry.busy)
+        drop(owner, blob);
 }
 
 static bool is_idle_with_one_name(const struct cache *cache, const struct blob *blob)
 {
-    return blob && blob->entry.resident && !blob->entry.busy &&
+    return blob && is_kept(blob) && !blob->entry.busy &&
            !(cache->next_name && cache->next_name[blob->file]);
 }
 
@@ -72,7 +107,8 @@ static void drop_other_version(struct cache *cache, uint32_t file)
     struct blob *old = *latest ? cache->by_file[*latest - 1] : NULL;
 
     if (is_idle_with_one_name(cache, old)) {
-        policy_remove(cache->policy, &old->entry);
+        if (!old->split)
+            policy_remove(cache->policy, &old->entry);
         drop(cache, old);
     }
     *latest = file + 1;
@@ -145,7 +181,7 @@ static void settle(struct cache *cache, struct blob *blob, int64_t time_us)
 {
     uint32_t file = blob->file;
 
-    if (!blob->entry.resident && !blob->entry.busy) {
+    if (!is_kept(blob) && !blob->entry.busy) {
         drop(cache, blob);
         return;
     }
@@ -202,6 +238,8 @@ void cache_advance(struct cache *cache, const struct request *request)
 
         policy_close(cache->policy, &download->blob->entry, &access);
         policy_release(cache->policy, &download->blob->entry);
+        if (list_is_linked(&download->range.link))
+            segments_release(cache->policy, &download->blob->split->segments, &download->range);
         settle(cache, download->blob, cache->endings.items->time);
         slab_return(&cache->downloads, download);
         agenda_drop_first(&cache->endings);
@@ -222,7 +260,11 @@ static void begin_download(struct cache *cache, struct blob *blob, const struct 
     }
 
     struct download *download = slab_take(&cache->downloads);
-    *download = (struct download){blob, request->client};
+    struct span span = workload_span(&cache->run->workload, request);
+
+    *download = (struct download){blob, {.start = span.start, .end = span.end}, request->client};
+    if (blob->split)
+        segments_hold(cache->policy, &blob->split->segments, &download->range);
     policy_hold(cache->policy, &blob->entry);
     agenda_add(&cache->endings, (struct appointment){request->time_us + request->duration_us,
                                                      cache->event_count++, download});
@@ -274,6 +316,83 @@ static struct cost fill_gaps(struct cache *cache, struct blob *blob, const struc
     return (struct cost){present, request->whole ? request->bytes - present : lacking};
 }
 
+static bool is_to_be_split(const struct cache *cache, const struct blob *blob,
+                           const struct request *request, const struct policy_access *access)
+{
+    return segments_are_wanted(cache->policy, request->size, access) && !request->unplaced &&
+           !blob->split && !blob->entry.speculative &&
+           !(cache->next_name && cache->next_name[blob->file]);
+}
+
+static void split_blob(struct cache *cache, struct blob *blob, uint64_t length)
+{
+    double standing = policy_standing(cache->policy, &blob->entry);
+
+    if (blob->entry.size == length)
+        extents_add(&blob->parts, 0, length);
+    if (blob->entry.resident)
+        policy_remove(cache->policy, &blob->entry);
+    blob->split = xmalloc(sizeof *blob->split);
+    blob->split->blob = blob;
+    segments_init(&blob->split->segments, blob->entry.key, length);
+    for (uint64_t start = 0; (start = extents_next(&blob->parts, start)) < length;) {
+        uint64_t number = start / SEGMENT_BYTES, end = (number + 1) * SEGMENT_BYTES;
+
+        segments_restore(cache->policy, &blob->split->segments, number,
+                         extents_count(&blob->parts, start, end), standing);
+        start = end;
+    }
+}
+
+/* Stores what a range lacks, up to the first segment that is refused. */
+static void fill_segments(struct cache *cache, struct blob *blob, struct span span,
+                          const struct policy_access *access)
+{
+    uint64_t capacity = cache->run->cache_bytes;
+
+    for (uint64_t start = span.start, end; start < span.end; start = end) {
+        end = MIN(span.end, roundup(start + 1, SEGMENT_BYTES));
+
+        uint64_t lacking = end - start - extents_count(&blob->parts, start, end);
+        bool is_giant = span.end - span.start > capacity;
+
+        if (lacking > 0 &&
+            ((is_giant && lacking > capacity - MIN(capacity, policy_used_bytes(cache->policy))) ||
+             !segments_admit(cache->policy, &blob->split->segments, start, start + lacking,
+                             access)))
+            return;
+        extents_add(&blob->parts, start, end);
+    }
+}
+
+static struct cost serve_split(struct cache *cache, struct blob *blob,
+                               const struct request *request, const struct policy_access *access)
+{
+    struct segments *segments = &blob->split->segments;
+    struct span span = workload_span(&cache->run->workload, request);
+    struct segment_hold hold = {.start = span.start, .end = span.end};
+    uint64_t start = request->whole ? 0 : request->offset, end = start + request->bytes;
+    struct cost cost = {extents_count(&blob->parts, start, end),
+                        span.end - span.start - extents_count(&blob->parts, span.start, span.end)};
+
+    for (size_t i = segments_position(segments, start / SEGMENT_BYTES);
+         i < segments->count && segments->items[i]->number * SEGMENT_BYTES < end; i++) {
+        uint64_t number = segments->items[i]->number, first = number * SEGMENT_BYTES;
+
+        segments_hit(
+            cache->policy, segments, number,
+            extents_count(&blob->parts, MAX(start, first), MIN(end, first + SEGMENT_BYTES)),
+            access);
+    }
+    policy_hold(cache->policy, &blob->entry);
+    segments_hold(cache->policy, segments, &hold);
+    fill_segments(cache, blob, span, access);
+    segments_release(cache->policy, segments, &hold);
+    policy_release(cache->policy, &blob->entry);
+    begin_download(cache, blob, request, access);
+    return cost;
+}
+
 static struct cost serve_absent(struct cache *cache, const struct request *request,
                                 struct policy_access access)
 {
@@ -287,6 +406,10 @@ static struct cost serve_absent(struct cache *cache, const struct request *reque
     struct blob *blob = create(cache, request->file);
     access.offset = span.start;
     access.bytes = bytes == request->size ? 0 : bytes;
+    if (is_to_be_split(cache, blob, request, &access)) {
+        split_blob(cache, blob, request->size);
+        return serve_split(cache, blob, request, &access);
+    }
     if (!may_take(cache, request, bytes) ||
         !policy_admit(cache->policy, &blob->entry, bytes, &access))
         blob->entry.size = bytes;
@@ -327,8 +450,16 @@ struct cost cache_serve(struct cache *cache, const struct request *request, uint
     }
     if (!blob)
         return serve_absent(cache, request, access);
+    if (is_to_be_split(cache, blob, request, &access))
+        split_blob(cache, blob, request->size);
+    if (blob->split)
+        return request->unplaced ? (struct cost){.origin_bytes = request->bytes}
+                                 : serve_split(cache, blob, request, &access);
+    access.joins = !blob->entry.resident;
     if (blob->entry.resident && !request->continues)
         policy_hit(cache->policy, &blob->entry, &access);
+    else if (!request->continues && may_take(cache, request, blob->entry.size))
+        policy_admit(cache->policy, &blob->entry, blob->entry.size, &access);
     if (blob->parts.root)
         cost = fill_gaps(cache, blob, request, &access);
     if (!request->continues)
@@ -389,7 +520,7 @@ void cache_close(struct cache *cache)
     policy_destroy(cache->policy);
     for (uint32_t file = 0; cache->trace->has_ranges && file < cache->trace->file_count; file++)
         if (cache->by_file[file])
-            extents_clear(&cache->by_file[file]->parts);
+            free_parts(NULL, cache->by_file[file]);
     agenda_free(&cache->endings);
     agenda_free(&cache->merges);
     numbering_free(&cache->by_policy_key);

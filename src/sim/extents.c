@@ -44,6 +44,13 @@ uint64_t extents_count(const struct extents *extents, uint64_t start, uint64_t e
     return bytes;
 }
 
+uint64_t extents_next(const struct extents *extents, uint64_t start)
+{
+    const struct extent *run = find_first_overlap(extents, start, UINT64_MAX);
+
+    return run ? MAX(start, run->start) : UINT64_MAX;
+}
+
 void extents_add(struct extents *extents, uint64_t start, uint64_t end)
 {
     for (struct extent *run; (run = find_overlap(extents, start - (start > 0), end + 1));) {
@@ -55,6 +62,20 @@ void extents_add(struct extents *extents, uint64_t start, uint64_t end)
     if (!tsearch(xmemdup(&(struct extent){start, end}, sizeof(struct extent)), &extents->root,
                  compare))
         abort(); /* out of memory */
+}
+
+void extents_remove(struct extents *extents, uint64_t start, uint64_t end)
+{
+    for (struct extent *run; (run = find_overlap(extents, start, end));) {
+        struct extent whole = *run;
+
+        tdelete(run, &extents->root, compare);
+        free(run);
+        if (whole.start < start)
+            extents_add(extents, whole.start, start);
+        if (end < whole.end)
+            extents_add(extents, end, whole.end);
+    }
 }
 
 void extents_clear(struct extents *extents)
