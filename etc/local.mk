@@ -11,8 +11,8 @@ dist_example_DATA = etc/grafana-dashboard.json etc/prometheus-alerts.yml \
 	etc/lfcd.conf etc/lfcache.logrotate etc/redirect.nft etc/tproxy.nft \
 	etc/lfcd-tproxy.service
 EXTRA_DIST += etc/completion.bash etc/lfcache.sysusers etc/lfcd.service.in \
-	debian/changelog debian/control debian/copyright debian/lfcache.docs debian/lfcache.postrm \
-	debian/rules debian/source/format
+	debian/changelog debian/control debian/copyright debian/lfcache.docs debian/lfcache.postinst \
+	debian/lfcache.postrm debian/rules debian/source/format
 
 config_file = $(DESTDIR)$(sysconfdir)/lfcache/lfcd.conf
 sysusers_file = $(DESTDIR)$(prefix)/lib/sysusers.d/lfcache.conf

@@ -11,6 +11,7 @@
 #include "admin/ticker.h"
 #include "admin/unix_socket.h"
 #include "base/alloc.h"
+#include "base/listening.h"
 #include "base/message.h"
 #include "base/privilege.h"
 
@@ -23,7 +24,8 @@ struct door {
 
 struct admin {
     struct server *server;
-    char *socket_path; /* NULL unless the socket is ours to remove */
+    char *socket_path;
+    bool owns_socket_path; /* no other process listens there */
     struct door socket;
     struct door *pages;
     size_t page_count;
@@ -37,10 +39,14 @@ static int open_socket(struct admin *admin, const struct config *config, struct 
 
     if (config->user && account_find(config->user, &owner, err) < 0)
         return -1;
-    admin->socket.fd = unix_socket_listen(config->admin_socket, &owner, err);
+    admin->socket.fd = listening_inherit_one(config->admin_socket);
+    if (admin->socket.fd < 0) {
+        admin->socket.fd = unix_socket_listen(config->admin_socket, &owner, err);
+        admin->owns_socket_path = admin->socket.fd >= 0;
+    }
     if (admin->socket.fd >= 0) {
         admin->socket_path = xstrdup(config->admin_socket);
-        return 0;
+        return listening_keep(config->admin_socket, &admin->socket.fd, 1, err);
     }
     if (err->code == EADDRINUSE)
         return error_set(err, "%s is in use: is another lfcd running on this cache?",
@@ -52,21 +58,6 @@ static int open_socket(struct admin *admin, const struct config *config, struct 
     return 0;
 }
 
-static int listen_on(const struct address *address, struct error *err)
-{
-    int fd = socket(address->any.sa_family, SOCK_STREAM | SOCK_CLOEXEC | SOCK_NONBLOCK, 0);
-
-    if (fd >= 0 && address->any.sa_family == AF_INET6)
-        setsockopt(fd, IPPROTO_IPV6, IPV6_V6ONLY, &(int){0}, sizeof(int));
-    if (fd >= 0 && setsockopt(fd, SOL_SOCKET, SO_REUSEADDR, &(int){1}, sizeof(int)) == 0 &&
-        bind(fd, &address->any, address_length(address)) == 0 && listen(fd, SOMAXCONN) == 0)
-        return fd;
-    error_sys(err, errno, "cannot listen on %s", address_format(address).text);
-    if (fd >= 0)
-        close(fd);
-    return -1;
-}
-
 static int open_pages(struct admin *admin, const struct config *config, struct error *err)
 {
     const struct address *addresses = config->status_listen.items;
@@ -74,12 +65,11 @@ static int open_pages(struct admin *admin, const struct config *config, struct e
     admin->pages = xcalloc(config->status_listen.count, sizeof *admin->pages);
     for (size_t i = 0; i < config->status_listen.count; i++) {
         struct door *page = &admin->pages[admin->page_count++];
-        socklen_t length = sizeof page->address;
 
-        page->fd = listen_on(&addresses[i], err);
+        page->address = addresses[i];
+        page->fd = listening_open("status", &page->address, err);
         if (page->fd < 0)
             return -1;
-        getsockname(page->fd, &page->address.any, &length);
     }
     return 0;
 }
@@ -91,6 +81,7 @@ struct admin *admin_open(struct server *server, struct error *err)
 
     server->obey_purge = peers_obey_purge;
     server->purge_covers = peers_purge_covers;
+    server->upgrade_requests = upgrade_requests_create();
     *admin = (struct admin){.server = server, .socket.fd = -1};
     if (open_socket(admin, config, err) < 0 || open_pages(admin, config, err) < 0) {
         admin_stop(admin);
@@ -133,29 +124,78 @@ int admin_start(struct admin *admin, struct error *err)
     return 0;
 }
 
-void admin_announce(const struct admin *admin)
+void admin_announce(struct admin *admin, bool is_successor)
 {
     for (size_t i = 0; i < admin->page_count; i++)
         message("listening on %s for the status page",
                 address_format(&admin->pages[i].address).text);
-    notify_service_manager("READY=1");
+    admin->owns_socket_path = admin->socket_path != NULL;
+    if (!is_successor)
+        notify_service_manager("READY=1");
 }
 
-static void door_close(const struct door *door)
+void admin_pause(struct admin *admin)
+{
+    web_pause(admin->socket.web);
+    for (size_t i = 0; i < admin->page_count; i++)
+        web_pause(admin->pages[i].web);
+    recorder_pause(admin->recorder);
+}
+
+int admin_resume(struct admin *admin, struct error *err)
+{
+    int rc = web_resume(admin->socket.web, err);
+
+    for (size_t i = 0; i < admin->page_count && rc == 0; i++)
+        rc = web_resume(admin->pages[i].web, err);
+    recorder_resume(admin->recorder);
+    return rc;
+}
+
+void admin_report_upgrade(struct admin *admin, const struct upgrade_outcome *outcome)
+{
+    if (outcome->pid) {
+        char *state = xasprintf("MAINPID=%d\nREADY=1", (int)outcome->pid);
+
+        ticker_stop(&admin->watchdog);
+        notify_service_manager(state);
+        free(state);
+        admin->owns_socket_path = false;
+    }
+    upgrade_requests_answer(admin->server->upgrade_requests, outcome, outcome->pid != 0);
+}
+
+static void refuse_upgrades(struct admin *admin)
+{
+    upgrade_requests_answer(admin->server->upgrade_requests,
+                            &(struct upgrade_outcome){.err.text = "lfcd is stopping"}, true);
+}
+
+void admin_drain(struct admin *admin)
+{
+    refuse_upgrades(admin);
+    if (admin->server->is_handed_over)
+        admin_stop(admin);
+    else
+        notify_service_manager("STOPPING=1");
+}
+
+static void door_close(struct door *door)
 {
     web_stop(door->web);
     if (door->fd >= 0)
         close(door->fd);
+    *door = (struct door){.fd = -1};
 }
 
 void admin_stop(struct admin *admin)
 {
     if (!admin)
         return;
-    if (admin->recorder)
-        notify_service_manager("STOPPING=1");
-    if (admin->socket_path)
+    refuse_upgrades(admin);
+    if (admin->owns_socket_path)
         unlink(admin->socket_path);
+    admin->owns_socket_path = false;
     door_close(&admin->socket);
     for (size_t i = 0; i < admin->page_count; i++)
         door_close(&admin->pages[i]);
@@ -167,6 +207,7 @@ void admin_close(struct admin *admin)
         return;
     ticker_stop(&admin->watchdog);
     recorder_stop(admin->recorder);
+    upgrade_requests_destroy(admin->server->upgrade_requests);
     free(admin->pages);
     free(admin->socket_path);
     free(admin);

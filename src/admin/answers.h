@@ -16,4 +16,5 @@ answer answer_purge, answer_local_purge, answer_pin, answer_unpin, answer_pins,
 answer answer_settings, answer_policy, answer_resize, answer_reload; /* settings.c */
 answer answer_prefetch;                                              /* prefetch.c */
 answer answer_import;                                                /* import.c */
+answer answer_upgrade;                                               /* upgrade.c */
 answer answer_peers;                                                 /* peers.c */

@@ -28,6 +28,7 @@ const struct endpoint admin_endpoints[] = {
     {"POST", "/policy", .answer = answer_policy},
     {"POST", "/resize", .answer = answer_resize},
     {"POST", "/reload", .answer = answer_reload},
+    {"POST", "/upgrade", .answer = answer_upgrade, .upgrades = true},
     {0},
 };
 

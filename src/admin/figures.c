@@ -2,6 +2,7 @@
 
 #include <inttypes.h>
 #include <string.h>
+#include <unistd.h>
 
 #include "base/clock.h"
 #include "base/json.h"
@@ -63,6 +64,8 @@ void figures_write_status(const struct figures *figures, const struct server *se
                           struct buffer *out)
 {
     json_add_text(out, "version", PACKAGE_VERSION);
+    json_add_text(out, "state", server->is_draining ? "draining" : "serving");
+    json_add_number(out, "pid", (uint64_t)getpid());
     json_add_number(out, "uptime", (uint64_t)MAX(clock_unix_seconds() - server->started_at, 0));
     json_add_text(out, "policy", figures->policy);
     for (size_t i = 0; i < figures->count; i++)

@@ -21,6 +21,7 @@ libadmin_a_SOURCES = \
 	src/admin/ticker.c src/admin/ticker.h \
 	src/admin/transfers.c src/admin/transfers.h \
 	src/admin/unix_socket.c src/admin/unix_socket.h \
+	src/admin/upgrade.c src/admin/upgrade.h \
 	src/admin/web.c src/admin/web.h
 nodist_libadmin_a_SOURCES = status_page.c
 ADMIN_LIBS = libadmin.a $(MHD_LIBS) $(JANSSON_LIBS)

@@ -79,6 +79,20 @@ static void tick(void *context)
         save(recorder);
 }
 
+void recorder_resume(struct recorder *recorder)
+{
+    recorder->ticker = ticker_start("history", UPDATE_MS, tick, recorder);
+}
+
+void recorder_pause(struct recorder *recorder)
+{
+    if (!recorder->ticker)
+        return;
+    ticker_stop(&recorder->ticker);
+    recorder_update(recorder->server);
+    save(recorder);
+}
+
 struct recorder *recorder_start(struct server *server)
 {
     struct recorder *recorder = xcalloc(1, sizeof *recorder);
@@ -97,7 +111,7 @@ struct recorder *recorder_start(struct server *server)
             recorder->path = NULL;
         }
     }
-    recorder->ticker = ticker_start("history", UPDATE_MS, tick, recorder);
+    recorder_resume(recorder);
     return recorder;
 }
 
@@ -109,9 +123,7 @@ void recorder_stop(struct recorder *recorder)
     struct server *server = recorder->server;
     server->note_request = NULL;
     server_await_workers(server);
-    ticker_stop(&recorder->ticker);
-    recorder_update(server);
-    save(recorder);
+    recorder_pause(recorder);
     history_destroy(server->history);
     server->history = NULL;
     free(recorder->path);

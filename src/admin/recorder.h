@@ -13,3 +13,7 @@ void recorder_stop(struct recorder *recorder);
 
 /* Brings the history up to the server's counters now. Any thread may call. */
 void recorder_update(struct server *server);
+
+/* Saves the history, and then leaves its file to another process. */
+void recorder_pause(struct recorder *recorder);
+void recorder_resume(struct recorder *recorder);

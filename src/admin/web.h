@@ -15,6 +15,7 @@ struct endpoint {
     const unsigned char *text; /* the answer, if there is no function */
     const char *content_type;  /* NULL for JSON objects, one a line */
     bool streams;              /* the lines leave as they come, and a failure is the last of them */
+    bool upgrades;             /* web_pause() does not wait for it */
 };
 
 struct inquiry {
@@ -37,6 +38,11 @@ struct web;
  * networks of `status-allow` are served. */
 struct web *web_start(int listener, const struct endpoint *endpoints, struct server *server,
                       struct error *err);
+
+/* Leaves the listening socket to another process, refuses further changes, and waits for those that
+ * are being made. Both take NULL. */
+void web_pause(struct web *web);
+int web_resume(struct web *web, struct error *err);
 
 /* Waits for the running answers. Takes NULL. */
 void web_stop(struct web *web);

@@ -1,5 +1,6 @@
 noinst_LIBRARIES += libbase.a
 libbase_a_SOURCES = \
+	src/base/accept_thread.c src/base/accept_thread.h \
 	src/base/address.c src/base/address.h \
 	src/base/alloc.c src/base/alloc.h \
 	src/base/buffer.c src/base/buffer.h \
@@ -13,6 +14,7 @@ libbase_a_SOURCES = \
 	src/base/json_member.h \
 	src/base/lines.c src/base/lines.h \
 	src/base/list.h \
+	src/base/listening.c src/base/listening.h \
 	src/base/loop.c src/base/loop.h \
 	src/base/macros.h \
 	src/base/masking.c src/base/masking.h \

@@ -52,9 +52,13 @@ static int keep_only(uint32_t kept, struct error *err)
         return error_sys(err, errno, "cannot read this process's capabilities");
     kept &= held[0].permitted;
     struct __user_cap_data_struct left[_LINUX_CAPABILITY_U32S_3] = {
-        {.effective = kept, .permitted = kept}};
+        {.effective = kept, .permitted = kept, .inheritable = kept}};
     if (syscall(SYS_capset, &header, left) < 0 || prctl(PR_SET_NO_NEW_PRIVS, 1, 0, 0, 0) < 0)
         return error_sys(err, errno, "cannot give up capabilities");
+    /* For the process that replaces this one in an upgrade. */
+    for (unsigned capability = 0; capability < 32; capability++)
+        if (kept & CAP_TO_MASK(capability))
+            prctl(PR_CAP_AMBIENT, PR_CAP_AMBIENT_RAISE, capability, 0, 0);
     return 0;
 }
 

@@ -1,4 +1,6 @@
 /* The commands that change the cache or its settings. */
+#include <string.h>
+
 #include "base/progress.h"
 #include "base/size.h"
 #include "lfcctl/commands.h"
@@ -144,4 +146,24 @@ static void print_reloaded(const json_t *answer)
 int reload_command(const struct invocation *invocation, struct error *err)
 {
     return show_objects(invocation, post("/reload", NULL, NULL), print_reloaded, err);
+}
+
+static void print_upgraded(const json_t *answer)
+{
+    uint64_t connections = count_of(answer, "old_connections");
+
+    printf("Upgraded: lfcd %s serves as process %ju.\n", text_of(answer, "version"),
+           (uintmax_t)count_of(answer, "pid"));
+    if (connections)
+        printf("Process %ju is draining %s, and will then exit.\n",
+               (uintmax_t)count_of(answer, "old_pid"), quantity(connections, "connection").text);
+}
+
+int upgrade_command(const struct invocation *invocation, struct error *err)
+{
+    if (show_objects(invocation, post("/upgrade", NULL, NULL), print_upgraded, err) == 0)
+        return 0;
+    if (strcmp(err->text, "Not Found") == 0)
+        error_set(err, "the running lfcd is too old to be upgraded in place; restart it");
+    return -1;
 }

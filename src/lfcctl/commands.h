@@ -25,7 +25,7 @@ typedef int command(const struct invocation *invocation, struct error *err);
 command status_command, top_command, usage_command, list_command, pins_command, explain_command,
     suggest_rules_command;
 command purge_command, pin_command, unpin_command, verify_command, policy_command, resize_command,
-    reload_command;
+    reload_command, upgrade_command;
 command prefetch_command, import_command, peers_command, doctor_command;
 
 /* Makes a call, and prints each object of its answer as JSON or else through `print`. */

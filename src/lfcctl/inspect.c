@@ -43,6 +43,7 @@ static void print_status(const json_t *answer)
 {
     static const struct field fields[] = {
         {"version", "Version", FIELD_TEXT},
+        {"state", "State", FIELD_TEXT},
         {"uptime", "Running for", FIELD_SECONDS},
         {"policy", "Policy", FIELD_TEXT},
         {"objects", "Files", FIELD_COUNT},

@@ -31,6 +31,7 @@ static const struct verb {
     {"policy", "[NAME]", 0, 1, policy_command, "Show or change the eviction policy."},
     {"resize", "SIZE", 1, 1, resize_command, "Change the size of the cache."},
     {"reload", "", 0, 0, reload_command, "Read the configuration again; reopen the log."},
+    {"upgrade", "", 0, 0, upgrade_command, "Run the installed lfcd in place of this one."},
     {"peers", "", 0, 0, peers_command, "Show the cluster's directory and nodes."},
     {"suggest-rules", "", 0, 0, suggest_rules_command,
      "Print rules for locations that hold equal files."},

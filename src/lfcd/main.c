@@ -2,16 +2,18 @@
 #include <curl/curl.h>
 #include <linux/capability.h>
 #include <malloc.h>
-#include <signal.h>
 #include <stdio.h>
 #include <stdlib.h>
 #include <sys/resource.h>
 
 #include "admin/admin.h"
+#include "base/listening.h"
 #include "base/message.h"
 #include "base/privilege.h"
 #include "config/check.h"
 #include "lfcd/dns_records.h"
+#include "lfcd/handover.h"
+#include "lfcd/life.h"
 #include "modules/modules.h"
 #include "proxy/peering.h"
 #include "proxy/server.h"
@@ -36,37 +38,12 @@ static void tune_allocator(void)
 #endif
 }
 
-/* Every thread inherits the mask, so these reach sigwait() alone. */
-static sigset_t take_over_signals(void)
+static void announce(struct server *server, struct admin *admin, bool is_successor)
 {
-    sigset_t signals;
-
-    signal(SIGPIPE, SIG_IGN);
-    signal(SIGXFSZ, SIG_IGN);
-    sigemptyset(&signals);
-    sigaddset(&signals, SIGHUP);
-    sigaddset(&signals, SIGINT);
-    sigaddset(&signals, SIGTERM);
-    pthread_sigmask(SIG_BLOCK, &signals, NULL);
-    return signals;
-}
-
-static void serve_until_stopped(struct server *server, const struct admin *admin,
-                                const sigset_t *signals)
-{
-    struct error err;
-    int received;
-
     for (size_t i = 0; i < server->frontend_count; i++)
         message("listening on %s", address_format(&server->frontends[i].listener.address).text);
-    admin_announce(admin);
+    admin_announce(admin, is_successor);
     server_announce_peering(server);
-    while (sigwait(signals, &received) == 0 && received == SIGHUP) {
-        if (server_reload(server, &err) < 0)
-            message("the configuration stays as it was: %s", err.text);
-        else
-            message("reloaded the configuration");
-    }
 }
 
 static int become_user(const struct config *config, struct error *err)
@@ -89,7 +66,7 @@ static int print_dns(struct config *config)
 }
 
 /* What the host lacks stops a start soon enough, so only --check reports that beforehand. */
-static struct config *read_config(int argc, char **argv)
+static struct config *read_config(int argc, char **argv, int predecessor)
 {
     struct findings findings = {0};
     struct config *config = config_read(argc, argv, &findings);
@@ -106,6 +83,7 @@ static struct config *read_config(int argc, char **argv)
         findings_error(&findings, "%s", err.text);
     if (is_refused || (only_checks && findings.error_count)) {
         findings_print_errors(&findings);
+        predecessor_report_failure(predecessor, buffer_text(&findings.errors));
         config_release(&config);
     }
     findings_print_warnings(&findings);
@@ -113,20 +91,22 @@ static struct config *read_config(int argc, char **argv)
     return config;
 }
 
-static int run(struct config *config, int argc, char **argv, struct error *err)
+static int run(struct config *config, int argc, char **argv, int predecessor, struct error *err)
 {
-    sigset_t signals = take_over_signals();
     struct server *server = server_open(config, all_modules, argc, argv, err);
 
     if (!server)
         return -1;
     struct admin *admin = admin_open(server, err);
-    bool has_started = admin && become_user(config, err) == 0 && server_start(server, err) == 0 &&
+    bool has_started = admin && become_user(config, err) == 0 &&
+                       predecessor_await(predecessor, err) == 0 && server_start(server, err) == 0 &&
                        admin_start(admin, err) == 0;
-    if (has_started)
-        serve_until_stopped(server, admin, &signals);
+    if (has_started) {
+        announce(server, admin, predecessor >= 0);
+        predecessor_dismiss(predecessor);
+        life_run(server, admin, argv);
+    }
     admin_stop(admin);
-    server_drain(server);
     admin_close(admin);
     server_close(server);
     return has_started ? 0 : -1;
@@ -135,7 +115,8 @@ static int run(struct config *config, int argc, char **argv, struct error *err)
 int main(int argc, char **argv)
 {
     struct error err;
-    struct config *config = read_config(argc, argv);
+    int predecessor = predecessor_meet();
+    struct config *config = read_config(argc, argv, predecessor);
 
     if (!config)
         return EXIT_USAGE;
@@ -146,12 +127,17 @@ int main(int argc, char **argv)
         puts("The configuration is valid.");
         return EXIT_SUCCESS;
     }
+    life_take_over_signals();
     raise_descriptor_limit();
     tune_allocator();
     curl_global_init(CURL_GLOBAL_DEFAULT);
-    int rc = run(config, argc, argv, &err);
-    if (rc < 0)
+    int rc = run(config, argc, argv, predecessor, &err);
+    if (rc < 0) {
         message("%s", err.text);
+        predecessor_report_failure(predecessor, err.text);
+    }
+    listening_close_inherited();
+    listening_close_kept();
     curl_global_cleanup();
     return rc < 0 ? EXIT_FAILURE : EXIT_SUCCESS;
 }

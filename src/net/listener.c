@@ -1,11 +1,13 @@
 #include "net/listener.h"
 
 #include <errno.h>
+#include <fcntl.h>
 #include <netinet/tcp.h>
 #include <string.h>
 #include <unistd.h>
 
 #include "base/alloc.h"
+#include "base/listening.h"
 #include "base/message.h"
 
 enum { BACKLOG = 8192, ACCEPTS_PER_TURN = 64, PAUSE_MS = 100, COMPLAINT_EVERY_MS = 60000 };
@@ -40,7 +42,7 @@ static int bind_socket(struct listener *listener, bool shares_port, struct error
     return -1;
 }
 
-int listener_open(struct listener *listener, size_t count, struct error *err)
+static int bind_sockets(struct listener *listener, size_t count, struct error *err)
 {
     listener->sockets = xcalloc(count, sizeof *listener->sockets);
 
@@ -58,6 +60,38 @@ int listener_open(struct listener *listener, size_t count, struct error *err)
         listener->sockets[listener->socket_count++] = fd;
     }
     return 0;
+}
+
+/* More sockets could be bound only by the user who bound these, so workers share them. */
+static int share_sockets(struct listener *listener, size_t count, struct error *err)
+{
+    for (size_t i = 0; listener->socket_count < count; i++) {
+        int fd = fcntl(listener->sockets[i], F_DUPFD_CLOEXEC, 0);
+
+        if (fd < 0)
+            return error_sys(err, errno, "cannot listen on %s",
+                             address_format(&listener->address).text);
+        listener->sockets = xreallocarray(listener->sockets, count, sizeof *listener->sockets);
+        listener->sockets[listener->socket_count++] = fd;
+    }
+    return 0;
+}
+
+int listener_open(struct listener *listener, size_t count, struct error *err)
+{
+    struct address *address = &listener->address;
+    char *name = xasprintf("%s %s", listener->prepare ? "intercept" : "clients",
+                           address_format(address).text);
+    int rc = 0;
+
+    if ((listener->socket_count = listening_inherit(name, &listener->sockets)))
+        getsockname(listener->sockets[0], &address->any, &(socklen_t){address_length(address)});
+    else
+        rc = bind_sockets(listener, count, err);
+    if (rc == 0)
+        rc = listening_keep(name, listener->sockets, listener->socket_count, err);
+    free(name);
+    return rc < 0 ? -1 : share_sockets(listener, count, err);
 }
 
 void listener_close(struct listener *listener)
@@ -118,12 +152,22 @@ void acceptor_start(struct acceptor *acceptor, struct listener *listener, size_t
     resume_accepting(&acceptor->pause);
 }
 
+void acceptor_pause(struct acceptor *acceptor)
+{
+    loop_cancel_timer(acceptor->loop, &acceptor->pause);
+    loop_watch(acceptor->loop, &acceptor->watch, 0);
+}
+
+void acceptor_resume(struct acceptor *acceptor)
+{
+    resume_accepting(&acceptor->pause);
+}
+
 void acceptor_stop(struct acceptor *acceptor)
 {
     if (acceptor->watch.fd < 0)
         return;
-    loop_cancel_timer(acceptor->loop, &acceptor->pause);
-    loop_watch(acceptor->loop, &acceptor->watch, 0);
+    acceptor_pause(acceptor);
     close(acceptor->watch.fd);
     acceptor->watch.fd = -1;
 }

@@ -12,7 +12,8 @@ struct listener {
     size_t socket_count;
 };
 
-/* Binds `count` sockets to its address. Whether it fails or not, the caller closes the listener. */
+/* Binds `count` sockets to its address, or inherits at least as many. Whether it fails or not, the
+ * caller closes the listener. */
 int listener_open(struct listener *listener, size_t count, struct error *err);
 void listener_close(struct listener *listener);
 
@@ -28,3 +29,7 @@ struct acceptor {
 /* Both on the loop's thread. Starting takes a socket over, and stopping closes it. */
 void acceptor_start(struct acceptor *acceptor, struct listener *listener, size_t index);
 void acceptor_stop(struct acceptor *acceptor);
+
+/* Meanwhile connections wait in the socket's queue, or go to another process that has it. */
+void acceptor_pause(struct acceptor *acceptor);
+void acceptor_resume(struct acceptor *acceptor);

@@ -247,7 +247,7 @@ static void take_leave(struct session *session, const struct outcome *outcome)
     } else if (!outcome->is_complete &&
                (reply->framing == FRAMING_CLOSE || reply->sink.is_broken)) {
         reset(session); /* a close would pass for the end of a body that has no framing */
-    } else if (!outcome->is_complete || reply->closes || session->client.worker->is_draining) {
+    } else if (!outcome->is_complete || reply->closes) {
         linger(session);
     } else {
         enter(session, STAGE_IDLE);
@@ -485,10 +485,10 @@ void clients_close_idle(struct worker *worker, size_t most)
     }
 }
 
-void clients_drain(struct worker *worker)
+void clients_drain(struct worker *worker, int64_t idle_ms)
 {
-    list_for_each(session, &worker->clients, struct session, link)
-        if (session->stage <= STAGE_IDLE || session->stage == STAGE_TUNNELLED)
+    list_for_each(session, &worker->idle_clients, struct session, idle_link)
+        if (!session->input.length && loop_now_ms(worker->loop) - session->active_ms >= idle_ms)
             client_close(&session->client);
 }
 

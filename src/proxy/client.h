@@ -46,8 +46,8 @@ static inline bool client_is_intercepted(const struct client *client)
 /* Closes at most so many of those that have been idle longest. */
 void clients_close_idle(struct worker *worker, size_t most);
 
-/* Closes those that are not in a transfer. */
-void clients_drain(struct worker *worker);
+/* Closes the connections that have been between requests for so long. */
+void clients_drain(struct worker *worker, int64_t idle_ms);
 
 /* Frees them all, whatever they are doing. */
 void clients_destroy(struct worker *worker);

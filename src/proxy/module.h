@@ -59,7 +59,8 @@ struct module {
 
     /* The process's life, in order. `open` has root's rights and starts no thread; `start` follows
      * the workers; `drain` precedes theirs, and may come twice; `close` follows their end. The last
-     * two come even if the first two have not. */
+     * two come even if the first two have not. An upgrade begins with `drain`, and if it fails
+     * `start` comes again. */
     int (*open)(struct server *server, struct error *err);
     int (*start)(struct server *server, struct error *err);
     void (*drain)(struct server *server);

@@ -5,9 +5,9 @@
 #include <unistd.h>
 
 #include "base/alloc.h"
+#include "base/listening.h"
 #include "base/message.h"
 #include "peer/node/node.h"
-#include "peer/rpc/server.h"
 
 struct peering {
     struct config *config; /* as at the start: these keys are not reloaded */
@@ -58,7 +58,7 @@ int peering_open(struct peering **opened, struct config *config, struct counters
         .bytes_from_peers = &counters->values[COUNTER_BYTES_FROM_PEERS],
     };
     if (settings->auth)
-        settings->listener = peer_listen(&settings->address, err);
+        settings->listener = listening_open("peers", &settings->address, err);
     return settings->listener < 0 ? -1 : 0;
 }
 

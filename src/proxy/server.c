@@ -23,7 +23,7 @@
 #include "proxy/worker.h"
 #include "upstream/uplink.h"
 
-enum { MAX_FTP_SESSIONS = 1024, DRAIN_CHECK_MS = 10 };
+enum { MAX_FTP_SESSIONS = 1024, TAKE_BACK_ATTEMPTS = 20, TAKE_BACK_PAUSE_MS = 100 };
 
 /* A server, and what only this file knows of it. */
 struct process {
@@ -232,6 +232,14 @@ static struct store_tuning tuning_of(const struct config *config)
     };
 }
 
+static int start_modules(struct server *server, struct error *err)
+{
+    for (const struct module *const *each = server->modules; *each; each++)
+        if ((*each)->start && (*each)->start(server, err) < 0)
+            return -1;
+    return 0;
+}
+
 int server_start(struct server *server, struct error *err)
 {
     struct process *process = process_of(server);
@@ -250,9 +258,8 @@ int server_start(struct server *server, struct error *err)
             return -1;
         server->worker_count++;
     }
-    for (const struct module *const *each = server->modules; *each; each++)
-        if ((*each)->start && (*each)->start(server, err) < 0)
-            return -1;
+    if (start_modules(server, err) < 0)
+        return -1;
     if (server->node)
         node_join(server->node);
     return 0;
@@ -275,16 +282,58 @@ static void drain_worker(struct worker *worker, UNUSED void *context)
     worker_drain(worker);
 }
 
+static void set_accepting(struct worker *worker, void *accepts)
+{
+    worker_set_accepting(worker, *(bool *)accepts);
+}
+
+/* Clients are accepted for as long as may be, and the store goes last, with all that was done. */
+void server_hand_over(struct server *server)
+{
+    server->is_handed_over = true;
+    drain_modules(server);
+    if (server->node)
+        node_hand_over(server->node);
+    server_visit_workers(server, set_accepting, &(bool){false});
+    store_hand_over(server->store);
+}
+
+/* The other process's locks may outlast its last sign of life by a moment. */
+static bool may_try_again(int *attempts)
+{
+    return ++*attempts < TAKE_BACK_ATTEMPTS && poll(NULL, 0, TAKE_BACK_PAUSE_MS) <= 0;
+}
+
+int server_take_back(struct server *server, struct error *err)
+{
+    int attempts = 0, rc;
+
+    server_visit_workers(server, set_accepting, &(bool){true});
+    server->is_handed_over = false;
+    while ((rc = store_take_back(server->store, err)) < 0 && may_try_again(&attempts))
+        continue;
+    while (rc == 0 && server->node && node_take_back(server->node, err) < 0)
+        rc = may_try_again(&attempts) ? 0 : -1;
+    return start_modules(server, err) < 0 ? -1 : rc;
+}
+
 void server_drain(struct server *server)
 {
-    struct config *config = server_config(server);
-    int64_t deadline_ms = clock_monotonic_ms() + config->drain_timeout_ms;
-
-    config_release(&config);
+    server->is_draining = true;
     drain_modules(server);
     server_visit_workers(server, drain_worker, NULL);
-    while (server_connections(server) && clock_monotonic_ms() < deadline_ms)
-        poll(NULL, 0, DRAIN_CHECK_MS);
+}
+
+static void close_idle_clients(struct worker *worker, void *idle_ms)
+{
+    clients_drain(worker, *(int64_t *)idle_ms);
+}
+
+bool server_is_drained(struct server *server, int64_t idle_ms)
+{
+    server_visit_workers(server, close_idle_clients, &idle_ms);
+    return !server_connections(server) &&
+           !(server->is_handed_over && server->node && node_is_supplying(server->node));
 }
 
 void server_close(struct server *server)

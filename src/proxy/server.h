@@ -30,9 +30,11 @@ struct server {
     struct tls_server *tls; /* NULL without `tls-listen` */
     struct access_log *access_log;
     atomic_bool is_offline; /* may be changed */
+    atomic_bool is_handed_over, is_draining;
 
     /* The admin side sets these. */
     struct history *history;
+    struct upgrade_requests *upgrade_requests;
     void (*obey_purge)(struct server *, enum directory_notice_kind, const char *text);
     bool (*purge_covers)(struct server *, enum directory_notice_kind, const char *text,
                          const char *key);
@@ -59,8 +61,19 @@ int server_start(struct server *server, struct error *err);
 /* Says where it listens for peers, if it does. */
 void server_announce_peering(struct server *server);
 
-/* Stops listening, and waits until the transfers have ended or `drain-timeout` has passed. */
+/* Blocks. Stops accepting, and lets another process have the store and the place in the cluster.
+ * The connections that it has go on. */
+void server_hand_over(struct server *server);
+
+/* Undoes that, once the other process has ended. It serves again even if it fails. */
+int server_take_back(struct server *server, struct error *err);
+
+/* Stops listening for good. */
 void server_drain(struct server *server);
+
+/* Closes the connections that have been idle for so long, and tells whether all have ended. */
+bool server_is_drained(struct server *server, int64_t idle_ms);
+
 void server_close(struct server *server);
 
 /* The current configuration, which the caller releases. */

@@ -11,7 +11,7 @@
 
 enum { IDLE_CLIENTS_SHED = 64 };
 
-/* This worker's socket of one frontend. */
+/* One of this worker's sockets. */
 struct inlet {
     struct acceptor acceptor;
     struct worker *worker;
@@ -49,20 +49,36 @@ static void end_all_work(struct worker *worker)
     loop_cancel_activities(worker->loop);
 }
 
-static void *work(void *argument)
+/* Takes this worker's share of each frontend's sockets: one, unless more were inherited from a
+ * process with more workers. */
+static void open_inlets(struct worker *worker)
 {
-    struct worker *worker = argument;
     const struct server *server = worker->server;
+    size_t workers = worker->config->workers, room = 0;
 
+    for (size_t i = 0; i < server->frontend_count; i++)
+        room += server->frontends[i].listener.socket_count / workers + 1;
+    worker->inlets = xcalloc(room, sizeof *worker->inlets);
     for (size_t i = 0; i < server->frontend_count; i++) {
         struct frontend *frontend = &server->frontends[i];
 
-        worker->inlets[i] = (struct inlet){
-            {.loop = worker->loop, .accepted = accept_client, .shortage = &worker->shed},
-            worker,
-            frontend->service};
-        acceptor_start(&worker->inlets[i].acceptor, &frontend->listener, worker->index);
+        for (size_t at = worker->index; at < frontend->listener.socket_count; at += workers) {
+            struct inlet *inlet = &worker->inlets[worker->inlet_count++];
+
+            *inlet = (struct inlet){
+                {.loop = worker->loop, .accepted = accept_client, .shortage = &worker->shed},
+                worker,
+                frontend->service};
+            acceptor_start(&inlet->acceptor, &frontend->listener, at);
+        }
     }
+}
+
+static void *work(void *argument)
+{
+    struct worker *worker = argument;
+
+    open_inlets(worker);
     loop_run(worker->loop);
     end_all_work(worker);
     return NULL;
@@ -78,7 +94,6 @@ struct worker *worker_start(struct server *server, size_t index, struct config *
         .index = index,
         .config = config_acquire(config),
         .upstream = *shared,
-        .inlets = xcalloc(server->frontend_count, sizeof *worker->inlets),
         .shed.run = shed_idle_clients,
         .spare_pipe = {-1, -1},
     };
@@ -96,12 +111,17 @@ struct worker *worker_start(struct server *server, size_t index, struct config *
     return worker;
 }
 
+void worker_set_accepting(struct worker *worker, bool accepts)
+{
+    for (size_t i = 0; i < worker->inlet_count; i++)
+        (accepts ? acceptor_resume : acceptor_pause)(&worker->inlets[i].acceptor);
+}
+
 void worker_drain(struct worker *worker)
 {
     worker->is_draining = true;
-    for (size_t i = 0; i < worker->server->frontend_count; i++)
+    for (size_t i = 0; i < worker->inlet_count; i++)
         acceptor_stop(&worker->inlets[i].acceptor);
-    clients_drain(worker);
 }
 
 static void stop_loop(struct worker *worker, UNUSED void *context)

@@ -13,7 +13,8 @@ struct worker {
     struct config *config; /* the server's, as of the last reload */
     struct upstream upstream;
 
-    struct inlet *inlets;              /* one for each of the server's frontends */
+    struct inlet *inlets;
+    size_t inlet_count;
     struct list clients, idle_clients; /* the longest idle first */
     struct list transactions;
     struct task shed; /* idle clients, for want of descriptors */
@@ -28,7 +29,8 @@ struct worker {
 struct worker *worker_start(struct server *server, size_t index, struct config *config,
                             const struct upstream *shared, struct error *err);
 
-/* Stops accepting, and closes the connections that are not in a transfer. On its own thread. */
+/* These two on its own thread. A draining worker accepts no more, and keeps no connection alive. */
+void worker_set_accepting(struct worker *worker, bool accepts);
 void worker_drain(struct worker *worker);
 
 /* Ends all that is left, and then the thread. Its loop takes posts until worker_destroy(). */

@@ -92,7 +92,8 @@ void heartbeat_stop(struct heartbeat **pointer)
     if (!heartbeat)
         return;
     server_visit_workers(heartbeat->server, stop_pulse, heartbeat);
-    send_to_rules(heartbeat, LEAVING);
+    if (!heartbeat->server->is_handed_over) /* the next process beats on */
+        send_to_rules(heartbeat, LEAVING);
     free(heartbeat);
     *pointer = NULL;
 }

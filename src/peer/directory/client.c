@@ -381,6 +381,10 @@ struct directory_client *directory_client_create(const struct directory_client_s
 
 void directory_client_start(struct directory_client *client)
 {
+    pthread_mutex_lock(&client->lock);
+    client->stopping = false;
+    client->next_beat_ms = 0;
+    pthread_mutex_unlock(&client->lock);
     client->thread = thread_start("directory-link", run, client);
 }
 
@@ -392,6 +396,10 @@ void directory_client_stop(struct directory_client *client)
     pthread_cond_signal(&client->wake);
     pthread_mutex_unlock(&client->lock);
     pthread_join(client->thread, NULL);
+    pthread_mutex_lock(&client->lock);
+    client->generation = 0;
+    client->reachable = false;
+    pthread_mutex_unlock(&client->lock);
 }
 
 void directory_client_free(struct directory_client *client)

@@ -43,7 +43,8 @@ struct directory_client_settings {
 struct directory_client *directory_client_create(const struct directory_client_settings *settings);
 void directory_client_start(struct directory_client *client);
 
-/* Leaves the cluster, waiting briefly for that. Free the client once the caller has stopped. */
+/* Leaves the cluster, waiting briefly for that. It may be started again, or freed once the
+ * caller has stopped. */
 void directory_client_stop(struct directory_client *client);
 void directory_client_free(struct directory_client *client);
 

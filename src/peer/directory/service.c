@@ -78,10 +78,8 @@ static void respond_later(struct job *job)
     free(deferred);
 }
 
-static void handle(void *context, struct peer_request *request)
+void directory_service_handle(struct directory_service *service, struct peer_request *request)
 {
-    struct directory_service *service = context;
-
     if (!service->helpers) {
         respond(service, request);
         return;
@@ -93,11 +91,6 @@ static void handle(void *context, struct peer_request *request)
                                   .deadline_ms = clock_monotonic_ms() + MAX_QUEUED_MS};
     peer_defer(request);
     pool_submit(service->helpers, &deferred->job, NULL);
-}
-
-struct peer_endpoint directory_service_endpoint(struct directory_service *service)
-{
-    return (struct peer_endpoint){DIRECTORY_PATH, DIRECTORY_MAX_REQUEST_BYTES, handle, service};
 }
 
 static int tend(struct directory_service *service, struct error *err)

@@ -11,7 +11,7 @@ struct directory_service;
 struct directory_service *directory_service_start(const char *location, int64_t silence_ms,
                                                   struct error *err);
 
-struct peer_endpoint directory_service_endpoint(struct directory_service *service);
+void directory_service_handle(struct directory_service *service, struct peer_request *request);
 
 /* No request may be under way. */
 void directory_service_stop(struct directory_service *service);

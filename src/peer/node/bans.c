@@ -100,7 +100,12 @@ void bans_await(struct node *node)
 void bans_open(struct node *node)
 {
     node->purger = pool_create("peer-purge", 1);
+    pthread_mutex_lock(&node->ban_lock);
     node->takes_bans = true;
+    list_for_each(ban, &node->bans, struct ban, link)
+        if (ban->job.work) /* left by bans_close() */
+            pool_submit(node->purger, &ban->job, NULL);
+    pthread_mutex_unlock(&node->ban_lock);
 }
 
 void bans_close(struct node *node)

@@ -170,19 +170,33 @@ static void prepare_client(struct node *node)
         store_observe(settings->store, &node->observer);
 }
 
+static void on_directory_request(void *context, struct peer_request *request)
+{
+    struct node *node = context;
+
+    if (node->service)
+        directory_service_handle(node->service, request);
+    else
+        peer_reply_error(request, DIRECTORY_STATUS_STORE_FAILED,
+                         &(struct error){.text = "that node hosts no directory"});
+}
+
 static int serve(struct node *node, struct error *err)
 {
     struct peer_endpoint endpoints[] = {
-        supply_describe_endpoint(node), supply_blocks_endpoint(node),
-        forward_in_endpoint(node),      purge_catch_up_endpoint(node),
-        purge_endpoint(node),           directory_service_endpoint(node->service)};
+        supply_describe_endpoint(node),
+        supply_blocks_endpoint(node),
+        forward_in_endpoint(node),
+        purge_catch_up_endpoint(node),
+        purge_endpoint(node),
+        {DIRECTORY_PATH, DIRECTORY_MAX_REQUEST_BYTES, on_directory_request, node}};
 
-    node->server = peer_server_start(
-        &(struct peer_server_settings){.listener = node->settings.listener,
-                                       .auth = node->settings.auth,
-                                       .endpoints = endpoints,
-                                       .endpoint_count = ARRAY_LENGTH(endpoints) - !node->service},
-        err);
+    node->server =
+        peer_server_start(&(struct peer_server_settings){.listener = node->settings.listener,
+                                                         .auth = node->settings.auth,
+                                                         .endpoints = endpoints,
+                                                         .endpoint_count = ARRAY_LENGTH(endpoints)},
+                          err);
     return node->server ? 0 : -1;
 }
 
@@ -234,6 +248,32 @@ void node_leave(struct node *node)
     bans_close(node);
     notices_save_bookmark(node);
     node->has_joined = false;
+}
+
+void node_hand_over(struct node *node)
+{
+    node_leave(node);
+    peer_server_pause(node->server);
+    directory_service_stop(node->service);
+    node->service = NULL;
+}
+
+int node_take_back(struct node *node, struct error *err)
+{
+    const struct node_settings *settings = &node->settings;
+
+    if (settings->directory_store && !(node->service = directory_service_start(
+                                           settings->directory_store, settings->silence_ms, err)))
+        return error_wrap(err, "directory-store");
+    if (peer_server_resume(node->server, err) < 0)
+        return -1;
+    node_join(node);
+    return 0;
+}
+
+bool node_is_supplying(struct node *node)
+{
+    return peer_server_has_streams(node->server);
 }
 
 static void stop_threads(struct node *node)

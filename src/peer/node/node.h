@@ -38,7 +38,7 @@ enum node_figure {
 /* What it points to must outlive the node. */
 struct node_settings {
     const char *name;
-    int listener; /* from peer_listen(); the node takes it over */
+    int listener; /* the node takes it over */
     struct address address;
     struct peer_auth *auth;
 
@@ -71,6 +71,14 @@ struct node *node_start(const struct node_settings *settings, struct error *err)
 /* `purge` is called only between these two. Leaving waits briefly for the directory. */
 void node_join(struct node *node);
 void node_leave(struct node *node);
+
+/* Blocks. Leaves, and lets another process have the peer port, the directory's store and the node's
+ * files. Transfers that are under way go on. */
+void node_hand_over(struct node *node);
+int node_take_back(struct node *node, struct error *err);
+
+/* Whether a peer is still reading a file from here. */
+bool node_is_supplying(struct node *node);
 
 /* Frees the node. The loops that have searched must have stopped, but still exist. */
 void node_stop(struct node *node);

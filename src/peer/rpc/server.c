@@ -6,6 +6,7 @@
 #include <string.h>
 #include <unistd.h>
 
+#include "base/accept_thread.h"
 #include "base/alloc.h"
 #include "base/clock.h"
 #include "base/message.h"
@@ -19,6 +20,8 @@ enum {
 
 struct peer_server {
     struct MHD_Daemon *daemon;
+    int listener;
+    struct accept_thread *accepting;
     struct peer_auth *auth;
     struct peer_endpoint *endpoints;
     size_t endpoint_count;
@@ -26,9 +29,11 @@ struct peer_server {
     _Atomic int64_t quiet_until_ms[PEER_FORGED + 1]; /* by verdict */
     pthread_mutex_t lock;                            /* for what follows, and deferred replies */
     pthread_cond_t idle;
-    size_t unanswered; /* requests that a handler has seen, and suspended streams */
+    size_t unanswered; /* requests that a handler has seen */
+    size_t suspended_streams;
     struct list streams;
     bool stopping;
+    atomic_bool is_paused;
 };
 
 enum stream_state { STREAM_RUNNING, STREAM_SUSPENDED, STREAM_RESUMED };
@@ -49,7 +54,7 @@ static struct visit *visit_of(struct peer_request *request)
 
 static void count_answer(struct peer_server *server)
 {
-    if (--server->unanswered == 0 && server->stopping)
+    if (--server->unanswered == 0)
         pthread_cond_signal(&server->idle);
 }
 
@@ -111,7 +116,7 @@ static bool suspend_stream(struct peer_stream *stream)
         MHD_suspend_connection(stream->connection);
         if (atomic_compare_exchange_strong(&stream->state, &(int){STREAM_RUNNING},
                                            STREAM_SUSPENDED))
-            server->unanswered++;
+            server->suspended_streams++;
         else
             MHD_resume_connection(stream->connection);
     }
@@ -128,7 +133,8 @@ static bool was_suspended(struct peer_stream *stream)
 static void resume_connection(struct peer_stream *stream)
 {
     MHD_resume_connection(stream->connection);
-    count_answer(stream->server);
+    if (--stream->server->suspended_streams == 0)
+        pthread_cond_signal(&stream->server->idle);
 }
 
 void peer_stream_resume(struct peer_stream *stream)
@@ -289,7 +295,8 @@ static void collect(struct visit *visit, const char *data, size_t bytes)
         buffer_add(&visit->request.body, data, bytes);
 }
 
-static void dispatch(struct visit *visit)
+/* False if the connection is to be closed instead. */
+static bool dispatch(struct visit *visit)
 {
     struct peer_server *server = visit->server;
     struct peer_request *request = &visit->request;
@@ -297,22 +304,22 @@ static void dispatch(struct visit *visit)
     if (!peer_check_body(server->auth, &request->exchange, request->body.data,
                          request->body.length)) {
         refuse(visit, PEER_FORGED, "the message was altered");
-        return;
+        return true;
     }
     pthread_mutex_lock(&server->lock);
-    bool stopping = server->stopping;
-    server->unanswered++;
+    bool is_taken = !server->is_paused;
+    server->unanswered += is_taken;
     pthread_mutex_unlock(&server->lock);
+    if (!is_taken)
+        return false;
 
-    if (stopping)
-        reply_text(visit, MHD_HTTP_SERVICE_UNAVAILABLE, "that node is stopping");
-    else
-        visit->endpoint->handle(visit->endpoint->context, request);
-    if (visit->deferred)
-        return;
-    pthread_mutex_lock(&server->lock);
-    count_answer(server);
-    pthread_mutex_unlock(&server->lock);
+    visit->endpoint->handle(visit->endpoint->context, request);
+    if (!visit->deferred) {
+        pthread_mutex_lock(&server->lock);
+        count_answer(server);
+        pthread_mutex_unlock(&server->lock);
+    }
+    return true;
 }
 
 static enum MHD_Result on_request(void *context, struct MHD_Connection *connection,
@@ -321,6 +328,8 @@ static enum MHD_Result on_request(void *context, struct MHD_Connection *connecti
 {
     struct visit *visit = *state;
 
+    if (!visit && ((struct peer_server *)context)->is_paused)
+        return MHD_NO;
     if (!visit) {
         *state = visit = xcalloc(1, sizeof *visit);
         visit->server = context;
@@ -333,7 +342,8 @@ static enum MHD_Result on_request(void *context, struct MHD_Connection *connecti
         *upload_bytes = 0;
         return MHD_YES;
     } else if (!visit->response) {
-        dispatch(visit);
+        if (!dispatch(visit))
+            return MHD_NO;
         if (visit->deferred)
             return MHD_YES;
     }
@@ -354,27 +364,42 @@ static void on_completed(UNUSED void *context, UNUSED struct MHD_Connection *con
     free(visit);
 }
 
-int peer_listen(struct address *address, struct error *err)
+static void add_connection(void *server, int fd, const struct sockaddr *peer, socklen_t length)
 {
-    int fd = socket(address->any.sa_family, SOCK_STREAM | SOCK_NONBLOCK | SOCK_CLOEXEC, 0);
-    socklen_t length = address_length(address);
+    MHD_add_connection(((struct peer_server *)server)->daemon, fd, peer, length);
+}
 
-    if (fd >= 0 && address->any.sa_family == AF_INET6)
-        setsockopt(fd, IPPROTO_IPV6, IPV6_V6ONLY, &(int){0}, sizeof(int));
-    if (fd >= 0 && setsockopt(fd, SOL_SOCKET, SO_REUSEADDR, &(int){1}, sizeof(int)) == 0 &&
-        bind(fd, &address->any, length) == 0 && listen(fd, SOMAXCONN) == 0 &&
-        getsockname(fd, &address->any, &length) == 0)
-        return fd;
-    error_sys(err, errno, "cannot listen for peers on %s", address_format(address).text);
-    if (fd >= 0)
-        close(fd);
-    return -1;
+int peer_server_resume(struct peer_server *server, struct error *err)
+{
+    assert(!server->accepting);
+    server->is_paused = false;
+    server->accepting = accept_thread_start(server->listener, add_connection, server, err);
+    return server->accepting ? 0 : -1;
+}
+
+void peer_server_pause(struct peer_server *server)
+{
+    accept_thread_stop(&server->accepting);
+    pthread_mutex_lock(&server->lock);
+    server->is_paused = true;
+    while (server->unanswered)
+        pthread_cond_wait(&server->idle, &server->lock);
+    pthread_mutex_unlock(&server->lock);
+}
+
+bool peer_server_has_streams(struct peer_server *server)
+{
+    pthread_mutex_lock(&server->lock);
+    bool has_some = !list_is_empty(&server->streams);
+    pthread_mutex_unlock(&server->lock);
+    return has_some;
 }
 
 static void server_free(struct peer_server *server)
 {
     pthread_cond_destroy(&server->idle);
     pthread_mutex_destroy(&server->lock);
+    close(server->listener);
     free(server->endpoints);
     free(server);
 }
@@ -384,6 +409,7 @@ struct peer_server *peer_server_start(const struct peer_server_settings *setting
 {
     struct peer_server *server = xcalloc(1, sizeof *server);
 
+    server->listener = settings->listener;
     server->auth = settings->auth;
     server->endpoints =
         xmemdup(settings->endpoints, settings->endpoint_count * sizeof *server->endpoints);
@@ -393,9 +419,9 @@ struct peer_server *peer_server_start(const struct peer_server_settings *setting
     list_init(&server->streams);
     /* clang-format off */
     server->daemon = MHD_start_daemon(
-        MHD_USE_EPOLL_INTERNAL_THREAD | MHD_ALLOW_SUSPEND_RESUME | MHD_USE_TURBO,
+        MHD_USE_EPOLL_INTERNAL_THREAD | MHD_ALLOW_SUSPEND_RESUME | MHD_USE_TURBO |
+            MHD_USE_NO_LISTEN_SOCKET,
         0, NULL, NULL, on_request, server,
-        MHD_OPTION_LISTEN_SOCKET, settings->listener,
         MHD_OPTION_THREAD_POOL_SIZE, settings->threads ? settings->threads : 2U,
         MHD_OPTION_CONNECTION_LIMIT, (unsigned)MAX_CONNECTIONS,
         MHD_OPTION_CONNECTION_MEMORY_LIMIT, (size_t)CONNECTION_MEMORY_BYTES,
@@ -404,9 +430,12 @@ struct peer_server *peer_server_start(const struct peer_server_settings *setting
         MHD_OPTION_NOTIFY_COMPLETED, on_completed, NULL,
         MHD_OPTION_END);
     /* clang-format on */
-    if (server->daemon)
+    if (!server->daemon)
+        error_sys(err, errno, "cannot start the peer server");
+    else if (peer_server_resume(server, err) < 0)
+        MHD_stop_daemon(server->daemon);
+    else
         return server;
-    error_sys(err, errno, "cannot start the peer server");
     server_free(server);
     return NULL;
 }
@@ -415,12 +444,13 @@ void peer_server_stop(struct peer_server *server)
 {
     if (!server)
         return;
+    peer_server_pause(server);
     pthread_mutex_lock(&server->lock);
     server->stopping = true;
     list_for_each(stream, &server->streams, struct peer_stream, link)
         if (was_suspended(stream))
             resume_connection(stream);
-    while (server->unanswered)
+    while (server->suspended_streams)
         pthread_cond_wait(&server->idle, &server->lock);
     pthread_mutex_unlock(&server->lock);
     MHD_stop_daemon(server->daemon);

@@ -29,7 +29,7 @@ struct peer_endpoint {
 };
 
 struct peer_server_settings {
-    int listener; /* from peer_listen(); the server takes it over */
+    int listener; /* the server takes it over, even if it cannot start */
     struct peer_auth *auth;
     const struct peer_endpoint *endpoints; /* copied */
     size_t endpoint_count;
@@ -38,14 +38,18 @@ struct peer_server_settings {
 
 struct peer_server;
 
-/* Returns a listening socket, or -1. A port of 0 in `address` is replaced by the one chosen. */
-int peer_listen(struct address *address, struct error *err);
-
 struct peer_server *peer_server_start(const struct peer_server_settings *settings,
                                       struct error *err);
 
 /* Waits for deferred requests to be answered. */
 void peer_server_stop(struct peer_server *server);
+
+/* Leaves the listening socket to another process, and waits for deferred requests to be answered.
+ * Streams go on. Other connections are closed at their next request, so that it is made again. */
+void peer_server_pause(struct peer_server *server);
+int peer_server_resume(struct peer_server *server, struct error *err);
+
+bool peer_server_has_streams(struct peer_server *server);
 
 /* How many requests were forged, replayed or from a mismatched node. */
 uint64_t peer_server_refusals(const struct peer_server *server);
