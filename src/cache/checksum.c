@@ -57,8 +57,8 @@ static bool compare(struct checksum *check)
         return true;
     }
 
-    struct verifier *verifier = verifier_create(&check->expected);
     uint64_t length = blob_length(record->blob);
+    struct verifier *verifier = verifier_create(&check->expected, length);
     void *piece = xmalloc(READ_BYTES);
     bool is_readable = true;
 

@@ -33,8 +33,9 @@ struct derivation *derivation_start(struct transaction *transaction, struct tran
                                     const struct record *predecessor)
 {
     struct derivation *derivation = xmalloc(sizeof *derivation);
-    char *variant = xasprintf("%s(derived):%" PRIu64 "\n", transaction->stored.record->variant,
-                              hash_of_name(transform) % MAX_DERIVED);
+    char *variant =
+        xasprintf("%s(derived):%" PRIu64 "\n", transaction->stored.record->variant,
+                  transform->is_internal ? MAX_DERIVED : hash_of_name(transform) % MAX_DERIVED);
 
     *derivation = (struct derivation){
         .transaction = transaction,

@@ -60,10 +60,12 @@ enum refusal publish_refusal(const struct transaction *transaction, const struct
     return refusal && fetch->response.status >= 300 ? REFUSAL_STATUS : refusal;
 }
 
-static bool is_public(const struct request *request)
+static bool is_public(const struct transaction *transaction)
 {
-    return !strchr(request->url.target, '?') && !request->url.userinfo &&
-           !fields_get(&request->fields, "Cookie");
+    const struct request *request = &transaction->request;
+
+    return !transaction->is_private && !strchr(request->url.target, '?') &&
+           !request->url.userinfo && !fields_get(&request->fields, "Cookie");
 }
 
 static uint64_t round_up_to_block(uint64_t offset)
@@ -85,8 +87,7 @@ static struct response shared_head(struct transaction *transaction, const struct
     if (head.status == 200 && content_range_counts_bytes(fields_get(&head.fields, "Content-Range")))
         fields_remove(&head.fields, slice_of("Content-Range"));
     response_take_personal(&head, &transaction->personal);
-    if (is_public(&transaction->request) &&
-        strcmp(transaction->key, transaction->request.url.text) != 0)
+    if (is_public(transaction) && strcmp(transaction->key, transaction->request.url.text) != 0)
         head.source = xstrdup(transaction->request.url.text);
     return head;
 }
@@ -112,7 +113,7 @@ static void offer_to_store(struct transaction *transaction, struct fetch **fetch
         .start = MIN(round_up_to_block(content->span.start), content->span.end),
         .end = content->span.end,
         .min_length = min_file_bytes(transaction),
-        .is_public = is_public(&transaction->request),
+        .is_public = is_public(transaction),
         .access =
             transaction_access(transaction, is_whole ? 0 : content->span.end - content->span.start),
     };

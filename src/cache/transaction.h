@@ -54,6 +54,7 @@ struct transaction {
     /* What it is for. A module's `cache_key` may change these. */
     char *key;
     const struct rule *rule; /* or NULL */
+    bool is_private;         /* the module adds credentials, so not anyone could fetch it */
     struct digest digest;    /* of length 0, or what the file must have to be delivered whole */
 
     struct transform *transform; /* from a module's `transform_body`; or NULL */

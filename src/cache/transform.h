@@ -19,6 +19,8 @@ struct transform {
     int (*step)(struct transform *transform, struct slice *input, struct buffer *out,
                 struct error *err);
     int (*finish)(struct transform *transform, struct buffer *out, struct error *err);
+
+    bool is_internal; /* its output is for lfcd, and no client's takes its place */
 };
 
 /* Calls `begin`, and removes the fields that describe only the origin's bytes. */

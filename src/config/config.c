@@ -136,6 +136,7 @@ struct config *config_read(int argc, char **argv, struct findings *findings)
     }
     check_tls(config, findings);
     prepare_origins(config, findings);
+    registries_prepare(&config->registries, &config->mirrors, findings);
     if (cluster_check(&config->peering, config->policy, &err) < 0)
         findings_error(findings, "%s", err.text);
     derive_defaults(config);

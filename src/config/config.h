@@ -9,6 +9,7 @@
 #include "base/option.h"
 #include "config/cluster.h"
 #include "config/findings.h"
+#include "config/registries.h"
 #include "rules/rules.h"
 
 enum log_format { LOG_FORMAT_JSON, LOG_FORMAT_SQUID, LOG_FORMAT_LANCACHE };
@@ -59,6 +60,7 @@ struct config {
     char *cache_domains;
     struct rules *rules;
     struct option_list mirrors; /* of struct route */
+    struct registry_config registries;
     char *ca_file;
     bool is_offline;
 

@@ -6,7 +6,8 @@ libconfig_a_SOURCES = \
 	src/config/environment.c src/config/environment.h \
 	src/config/findings.c src/config/findings.h \
 	src/config/options.c src/config/options.h \
-	src/config/places.c src/config/places.h
+	src/config/places.c src/config/places.h \
+	src/config/registries.c src/config/registries.h
 
 dist_man_MANS += man/lfcd.conf.5
 TESTS += tests/scenario/test_check.py

@@ -316,6 +316,12 @@ static const struct option_spec specs[] = {
      .help = "Serve /NAME/... from this http, https or ftp URL. A repeated name adds a fallback."},
     {KEY("offline", NULL, option_switch, is_offline), .initial = "no",
      .help = "Never contact an origin, and serve whatever is stored."},
+    {KEY("registry", "NAME=KIND:URL", registry_type, registries.list), .repeats = true,
+     .help = "Mirror this oci, pypi, npm, conda, huggingface, go, cargo, maven, cran or nix site."},
+    {KEY("registry-secret", "NAME=FILE", option_text, registries.secret_files), .repeats = true,
+     .help = "Holds lfcd's login there; what it opens is open to every client."},
+    {KEY("public-url", "URL", public_url_type, registries.public_url),
+     .help = "How clients reach lfcd, for links in indexes; each request's Host unless set."},
     {KEY("ca-file", "FILE", option_text, ca_file),
      .help = "The authorities that HTTPS origins are checked against; the system's unless set."},
 

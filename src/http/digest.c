@@ -13,7 +13,7 @@ bool digest_from_hex(struct slice text, struct digest *digest)
     char digits[2 * sizeof digest->bytes + 1] = "";
     size_t bytes = text.length / 2;
 
-    digest->length = 0;
+    *digest = (struct digest){0};
     if (bytes != DIGEST_MD5_BYTES && bytes != DIGEST_SHA1_BYTES && bytes != DIGEST_BYTES &&
         bytes != DIGEST_SHA512_BYTES)
         return false;

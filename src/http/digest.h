@@ -9,6 +9,7 @@ enum { DIGEST_MD5_BYTES = 16, DIGEST_SHA1_BYTES = 20, DIGEST_BYTES = 32, DIGEST_
 struct digest {
     unsigned length; /* 0 for none */
     unsigned char bytes[DIGEST_SHA512_BYTES];
+    bool is_of_git_blob; /* the file follows a header that has its length */
 };
 
 /* False, and no digest, unless the text is nothing but the hex digits of one of those lengths. */

@@ -8,6 +8,7 @@ const struct module *const all_modules[] = {
     &connected_cache_module,
     &web_seed_module,
     &mirror_module,
+    &registry_module,
     &apt_cacher_module,
     &steering_module,
     &revalidation_module,

@@ -883,7 +883,10 @@ static enum state answer(struct exchange *exchange)
     if (transaction->request.is_opaque || !sink_retract(exchange->sink))
         return DONE;
     transaction->outcome.is_own_answer = true;
-    begin_reply(exchange, status, &own->fields, own->body.length);
+    begin_reply(exchange, status, &own->fields,
+                status == 200 && transaction->request.is_head && transaction->outcome.has_size
+                    ? transaction->outcome.size
+                    : own->body.length);
     sink_queue(exchange->sink, buffer_text(&own->body), own->body.length);
     return finish(exchange);
 }

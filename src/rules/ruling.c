@@ -89,8 +89,8 @@ static enum refusal refusal_without_directives(const struct response *response)
  * them are absent must outlive the origin too. */
 static bool is_absent_index(const struct rule *rule, const struct response *response)
 {
-    return response->status == 404 && rule_is_index(rule) && rule->content == CONTENT_REVALIDATE &&
-           !rule_pools_urls(rule);
+    return response->status == 404 && rule_is_index(rule) &&
+           (rule->content == CONTENT_REVALIDATE || rule->keeps_absence) && !rule_pools_urls(rule);
 }
 
 enum refusal ruled_refusal(const struct rule *rule, const struct response *response)

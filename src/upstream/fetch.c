@@ -633,7 +633,7 @@ static void set_file(struct engine *engine, const struct known_file *file,
     engine->file.version = file->version ? xstrdup(file->version) : NULL;
     engine->file.if_range = NULL;
     if (digest && digest->length)
-        engine->verifier = verifier_create(digest);
+        engine->verifier = verifier_create(digest, file->length);
     if (!file->version)
         return;
     continuation_prepare(file, &plan->fields);

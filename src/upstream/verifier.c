@@ -1,6 +1,8 @@
 #include "upstream/verifier.h"
 
+#include <inttypes.h>
 #include <openssl/evp.h>
+#include <string.h>
 
 #include "base/alloc.h"
 
@@ -25,13 +27,22 @@ static const EVP_MD *algorithm_of(const struct digest *digest)
     }
 }
 
-struct verifier *verifier_create(const struct digest *expected)
+struct verifier *verifier_create(const struct digest *expected, uint64_t length)
 {
+    if (expected->is_of_git_blob && length == LENGTH_UNKNOWN)
+        return NULL;
+
     struct verifier *verifier = xmalloc(sizeof *verifier);
 
     *verifier = (struct verifier){.expected = *expected, .context = EVP_MD_CTX_new()};
     verifier->is_sound =
         verifier->context && EVP_DigestInit(verifier->context, algorithm_of(expected));
+    if (verifier->is_sound && expected->is_of_git_blob) {
+        char *header = xasprintf("blob %" PRIu64, length);
+
+        verifier->is_sound = EVP_DigestUpdate(verifier->context, header, strlen(header) + 1);
+        free(header);
+    }
     return verifier;
 }
 

@@ -5,7 +5,8 @@
 
 struct verifier;
 
-struct verifier *verifier_create(const struct digest *expected);
+/* NULL if the digest depends on the file's length, and that is LENGTH_UNKNOWN. */
+struct verifier *verifier_create(const struct digest *expected, uint64_t length);
 void verifier_free(struct verifier **verifier); /* clears the pointer, which may be NULL */
 
 /* Bytes that it has seen are skipped. False if some before `offset` are missing. */

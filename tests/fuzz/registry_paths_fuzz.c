@@ -36,7 +36,7 @@ int LLVMFuzzerTestOneInput(const char *data, size_t bytes)
     fields_add(&fields, "WWW-Authenticate", text);
     challenge_find(&fields, "Bearer", &parameters);
 #define X(name) check_path(&name##_kind, text, &fields);
-    KINDS(X)
+    REGISTRY_KINDS(X)
 #undef X
     fields_free(&parameters);
     fields_free(&fields);

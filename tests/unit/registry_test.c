@@ -71,20 +71,20 @@ TEST(each_path_has_a_type_and_one_spelling)
 
 TEST(a_digest_is_read_in_each_notation)
 {
-    struct hash expected = hash_from_hex("sha256", slice_of(SHA256));
+    struct digest expected = digest_of_hex(slice_of(SHA256));
     struct resource nar = read_target(&nix_kind, "nar/" NIX_SHA256 ".nar.xz");
-    const struct hash same[] = {
-        nar.hash, hash_parse(slice_of("sha256=" SHA256)),
-        hash_from_integrity("sha1-2jmj7l5rSw0yVb/vlWAYkK/YBwk= " INTEGRITY)};
+    const struct digest same[] = {
+        nar.digest, digest_of_labelled(slice_of("sha256=" SHA256)),
+        digest_of_integrity("sha1-2jmj7l5rSw0yVb/vlWAYkK/YBwk= " INTEGRITY)};
 
-    assert_int_equal(expected.value[0], 0xe3);
+    assert_int_equal(expected.bytes[0], 0xe3);
     for (size_t i = 0; i < ARRAY_LENGTH(same); i++) {
-        assert_string_equal(same[i].algorithm, "sha256");
-        assert_memory_equal(same[i].value, expected.value, expected.bytes);
+        assert_int_equal(same[i].length, DIGEST_BYTES);
+        assert_memory_equal(same[i].bytes, expected.bytes, DIGEST_BYTES);
     }
-    assert_null(hash_parse(slice_of("sha256:" SHA1)).algorithm);
-    assert_null(hash_parse(slice_of("crc:")).algorithm);
-    assert_null(hash_from_integrity("sha512-AAAA sha256").algorithm);
+    assert_false(digest_of_labelled(slice_of("sha256:" SHA1)).length);
+    assert_false(digest_of_labelled(slice_of("crc:")).length);
+    assert_false(digest_of_integrity("sha512-AAAA sha256").length);
     resource_free(&nar);
 }
 
@@ -105,7 +105,7 @@ static struct buffer run_in_pieces(struct job job, struct slice input, size_t pi
     int rc = url_parse("https://example.org/a/b/", &source, &err);
     struct rewriter *rewriter = rewriter_create(
         &(struct rewrite_plan){job.is_json ? index.json_format : index.format, index.path, &source,
-                               job.lists ? NULL : ROOT, job.from, job.to});
+                               job.lists ? NULL : ROOT, .from = job.from, .to = job.to});
 
     for (size_t at = 0; at < input.length && rc == 0; at += piece_bytes)
         for (struct slice piece = {input.text + at, MIN(piece_bytes, input.length - at)};
@@ -150,8 +150,7 @@ TEST(a_simple_page_in_html)
            "HREF = \"" ROOT "/files/t/" SHA256 "/t-1%2Bcpu.whl#sha256=" SHA256
            "\">t</a><abbr href=x>"
            "<base href=\".\"><a href=\"" ROOT "/files/t/-/t-2.zip\"><a name=top><a href=../>",
-           "files/t/" SHA256 "/t-1%2Bcpu.whl\tsha256:" SHA256
-           "\thttps://example.org/a/t-1+cpu.whl?a&b\n"
+           "files/t/" SHA256 "/t-1%2Bcpu.whl\t" SHA256 "\thttps://example.org/a/t-1+cpu.whl?a&b\n"
            "files/t/" SHA256
            "/t-1%2Bcpu.whl.metadata\t\thttps://example.org/a/t-1+cpu.whl.metadata?a&b\n"
            "files/t/-/t-2.zip\t\thttps://files.example.org/p/t-2.zip\n");
@@ -167,7 +166,7 @@ TEST(a_simple_page_in_json)
         "{\"sha256\": \"" SHA256 "\"}, \"yanked\": false}, 7], \"n\": -1.5e3}\n",
         "\xef\xbb\xbf{\"url\": \"\\\"\\\\\", \"f\\u0069les\": [{\"url\":\"" ROOT "/files/t/" SHA256
         "/t.whl\",\"hashes\":{\"sha256\":\"" SHA256 "\"},\"yanked\":false}, 7], \"n\": -1.5e3}\n",
-        "files/t/" SHA256 "/t.whl\tsha256:" SHA256 "\thttps://example.org/t.whl\n");
+        "files/t/" SHA256 "/t.whl\t" SHA256 "\thttps://example.org/t.whl\n");
 }
 
 TEST(a_packument)
@@ -181,8 +180,8 @@ TEST(a_packument)
            "\"1\":{\"dist\":{\"tarball\":\"" ROOT "/@s/p/-/@s/p-1.tgz\",\"shasum\":\"" SHA1 "\"}},"
            "\"2+b\":{\"dist\":{\"integrity\":\"" INTEGRITY "\",\"tarball\":\"" ROOT
            "/@s/p/-/p-2%2Bb.tgz\"}}}}",
-           "@s/p/-/@s/p-1.tgz\tsha1:" SHA1 "\thttp://h/r/@s/p/-/@s/p-1.tgz\n"
-           "@s/p/-/p-2%2Bb.tgz\tsha256:" SHA256 "\thttp://h/9?s\n");
+           "@s/p/-/@s/p-1.tgz\t" SHA1 "\thttp://h/r/@s/p/-/@s/p-1.tgz\n"
+           "@s/p/-/p-2%2Bb.tgz\t" SHA256 "\thttp://h/9?s\n");
 }
 
 TEST(conda_indexes)
@@ -200,7 +199,7 @@ TEST(conda_indexes)
            "\"" SHA256 "\"}}}",
            "{\"info\":{\"base_url\":\"" ROOT "/c/\"},\"packages.conda\":{\"a.conda\":{\"sha256\":"
            "\"" SHA256 "\"}}}",
-           "*\t\thttp://h/\nc/a.conda\tsha256:" SHA256 "\t\n");
+           "*\t\thttp://h/\nc/a.conda\t" SHA256 "\t\n");
     expect_bytes(shard_index, (struct slice){shards, sizeof shards - 1},
                  (struct slice){moved, sizeof moved - 1});
     expect_bytes(shard_index, (struct slice){shards, sizeof shards - 2},
@@ -291,7 +290,7 @@ TEST(a_compressed_index_gives_the_same_and_is_copied_if_nothing_changes)
 
 TEST(a_listing_is_searched_for_one_file)
 {
-    static const char listing[] = "ab\t\thttp://h/1\n*\t\thttp://h/\na\tsha1:" SHA1 "\t\n";
+    static const char listing[] = "ab\t\thttp://h/1\n*\t\thttp://h/\na\t" SHA1 "\t\n";
     struct listing_search search;
     struct error err;
 
@@ -299,7 +298,7 @@ TEST(a_listing_is_searched_for_one_file)
     assert_int_equal(splitter_feed(&search.splitter, listing, strlen(listing), &err), 0);
     assert_true(search.is_listed);
     assert_null(search.url);
-    assert_string_equal(search.hash.algorithm, "sha1");
+    assert_int_equal(search.digest.length, DIGEST_SHA1_BYTES);
     assert_string_equal(search.pattern, "http://h/");
     listing_search_free(&search);
 }

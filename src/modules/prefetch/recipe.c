@@ -3,6 +3,7 @@
 #include <string.h>
 
 #include "base/alloc.h"
+#include "config/registries.h"
 
 /* The variant's lines are "name:value", or "name" for a field that was absent. */
 static bool is_impersonal(const char *variant)
@@ -20,7 +21,9 @@ static bool is_impersonal(const char *variant)
 
 char *recipe_write(const struct record *name, const char *url)
 {
-    if (strchr(name->key, '?') || !is_impersonal(name->variant))
+    /* A registry's file takes more to fetch than its URL. */
+    if (strchr(name->key, '?') || !is_impersonal(name->variant) ||
+        strncmp(name->key, REGISTRY_KEY_PREFIX, strlen(REGISTRY_KEY_PREFIX)) == 0)
         return NULL;
 
     int url_length = strcmp(url, name->key) == 0 ? 0 : (int)strcspn(url, "?");

@@ -5,22 +5,17 @@
 #include <string.h>
 
 #include "base/alloc.h"
-#include "base/option.h"
 #include "http/path.h"
 
 enum { MAX_PATH_BYTES = 2048 };
 
-const struct kind *kind_find(const char *name, struct error *err)
+const struct kind *kind_of(const struct registry *registry)
 {
-#define X(name) #name,
-    static const char *const names[] = {KINDS(X)};
-#undef X
 #define X(name) &name##_kind,
-    static const struct kind *const kinds[] = {KINDS(X)};
+    static const struct kind *const kinds[] = {REGISTRY_KINDS(X)};
 #undef X
-    int index = option_choose(name, names, ARRAY_LENGTH(names), err);
 
-    return index < 0 ? NULL : kinds[index];
+    return kinds[registry->kind];
 }
 
 unsigned resource_read(struct resource *resource, const struct kind *kind, const char *target,
@@ -42,7 +37,7 @@ unsigned resource_read(struct resource *resource, const struct kind *kind, const
     if (path_matches_any(resource->path, kind->fixed_paths))
         resource->type = RESOURCE_FIXED;
     if (kind->classify && !kind->classify(resource, request)) {
-        error_set(err, "a registry of the kind %s has no such path", kind->name);
+        error_set(err, "this kind of registry has no such path");
         return 404;
     }
     return 0;
@@ -148,16 +143,16 @@ bool reference_leaves_mirror(const char *reference)
     return *reference == '/' || reference[strcspn(reference, ":/?#")] == ':';
 }
 
-double accept_weight(const struct fields *request, const char *media_type)
+double weight_in(const struct fields *request, const char *name, const char *choice)
 {
-    struct elements elements = {.fields = request, .name = "Accept"};
+    struct elements elements = {.fields = request, .name = name};
     struct slice element;
 
     while (elements_next(&elements, &element)) {
         const char *weight = memmem(element.text, element.length, "q=", strlen("q="));
 
         element.length = MIN(element.length, strcspn(element.text, "; \t"));
-        if (slice_is(element, media_type))
+        if (slice_is(element, choice))
             return weight ? strtod(weight + strlen("q="), NULL) : 1;
     }
     return 0;
@@ -176,4 +171,36 @@ void add_filled_in(struct buffer *out, struct slice text, const struct field *ma
             buffer_add_char(out, *at);
         at += marker->name ? strlen(marker->name) : 1;
     }
+}
+
+static bool name_matches_any(const char *name, const char *const *patterns)
+{
+    for (; *patterns; patterns++)
+        if (tolower((unsigned char)*name) == tolower((unsigned char)**patterns) &&
+            fnmatch(*patterns, name, FNM_CASEFOLD) == 0)
+            return true;
+    return false;
+}
+
+void copy_matching_fields(struct fields *to, const struct fields *from, const char *const *patterns)
+{
+    struct fields chosen = {0};
+
+    for (struct field field = {0}; fields_next(from, &field);) {
+        if (name_matches_any(field.name, patterns)) {
+            fields_remove(to, slice_of(field.name));
+            fields_add(&chosen, field.name, field.value);
+        }
+    }
+    fields_append(to, &chosen);
+    fields_free(&chosen);
+}
+
+void set_number_field(struct fields *fields, const char *name, uint64_t number)
+{
+    struct buffer digits = {0};
+
+    buffer_add_number(&digits, number);
+    fields_set(fields, name, digits.data);
+    buffer_free(&digits);
 }

@@ -1,12 +1,12 @@
 /* A kind of registry: what its paths mean, how its indexes are read, and what its clients are told.
- * A kind does no I/O. A new one takes a file in kinds/ and a row in KINDS. */
+ * A kind does no I/O. A new one takes a file in kinds/ and a row in REGISTRY_KINDS. */
 #pragma once
 
+#include "config/registries.h"
 #include "http/response.h"
 #include "modules/registry/index/rewriter.h"
 
-#define KINDS(X)                                                                                   \
-    X(oci) X(pypi) X(npm) X(conda) X(huggingface) X(go) X(cargo) X(maven) X(cran) X(nix)
+#define SIZE_FIELD "X-Linked-Size" /* in a description */
 
 enum resource_type {
     RESOURCE_CHANGING, /* revalidated, and served stale when the origin fails */
@@ -26,30 +26,34 @@ struct resource {
     char *query;         /* empty, or from the "?" on */
     char *upstream_path; /* NULL if it is `path` */
     char *accept;        /* chooses among its forms; NULL if it has only one */
-    char *repository;    /* what an OCI token is for; or NULL */
+    char *repository;    /* what a token must be for; NULL where there are no tokens */
+
+    /* It stands for a fixed file, which the origin names in its answer to a HEAD. */
+    bool is_pointer;
+    bool is_behind_pointers; /* it has become that file, whose path no client can write */
 
     /* For an index. `json_format` applies instead when the origin answers in JSON. */
     const struct index_format *format, *json_format;
     bool is_zstd;
-    bool is_only_listed; /* it has no links to rewrite */
+    bool is_only_listed; /* clients get it as it is */
+    bool may_be_hidden;  /* its origin may say 403 for what is absent */
 
     /* For a file. Its digest and URL may come from the forms of an index, and a pattern for its URL
      * from another. */
-    struct hash hash;
+    struct digest digest;
     struct index_form index[2];
     char *pattern_index;
     bool needs_index; /* it has no path upstream without one */
 };
 
-/* In `text`, {url} is the registry's URL, {base} lfcd's, {host} lfcd's host and port, and {name}
- * the registry's name. A line that begins with "?" is needed only without TLS. */
+/* In `text`, {url} is the registry's URL, {name} its name and {upstream} the host in its images'
+ * names; {base} is lfcd's URL, {host} its host and port, and {hostname} the host alone. A line that
+ * begins with "?" is needed only without TLS. */
 struct client_setting {
     const char *client, *text;
 };
 
 struct kind {
-    const char *name;
-
     /* Patterns for fnmatch(3), in lists that end with NULL; each list is optional. */
     const char *const *fixed_paths;
     const char *const *read_only_posts;
@@ -60,16 +64,38 @@ struct kind {
     /* Optional: a file's URL from an index's pattern. By default the pattern is its folder. */
     char *(*expand)(const char *pattern, const struct resource *file);
 
-    unsigned absence_seconds; /* how long a 404 that states no lifetime is believed */
+    /* Optional: the URL of a resource that does not lie below `upstream`, or else NULL. */
+    char *(*place)(const struct url *upstream, const struct resource *resource);
 
-    const struct client_setting *settings; /* ends with a zeroed one */
+    /* Both or neither, for a kind that has pointers. Its origins show the same to all whom they
+     * admit, and a HEAD tells whether they do.
+     *
+     * `describe` adds to what clients are told of a pointer, from one answer on the way to its
+     * file, and returns whether that is enough. `follow` turns it into the file, if it can. */
+    bool (*describe)(const struct response *head, uint64_t length, struct fields *description);
+    bool (*follow)(struct resource *pointer, const struct fields *description);
+
+    /* Optional: completes the fields of a good reply to a request for `url`. */
+    void (*label)(const struct resource *resource, const char *url, struct fields *reply);
+
+    /* Optional: writes an error as JSON, for clients that show no other. */
+    void (*write_error)(struct buffer *out, const struct resource *resource, unsigned status,
+                        const char *cause);
+
+    unsigned absence_seconds;   /* how long a 404 that states no lifetime is believed */
+    bool describes_by_redirect; /* so that a pointer's HEAD need not follow one to another host */
+    bool takes_bare_tokens;     /* without "Bearer" */
+
+    /* Each list ends with a zeroed one. The second is optional, and is for clients that cannot name
+     * a registry, and so get the first of this kind. */
+    const struct client_setting *settings, *settings_of_first;
 };
 
 #define X(name) extern const struct kind name##_kind;
-KINDS(X)
+REGISTRY_KINDS(X)
 #undef X
 
-const struct kind *kind_find(const char *name, struct error *err);
+const struct kind *kind_of(const struct registry *registry);
 
 /* Reads a target below the registry's root. Returns 0, or the status with which to refuse it.
  * Either way the caller frees the resource. */
@@ -93,8 +119,19 @@ void replace_text(char **text, char *replacement);
 /* Whether it names a host, or starts at the host's root: a client would then go past lfcd. */
 bool reference_leaves_mirror(const char *reference);
 
-/* The weight that Accept gives to this very type, from 0 to 1. */
-double accept_weight(const struct fields *request, const char *media_type);
+/* Adds the fields whose names match, in any case, in place of any that are there. */
+void copy_matching_fields(struct fields *to, const struct fields *from,
+                          const char *const *patterns);
+
+void set_number_field(struct fields *fields, const char *name, uint64_t number);
+
+/* The weight from 0 to 1 that a field such as Accept gives to this very choice. */
+double weight_in(const struct fields *request, const char *name, const char *choice);
+
+static inline double accept_weight(const struct fields *request, const char *media_type)
+{
+    return weight_in(request, "Accept", media_type);
+}
 
 /* Appends the text with each marker's name replaced by its value. `markers` ends with a zeroed one.
  */

@@ -4,17 +4,14 @@
 
 #include "base/alloc.h"
 
-void listing_add(struct buffer *listing, const char *path, const struct hash *hash, const char *url)
+void listing_add(struct buffer *listing, const char *path, const struct digest *digest,
+                 const char *url)
 {
     if (strpbrk(path, "\t\n") || strpbrk(url, "\t\n"))
         return;
     buffer_add_text(listing, path);
     buffer_add_char(listing, '\t');
-    if (hash->algorithm) {
-        buffer_add_text(listing, hash->algorithm);
-        buffer_add_char(listing, ':');
-        buffer_add_hex(listing, hash->value, hash->bytes);
-    }
+    buffer_add_hex(listing, digest->bytes, digest->length);
     buffer_add_char(listing, '\t');
     buffer_add_text(listing, url);
     buffer_add_char(listing, '\n');
@@ -24,13 +21,13 @@ static int read_line(struct splitter *splitter, struct buffer *line, struct erro
 {
     struct listing_search *search = container_of(splitter, struct listing_search, splitter);
     char *rest = line->data;
-    const char *path = strsep(&rest, "\t"), *hash = strsep(&rest, "\t");
+    const char *path = strsep(&rest, "\t"), *digest = strsep(&rest, "\t");
 
     if (rest && !search->pattern && strcmp(path, LISTING_PATTERN) == 0) {
         search->pattern = xstrdup(rest);
     } else if (rest && !search->is_listed && strcmp(path, search->path) == 0) {
         search->is_listed = true;
-        search->hash = hash_parse(slice_of(hash));
+        search->digest = digest_of_hex(slice_of(digest));
         search->url = *rest ? xstrdup(rest) : NULL;
     }
     return 0;

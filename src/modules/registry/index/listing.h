@@ -1,13 +1,14 @@
 /* What an index says of its files, in a form that is quick to search: a line for each, with the
- * path that clients ask for, the digest and the URL, parted by tabs. The last two may be empty. */
+ * path that clients ask for, the digest in hex and the URL, parted by tabs. The last two may be
+ * empty. */
 #pragma once
 
-#include "modules/registry/hash.h"
+#include "modules/registry/digests.h"
 #include "modules/registry/index/splitter.h"
 
 #define LISTING_PATTERN "*" /* the path of a line that is about every file */
 
-void listing_add(struct buffer *listing, const char *path, const struct hash *hash,
+void listing_add(struct buffer *listing, const char *path, const struct digest *digest,
                  const char *url);
 
 /* Looks for one file in a listing that is fed to `splitter`. */
@@ -15,7 +16,7 @@ struct listing_search {
     struct splitter splitter;
     const char *path;
     bool is_listed;
-    struct hash hash;
+    struct digest digest;
     char *url, *pattern; /* or NULL */
 };
 

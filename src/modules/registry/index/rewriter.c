@@ -52,6 +52,7 @@ struct rewriter *rewriter_create(const struct rewrite_plan *plan)
         .path = xstrndup(plan->path, strcspn(plan->path, "?")),
         .root = plan->root ? xstrdup(plan->root) : NULL,
         .source = url_copy(plan->source),
+        .is_lent = plan->is_lent,
         .splitter = {.syntax = plan->format->syntax,
                      .selectors = plan->format->selectors,
                      .edit = edit,
@@ -134,7 +135,7 @@ int rewriter_finish(struct rewriter *rewriter, struct buffer *out, struct error 
 }
 
 char *rewriter_link(struct rewriter *rewriter, const char *path, const char *reference,
-                    struct hash hash)
+                    struct digest digest)
 {
     struct error ignored;
     struct url url = {0};
@@ -144,7 +145,7 @@ char *rewriter_link(struct rewriter *rewriter, const char *path, const char *ref
         return xasprintf("%s/%s", rewriter->root, path);
     }
     if (!reference || url_resolve(&rewriter->source, reference, &url, &ignored) == 0)
-        listing_add(&rewriter->plain, path, &hash, url.text ? url.text : "");
+        listing_add(&rewriter->plain, path, &digest, url.text ? url.text : "");
     url_free(&url);
     return NULL;
 }
@@ -152,7 +153,7 @@ char *rewriter_link(struct rewriter *rewriter, const char *path, const char *ref
 void rewriter_list_pattern(struct rewriter *rewriter, const char *pattern)
 {
     if (!rewriter->root)
-        listing_add(&rewriter->plain, LISTING_PATTERN, &(struct hash){0}, pattern);
+        listing_add(&rewriter->plain, LISTING_PATTERN, &(struct digest){0}, pattern);
 }
 
 bool rewriter_set_link(json_t *object, const char *name, char *link)

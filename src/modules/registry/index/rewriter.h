@@ -5,7 +5,7 @@
 #include <jansson.h>
 
 #include "http/url.h"
-#include "modules/registry/hash.h"
+#include "modules/registry/digests.h"
 #include "modules/registry/index/coding.h"
 #include "modules/registry/index/splitter.h"
 
@@ -27,12 +27,14 @@ struct rewrite_plan {
     const struct url *source; /* where it came from */
     const char *root;         /* the registry's URL as clients see it; NULL makes the listing */
     enum coding from, to;
+    bool is_lent; /* lfcd's own secret opened it, so clients need none */
 };
 
 struct rewriter {
     /* For formats, as in the plan. */
     char *path, *root;
     struct url source;
+    bool is_lent;
     struct splitter splitter;
 
     const struct index_format *format;
@@ -58,7 +60,7 @@ int rewriter_finish(struct rewriter *rewriter, struct buffer *out, struct error 
  * it lies, or NULL if that is the same path upstream. Returns the link for clients, which the
  * caller frees; or NULL in a listing. */
 char *rewriter_link(struct rewriter *rewriter, const char *path, const char *reference,
-                    struct hash hash);
+                    struct digest digest);
 
 /* Lists where all of the index's files lie; the kind's `expand` reads the pattern. */
 void rewriter_list_pattern(struct rewriter *rewriter, const char *pattern);

@@ -18,8 +18,10 @@ static bool edit_config(struct rewriter *index, json_t *config)
     if (!*pattern)
         return false;
     rewriter_list_pattern(index, pattern);
+    if (index->is_lent)
+        json_object_del(config, "auth-required");
     return index->root &&
-           rewriter_set_link(config, "dl", rewriter_link(index, CRATES, NULL, (struct hash){0}));
+           rewriter_set_link(config, "dl", rewriter_link(index, CRATES, NULL, (struct digest){0}));
 }
 
 static bool list_version(struct rewriter *index, json_t *version)
@@ -27,8 +29,7 @@ static bool list_version(struct rewriter *index, json_t *version)
     char *number = segment_escaped(slice_of(text_of(version, "vers")));
     char *path = xasprintf(CRATES "/%s/%s/download", text_of(version, "name"), number);
 
-    free(rewriter_link(index, path, NULL,
-                       hash_from_hex("sha256", slice_of(text_of(version, "cksum")))));
+    free(rewriter_link(index, path, NULL, digest_of_hex(slice_of(text_of(version, "cksum")))));
     free(path);
     free(number);
     return false;
@@ -78,7 +79,7 @@ static char *expand(const char *pattern, const struct resource *file)
     struct crate crate = crate_at(file->path);
     struct buffer url = {0}, checksum = {0};
 
-    buffer_add_hex(&checksum, file->hash.value, file->hash.bytes);
+    buffer_add_hex(&checksum, file->digest.bytes, file->digest.length);
     add_filled_in(&url, slice_of(pattern),
                   (const struct field[]){{"{crate}", crate.name},
                                          {"{version}", crate.version},
@@ -96,8 +97,7 @@ static char *expand(const char *pattern, const struct resource *file)
 static bool classify(struct resource *resource, const struct fields *request UNUSED)
 {
     if (resource->type != RESOURCE_FIXED) {
-        resource->is_only_listed = strcmp(resource->path, CONFIG) != 0;
-        resource->format = resource->is_only_listed ? &versions_format : &config_format;
+        resource->format = strcmp(resource->path, CONFIG) == 0 ? &config_format : &versions_format;
         return true;
     }
 
@@ -113,10 +113,10 @@ static bool classify(struct resource *resource, const struct fields *request UNU
 }
 
 const struct kind cargo_kind = {
-    .name = "cargo",
     .fixed_paths = (const char *const[]){CRATES "/?*/?*/download", NULL},
     .classify = classify,
     .expand = expand,
+    .takes_bare_tokens = true,
     .settings =
         (const struct client_setting[]){
             {"cargo, in ~/.cargo/config.toml", "[source.crates-io]\n"

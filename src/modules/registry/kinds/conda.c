@@ -22,7 +22,7 @@ static char *move_folder(struct rewriter *index, const char *reference, const ch
     if (index->root) {
         char *path = path_beside(index->path, folder);
 
-        replace_text(&path, rewriter_link(index, path, NULL, (struct hash){0}));
+        replace_text(&path, rewriter_link(index, path, NULL, (struct digest){0}));
         return path;
     }
     if (url_resolve(&index->source, reference, &url, &ignored) == 0)
@@ -40,7 +40,7 @@ static void list_package(struct rewriter *index, const struct buffer *digest)
     replace_text(&path, path_beside(index->path, path));
     if (digest->length == SHA256_DIGITS + 2)
         rewriter_link(index, path, NULL,
-                      hash_from_hex("sha256", (struct slice){digest->data + 1, SHA256_DIGITS}));
+                      digest_of_hex((struct slice){digest->data + 1, SHA256_DIGITS}));
     free(path);
 }
 
@@ -118,8 +118,8 @@ static bool classify(struct resource *resource, const struct fields *request UNU
     } else if (path_matches(name, "*.jlap")) {
         resource->type = RESOURCE_RELAYED;
     } else if (path_matches(name, "*.msgpack.zst")) {
-        resource->hash = hash_from_hex("sha256", (struct slice){name, strcspn(name, ".")});
-        if (resource->hash.algorithm)
+        resource->digest = digest_of_hex((struct slice){name, strcspn(name, ".")});
+        if (resource->digest.length)
             classify_shard(resource);
     }
     resource->is_zstd = resource->format && path_matches(resource->path, "*.zst");
@@ -127,7 +127,6 @@ static bool classify(struct resource *resource, const struct fields *request UNU
 }
 
 const struct kind conda_kind = {
-    .name = "conda",
     .fixed_paths = (const char *const[]){"*.conda", "*.tar.bz2", NULL},
     .classify = classify,
     .settings =

@@ -2,7 +2,6 @@
 #include "modules/registry/kind.h"
 
 const struct kind cran_kind = {
-    .name = "cran",
     .settings =
         (const struct client_setting[]){
             {"R, in ~/.Rprofile", "options(repos = c(CRAN = \"{url}\"))\n"},

@@ -1,9 +1,16 @@
-/* The Hugging Face hub. Its clients would fetch through Xet, past lfcd, if they heard of it. */
+/* The Hugging Face hub. A file at a revision is a pointer to its content, which is stored once for
+ * all revisions, under the path that has its ETag in the revision's place.
+ *
+ * Clients would fetch through Xet, past lfcd, if they heard of it. */
 #include <string.h>
 
 #include "base/alloc.h"
 #include "base/json_member.h"
+#include "base/size.h"
 #include "modules/registry/kind.h"
+
+#define COMMIT_FIELD "X-Repo-Commit"
+#define TAG_FIELD "X-Linked-Etag"
 
 enum { COMMIT_DIGITS = 40 };
 
@@ -37,11 +44,25 @@ static const char *after_action(const char *path, const char *action)
     return NULL;
 }
 
+/* REVISION/FILE in the path of a file, or NULL. */
+static const char *revision_in(const char *path)
+{
+    static const char *const typed[] = {"datasets/*", "spaces/*", NULL};
+
+    if (path_matches(path, "api/*"))
+        return NULL;
+    return after_action(path_matches_any(path, typed) ? after_segment(path) : path, "resolve/");
+}
+
+static bool is_hex(const char *text, size_t digits, char end)
+{
+    return strspn(text, "0123456789abcdef") == digits && text[digits] == end;
+}
+
 static bool classify(struct resource *resource, const struct fields *request UNUSED)
 {
     static const char *const apis[] = {"api/models/?*", "api/datasets/?*", "api/spaces/?*", NULL};
-    static const char *const typed[] = {"datasets/*", "spaces/*", NULL};
-    const char *path = resource->path;
+    const char *path = resource->path, *revision = revision_in(path);
 
     if (path_matches_any(path, apis)) {
         const char *repository = after_segment(after_segment(path));
@@ -53,23 +74,79 @@ static bool classify(struct resource *resource, const struct fields *request UNU
             resource->type = RESOURCE_RELAYED;
         return true;
     }
-
-    const char *revision =
-        after_action(path_matches_any(path, typed) ? after_segment(path) : path, "resolve/");
-    if (!revision || path_matches(path, "api/*")) {
+    if (!revision) {
         resource->type = RESOURCE_RELAYED;
         return true;
     }
     *resource->query = '\0';
-    if (strspn(revision, "0123456789abcdef") == COMMIT_DIGITS && revision[COMMIT_DIGITS] == '/')
-        resource->type = RESOURCE_FIXED;
+    resource->is_pointer = true;
+    resource->type = is_hex(revision, COMMIT_DIGITS, '/') ? RESOURCE_FIXED : RESOURCE_CHANGING;
     return true;
 }
 
+/* A large file is described by the redirect to its storage, and a small one by its own head. */
+static bool describe(const struct response *head, uint64_t length, struct fields *description)
+{
+    const char *tag = fields_get(&head->fields, "ETag");
+    uint64_t size = 0;
+
+    copy_matching_fields(description, &head->fields,
+                         (const char *const[]){COMMIT_FIELD, "X-Linked-*", NULL});
+    if (head->status == 200 && tag && !fields_get(description, TAG_FIELD))
+        fields_add(description, TAG_FIELD, tag);
+    if (head->status == 200 && length != LENGTH_UNKNOWN && !fields_get(description, SIZE_FIELD))
+        set_number_field(description, SIZE_FIELD, length);
+
+    const char *digits = fields_get(description, SIZE_FIELD);
+    if (digits && number_parse(digits, &size) && size > MAX_PLAIN_FILE_BYTES)
+        copy_matching_fields(description, &head->fields,
+                             (const char *const[]){"X-Xet-*", "Link", NULL});
+    return head->status == 200 || (digits && fields_get(description, TAG_FIELD));
+}
+
+static bool follow(struct resource *pointer, const struct fields *description)
+{
+    const char *commit = fields_get(description, COMMIT_FIELD);
+    const char *tag = fields_get(description, TAG_FIELD);
+    const char *path = pointer->path, *revision = revision_in(path);
+    int before = (int)(revision - path);
+
+    if (!commit || !tag || !is_hex(commit, COMMIT_DIGITS, '\0'))
+        return false;
+    tag += strspn(tag, "W/\"");
+
+    struct slice id = {tag, strcspn(tag, "\"")};
+    pointer->digest = digest_of_hex(id);
+    pointer->digest.is_of_git_blob = pointer->digest.length == DIGEST_SHA1_BYTES;
+    if (pointer->digest.length != DIGEST_BYTES && !pointer->digest.is_of_git_blob) {
+        pointer->digest = (struct digest){0};
+        id = slice_of(commit);
+    }
+    pointer->is_behind_pointers = true;
+    pointer->upstream_path = xasprintf("%.*s%s/%s", before, path, commit, after_segment(revision));
+    replace_text(&pointer->path, xasprintf("%.*s{%.*s}/%s", before, path, (int)id.length, id.text,
+                                           after_segment(revision)));
+    return true;
+}
+
+static void label(const struct resource *resource UNUSED, const char *url UNUSED,
+                  struct fields *reply)
+{
+    const char *linked = fields_get(reply, TAG_FIELD);
+    char *tag = linked ? xstrdup(linked) : NULL;
+
+    if (tag)
+        fields_set(reply, "ETag", tag);
+    free(tag);
+}
+
 const struct kind huggingface_kind = {
-    .name = "huggingface",
     .read_only_posts = (const char *const[]){"api/*/paths-info/*", NULL},
     .classify = classify,
+    .describe = describe,
+    .follow = follow,
+    .label = label,
+    .describes_by_redirect = true,
     .settings =
         (const struct client_setting[]){
             {"hf, transformers and datasets", "export HF_ENDPOINT={url}\n"},

@@ -10,7 +10,7 @@ static void list_checksum(struct rewriter *index, struct buffer *line)
     char *path = xstrndup(index->path, strlen(index->path) - strlen(".sha1"));
     struct slice digits = {line->data, strcspn(line->data, " \t\r")};
 
-    free(rewriter_link(index, path, NULL, hash_from_hex("sha1", digits)));
+    free(rewriter_link(index, path, NULL, digest_of_hex(digits)));
     free(path);
 }
 
@@ -35,7 +35,6 @@ static bool classify(struct resource *resource, const struct fields *request UNU
 }
 
 const struct kind maven_kind = {
-    .name = "maven",
     .fixed_paths = (const char *const[]){"*/*/*/*", NULL}, /* GROUP/ARTIFACT/VERSION/FILE */
     .classify = classify,
     .absence_seconds = 60,

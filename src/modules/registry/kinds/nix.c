@@ -11,21 +11,21 @@ enum { BASE32_DIGITS = 52 };
 
 /* A NAR is usually named by its SHA-256, in Nix's own base 32: the last digit holds the first bits.
  */
-static struct hash hash_in_name(const char *name)
+static struct digest digest_in_name(const char *name)
 {
     static const char alphabet[] = "0123456789abcdfghijklmnpqrsvwxyz";
-    struct hash hash = {"sha256", 32, ""};
+    struct digest digest = {.length = DIGEST_BYTES};
 
     if (strspn(name, alphabet) != BASE32_DIGITS || !path_matches(name + BASE32_DIGITS, ".nar*"))
-        return (struct hash){0};
+        return (struct digest){0};
     for (size_t i = 0, bit = 0; i < BASE32_DIGITS; i++, bit += 5) {
         unsigned bits = (unsigned)(strchr(alphabet, name[BASE32_DIGITS - 1 - i]) - alphabet)
                         << bit % 8;
 
-        hash.value[bit / 8] |= bits & 0xff;
-        hash.value[bit / 8 + 1] |= bits >> 8;
+        digest.bytes[bit / 8] |= bits & 0xff;
+        digest.bytes[bit / 8 + 1] |= bits >> 8;
     }
-    return hash;
+    return digest;
 }
 
 static void edit_line(struct rewriter *narinfo, struct buffer *line)
@@ -37,7 +37,7 @@ static void edit_line(struct rewriter *narinfo, struct buffer *line)
     const char *url = line->data + strlen(URL_FIELD);
     char *path = path_normalized((struct slice){url, strcspn(url, "?")});
     replace_text(&path, xasprintf("nar/%s/%s", narinfo->path, last_segment(path)));
-    free(rewriter_link(narinfo, path, url, (struct hash){0}));
+    free(rewriter_link(narinfo, path, url, (struct digest){0}));
     buffer_truncate(line, strlen(URL_FIELD));
     buffer_add_text(line, path);
     free(path);
@@ -55,14 +55,13 @@ static bool classify(struct resource *resource, const struct fields *request UNU
         resource->needs_index = true;
     }
     if (resource->type == RESOURCE_FIXED)
-        resource->hash = hash_in_name(last_segment(path));
+        resource->digest = digest_in_name(last_segment(path));
     else if (path_matches(path, "*.narinfo"))
         resource->format = &narinfo_format;
     return true;
 }
 
 const struct kind nix_kind = {
-    .name = "nix",
     .fixed_paths = (const char *const[]){"nar/?*", NULL},
     .classify = classify,
     .settings =

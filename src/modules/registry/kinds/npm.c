@@ -2,6 +2,7 @@
 #include <string.h>
 
 #include "base/alloc.h"
+#include "base/json.h"
 #include "base/json_member.h"
 #include "http/path.h"
 #include "modules/registry/kind.h"
@@ -46,12 +47,12 @@ static bool edit_dist(struct rewriter *packument, json_t *dist)
     const char *version =
         strcmp(splitter->selector, "dist") == 0 ? NULL : buffer_text(&splitter->names[1]);
     char *path = *url ? tarball_path(packument->path, url, version) : NULL;
-    struct hash hash = hash_from_integrity(text_of(dist, "integrity"));
+    struct digest digest = digest_of_integrity(text_of(dist, "integrity"));
 
-    if (!hash.algorithm)
-        hash = hash_from_hex("sha1", slice_of(text_of(dist, "shasum")));
+    if (!digest.length)
+        digest = digest_of_hex(slice_of(text_of(dist, "shasum")));
 
-    char *link = path ? rewriter_link(packument, path, url, hash) : NULL;
+    char *link = path ? rewriter_link(packument, path, url, digest) : NULL;
     free(path);
     return rewriter_set_link(dist, "tarball", link);
 }
@@ -87,12 +88,20 @@ static bool classify(struct resource *resource, const struct fields *request)
     return true;
 }
 
+static void write_error(struct buffer *out, const struct resource *resource UNUSED,
+                        unsigned status UNUSED, const char *cause)
+{
+    json_open(out, NULL, '{');
+    json_add_text(out, "error", cause);
+    json_close(out, '}');
+}
+
 const struct kind npm_kind = {
-    .name = "npm",
     .read_only_posts =
         (const char *const[]){"-/npm/v1/security/advisories/bulk", "-/npm/v1/security/audits",
                               "-/npm/v1/security/audits/quick", NULL},
     .classify = classify,
+    .write_error = write_error,
     .settings =
         (const struct client_setting[]){
             {"npm, pnpm and Yarn 1", "npm config set registry {url}/\n"},

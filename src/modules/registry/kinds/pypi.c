@@ -30,8 +30,8 @@ static char *normal_project_name(struct slice name)
 }
 
 /* `reference` may have a fragment, which the link keeps. */
-static char *link_file(struct rewriter *page, const char *reference, struct hash hash,
-                       const struct hash *metadata_hash)
+static char *link_file(struct rewriter *page, const char *reference, struct digest digest,
+                       const struct digest *metadata_digest)
 {
     size_t path_length = strcspn(reference, "?#");
     const char *slash = memrchr(reference, '/', path_length), *name = slash ? slash + 1 : reference;
@@ -40,25 +40,25 @@ static char *link_file(struct rewriter *page, const char *reference, struct hash
 
     if (name == reference + path_length)
         return NULL;
-    if (!hash.algorithm && *fragment)
-        hash = hash_parse(slice_of(fragment + 1));
+    if (!digest.length && *fragment)
+        digest = digest_of_labelled(slice_of(fragment + 1));
 
     char *segment =
         segment_normalized((struct slice){name, (size_t)(reference + path_length - name)});
-    buffer_printf(&path, "files/%s%s", page->path + strlen("simple/"), hash.algorithm ? "" : "-");
-    buffer_add_hex(&path, hash.value, hash.bytes);
+    buffer_printf(&path, "files/%s%s", page->path + strlen("simple/"), digest.length ? "" : "-");
+    buffer_add_hex(&path, digest.bytes, digest.length);
     buffer_printf(&path, "/%s", segment);
     free(segment);
 
-    char *link = rewriter_link(page, path.data, reference, hash);
+    char *link = rewriter_link(page, path.data, reference, digest);
     if (link) {
         replace_text(&link, xasprintf("%s%s", link, fragment));
-    } else if (metadata_hash) {
+    } else if (metadata_digest) {
         char *metadata =
             xasprintf("%.*s.metadata%s", (int)path_length, reference, reference + path_length);
 
         buffer_add_text(&path, ".metadata");
-        free(rewriter_link(page, path.data, metadata, *metadata_hash));
+        free(rewriter_link(page, path.data, metadata, *metadata_digest));
         free(metadata);
     }
     buffer_free(&path);
@@ -70,13 +70,12 @@ static bool edit_file(struct rewriter *page, json_t *file)
     const json_t *metadata =
         json_object_get(file, "core-metadata") ?: json_object_get(file, "dist-info-metadata");
     const json_t *hashes = json_object_get(file, "hashes");
-    struct hash metadata_hash = hash_from_hex("sha256", slice_of(text_of(metadata, "sha256")));
+    struct digest metadata_digest = digest_of_hex(slice_of(text_of(metadata, "sha256")));
 
     return rewriter_set_link(
         file, "url",
-        link_file(page, text_of(file, "url"),
-                  hash_from_hex("sha256", slice_of(text_of(hashes, "sha256"))),
-                  metadata && !json_is_false(metadata) ? &metadata_hash : NULL));
+        link_file(page, text_of(file, "url"), digest_of_hex(slice_of(text_of(hashes, "sha256"))),
+                  metadata && !json_is_false(metadata) ? &metadata_digest : NULL));
 }
 
 /* Clients get absolute links, so only lfcd needs to heed <base>. */
@@ -97,12 +96,12 @@ static void edit_file_tag(struct rewriter *page, struct buffer *tag)
     char *reference = html_attribute(tag, "href"), *link = NULL;
     char *metadata =
         html_attribute(tag, "data-core-metadata") ?: html_attribute(tag, "data-dist-info-metadata");
-    struct hash metadata_hash = hash_parse(slice_of(metadata ? metadata : ""));
+    struct digest metadata_digest = digest_of_labelled(slice_of(metadata ? metadata : ""));
 
     if (reference && strcmp(page->splitter.selector, "base") == 0)
         link = rebase(page, reference);
     else if (reference)
-        link = link_file(page, reference, (struct hash){0}, metadata ? &metadata_hash : NULL);
+        link = link_file(page, reference, (struct digest){0}, metadata ? &metadata_digest : NULL);
     if (link)
         html_set_attribute(tag, "href", link);
     free(link);
@@ -147,6 +146,7 @@ static bool classify_page(struct resource *page, const char *name, const struct 
     page->accept = xstrdup(json > 0 && json >= html ? JSON_FIRST : HTML_ONLY);
     page->format = length ? &html_page : &html_root;
     page->json_format = &json_page;
+    page->may_be_hidden = true; /* as on PyTorch's, which uv forgives only under that name */
     free(project);
     return true;
 }
@@ -179,7 +179,6 @@ static bool classify(struct resource *resource, const struct fields *request)
 }
 
 const struct kind pypi_kind = {
-    .name = "pypi",
     .classify = classify,
     .settings =
         (const struct client_setting[]){

@@ -1,0 +1,227 @@
+/* Private stays private, and public is shared whoever asks.
+ *
+ * What lfcd can fetch by itself, with `registry-secret` or with nothing, is public. What it fetches
+ * with a client's credentials is stored apart, and the origin is asked before each delivery:
+ *
+ *   a file     is shared among those whose HEAD (for a kind with pointers) or confirmation
+ * succeeds; an index   may differ among users, so each set of credentials has its own, always
+ * revalidated.
+ *
+ * The file behind a pointer needs no such care, since only a pointer leads to it. */
+#include <fcntl.h>
+#include <openssl/hmac.h>
+#include <openssl/rand.h>
+#include <string.h>
+#include <unistd.h>
+
+#include "base/alloc.h"
+#include "base/size.h"
+#include "http/status.h"
+#include "modules/registry/keys.h"
+#include "modules/registry/pull.h"
+
+enum { SECRET_BYTES = 32, TAG_BYTES = 16, MAX_PROBE_BODY_BYTES = 4096 };
+
+/* Keeps a key from giving away a password that could be guessed. It is made on first use, and kept
+ * in the cache directory; without that, users' own indexes are fetched again after a restart. */
+static const unsigned char *tag_secret(const struct config *config)
+{
+    static pthread_mutex_t lock = PTHREAD_MUTEX_INITIALIZER;
+    static unsigned char secret[SECRET_BYTES];
+    static bool is_known;
+
+    pthread_mutex_lock(&lock);
+    if (!is_known) {
+        char *path = xasprintf("%s/registry.key", *(char **)config->cache_dirs.items);
+        int fd = open(path, O_RDWR | O_CREAT | O_CLOEXEC, 0600);
+
+        if (fd < 0 || pread(fd, secret, sizeof secret, 0) != sizeof secret) {
+            if (RAND_bytes(secret, sizeof secret) != 1)
+                abort();
+            if (fd >= 0 && pwrite(fd, secret, sizeof secret, 0) < 0)
+                unlink(path);
+        }
+        if (fd >= 0)
+            close(fd);
+        free(path);
+        is_known = true;
+    }
+    pthread_mutex_unlock(&lock);
+    return secret;
+}
+
+static void add_ending(const struct transaction *transaction, struct buffer *ending)
+{
+    const struct pull *pull = pull_of(transaction);
+    unsigned char tag[EVP_MAX_MD_SIZE] = {0};
+
+    if (pull->aspect == ASPECT_HEAD)
+        buffer_add_text(ending, KEY_OF_HEAD);
+    if (!pull->is_private || pull->resource.is_behind_pointers)
+        return;
+    buffer_add_text(ending, KEY_OF_PRIVATE);
+    if (pull->resource.type == RESOURCE_FIXED)
+        return;
+    if (!HMAC(EVP_sha256(), tag_secret(transaction->config), SECRET_BYTES,
+              (const uint8_t *)pull->credentials, strlen(pull->credentials), tag, NULL))
+        abort();
+    buffer_add_char(ending, '-');
+    buffer_add_hex(ending, tag, TAG_BYTES);
+}
+
+static enum registry_rule rule_for(const struct pull *pull)
+{
+    if (pull->aspect == ASPECT_HEAD || pull->resource.type != RESOURCE_FIXED)
+        return RULE_FOR_CHANGING;
+    if (pull->is_private && !pull->kind->follow)
+        return RULE_FOR_PRIVATE;
+    return pull->resource.digest.length ? RULE_FOR_VERIFIED : RULE_FOR_FIXED;
+}
+
+static enum hook_result settle(struct transaction *transaction, bool is_private)
+{
+    struct pull *pull = pull_of(transaction);
+    bool is_head = pull->aspect == ASPECT_HEAD;
+    struct buffer ending = {0};
+
+    pull->is_private = is_private;
+    add_ending(transaction, &ending);
+    replace_text(&transaction->key,
+                 registry_key(pull->registry, &pull->resource, buffer_text(&ending)));
+    buffer_free(&ending);
+    transaction->rule = &pull->registry->rules[rule_for(pull)];
+    transaction->digest = is_head ? (struct digest){0} : pull->resource.digest;
+    transaction->is_private = is_private || registry_has_login(pull->registry);
+    transaction->bypasses_cache |= pull->resource.type == RESOURCE_RELAYED ||
+                                   (is_head && (is_private || !pull->resource.is_pointer));
+    /* A fallback gets no credentials, so it cannot vouch for them. */
+    if (is_private && (is_head || pull->resource.type != RESOURCE_CHANGING))
+        fallbacks_free(&transaction->fallbacks);
+    return HOOK_DONE;
+}
+
+static bool is_stored(const struct transaction *transaction, const char *key)
+{
+    const struct record *record;
+    bool is_found = store_find(transaction->cache->store, &(struct store_query){.key = key},
+                               &record) == STORE_FOUND;
+
+    record_release(&record);
+    return is_found;
+}
+
+static bool has_public_copy(const struct transaction *transaction)
+{
+    const struct pull *pull = pull_of(transaction);
+    char *key = registry_key(pull->registry, &pull->resource, "");
+    bool has_copy = is_stored(transaction, key);
+
+    free(key);
+    return has_copy;
+}
+
+/* Spares the origin a HEAD for a file that is not stored, and a GET for one that is empty. */
+static void answer_from_description(struct transaction *transaction)
+{
+    const char *digits = fields_get(&pull_of(transaction)->description, SIZE_FIELD);
+    uint64_t size;
+
+    if (!digits || !number_parse(digits, &size) ||
+        (size && (!transaction->request.is_head || is_stored(transaction, transaction->key))))
+        return;
+    transaction_answer(transaction, 200, NULL, slice_of(""));
+    fields_remove(&transaction->answer.fields, slice_of("Cache-Control"));
+    transaction->outcome.has_size = true;
+    transaction->outcome.size = size;
+}
+
+static enum hook_result admit(struct transaction *transaction, bool is_private)
+{
+    struct pull *pull = pull_of(transaction);
+    struct resource *resource = &pull->resource;
+    struct error err;
+
+    if (!resource->is_pointer)
+        return settle(transaction, is_private);
+    pull->description = fields_copy(&pull->probe->internal.fields);
+    pull->is_followed = pull->kind->follow(resource, &pull->description);
+    resource->type = pull->is_followed ? RESOURCE_FIXED : RESOURCE_CHANGING;
+    if (resource->accept)
+        fields_set(&transaction->request.fields, "Accept", resource->accept);
+    if (origin_aim(transaction, &err) < 0)
+        return pull_fail(transaction, 502, "%s", err.text);
+    settle(transaction, is_private);
+    transaction->outcome.is_stale = fields_get(&pull->description, STALE_FIELD);
+    if (pull->is_followed)
+        answer_from_description(transaction);
+    return HOOK_DONE;
+}
+
+static enum hook_result refuse_like_probe(struct transaction *transaction)
+{
+    static const char *const telling[] = {"Retry-After", "WWW-Authenticate", "X-Error-*",
+                                          "X-Repo-Commit", NULL};
+    const struct pull *pull = pull_of(transaction);
+    const struct subrequest *probe = pull->probe;
+    unsigned status = probe->status >= 400 ? probe->status : 502;
+
+    if (*probe->failure.text)
+        pull_fail(transaction, status, "%s", probe->failure.text);
+    else
+        pull_fail(transaction, status, "%s answers %u", pull->registry->upstreams->host,
+                  probe->status);
+    copy_matching_fields(&transaction->answer.fields, &probe->internal.fields, telling);
+    if (!*probe->failure.text && status < 500)
+        replace_text(&transaction->outcome.error, NULL); /* it is the origin's word, and routine */
+    return HOOK_DONE;
+}
+
+static enum hook_result start_probe(struct transaction *transaction, bool is_private)
+{
+    struct pull *pull = pull_of(transaction);
+    struct internal_request probe =
+        pull_related(pull, pull->target, pull->resource.accept, ASPECT_HEAD, is_private);
+
+    copy_matching_fields(&probe.request.fields, &transaction->request.fields,
+                         (const char *const[]){"Cache-Control", "User-Agent", "Via", NULL});
+    probe.max_body_bytes = MAX_PROBE_BODY_BYTES;
+    pull->is_private = is_private;
+    subrequest_close(&pull->probe);
+    pull->probe = subrequest_start(transaction, probe);
+    return HOOK_WAIT;
+}
+
+static enum hook_result judge_probe(struct transaction *transaction)
+{
+    const struct pull *pull = pull_of(transaction);
+    const struct resource *resource = &pull->resource;
+    unsigned status = pull->probe->status;
+
+    if (status == 200 && !*pull->probe->failure.text)
+        return admit(transaction, pull->is_private);
+    if (pull->is_private || !pull->credentials)
+        return refuse_like_probe(transaction);
+    if (!resource->is_pointer && (resource->type == RESOURCE_CHANGING || !pull->kind->follow))
+        return settle(transaction, true);
+    return status < 500 ? start_probe(transaction, true) : refuse_like_probe(transaction);
+}
+
+enum hook_result access_decide(struct transaction *transaction)
+{
+    const struct pull *pull = pull_of(transaction);
+    const struct resource *resource = &pull->resource;
+
+    if (pull->probe)
+        return pull->probe->has_ended ? judge_probe(transaction) : HOOK_WAIT;
+    if (pull->aspect != ASPECT_CONTENT || resource->type == RESOURCE_RELAYED)
+        return settle(transaction, pull->credentials);
+    if (resource->is_pointer)
+        return start_probe(transaction, false);
+    if (!pull->credentials)
+        return settle(transaction, false);
+
+    bool may_differ = resource->type == RESOURCE_CHANGING && !pull->kind->follow;
+    if ((!may_differ || *transaction->upstream->is_offline) && has_public_copy(transaction))
+        return settle(transaction, false);
+    return may_differ ? settle(transaction, true) : start_probe(transaction, false);
+}
