@@ -108,6 +108,9 @@ bool policy_resize_entry(struct policy *policy, struct policy_entry *entry, uint
 /* Takes a resident entry out, for a reason of the owner's. */
 void policy_remove(struct policy *policy, struct policy_entry *entry);
 
+/* Makes a victim of a resident entry that is not held, out of its turn. */
+void policy_evict(struct policy *policy, struct policy_entry *victim);
+
 enum policy_demotion { POLICY_NEXT_VICTIM, POLICY_AFTER_DEMOTED };
 
 /* Until its next request, a resident entry gives way before any that is not demoted. `static`,

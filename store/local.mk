@@ -20,6 +20,7 @@ libstore_a_SOURCES = \
 	store/catalog/charge.c \
 	store/catalog/journal.c \
 	store/catalog/notices.c \
+	store/catalog/quota.c \
 	store/catalog/removal.c \
 	store/catalog/requests.c \
 	store/catalog/room.c \
@@ -53,6 +54,7 @@ libstore_a_SOURCES = \
 	store/tasks/notify.c \
 	store/tasks/open.c \
 	store/tasks/policy_state.c \
+	store/tasks/quotas.c \
 	store/tasks/save.c \
 	store/tasks/scrub.c \
 	store/tasks/tasks.h \

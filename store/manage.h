@@ -56,6 +56,19 @@ int store_verify(struct store *store, struct store_verification *progress,
 int store_set_policy(struct store *store, const char *name, struct error *err);
 void store_resize(struct store *store, uint64_t capacity_bytes);
 
+struct store_quota {
+    const char *label;
+    uint64_t limit_bytes;
+};
+
+/* Bounds what each of these services may hold. Files that are stored already are counted in the
+ * background. `service_of` gives a key's label or NULL. It runs on any thread with a lock of the
+ * store's held, and `context` must last until the next call or the store's end. */
+void store_set_quotas(struct store *store, const struct store_quota quotas[], size_t count,
+                      const char *(*service_of)(const void *context, const char *key),
+                      const void *context);
+uint64_t store_quota_used_bytes(struct store *store, const char *label);
+
 enum store_health {
     STORE_DISK_OK,
     STORE_DISK_LOADING,

@@ -41,7 +41,8 @@ struct entry {
     uint8_t generation; /* that of the policy which has it */
     bool is_open : 1, is_kept : 1, is_held : 1, is_in_index : 1, is_usage_unsaved : 1,
         is_complete : 1;
-    bool is_split : 1;       /* see catalog/split.c */
+    bool is_split : 1; /* see catalog/split.c */
+    bool has_quota : 1;
     bool is_speculative : 1; /* fetched ahead, and not yet asked for */
     bool is_victim : 1;      /* evicted, but spared until the observers have been offered it */
 };
@@ -86,6 +87,17 @@ struct loading {
     struct buffer rows; /* struct usage_row: read, and not yet restored */
 };
 
+/* See catalog/quota.c. */
+struct quotas {
+    struct list all;
+    struct table members;
+    struct slab member_slab;
+    const char *(*service_of)(const void *context, const char *key);
+    const void *context;
+    struct job counter;
+    bool is_count_due, is_counting;
+};
+
 struct store {
     pthread_mutex_t lock;
     pthread_cond_t changed;     /* for all who wait, except the maintainers and the notifier */
@@ -119,6 +131,7 @@ struct store {
     uint64_t evicting_client; /* for whom the policy is making room */
     struct store_stats stats;
     struct daily daily;
+    struct quotas quotas;
 
     pthread_mutex_t observers_lock; /* guards only the list */
     struct list observers;

@@ -33,6 +33,8 @@ static struct store *allocate(void)
     store->helpers = pool_create("store", MAX_HELPERS);
     store->merger.work = merge_run;
     store->trim = trim_run;
+    store->quotas.counter.work = quotas_recount;
+    quotas_init(store);
     getrlimit(RLIMIT_NOFILE, &descriptors);
     store->max_idle = MIN(descriptors.rlim_cur / 8, MAX_IDLE_BLOBS);
     store->notifier = thread_start("store-events", notifier_run, store);
@@ -54,6 +56,7 @@ static void destroy(struct store *store)
     table_free(&store->splits);
     policy_destroy(store->policy);
     pins_free(store);
+    quotas_free(store);
     load_forget_settled(store);
     buffer_for_each(request, &store->daily.requests, struct daily_request)
         record_put(request->record);

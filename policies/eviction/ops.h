@@ -62,9 +62,6 @@ struct policy_ops {
 
 const struct policy_ops *policy_ops_find(const char *name, struct error *err);
 
-/* For a policy that evicts of its own accord. */
-void policy_evict(struct policy *policy, struct policy_entry *victim);
-
 /* Defines `name`(), which views an entry's `state` as a `type`. */
 /* NOLINTBEGIN(bugprone-macro-parentheses): `type` is part of a declaration */
 #define POLICY_ENTRY_STATE(name, type)                                                             \

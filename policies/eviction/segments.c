@@ -1,5 +1,6 @@
 #include "policies/eviction/segments.h"
 
+#include <math.h>
 #include <string.h>
 
 #include "base/alloc.h"
@@ -112,6 +113,31 @@ double segments_standing(const struct policy *policy, const struct segments *fil
     for (size_t i = 0; i < file->count; i++)
         highest = MAX(highest, policy_standing(policy, &file->items[i]->entry));
     return highest;
+}
+
+struct segment *segments_coldest(const struct policy *policy, const struct segments *file)
+{
+    struct segment *coldest = NULL;
+    double lowest = INFINITY;
+
+    for (size_t i = 0; i < file->count; i++) {
+        double standing = policy_standing(policy, &file->items[i]->entry);
+
+        if (!file->items[i]->entry.busy && standing < lowest) {
+            coldest = file->items[i];
+            lowest = standing;
+        }
+    }
+    return coldest;
+}
+
+uint64_t segments_idle_bytes(const struct segments *file)
+{
+    uint64_t bytes = 0;
+
+    for (size_t i = 0; i < file->count; i++)
+        bytes += file->items[i]->entry.busy ? 0 : file->items[i]->entry.size;
+    return bytes;
 }
 
 void segments_hit(struct policy *policy, struct segments *file, uint64_t number,

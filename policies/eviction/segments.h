@@ -49,6 +49,10 @@ void segments_restore(struct policy *policy, struct segments *file, uint64_t num
 /* The highest of its segments' standings, for the file's row. */
 double segments_standing(const struct policy *policy, const struct segments *file);
 
+/* The one of lowest standing that is not held, or NULL; and the bytes of all that are not. */
+struct segment *segments_coldest(const struct policy *policy, const struct segments *file);
+uint64_t segments_idle_bytes(const struct segments *file);
+
 /* Counts a request for `present_bytes` of what one segment has. */
 void segments_hit(struct policy *policy, struct segments *file, uint64_t number,
                   uint64_t present_bytes, const struct policy_access *access);

@@ -14,13 +14,30 @@ uint64_t budget_first_step(const struct store *store, uint64_t bytes)
     return bytes > store->capacity_bytes ? bytes : MIN(bytes, budget_step_bytes(store));
 }
 
-/* Part of a file that could never be kept whole is not worth any other file. */
-static bool may_take(const struct blob *blob, uint64_t more_bytes)
+static struct quota *quota_for(const struct blob *blob)
 {
-    const struct store *store = blob->store;
-    bool is_giant = blob->length != STORE_LENGTH_UNKNOWN && blob->length > store->capacity_bytes;
+    const struct stored_record *record = list_first(&blob->records, struct stored_record, link);
 
-    return more_bytes <= (is_giant ? room_free_bytes(store) : store->capacity_bytes);
+    if (blob->entry->is_kept)
+        return quota_of(blob->store, blob->entry);
+    return record ? quota_for_key(blob->store, record->row.key) : NULL;
+}
+
+/* Makes room in the blob's quota. A part of `whole_bytes` that could never be kept together is not
+ * worth any other file. */
+static bool may_take(const struct blob *blob, uint64_t more_bytes, uint64_t whole_bytes)
+{
+    struct store *store = blob->store;
+    const struct quota *quota = quota_for(blob);
+
+    if (whole_bytes == STORE_LENGTH_UNKNOWN)
+        whole_bytes = 0;
+    if (quota && quota->is_set && whole_bytes > quota->limit_bytes &&
+        quota->used_bytes + more_bytes > quota->limit_bytes)
+        return false;
+    return more_bytes <= (whole_bytes > store->capacity_bytes ? room_free_bytes(store)
+                                                              : store->capacity_bytes) &&
+           room_make_in(store, quota, more_bytes);
 }
 
 /* A pinned file comes in as one that the policy has asked for. */
@@ -92,13 +109,15 @@ bool budget_admit(struct blob *blob, uint64_t bytes)
         charge_passing(blob, 0);
         entry->policy.size = 0;
         entry->policy.resident = false;
-    } else if (!may_keep || !may_take(blob, bytes) || !win_room(blob, bytes)) {
+    } else if (!may_keep || !may_take(blob, bytes, blob->length) || !win_room(blob, bytes)) {
         blob->fate = length > store->tuning.capacity_bytes ? BLOB_TOO_LARGE : BLOB_NOT_ADMITTED;
         return false;
     }
     blob->fate = BLOB_KEPT;
     blob->defers_requests = !entry->is_speculative;
+    struct quota *quota = quota_for(blob);
     charge_start(store, entry);
+    quota_join(store, entry, quota, false);
     if (is_split)
         charge_split(blob);
     charge_update_hold(store, entry);
@@ -142,15 +161,14 @@ static bool grow(struct blob *blob, uint64_t bytes)
     if (bytes <= before)
         return true;
     if (blob_is_kept(blob))
-        return may_take(blob, bytes - before) && grow_kept(blob, before, bytes);
+        return may_take(blob, bytes - before, blob->length) && grow_kept(blob, before, bytes);
     if (!room_for_passing(blob->disk, bytes - before))
         return false;
     charge_passing(blob, bytes);
     return true;
 }
 
-/* Reserves the rest of the writer's present segment. A range that could never be kept whole is not
- * worth any other file. */
+/* Reserves the rest of the writer's present segment. */
 static bool reserve_segment(struct blob_writer *writer, struct split *split)
 {
     struct blob *blob = writer->blob;
@@ -163,11 +181,9 @@ static bool reserve_segment(struct blob_writer *writer, struct split *split)
     if (after <= before)
         return true;
     uint64_t bytes = after - before, start = MIN(block_floor(writer->saved), end - bytes);
-    if (writer->end - writer->start > store->capacity_bytes && bytes > room_free_bytes(store))
-        return false;
-
     struct policy_access access = begin_asking(blob);
-    bool is_kept = segments_admit(store->policy, &split->segments, start, start + bytes, &access);
+    bool is_kept = may_take(blob, bytes, writer->end - writer->start) &&
+                   segments_admit(store->policy, &split->segments, start, start + bytes, &access);
     if (is_kept && !room_make_on(blob->disk, bytes, 0)) {
         segments_shrink(store->policy, &split->segments, number, before);
         is_kept = false;
@@ -240,6 +256,7 @@ void budget_hit(struct blob *blob, const struct policy_access *access)
         policy_hit(store->policy, charge_enrol(store, entry), access);
     journal_tally(blob, entry->policy.size);
     events_note_request(blob);
+    quota_note_use(store, entry);
     entry->unsaved_hits++;
     journal_usage(store, entry);
 }

@@ -83,6 +83,8 @@ void journal_usage(struct store *store, struct entry *entry);
 void journal_removal(struct disk *disk, struct removal removal);
 void journal_tally(struct blob *blob, uint64_t bytes); /* a request, under `static` */
 
+void journal_quota_recount(struct store *store); /* has a helper find each file's quota */
+
 /* Has a helper look for the duplicates of a blob that the index lists. */
 void journal_merge_candidate(struct store *store, struct merge_candidate candidate);
 
@@ -148,6 +150,32 @@ uint64_t split_needed_bytes(const struct blob *blob, uint64_t number, bool has_w
 void split_restore(struct split *split, uint64_t number, double standing); /* unless resident */
 void split_hit(struct split *split, const struct policy_access *access);
 void split_shrink(struct split *split, bool has_writers);
+
+/* quota.c: which service's quota each kept file counts against. */
+
+struct quota {
+    struct list link, members; /* the least recently used first */
+    uint64_t limit_bytes, used_bytes;
+    bool is_set; /* one that no longer is lasts until the store closes */
+    char label[];
+};
+
+void quotas_init(struct store *store);
+void quotas_free(struct store *store);
+
+/* These give NULL if there is none. */
+struct quota *quota_of(const struct store *store, const struct entry *entry);
+struct quota *quota_named(const struct store *store, const char *label);
+struct quota *quota_for_key(const struct store *store, const char *key);
+
+void quota_join(struct store *store, struct entry *entry, struct quota *quota, bool is_oldest);
+void quota_leave(struct store *store, struct entry *entry);
+void quota_note_use(const struct store *store, const struct entry *entry);
+
+/* Whether `bytes` more would fit once idle files had gone; and the next to go, until they fit. */
+bool quota_could_fit(const struct store *store, const struct quota *quota, uint64_t bytes);
+struct policy_entry *quota_next_victim(struct store *store, const struct quota *quota,
+                                       uint64_t bytes);
 
 /* charge.c: what each file is charged, and whether it may be evicted. Nothing here evicts. */
 
@@ -237,6 +265,9 @@ bool room_is_on(const struct disk *disk, uint64_t bytes, uint64_t files);
 
 /* Evicts until a disk has so much room. False if it cannot. */
 bool room_make_on(struct disk *disk, uint64_t bytes, uint64_t files);
+
+/* Likewise for a quota, which may be NULL. Evicts nothing if it cannot. */
+bool room_make_in(struct store *store, const struct quota *quota, uint64_t bytes);
 
 /* Follows a change in the budget, the disks' limits or the passing files. The first evicts nothing;
  * the second evicts until all fits, with pauses. */

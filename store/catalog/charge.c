@@ -10,6 +10,8 @@ void charge_change(struct store *store, const struct entry *entry, uint64_t befo
     disk->charged_bytes += after - before;
     if (entry->is_held)
         disk->held_bytes += after - before;
+    if (entry->has_quota)
+        quota_of(store, entry)->used_bytes += after - before;
 }
 
 static void account_passing(struct passing *account, const struct passing *before,
@@ -42,6 +44,7 @@ void charge_start(struct store *store, struct entry *entry)
 
 void charge_stop(struct store *store, struct entry *entry)
 {
+    quota_leave(store, entry);
     entry->is_kept = false;
     store->stats.objects--;
     store->disks[entry->disk]->files--;

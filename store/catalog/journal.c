@@ -71,3 +71,14 @@ void journal_merge_candidate(struct store *store, struct merge_candidate candida
         pool_submit(store->helpers, &store->merger, NULL);
     store->is_merger_due = true;
 }
+
+void journal_quota_recount(struct store *store)
+{
+    struct quotas *quotas = &store->quotas;
+
+    if (list_is_empty(&quotas->all) || store->is_closing)
+        return;
+    if (!quotas->is_counting)
+        pool_submit(store->helpers, &quotas->counter, NULL);
+    quotas->is_counting = quotas->is_count_due = true;
+}

@@ -176,6 +176,27 @@ bool room_make_on(struct disk *disk, uint64_t bytes, uint64_t files)
     return room_is_on(disk, bytes, files);
 }
 
+/* Returns whether there was a victim. */
+static bool evict_for_quota(struct store *store, const struct quota *quota, uint64_t bytes)
+{
+    struct policy_entry *victim = quota_next_victim(store, quota, bytes);
+
+    if (victim && !segment_of(victim))
+        charge_enrol(store, container_of(victim, struct entry, policy));
+    if (victim)
+        policy_evict(store->policy, victim);
+    return victim;
+}
+
+bool room_make_in(struct store *store, const struct quota *quota, uint64_t bytes)
+{
+    if (quota && !quota_could_fit(store, quota, bytes))
+        return false;
+    while (quota && evict_for_quota(store, quota, bytes))
+        continue;
+    return true;
+}
+
 /* Returns whether the policy has more to evict. */
 static bool approach_capacity(struct store *store, size_t max_victims)
 {
@@ -204,6 +225,10 @@ static bool is_in_flux(const struct store *store)
 
 void room_enforce(struct store *store)
 {
+    list_for_each(quota, &store->quotas.all, struct quota, link)
+        for (size_t count = 1; !is_in_flux(store) && evict_for_quota(store, quota, 0); count++)
+            if (count % EVICTIONS_PER_TURN == 0)
+                catalog_pause(store);
     while (!is_in_flux(store) && approach_capacity(store, EVICTIONS_PER_TURN))
         catalog_pause(store);
     store_for_each_disk(disk, store)

@@ -244,6 +244,7 @@ void load_disk(struct disk *disk)
     if (!disk->has_unknown_files)
         catalog_scan(store, drop_if_nameless, disk);
     disk->state = DISK_SERVING;
+    journal_quota_recount(store);
     if (--store->loading.disk_count == 0 && !store->is_handed_over)
         load_forget_settled(store);
     pthread_cond_broadcast(&store->changed);

@@ -95,9 +95,10 @@ bool upkeep_run(struct upkeep *upkeep);
 
 /* The threads and jobs. */
 
-void merge_run(struct job *job);     /* store->merger */
-void trim_run(struct lane_job *job); /* store->trim */
-void drain_start(struct disk *disk); /* does not block */
+void merge_run(struct job *job);      /* store->merger */
+void quotas_recount(struct job *job); /* store->quotas.counter */
+void trim_run(struct lane_job *job);  /* store->trim */
+void drain_start(struct disk *disk);  /* does not block */
 void *maintainer_run(void *disk);
 void *scrub_run(void *disk);
 void *monitor_run(void *store);

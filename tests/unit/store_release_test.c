@@ -142,6 +142,52 @@ static void files_that_slow_readers_keep_count_against_the_budget(void **state)
     kit_await(kit, kit_get(kit, &files[0]) == 0 && kit_holds(kit, &files[0]));
 }
 
+static const char *first_letter(UNUSED const void *context, const char *key)
+{
+    return *key == 'g' ? "games" : NULL;
+}
+
+static void set_quota(struct kit *kit, uint64_t bytes)
+{
+    store_set_quotas(kit->store, &(struct store_quota){"games", bytes}, bytes > 0, first_letter,
+                     NULL);
+}
+
+static void service_at_its_quota_gives_up_its_own_oldest_files(void **state)
+{
+    struct kit *kit = *state;
+    struct file other = {"other", .length = MiB(1)}, giant = {"giant", .length = MiB(3)};
+    struct file games[] = {{"g0", .length = MiB(1)},
+                           {"g1", .length = MiB(1)},
+                           {"g2", .length = MiB(1)},
+                           {"g3", .length = MiB(1), .is_chunked = true}};
+    struct file huge = {"ghuge", .length = GiB(1)};
+
+    use_auto(kit, MiB(64));
+    kit_get(kit, &other);
+    for (size_t i = 0; i < 3; i++)
+        kit_get(kit, &games[i]);
+    kit_restart(kit);
+    set_quota(kit, MiB(2));
+    kit_await(kit, store_stats(kit->store).objects == 3);
+    assert_false(kit_holds(kit, &games[0]));
+
+    kit_get(kit, &games[1]);
+    kit_get(kit, &games[3]);
+    kit_get(kit, &giant);
+    assert_true(kit_holds(kit, &games[1]) && kit_holds(kit, &games[3]));
+    for (uint64_t i = 0; i < 4; i++)
+        kit_get_range(kit, &huge, i * SEGMENT_BYTES, i * SEGMENT_BYTES + MiB(1));
+    assert_int_equal(kit_get_range(kit, &huge, 3 * SEGMENT_BYTES, 3 * SEGMENT_BYTES + MiB(1)), 0);
+    assert_int_equal(store_quota_used_bytes(kit->store, "games"), MiB(2));
+    assert_int_equal(store_stats(kit->store).bytes_stored, MiB(3));
+    assert_true(kit_holds(kit, &other));
+
+    set_quota(kit, 0);
+    kit_get(kit, &giant);
+    assert_true(kit_holds(kit, &giant));
+}
+
 int main(void)
 {
     const struct CMUnitTest tests[] = {
@@ -150,6 +196,7 @@ int main(void)
         KIT_TEST(segment_stays_while_it_is_read_or_its_file_is_pinned),
         KIT_TEST(no_hole_is_made_under_the_process_that_handed_over),
         KIT_TEST(files_that_slow_readers_keep_count_against_the_budget),
+        KIT_TEST(service_at_its_quota_gives_up_its_own_oldest_files),
     };
 
     return cmocka_run_group_tests(tests, NULL, NULL);
