@@ -18,6 +18,7 @@ AC_DEFUN([LFC_NEED], [PKG_CHECK_MODULES([$1], [$2], [],
     [AC_MSG_ERROR([$2 is missing: install $3, or run ./quickstart])])])
 LFC_NEED([MHD], [libmicrohttpd >= 0.9.75], [libmicrohttpd-dev])
 LFC_NEED([CURL], [libcurl >= 7.81], [libcurl4-openssl-dev])
+LFC_NEED([CARES], [libcares >= 1.18], [libc-ares-dev])
 LFC_NEED([SQLITE], [sqlite3 >= 3.35], [libsqlite3-dev])
 LFC_NEED([CRYPTO], [libcrypto >= 3], [libssl-dev])
 LFC_NEED([SSL], [libssl >= 3], [libssl-dev])

@@ -50,6 +50,7 @@ struct config {
     struct option_list deny, bypass;             /* likewise */
     struct option_list connect_ports;            /* of uint16_t */
     struct option_list hosts;                    /* of struct host_entry */
+    struct option_list resolvers;                /* of struct address */
     struct url parent;                           /* its text is NULL if there is none */
 
     uint64_t uplink_bytes_per_second;    /* or 0 */

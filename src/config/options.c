@@ -9,7 +9,7 @@
 #include "rules/route.h"
 #include "store/store.h"
 
-enum { MAX_WORKERS = 256 };
+enum { MAX_WORKERS = 256, DNS_PORT = 53 };
 
 static int parse_address(const char *text, void *value, struct error *err)
 {
@@ -205,6 +205,22 @@ static int parse_bare_address(const char *text, void *value, struct error *err)
                                            : error_set(err, "\"%.80s\" is not an IP address", text);
 }
 
+static int parse_resolver(const char *text, void *value, struct error *err)
+{
+    struct address address = {0};
+
+    if (address_parse_host(text, &address))
+        address_set_port(&address, DNS_PORT);
+    else if (address_parse(text, &address, err) < 0 || !address_port(&address))
+        address = (struct address){0};
+    if (!address_is_set(&address) || address_is_unspecified(&address))
+        return error_set(
+            err, "\"%.80s\" is not ADDR or ADDR:PORT, such as 192.0.2.53 or [::1]:5353", text);
+    *(struct address *)value = address;
+    return 0;
+}
+
+static const struct option_type resolver_type = {sizeof(struct address), parse_resolver, NULL};
 static const struct option_type dialect_type = {sizeof(enum dns_dialect), parse_dialect, NULL};
 static const struct option_type bare_address_type = {sizeof(struct address), parse_bare_address,
                                                      NULL};
@@ -300,6 +316,8 @@ static const struct option_spec specs[] = {
      .initial = "443", .help = "Ports that CONNECT may reach."},
     {KEY("host", "NAME=ADDR", host_type, hosts), .repeats = true,
      .help = "Use this address for a name; repeat it for several."},
+    {KEY("resolver", "ADDR[:PORT]", resolver_type, resolvers), .repeats = true,
+     .help = "A DNS server to ask for origins, instead of the system's."},
     {KEY("parent", "URL", parent_type, parent), .help = "Fetch everything through this proxy."},
     {KEY("uplink-rate", "SIZE", uplink_type, uplink_bytes_per_second), .initial = "0",
      .help = "The most bytes a second from origins, shared fairly among clients; 0 for no limit."},

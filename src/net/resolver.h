@@ -1,29 +1,27 @@
-/* Host names to addresses, off the loops, with a short memory. Any thread may call. */
+/* Host names to addresses, off the workers' loops. An answer is kept for its time to live, and
+ * beyond that for as long as DNS fails (RFC 8767). Any thread may call. */
 #pragma once
 
-#include "base/loop.h"
 #include "config/config.h"
-
-enum { MAX_ADDRESSES = 16 };
-
-struct addresses {
-    struct address items[MAX_ADDRESSES]; /* with port 0 */
-    size_t count;
-};
+#include "net/dns.h"
 
 /* One question. Its owner sets the first two members. */
 struct resolution {
     struct loop *loop;
     struct task answered;
     struct addresses addresses;
-    int failure; /* for gai_strerror(), if there are no addresses */
+    const char *failure; /* if there are no addresses */
     struct list link;
 };
 
 struct resolver;
 
-struct resolver *resolver_create(void);
+/* Starts a thread. */
+struct resolver *resolver_create(const struct config *config, struct error *err);
 void resolver_destroy(struct resolver *resolver);
+
+/* Adopts the configuration's DNS servers. If they are others, all answers are forgotten. */
+void resolver_configure(struct resolver *resolver, const struct config *config);
 
 /* Answers for what needs no look-up: a literal, localhost, or a name given by `host`. */
 bool resolver_knows(const struct config *config, const char *host, struct addresses *addresses);

@@ -198,8 +198,7 @@ struct server *server_open(struct config *config, const struct module *const mod
         .first_config = config_acquire(config),
         .reload_lock = PTHREAD_MUTEX_INITIALIZER,
         .module_states = xcalloc(module_count + 1, sizeof(void *)),
-        .upstream = {.resolver = resolver_create(),
-                     .guard = &process->guard,
+        .upstream = {.guard = &process->guard,
                      .uplink = uplink_create(),
                      .health = &process->health,
                      .ftp_helpers = pool_create("ftp", MAX_FTP_SESSIONS),
@@ -246,6 +245,8 @@ int server_start(struct server *server, struct error *err)
     struct config *config = process->config;
     struct store_tuning tuning = tuning_of(config);
 
+    if (!(process->upstream.resolver = resolver_create(config, err)))
+        return -1;
     server->store = store_open(config->cache_dirs.items, config->cache_dirs.count, &tuning, err);
     if (!server->store || peering_start(process->peering, server, err) < 0)
         return -1;
@@ -414,6 +415,7 @@ static int reload(struct server *server, struct error *err)
         tuning.policy = current.policy;
     store_tune(server->store, &tuning);
     uplink_set_rate(process->upstream.uplink, config->uplink_bytes_per_second);
+    resolver_configure(process->upstream.resolver, config);
     if (config->is_offline != old->is_offline)
         server->is_offline = config->is_offline;
     /* Only root may be able to read a key, and the rest should not wait for that. */

@@ -1,7 +1,5 @@
 #include "upstream/destination.h"
 
-#include <netdb.h>
-
 #include "net/guard.h"
 #include "upstream/health.h"
 
@@ -74,6 +72,6 @@ enum destination_verdict destination_choose(const struct upstream *upstream,
     }
     if (chosen->count)
         return DESTINATION_DIRECT;
-    error_set(err, "cannot resolve %s: %s", plan->url.host, gai_strerror(resolution->failure));
+    error_set(err, "cannot resolve %s: %s", plan->url.host, resolution->failure);
     return DESTINATION_UNKNOWN;
 }

@@ -432,12 +432,34 @@ static void wind_clock(struct engine *engine)
     loop_set_timer(engine->upstream->loop, &engine->clock, least_ms / LOOKS_PER_TIMEOUT + 1);
 }
 
+static void note_rival_won(struct attempt *attempt)
+{
+    struct engine *engine = container_of(attempt, struct engine, attempt);
+    struct address loser = attempt->response.server;
+
+    health_note(engine->upstream->health, health_name_address(&loser), true);
+    attempt->response.server = *attempt->rival;
+    *attempt->rival = loser;
+    if (!engine->fetch.has_head)
+        engine->fetch.response.server = attempt->response.server;
+}
+
+static struct address *find_rival(struct engine *engine)
+{
+    struct addresses *addresses = &engine->resolution.addresses;
+
+    for (size_t i = engine->next_address; i < addresses->count; i++)
+        if (addresses->items[i].any.sa_family != engine->attempt.response.server.any.sa_family)
+            return &addresses->items[i];
+    return NULL;
+}
+
 static void attempt_ended(struct attempt *attempt);
 
 static void try_next_address(struct engine *engine)
 {
-    static const struct attempt_events events = {take_interim, take_head, take_body,
-                                                 note_upload_sent, attempt_ended};
+    static const struct attempt_events events = {take_interim,     take_head,     take_body,
+                                                 note_upload_sent, attempt_ended, note_rival_won};
     const struct addresses *addresses = &engine->resolution.addresses;
     struct attempt *attempt = &engine->attempt;
 
@@ -455,6 +477,7 @@ static void try_next_address(struct engine *engine)
     if (!engine->fetch.has_head)
         engine->fetch.response.server = attempt->response.server;
     attempt->has_successor = engine->next_address < addresses->count;
+    attempt->rival = find_rival(engine);
     attempt_note_progress(attempt);
     wind_clock(engine);
     engine->received_bytes = 0;

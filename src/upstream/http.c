@@ -180,6 +180,10 @@ static void transfer_ended(struct transfer *transfer, CURLcode result)
     struct attempt *attempt = http->request.attempt;
 
     if (result == CURLE_OK && strcmp(attempt->plan->method, "CONNECT") == 0) {
+        const char *server = NULL;
+
+        curl_easy_getinfo(transfer->handle, CURLINFO_PRIMARY_IP, &server);
+        http_request_note_server(&http->request, server); /* for a tunnel, only the log needs it */
         curl_easy_getinfo(transfer->handle, CURLINFO_ACTIVESOCKET, &http->request.socket);
         attempt->socket = fcntl(http->request.socket, F_DUPFD_CLOEXEC, 0);
     } else if (result != CURLE_OK || !http->has_head) {

@@ -80,12 +80,28 @@ static size_t supply_upload(char *out, size_t size, size_t count, void *context)
     return bytes;
 }
 
+int http_request_note_server(struct http_request *request, const char *host)
+{
+    struct attempt *attempt = request->attempt;
+    struct address server;
+
+    if (!attempt->rival)
+        return 0;
+    if (!host || !address_parse_host(host, &server))
+        return error_set(&attempt->failure, "libcurl does not say where it has connected");
+    if (address_same_host(&server, attempt->rival))
+        attempt->events->rival_won(attempt);
+    return 0;
+}
+
 /* libcurl sends a request again when a reused connection turns out closed, whatever its method. */
-static int allow_sending(void *context, UNUSED char *remote, UNUSED char *local,
-                         UNUSED int remote_port, UNUSED int local_port)
+static int allow_sending(void *context, char *remote, UNUSED char *local, UNUSED int remote_port,
+                         UNUSED int local_port)
 {
     struct http_request *request = context;
 
+    if (http_request_note_server(request, remote) < 0)
+        return CURL_PREREQFUNC_ABORT;
     if (!request->attempt->is_unrepeatable) {
         request->attempt->is_unrepeatable = !method_is_idempotent(plan_of(request)->method);
         return CURL_PREREQFUNC_OK;
@@ -220,6 +236,43 @@ static void set_bare_connection(struct http_request *request, CURL *handle, cons
     free(base);
 }
 
+/* Has libcurl race the two addresses, and returns the made-up name that it knows them by. Its pool
+ * goes by that name, so a connection is reused only by a request that may reach both. */
+static char *name_rivals(struct http_request *request, CURL *handle)
+{
+    const struct address *rivals[] = {&request->attempt->response.server, request->attempt->rival};
+    unsigned port = address_port(rivals[0]);
+    bool is_v6_first = rivals[0]->any.sa_family == AF_INET6;
+    char *name = xasprintf("%s-%s.invalid", address_format_host(rivals[is_v6_first]).text,
+                           address_format_host(rivals[!is_v6_first]).text);
+
+    for (char *colon = name; (colon = strchr(colon, ':'));)
+        *colon = '_';
+
+    char *entry =
+        xasprintf(is_v6_first ? "+%s:%u:[%s],%s" : "+%s:%u:%s,[%s]", name, port,
+                  address_format_host(rivals[0]).text, address_format_host(rivals[1]).text);
+
+    request->addresses = curl_slist_append(NULL, entry);
+    curl_easy_setopt(handle, CURLOPT_RESOLVE, request->addresses);
+    free(entry);
+    return name;
+}
+
+static char *connect_to_line(struct http_request *request, CURL *handle)
+{
+    const struct address *server = &request->attempt->response.server;
+
+    if (!request->attempt->rival)
+        return xasprintf("::%s", address_format(server).text);
+
+    char *name = name_rivals(request, handle);
+    char *line = xasprintf("::%s:%u", name, address_port(server));
+
+    free(name);
+    return line;
+}
+
 static void set_connection(struct http_request *request, CURL *handle)
 {
     const struct url *parent = &request->attempt->config->parent;
@@ -227,7 +280,7 @@ static void set_connection(struct http_request *request, CURL *handle)
     char *where;
 
     if (!attempt_uses_parent(request->attempt)) {
-        where = xasprintf("::%s", address_format(&request->attempt->response.server).text);
+        where = connect_to_line(request, handle);
         request->connect_to = curl_slist_append(NULL, where);
         curl_easy_setopt(handle, CURLOPT_CONNECT_TO, request->connect_to);
         curl_easy_setopt(handle, CURLOPT_PROXY, ""); /* not the environment's */
@@ -273,4 +326,5 @@ void http_request_free(struct http_request *request)
 {
     curl_slist_free_all(request->header_lines);
     curl_slist_free_all(request->connect_to);
+    curl_slist_free_all(request->addresses);
 }

@@ -17,6 +17,7 @@ struct attempt_events {
     void (*body)(struct attempt *attempt, const char *data, size_t bytes);
     void (*upload_sent)(struct attempt *attempt); /* all that there was */
     void (*ended)(struct attempt *attempt);
+    void (*rival_won)(struct attempt *attempt); /* it then changes places with response.server */
 };
 
 struct attempt {
@@ -26,6 +27,8 @@ struct attempt {
     struct config *config;
     const struct fetch_plan *plan;
     bool has_successor; /* another address waits for its turn */
+    /* One of those, of the other family, that may be tried at the same time (RFC 8305); or NULL. */
+    struct address *rival;
     bool is_paused;
 
     /* The source sets these. */

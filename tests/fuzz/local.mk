@@ -8,7 +8,7 @@ FUZZ_CC = clang
 FUZZ_CFLAGS = -O1 -g -fsanitize=address,undefined,fuzzer-no-link -fno-sanitize-recover=all
 FUZZ_LIBS = $(MHD_LIBS) $(CURL_LIBS) $(SQLITE_LIBS) $(SSL_LIBS) $(CRYPTO_LIBS) $(XXHASH_LIBS) \
 	$(JANSSON_LIBS) $(ZLIB_LIBS) $(ZSTD_LIBS) $(LZMA_LIBS) $(BZIP2_LIBS) \
-	$(PCAP_LIBS) $(HIREDIS_LIBS) -lm
+	$(CARES_LIBS) $(PCAP_LIBS) $(HIREDIS_LIBS) -lm
 FUZZ_ARCHIVES = $(noinst_LIBRARIES)
 
 fuzz:

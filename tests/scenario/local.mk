@@ -11,6 +11,7 @@ TESTS += \
 	tests/scenario/test_full_disk.py \
 	tests/scenario/test_guard.py \
 	tests/scenario/test_intercept.py \
+	tests/scenario/test_names.py \
 	tests/scenario/test_odd_clients.py \
 	tests/scenario/test_odd_origins.py \
 	tests/scenario/test_journey.py \
