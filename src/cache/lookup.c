@@ -143,6 +143,13 @@ static bool grants_refetch(const struct transaction *transaction)
            refetches_take(transaction->cache->refetches, transaction->key);
 }
 
+/* As one may be that was stored before its rule was written. */
+static bool is_empty_fixed_file(const struct transaction *transaction)
+{
+    return rule_is_fixed(transaction->rule) && transaction->stored.response.status == 200 &&
+           !blob_length(transaction->stored.record->blob);
+}
+
 enum lookup_verdict lookup_judge(struct transaction *transaction, bool has_waited)
 {
     static const struct directives indifferent = {
@@ -155,7 +162,8 @@ enum lookup_verdict lookup_judge(struct transaction *transaction, bool has_waite
         has_waited && transaction->stored.response.received_at >= transaction->started_at;
 
     transaction->replaces_stored =
-        !is_newer && (transaction->replaces_stored || grants_refetch(transaction));
+        !is_newer && (transaction->replaces_stored || is_empty_fixed_file(transaction) ||
+                      grants_refetch(transaction));
     if (transaction->replaces_stored) {
         transaction->outcome.forwarded = "request";
         return LOOKUP_MISS;

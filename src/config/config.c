@@ -116,8 +116,8 @@ static void prepare_origins(struct config *config, struct findings *findings)
         findings_error(findings, "ca-file: cannot read %s: %s", config->ca_file, strerror(errno));
     if (!config->ca_file && usual_ca_file && *usual_ca_file)
         config->ca_file = xstrdup(usual_ca_file);
-    config->rules = rules_load_with_lists(config->rule_files.items, config->rule_files.count,
-                                          config->cache_domains, &err);
+    config->rules =
+        rules_load(config->rule_files.items, config->rule_files.count, config->cache_domains, &err);
     if (!config->rules)
         findings_error(findings, "%s", err.text);
 }

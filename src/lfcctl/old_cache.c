@@ -276,7 +276,7 @@ bool old_format_holds(const struct old_format *format, const char *inner)
 enum old_state old_file_open(struct old_file *file, const struct old_format *format,
                              const char *path, const char *inner, struct error *err)
 {
-    struct stat status;
+    struct stat status = {0};
     int64_t date;
 
     *file = (struct old_file){.fd = open_quietly(path, &status, err)};

@@ -57,11 +57,13 @@ static enum hook_result route(struct transaction *transaction)
 
     if (!request->is_get && !request->is_head)
         return HOOK_PASS;
-    if (strcmp(request->url.host, "https") == 0 && strncmp(target, "///", strlen("///")) == 0)
+    if (strcmp(request->url.host, "https") == 0 && strncmp(target, "///", strlen("///")) == 0) {
         stand_for(transaction, URL_HTTPS, target + strlen("///"));
-    else if (!transaction_addresses_lfcd(transaction) || steering_brought(transaction))
+        return HOOK_DONE;
+    }
+    if (!transaction_addresses_lfcd(transaction) || steering_brought(transaction))
         return HOOK_PASS;
-    else if (strncasecmp(target, secure, strlen(secure)) == 0)
+    if (strncasecmp(target, secure, strlen(secure)) == 0)
         stand_for(transaction, URL_HTTPS, target + strlen(secure));
     else if (begins_with_host(target + 1))
         stand_for(transaction, URL_HTTP, target + 1);

@@ -35,12 +35,10 @@ struct rule {
 
 struct rules;
 
-/* Reads the files in order, and then the shipped rules. */
-struct rules *rules_load(const char *const paths[], size_t count, struct error *err);
-
-/* The same, and then a checkout of the cache-domains lists unless that is NULL. */
-struct rules *rules_load_with_lists(const char *const paths[], size_t count,
-                                    const char *cache_domains, struct error *err);
+/* Reads the files in order, the shipped rules, and a checkout of the cache-domains lists unless
+ * that is NULL. */
+struct rules *rules_load(const char *const paths[], size_t count, const char *cache_domains,
+                         struct error *err);
 
 /* As rules_load(), for one file's text, which errors call `name`. */
 struct rules *rules_load_text(const char *name, const char *text, struct error *err);

@@ -336,13 +336,8 @@ static int complete(struct rules *rules, const char *cache_domains, struct error
     return 0;
 }
 
-struct rules *rules_load(const char *const paths[], size_t count, struct error *err)
-{
-    return rules_load_with_lists(paths, count, NULL, err);
-}
-
-struct rules *rules_load_with_lists(const char *const paths[], size_t count,
-                                    const char *cache_domains, struct error *err)
+struct rules *rules_load(const char *const paths[], size_t count, const char *cache_domains,
+                         struct error *err)
 {
     struct rules *rules = rules_create();
     int rc = 0;

@@ -199,7 +199,7 @@ int main(int argc, char **argv)
         measure(0);
         return EXIT_SUCCESS;
     }
-    struct rules *rules = rules_load(NULL, 0, &err);
+    struct rules *rules = rules_load(NULL, 0, NULL, &err);
     require(rules && (auth = peer_auth_load(argv[2], rules_fingerprint(rules), &err)), "sign");
     struct peer_caller *caller = peer_caller_start(auth, &err);
     require(caller, "start libcurl");

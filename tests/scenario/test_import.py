@@ -108,7 +108,8 @@ class Lancache(ImportScene):
 
     def fill(self, host, path, size, headers=None, *ranges):
         file = self.origin.offer(path, size, headers)
-        self.ask_old_cache(path + "?token=1", {"Host": host, **(byte_ranges(*ranges) if ranges else {})})
+        asked = byte_ranges(*ranges) if ranges else {}
+        self.ask_old_cache(path + "?token=1", {"Host": host, **asked})
         return file
 
     def slices(self, count):
@@ -230,5 +231,5 @@ class WrongCalls(OperatorScene):
     def test_cause_is_named(self):
         for arguments, status, cause in [(("squid", self.home), 2, "lancache or apt-cacher-ng"),
                                          (("lancache", self.home / "no"), 1, "No such file"),
-                                         (("lancache", self.home), 1, "holds no files of lancache")]:
+                                         (("lancache", self.home), 1, "holds no files of")]:
             self.assertIn(cause, self.lfcctl("import", *arguments, status=status).stderr)

@@ -78,6 +78,19 @@ class BadCopies(SteeredScene):
         self.get("http://www.example.org/page?nocache=1")
         self.assertTrue(page.requests[0].target.endswith("?nocache=1"))
 
+    def test_empty_copy_from_before_the_rule_is_replaced_unasked(self):
+        rules = self.home / "site.rules"
+        rules.write_text(f"[rule steam]\nhosts = {STEAM}\nmin-size = 0\n")
+        self.start(rules=rules)
+        chunk = self.origin.offer(CHUNK, 0)
+        for _ in range(2):
+            self.fetch(STEAM, chunk)
+        chunk.replace(KiB)
+        self.lfcd.restart(rules=None)
+        for _ in range(2):
+            self.fetch(STEAM, chunk)
+        self.assertEqual(len(chunk.requests), 2)
+
     def test_rate_is_bounded(self):
         chunk = self.origin.offer(CHUNK, KiB)
         for _ in range(20):

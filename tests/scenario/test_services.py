@@ -34,7 +34,7 @@ class Games(ServiceScene):
 
     def test_what_is_plainly_not_the_chunk_is_not_kept(self):
         chunk = self.origin.offer(CHUNK, KiB)
-        for headers, body in ({}, b""), ({"Content-Type": "text/HTML; charset=utf-8"}, b"<p>Log in"):
+        for headers, body in ({}, b""), ({"Content-Type": "text/HTML; charset=utf-8"}, b"<p>Hi"):
             chunk.twist(twists.answer(200, headers, body))
             self.assertEqual(self.get(f"http://{STEAM}{CHUNK}").body, body)
         for _ in range(2):

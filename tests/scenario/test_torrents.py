@@ -33,7 +33,8 @@ class WebSeeds(ClientScene):
         self.route = f"{self.lfcd.url}/images"
 
     def fetch_torrent(self, torrent, path="/bt/a.torrent"):
-        self.origin.offer(f"/pub{path}", torrent if isinstance(torrent, bytes) else bencode(torrent))
+        text = torrent if isinstance(torrent, bytes) else bencode(torrent)
+        self.origin.offer(f"/pub{path}", text)
         response = self.get(f"/images{path}", {"Host": self.lfcd.url.removeprefix("http://")})
         self.assertEqual(response.status, 200)
         return response.body
@@ -46,7 +47,7 @@ class WebSeeds(ClientScene):
 
     def test_second_download_by_aria2_takes_nothing_from_the_origin(self):
         iso = self.origin.offer("/pub/bt/a.iso", 2 * MiB + 5)
-        self.origin.offer("/pub/bt/a.torrent", bencode({"info": info("a.iso", iso.content.bytes())}))
+        self.fetch_torrent({"info": info("a.iso", iso.content.bytes())})
         self.aria2()
         self.expect_saved("a.iso", iso.content)
         asked = len(self.origin.requests)
@@ -80,6 +81,9 @@ class WebSeeds(ClientScene):
         torrent = {"info": info("set", b"data", files=files)}
         self.assertEqual(self.fetch_torrent(torrent),
                          bencode(torrent | {"url-list": [f"{self.route}/bt/"]}))
+        self.lfcd.restart(public_url="https://cache.example.org/")
+        self.assertEqual(self.fetch_torrent(torrent),
+                         bencode(torrent | {"url-list": ["https://cache.example.org/images/bt/"]}))
 
     def test_anything_else_is_served_unchanged(self):
         self.origin.offer("/pub/bt/other.iso", b"another length")

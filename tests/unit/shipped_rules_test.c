@@ -155,12 +155,12 @@ static const char *const changing[][2] = {
 /* Files that change, and hosts that are not the vendor's. */
 static const char *const unruled[] = {
     "http://a.debian.org/debian/pool/main/",
-    "http://ctldl.windowsupdate.com/c/msdownload/update/v3/static/trustedr/en/a_" HEX40 ".cab",
+    ("http://ctldl.windowsupdate.com/c/msdownload/update/v3/static/trustedr/en/a_" HEX40 ".cab"),
     "http://download.windowsupdate.com/msdownload/update/v3/static/trustedr/en/authrootstl.cab",
-    "http://officecdn.microsoft.com/pr/" GUID "/Office/Data/v64.cab",
+    ("http://officecdn.microsoft.com/pr/" GUID "/Office/Data/v64.cab"),
     "http://cache1-ams1.steamcontent.com/server-status",
     "http://level3.blizzard.com/tpr/wow/versions",
-    "http://www.epicgames.com/Builds/a/ChunksV4/07/" HEX16 "_" HEX32 ".chunk",
+    ("http://www.epicgames.com/Builds/a/ChunksV4/07/" HEX16 "_" HEX32 ".chunk"),
     "http://a.debian.org/debian/pool/main/index.html",
     "http://assets1.xboxlive.com/public/titles.json",
     "http://gs2.ww.prod.dl.playstation.net/gs2/networktest/get_192m",

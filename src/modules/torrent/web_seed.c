@@ -112,19 +112,19 @@ static bool find_places(struct search *search, const struct url *torrent)
 static void answer_with_seed(struct transaction *transaction, const struct metainfo *metainfo,
                              const struct url *place)
 {
-    size_t length = strlen(place->target);
-    char *authority = url_authority(place);
+    const char *public_url = transaction->config->registries.public_url;
+    const char *scheme = transaction->client->connection.tls ? "https" : "http";
+    char *seed = public_url ? xasprintf("%s%s", public_url, place->target)
+                            : xasprintf("%s%s", scheme, strchr(place->text, ':'));
     struct buffer body = {0};
 
-    length -= metainfo->has_many_files ? metainfo->first_path.length : 0;
-    char *seed = xasprintf("%s://%s%.*s", transaction->client->connection.tls ? "https" : "http",
-                           authority, (int)length, place->target);
+    if (metainfo->has_many_files)
+        seed[strlen(seed) - metainfo->first_path.length] = '\0';
     metainfo_add_seed(metainfo, seed, &body);
     transaction_answer(transaction, 200, "application/x-bittorrent",
                        (struct slice){body.data, body.length});
     fields_set(&transaction->answer.fields, "Cache-Control", "no-cache");
     buffer_free(&body);
-    free(authority);
     free(seed);
 }
 
