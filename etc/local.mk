@@ -13,6 +13,7 @@ dist_example_DATA = etc/grafana-dashboard.json etc/prometheus-alerts.yml \
 EXTRA_DIST += etc/completion.bash etc/lfcache.sysusers etc/lfcd.service.in \
 	debian/changelog debian/control debian/copyright debian/lfcache.docs debian/lfcache.postinst \
 	debian/lfcache.postrm debian/rules debian/source/format
+EXTRA_DIST += .dockerignore Containerfile compose.yaml
 
 config_file = $(DESTDIR)$(sysconfdir)/lfcache/lfcd.conf
 sysusers_file = $(DESTDIR)$(prefix)/lib/sysusers.d/lfcache.conf

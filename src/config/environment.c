@@ -51,7 +51,7 @@ static int set_values(struct option_reader *reader, const struct option_spec *sp
     int rc = 0;
 
     while (rc == 0 && *(text += strspn(text, BLANKS))) {
-        size_t length = strcspn(text, spec->repeats ? ",\n" : "");
+        size_t length = strcspn(text, spec->repeats ? ",;\n" : "");
         const char *next = text + length + (text[length] != '\0');
 
         while (length && strchr(BLANKS, text[length - 1]))

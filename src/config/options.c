@@ -316,7 +316,7 @@ static const struct option_spec specs[] = {
      .initial = "443", .help = "Ports that CONNECT may reach."},
     {KEY("host", "NAME=ADDR", host_type, hosts), .repeats = true,
      .help = "Use this address for a name; repeat it for several."},
-    {KEY("resolver", "ADDR[:PORT]", resolver_type, resolvers), .repeats = true,
+    {KEY("resolver", "ADDR[:PORT]", resolver_type, resolvers), .repeats = true, .splits = true,
      .help = "A DNS server to ask for origins, instead of the system's."},
     {KEY("parent", "URL", parent_type, parent), .help = "Fetch everything through this proxy."},
     {KEY("uplink-rate", "SIZE", uplink_type, uplink_bytes_per_second), .initial = "0",

@@ -27,7 +27,7 @@ class Environment(Scene):
     def test_one_variable_holds_a_list(self):
         files = {name: self.origin.offer(f"/{name}-tree/x", 10) for name in "abc"}
         a, b, c = (f"{name}={self.origin.url(f'/{name}-tree')}" for name in files)
-        self.start(wrapper=with_variables(MIRROR=f"{a}, {b}\n{c},\n"))
+        self.start(wrapper=with_variables(MIRROR=f"{a}, {b}\n{c};\n"))
         for name, file in files.items():
             self.expect_whole(self.get(f"/{name}/x"), file.content)
 
