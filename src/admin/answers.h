@@ -17,4 +17,5 @@ answer answer_settings, answer_policy, answer_resize, answer_reload; /* settings
 answer answer_prefetch;                                              /* prefetch.c */
 answer answer_import;                                                /* import.c */
 answer answer_upgrade;                                               /* upgrade.c */
+answer answer_setup;                                                 /* setup.c */
 answer answer_peers;                                                 /* peers.c */

@@ -78,7 +78,8 @@ static int change_pin(struct inquiry *inquiry, bool (*change)(struct store *, co
 
     if (subject_of_inquiry(&subject, inquiry, err) < 0)
         return -1;
-    change(inquiry->server->store, subject.key);
+    for (const char *key = NULL; (key = subject_next_key(&subject, key));)
+        change(inquiry->server->store, key);
     write_pin(inquiry, subject.key);
     subject_free(&subject);
     return 0;

@@ -15,6 +15,7 @@ const struct endpoint admin_endpoints[] = {
     {"GET", "/files", .answer = answer_files, .streams = true},
     {"GET", "/explain", .answer = answer_explain},
     {"GET", "/peers", .answer = answer_peers},
+    {"GET", "/setup", .answer = answer_setup},
     {"GET", "/pins", .answer = answer_pins},
     {"GET", "/suggestions", .answer = answer_suggestions},
     {"GET", "/policy", .answer = answer_settings},

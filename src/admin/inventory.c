@@ -40,8 +40,9 @@ static bool list_file(const struct store_item *item, void *context)
 int answer_files(struct inquiry *inquiry, struct error *err)
 {
     const char *prefix = inquiry_argument(inquiry, "prefix");
-    struct listing listing = {inquiry, key_prefixes_of(inquiry->config, prefix ? prefix : ""),
-                              clock_unix_seconds()};
+    struct listing listing = {
+        inquiry, key_prefixes_of(inquiry->server, inquiry->config, prefix ? prefix : ""),
+        clock_unix_seconds()};
     int rc = store_walk(inquiry->server->store, list_file, &listing, err);
 
     key_prefixes_free(&listing.prefixes);

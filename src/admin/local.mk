@@ -11,12 +11,14 @@ libadmin_a_SOURCES = \
 	src/admin/inventory.c \
 	src/admin/listed.c src/admin/listed.h \
 	src/admin/notify.c src/admin/notify.h \
+	src/admin/own_url.c src/admin/own_url.h \
 	src/admin/peers.c src/admin/peers.h \
 	src/admin/prefetch.c \
 	src/admin/purge.c src/admin/purge.h \
 	src/admin/refusals.c src/admin/refusals.h \
 	src/admin/report.c \
 	src/admin/settings.c \
+	src/admin/setup.c \
 	src/admin/subject.c src/admin/subject.h \
 	src/admin/ticker.c src/admin/ticker.h \
 	src/admin/transfers.c src/admin/transfers.h \

@@ -17,15 +17,19 @@ struct purge {
     const struct rule *rule;
 };
 
-static int aim(struct purge *purge, const char *text, struct error *err)
+static int aim(struct purge *purge, struct server *server, const char *text, struct error *err)
 {
     if (purge->kind == PURGE_URL)
-        return subject_find(&purge->subject, purge->config, text, err);
+        return subject_find(&purge->subject, server, purge->config, text, err);
     if (purge->kind == PURGE_RULE) {
-        purge->rule = rules_find(purge->config->rules, text);
+        const struct registry *registry =
+            registry_named(&purge->config->registries, text, strlen(text));
+
+        purge->rule =
+            registry ? &registry->rules[RULE_FOR_CHANGING] : rules_find(purge->config->rules, text);
         return purge->rule ? 0 : error_mistake(err, "there is no rule \"%.80s\"", text);
     }
-    purge->prefixes = key_prefixes_of(purge->config, text);
+    purge->prefixes = key_prefixes_of(server, purge->config, text);
     return *text ? 0 : error_mistake(err, "an empty prefix would purge everything; name one");
 }
 
@@ -36,25 +40,16 @@ static void purge_free(struct purge *purge)
     config_release(&purge->config);
 }
 
-static bool is_under_rule(const struct purge *purge, const char *key)
-{
-    struct subject subject;
-    struct error ignored;
-
-    if (subject_find(&subject, purge->config, key, &ignored) < 0)
-        return false;
-
-    bool matches = subject.rule == purge->rule;
-    subject_free(&subject);
-    return matches;
-}
-
 static bool covers(const struct purge *purge, const char *key)
 {
-    if (purge->kind == PURGE_URL)
-        return strcmp(key, purge->subject.key) == 0;
-    return purge->kind == PURGE_RULE ? is_under_rule(purge, key)
-                                     : key_prefixes_cover(&purge->prefixes, key);
+    if (purge->kind == PURGE_RULE)
+        return rule_of_key(purge->config, key) == purge->rule;
+    if (purge->kind == PURGE_PREFIX)
+        return key_prefixes_cover(&purge->prefixes, key);
+    for (const char *own = NULL; (own = subject_next_key(&purge->subject, own));)
+        if (strcmp(key, own) == 0)
+            return true;
+    return false;
 }
 
 static bool covers_item(const struct store_item *item, void *purge)
@@ -77,7 +72,8 @@ static int carry_out(struct server *server, struct purge *purge, size_t *removed
     server_visit_workers(server, mark_unanswered, purge);
     if (purge->kind != PURGE_URL)
         return store_remove_if(server->store, covers_item, purge, removed, err);
-    *removed = store_remove(server->store, subject->key);
+    for (const char *key = NULL; (key = subject_next_key(subject, key));)
+        *removed += store_remove(server->store, key);
     /* It may have been stored before its rule was written. */
     if (subject->rule && subject->url.text)
         *removed += store_remove(server->store, subject->url.text);
@@ -91,7 +87,7 @@ int purge_files(struct server *server, enum purge_kind kind, const char *text, s
 
     *removed = 0;
 
-    int rc = aim(&purge, text, err) < 0 ? -1 : carry_out(server, &purge, removed, err);
+    int rc = aim(&purge, server, text, err) < 0 ? -1 : carry_out(server, &purge, removed, err);
     purge_free(&purge);
     return rc;
 }
@@ -99,7 +95,7 @@ int purge_files(struct server *server, enum purge_kind kind, const char *text, s
 int purge_check(struct server *server, enum purge_kind kind, const char *text, struct error *err)
 {
     struct purge purge = {.kind = kind, .config = server_config(server)};
-    int rc = aim(&purge, text, err);
+    int rc = aim(&purge, server, text, err);
 
     purge_free(&purge);
     return rc;
@@ -108,7 +104,7 @@ int purge_check(struct server *server, enum purge_kind kind, const char *text, s
 bool purge_covers(struct server *server, enum purge_kind kind, const char *text, const char *key)
 {
     struct purge purge = {.kind = kind, .config = server_config(server)};
-    bool is_covered = aim(&purge, text, &(struct error){0}) == 0 && covers(&purge, key);
+    bool is_covered = aim(&purge, server, text, &(struct error){0}) == 0 && covers(&purge, key);
 
     purge_free(&purge);
     return is_covered;

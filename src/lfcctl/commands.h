@@ -26,7 +26,7 @@ command status_command, top_command, usage_command, list_command, pins_command, 
     suggest_rules_command;
 command purge_command, pin_command, unpin_command, verify_command, policy_command, resize_command,
     reload_command, upgrade_command;
-command prefetch_command, import_command, peers_command, doctor_command;
+command prefetch_command, import_command, peers_command, setup_command, doctor_command;
 
 /* Makes a call, and prints each object of its answer as JSON or else through `print`. */
 int show_objects(const struct invocation *invocation, struct call call,

@@ -15,6 +15,7 @@ lfcctl_SOURCES = \
 	src/lfcctl/old_cache.c src/lfcctl/old_cache.h \
 	src/lfcctl/peers.c \
 	src/lfcctl/prefetch.c \
+	src/lfcctl/setup.c \
 	src/lfcctl/top.c \
 	src/lfcctl/url_list.c src/lfcctl/url_list.h \
 	src/lfcctl/view.c src/lfcctl/view.h \

@@ -17,6 +17,7 @@ static const struct verb {
 } verbs[] = {
     {"status", "", 0, 0, status_command, "Show what the cache holds and has saved."},
     {"doctor", "", 0, 0, doctor_command, "Check the running system, and say what to fix."},
+    {"setup", "[NAME]", 0, 1, setup_command, "Print the settings of a registry's clients."},
     {"top", "", 0, 0, top_command, "Watch the running transfers."},
     {"usage", "", 0, 0, usage_command, "Show who has used what; see also --by."},
     {"list", "[PREFIX]", 0, 1, list_command, "List the stored files."},

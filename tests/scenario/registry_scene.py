@@ -6,13 +6,13 @@ import re
 from urllib.parse import urlsplit
 
 from content import Content, KiB
+from operator_scene import OperatorScene
 from registries import Cargo, Conda, Cran, Go, HuggingFace, Maven, Nix, Npm, Oci, Pypi
-from scene import Scene
 
 PAYLOAD = Content(200 * KiB).bytes()
 
 
-class RegistryScene(Scene):
+class RegistryScene(OperatorScene):
     def mock(self, kind):
         self.storage = self.new_origin("127.0.0.2")
         self.registry = kind(self.origin, self.storage)
@@ -26,7 +26,7 @@ class RegistryScene(Scene):
         self.origin.close()
         self.storage.close()
 
-    def ask(self, url, headers=(), **request):
+    def query(self, url, headers=(), **request):
         """As a client that takes lfcd for the registry. `url` is a path, or leads to lfcd."""
         parts = urlsplit(url)
         self.assertIn(parts.netloc, ("", self.host))
@@ -38,7 +38,7 @@ class RegistryScene(Scene):
         return urlsplit(self.lfcd.url).netloc
 
     def fetch(self, url, headers=()):
-        response = self.ask(url, headers)
+        response = self.query(url, headers)
         self.assertEqual(response.status, 200, response)
         body = bytes(response.body)
         return gzip.decompress(body) if response["Content-Encoding"] == "gzip" else body

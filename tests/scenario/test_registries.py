@@ -46,13 +46,13 @@ class AnyKind:
             self.expect_withheld(url)
             file.replace(right)
         self.install(file)
-        refusal = self.ask(url, method="PUT", body=b"new")
+        refusal = self.query(url, method="PUT", body=b"new")
         self.assertEqual((refusal.status, refusal["Allow"]), (405, "GET, HEAD"))
         self.assertIn("read-only mirror", refusal.text)
 
     def expect_withheld(self, url):
         try:
-            self.assertEqual(self.ask(url).status, 502)
+            self.assertEqual(self.query(url).status, 502)
         except Broken:
             pass
 
@@ -69,11 +69,11 @@ class PrivateFiles:
         readers.remove(BOB)
         for headers in {}, as_user(MALLORY), as_user(BOB):
             for request in {}, {"method": "HEAD"}:
-                self.assertEqual(self.ask(url, headers, **request).status, 401)
-            self.assertEqual(self.ask(url, {**headers, **byte_ranges((0, 9))}).status, 401)
+                self.assertEqual(self.query(url, headers, **request).status, 401)
+            self.assertEqual(self.query(url, {**headers, **byte_ranges((0, 9))}).status, 401)
         self.stop_origins()
         for headers in {}, as_user(MALLORY), as_user(BOB):
-            self.assertGreaterEqual(self.ask(url, headers).status, 400)
+            self.assertGreaterEqual(self.query(url, headers).status, 400)
         self.expect_no_secret_written()
 
     def test_the_registrys_secret_opens_it_to_all(self):
@@ -101,15 +101,15 @@ class OciRegistry(AnyKind, PrivateFiles, RegistryScene):
     def test_a_client_logs_in_through_lfcds_own_token_service(self):
         self.mirror(Oci)
         file = self.publish(readers=[ALICE])
-        ping = self.ask("/v2/")
+        ping = self.query("/v2/")
         self.assertEqual((ping.status, ping["Docker-Distribution-API-Version"]),
                          (401, "registry/2.0"))
         realm = re.search('realm="(.*?)"', ping["WWW-Authenticate"])[1]
         anonymous, alice = ({"Authorization": "Bearer " + self.fetch_json(realm, login)["token"]}
                             for login in ({}, as_user(ALICE)))
-        self.assertEqual(self.ask("/v2/", anonymous).status, 200)
+        self.assertEqual(self.query("/v2/", anonymous).status, 200)
         self.install(file, alice)
-        refusal = self.ask("/v2/lab/lab/demo/manifests/latest", anonymous)
+        refusal = self.query("/v2/lab/lab/demo/manifests/latest", anonymous)
         self.assertEqual(json.loads(refusal.body)["errors"][0]["code"], "UNAUTHORIZED")
         self.assertIn(realm, refusal["WWW-Authenticate"])
 
@@ -119,7 +119,7 @@ class OciRegistry(AnyKind, PrivateFiles, RegistryScene):
         blob = f"blobs/sha256:{layer.content.sha256()}"
         registry.publish("lab/other", b"other")
         self.fetch(f"/v2/lab/secret/{blob}?ns=lab", as_user(ALICE))
-        refusal = self.ask(f"/v2/lab/lab/other/{blob}")
+        refusal = self.query(f"/v2/lab/lab/other/{blob}")
         self.assertEqual((refusal.status, json.loads(refusal.body)["errors"][0]["code"]),
                          (404, "BLOB_UNKNOWN"))
         self.publish()
@@ -132,7 +132,7 @@ class OciRegistry(AnyKind, PrivateFiles, RegistryScene):
         self.assertEqual(len(registry.token_route.requests), 1)
         registry.tokens.clear()
         asked = len(self.origin.requests)
-        head = self.ask("/v2/lab/lab/demo/manifests/latest", self.ACCEPT, method="HEAD")
+        head = self.query("/v2/lab/lab/demo/manifests/latest", self.ACCEPT, method="HEAD")
         body = self.fetch("/v2/lab/lab/demo/manifests/latest", self.ACCEPT)
         self.assertEqual([head[name] for name in ("Docker-Content-Digest", "Content-Length",
                                                   "Content-Type")],
@@ -152,19 +152,19 @@ class OciRegistry(AnyKind, PrivateFiles, RegistryScene):
                       [f"/v2/lab/a/{latest}", f"/lab/v2/a/{latest}", f"/v2/a/{latest}?ns=lab",
                        f"/v2/lab/a/{latest}?ns={second.origin.authority}"]):
             self.assertEqual(len({self.fetch(path, self.ACCEPT) for path in paths}), 1)
-        self.assertEqual(self.ask(f"/v2/a/{latest}?ns=lab")["OCI-Namespace"], "lab")
-        self.assertEqual(self.ask(f"/v2/library/{latest}?ns=example.org").status, 404)
+        self.assertEqual(self.query(f"/v2/a/{latest}?ns=lab")["OCI-Namespace"], "lab")
+        self.assertEqual(self.query(f"/v2/library/{latest}?ns=example.org").status, 404)
 
     def test_a_list_pages_through_lfcd(self):
         link = f'<{self.origin.url("/v2/a/tags/list")}?n=1&last=v1>; rel="next"'
         self.mirror(Oci).route("a", "tags/list", lambda _: Reply(200, {"Link": link}, b"{}"))
-        self.assertEqual(self.ask("/v2/a/tags/list?n=1")["Link"],
+        self.assertEqual(self.query("/v2/a/tags/list?n=1")["Link"],
                          f'<{self.lfcd.url}/v2/lab/a/tags/list?n=1&last=v1>; rel="next"')
 
     def test_a_broken_download_is_resumed_with_a_new_signature(self):
         registry = self.mirror(Oci)
         layer = self.publish()
-        self.assertEqual(self.ask(self.find_package(), method="HEAD").status, 200)
+        self.assertEqual(self.query(self.find_package(), method="HEAD").status, 200)
         layer.twist(lambda _: registry.signatures.clear())
         layer.twist(twists.cut_after(100 * KiB))
         self.install(layer)
@@ -184,7 +184,7 @@ class PypiRegistry(AnyKind, PrivateFiles, RegistryScene):
         path = link.removeprefix(self.lfcd.url)
         self.lfcd.restart(cache_dir=self.home / "empty")
         self.assertIn(b"Name: my_tool", self.fetch(f"{path}.metadata"))
-        self.assertEqual(self.ask(path, method="HEAD")["Content-Length"], str(wheel.size))
+        self.assertEqual(self.query(path, method="HEAD")["Content-Length"], str(wheel.size))
         self.assertEqual(self.fetch(path), wheel.content.bytes())
 
     def test_a_path_that_the_index_does_not_list_fetches_nothing(self):
@@ -193,7 +193,7 @@ class PypiRegistry(AnyKind, PrivateFiles, RegistryScene):
         self.storage.offer("/packages/other.whl", b"other")
         folder = self.find_package().rsplit("/", 1)[0]
         for name in "other.whl", f"{self.storage.authority}/packages/other.whl", "..%2fother.whl":
-            self.assertIn(self.ask(f"{folder}/{name}").status, (400, 404))
+            self.assertIn(self.query(f"{folder}/{name}").status, (400, 404))
         self.assertEqual(self.storage.requests, [])
 
     def test_a_wrong_file_is_caught_although_its_tail_came_by_range(self):
@@ -201,7 +201,7 @@ class PypiRegistry(AnyKind, PrivateFiles, RegistryScene):
         wheel = self.publish()
         wheel.replace(b"!" + wheel.content.bytes(1))
         url = self.find_package()
-        self.assertEqual(self.ask(url, {"Range": "bytes=-100"}).status, 206)
+        self.assertEqual(self.query(url, {"Range": "bytes=-100"}).status, 206)
         self.expect_withheld(url)
 
     def test_each_user_has_the_index_that_the_origin_shows_them(self):
@@ -236,13 +236,13 @@ class NpmRegistry(AnyKind, PrivateFiles, RegistryScene):
     def test_each_form_and_host_has_its_own_links_and_validator(self):
         self.mirror(Npm)
         self.publish()
-        forged = self.ask(self.PACKUMENT, {"Host": "forged.example.org"})
-        full, short = (self.ask("/lab/@lab/demo", {"Accept": form}) for form in ("*/*", Npm.SHORT))
+        forged = self.query(self.PACKUMENT, {"Host": "forged.example.org"})
+        full, short = (self.query("/lab/@lab/demo", {"Accept": form}) for form in ("*/*", Npm.SHORT))
         self.assertIn(b"http://forged.example.org/lab/@lab/demo/-/demo-1.0.0.tgz", forged.body)
         self.assertEqual([(b"forged" in each.body, b"readme" in each.body)
                           for each in (full, short)], [(False, True), (False, False)])
         self.assertEqual(len({each["ETag"] for each in (forged, full, short)}), 3)
-        self.assertEqual(self.ask(self.PACKUMENT, {"If-None-Match": full["ETag"]}).status, 304)
+        self.assertEqual(self.query(self.PACKUMENT, {"If-None-Match": full["ETag"]}).status, 304)
         self.assertEqual([each.status for each in self.origin.requests], [200, 304, 200, 304])
         self.lfcd.restart(public_url="https://cache.example.org/")
         self.assertIn(b'"https://cache.example.org/lab/@lab/', self.fetch(self.PACKUMENT))
@@ -258,10 +258,10 @@ class NpmRegistry(AnyKind, PrivateFiles, RegistryScene):
         for body, cause in ((good[:-1], "cut short"), (b"<html>", "not a JSON"),
                             (b'{"dist":"%b"}' % (b"x" * 2 * MiB), "larger than")):
             route.twist(twists.answer(200, {"Cache-Control": "max-age=600"}, body))
-            self.expect_error(self.ask(self.PACKUMENT), 502, cause)
+            self.expect_error(self.query(self.PACKUMENT), 502, cause)
         for fault in twists.answer(429), twists.answer(503), twists.hang_up:
             route.always(fault)
-            stale = self.ask(self.PACKUMENT)
+            stale = self.query(self.PACKUMENT)
             self.assertEqual(stale.body, good)
             self.assertIn("stale", stale["Cache-Status"])
             route.behave()
@@ -281,10 +281,10 @@ class NpmRegistry(AnyKind, PrivateFiles, RegistryScene):
         audit = self.origin.route("/-/npm/v1/security/advisories/bulk",
                                   lambda request: Reply(body=gzip.decompress(request.body)))
         tokens = self.origin.route("/-/npm/v1/tokens", lambda _: Reply(401))
-        self.assertEqual(self.ask(f"/lab{audit.path}", {"Content-Encoding": "gzip"}, method="POST",
+        self.assertEqual(self.query(f"/lab{audit.path}", {"Content-Encoding": "gzip"}, method="POST",
                                   body=gzip.compress(b"{}")).body, b"{}")
-        self.assertEqual(self.ask(f"/lab{tokens.path}").status, 401)
-        self.assertEqual(self.ask(f"/lab{tokens.path}", method="POST", body=b"{}").status, 405)
+        self.assertEqual(self.query(f"/lab{tokens.path}").status, 401)
+        self.assertEqual(self.query(f"/lab{tokens.path}", method="POST", body=b"{}").status, 405)
         self.assertEqual([each["Authorization"] for each in self.origin.requests],
                          [basic(ALICE), None])
 
@@ -307,9 +307,9 @@ class CondaRegistry(AnyKind, PrivateFiles, RegistryScene):
 
     def test_an_absent_index_stays_absent_and_a_failure_is_no_absence(self):
         self.mirror(Conda)
-        self.assertEqual(self.ask("/lab/main/linux-64/repodata.json").status, 404)
+        self.assertEqual(self.query("/lab/main/linux-64/repodata.json").status, 404)
         self.stop_origins()
-        self.assertEqual([self.ask(f"/lab/main/{each}/repodata.json").status
+        self.assertEqual([self.query(f"/lab/main/{each}/repodata.json").status
                           for each in ("linux-64", "noarch")], [404, 502])
 
     def test_a_token_in_the_path_is_a_credential(self):
@@ -318,7 +318,7 @@ class CondaRegistry(AnyKind, PrivateFiles, RegistryScene):
         for prefix in "/lab/t/s3cr3t", "/t/s3cr3t/lab":
             self.assertEqual(self.fetch(f"{prefix}/main/noarch/a-1-0.conda"), file.content.bytes())
         for prefix in "/lab", "/lab/t/guess":
-            self.assertEqual(self.ask(f"{prefix}/main/noarch/a-1-0.conda").status, 404)
+            self.assertEqual(self.query(f"{prefix}/main/noarch/a-1-0.conda").status, 404)
         self.expect_no_secret_written()
 
 
@@ -330,14 +330,14 @@ class HuggingFaceRegistry(AnyKind, PrivateFiles, RegistryScene):
         hub = self.mirror(HuggingFace)
         weights = self.publish()
         for _ in "before the download", "after it":
-            head = self.ask(f"{self.MAIN}/payload", method="HEAD")
+            head = self.query(f"{self.MAIN}/payload", method="HEAD")
             self.assertEqual([head.status, *(head[name] for name in (
                 "X-Repo-Commit", "ETag", "Content-Length", "X-Xet-Hash", "Link", "Location"))],
                 [200, hub.commit, f'"{sha256(PAYLOAD)}"', str(weights.size), None, None, None])
             self.assertEqual(self.fetch(f"{self.MAIN}/payload"), PAYLOAD)
             self.publish()
         self.assertEqual(len(weights.requests), 1)
-        following = self.ask("/lab/api/models/lab/demo/tree/main")["Link"]
+        following = self.query("/lab/api/models/lab/demo/tree/main")["Link"]
         entry, = self.fetch_json(re.match("<(.*)>", following)[1])
         self.assertEqual((entry["lfs"]["oid"], entry.get("xetHash")), (sha256(PAYLOAD), None))
 
@@ -350,7 +350,7 @@ class HuggingFaceRegistry(AnyKind, PrivateFiles, RegistryScene):
         config.replace(hub.CONFIG)
         for _ in "online", "offline":
             self.assertEqual(self.fetch(f"{self.MAIN}/config.json"), hub.CONFIG)
-            absent = self.ask(f"{self.MAIN}/absent.json", method="HEAD")
+            absent = self.query(f"{self.MAIN}/absent.json", method="HEAD")
             self.assertEqual((absent.status, absent["X-Error-Code"], absent["X-Repo-Commit"]),
                              (404, "EntryNotFound", hub.commit))
             self.stop_origins()

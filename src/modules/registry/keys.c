@@ -22,10 +22,19 @@ const struct registry *registry_of_key(const struct registry_config *config, con
     return NULL;
 }
 
-static void add_and_free(struct buffer *keys, char *key)
+static void add_key(struct buffer *keys, const char *key)
 {
     buffer_add(keys, key, strlen(key) + 1);
-    free(key);
+}
+
+static bool is_stored(struct store *store, const char *key)
+{
+    const struct record *record;
+    bool is_found = store_find(store, &(struct store_query){.key = key, .may_block = true},
+                               &record) == STORE_FOUND;
+
+    record_release(&record);
+    return is_found;
 }
 
 static bool follow_stored(const struct registry *registry, struct store *store,
@@ -59,17 +68,40 @@ const struct rule *registry_add_keys(const struct registry_config *config, struc
         bool is_fixed = resource.is_pointer ? follow_stored(registry, store, head_key, &resource)
                                             : resource.type == RESOURCE_FIXED;
 
-        add_and_free(keys, registry_key(registry, &resource, ""));
+        char *public_key = registry_key(registry, &resource, "");
+        char *private_key = registry_key(registry, &resource, KEY_OF_PRIVATE);
+        bool is_private = is_stored(store, private_key);
+
+        if (!is_private || is_stored(store, public_key))
+            add_key(keys, public_key);
+        if (is_private)
+            add_key(keys, private_key);
         if (resource.is_pointer)
-            buffer_add(keys, head_key, strlen(head_key) + 1);
-        if (is_fixed && !resource.is_behind_pointers)
-            add_and_free(keys, registry_key(registry, &resource, KEY_OF_PRIVATE));
+            add_key(keys, head_key);
+        free(private_key);
+        free(public_key);
         rule = &registry->rules[is_fixed ? RULE_FOR_FIXED : RULE_FOR_CHANGING];
         free(head_key);
     }
     resource_free(&resource);
     free(rest);
     return rule;
+}
+
+char *registry_target_of(const struct registry_config *config, const char *url)
+{
+    const struct registry *registries = config->list.items;
+
+    for (const struct registry *each = registries; each < registries + config->list.count; each++) {
+        size_t length = strlen(each->upstreams->text);
+
+        if (strncmp(url, each->upstreams->text, length) != 0)
+            continue;
+
+        bool is_page = each->kind == REGISTRY_pypi && !path_matches(url + length, "files/?*");
+        return xasprintf("/%s/%s%s", each->name, is_page ? "simple/" : "", url + length);
+    }
+    return NULL;
 }
 
 void registry_add_key_prefix(const struct registry_config *config, const char *prefix,
@@ -80,7 +112,8 @@ void registry_add_key_prefix(const struct registry_config *config, const char *p
 
     if (registry) {
         replace_text(&rest, path_normalized(path_of_target(rest)));
-        add_and_free(out, xasprintf("%s%s", registry->key_prefix, rest));
+        buffer_add_text(out, registry->key_prefix);
+        add_key(out, rest);
     }
     free(rest);
 }

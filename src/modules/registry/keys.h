@@ -15,10 +15,14 @@ char *registry_key(const struct registry *registry, const struct resource *resou
 /* The registry that a key belongs to, or NULL. */
 const struct registry *registry_of_key(const struct registry_config *config, const char *key);
 
-/* Blocks. For a target as clients write it, appends each key that holds something of it, with a
- * NUL; the file's own comes first. Returns its rule, or NULL if it is no registry's. */
+/* Blocks. For a target as clients write it, appends the key of its file and then any other that
+ * holds something of it, each with a NUL. Returns its rule, or NULL if it is no registry's. */
 const struct rule *registry_add_keys(const struct registry_config *config, struct store *store,
                                      const char *target, struct buffer *keys);
+
+/* The target by which clients ask for what lies at an upstream's URL, or NULL. The caller frees it.
+ */
+char *registry_target_of(const struct registry_config *config, const char *url);
 
 /* Appends, with a NUL, how the keys begin of the targets that begin with `prefix`. */
 void registry_add_key_prefix(const struct registry_config *config, const char *prefix,

@@ -35,4 +35,4 @@ check_PROGRAMS += tests/unit/registry_test
 tests_unit_registry_test_LDADD = libmodules.a $(HTTP_LIBS) $(JANSSON_LIBS) $(CRYPTO_LIBS) \
 	$(BASE_LIBS) $(CMOCKA_LIBS)
 
-TESTS += tests/scenario/test_registries.py
+TESTS += tests/scenario/test_registries.py tests/scenario/test_registry_setup.py

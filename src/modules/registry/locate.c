@@ -83,14 +83,24 @@ static const struct registry *find_namespace(const struct registry_config *confi
     return found;
 }
 
-/* Of the REPOSITORY in REPOSITORY/SECTION/REFERENCE. */
-static int repository_parts(const char *path)
+/* Of the REPOSITORY in REPOSITORY/SECTION/REFERENCE; -1 for any other path. */
+static int repository_parts(const char *target)
 {
+    static const char *const sections[] = {"manifests/", "blobs/", "tags/", "referrers/"};
+    const char *section = target, *reference = target;
     int slashes = 0;
 
-    for (; *path && *path != '?'; path++)
-        slashes += *path == '/';
-    return slashes - 1;
+    for (const char *at = target; *at && *at != '?'; at++) {
+        if (*at == '/') {
+            section = reference;
+            reference = at + 1;
+            slashes++;
+        }
+    }
+    for (size_t i = 0; i < ARRAY_LENGTH(sections); i++)
+        if (strncmp(section, sections[i], strlen(sections[i])) == 0)
+            return slashes - 1;
+    return -1;
 }
 
 /* Moves *path past the registry's name, if it has one. */

@@ -280,6 +280,6 @@ enum hook_result route_pull(struct transaction *transaction)
     transaction->module_state = pull_create(transaction, registry, target);
     if (!registry)
         return pull_fail(transaction, 404, "lfcd mirrors no registry that \"ns\" could mean");
-    transaction->rule = &registry->rules[RULE_FOR_CHANGING]; /* so that a refusal has its label */
+    transaction->service = registry->name;
     return take_request(transaction, pull_of(transaction));
 }

@@ -143,6 +143,7 @@ static enum hook_result ask_service(struct transaction *transaction, const struc
                                                .is_mirrored = true,
                                                .bypasses_cache = true,
                                                .max_body_bytes = MAX_ANSWER_BYTES});
+    exchange->request->internal.sink.transaction->service = transaction->service;
     exchange->deadline_ms = INT64_MAX;
     if (transaction->stored.record || fallbacks_have_untried(&transaction->fallbacks)) {
         exchange->deadline_ms = loop_now_ms(transaction_loop(transaction)) + HASTY_PATIENCE_MS;
