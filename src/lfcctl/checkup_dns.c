@@ -85,7 +85,12 @@ bool check_dns(struct checkup *checkup)
         !(survey.loop = loop_create(&(struct error){0})))
         return false;
 
-    struct resolver *resolver = resolver_create();
+    struct resolver *resolver = resolver_create(checkup->config, &(struct error){0});
+    if (!resolver) {
+        loop_destroy(survey.loop);
+        return false;
+    }
+
     struct question *questions = xcalloc(count, sizeof *questions);
     for (size_t i = 0; i < count; i++) {
         struct question *question = &questions[i];
