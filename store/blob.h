@@ -35,6 +35,7 @@ enum blob_fate blob_fate(struct blob *blob);
 /* Notes that the source can only send from the first byte, so that a reader far ahead of a writer
  * waits for it. */
 void blob_set_sequential(struct blob *blob);
+bool blob_is_sequential(struct blob *blob);
 
 /* Reading. */
 
@@ -79,6 +80,10 @@ void blob_reader_distrust(struct blob_reader *reader);
 
 struct blob_writer;
 
+/* Narrows `*start` up to `*end` to its first run of blocks that are neither present nor claimed,
+ * rounded outwards. False if there is none that begins before `limit`. */
+bool blob_next_gap(struct blob *blob, uint64_t limit, uint64_t *start, uint64_t *end);
+
 /* Claims the first gap that overlaps `start` up to `end`: a run of blocks that are neither present
  * nor claimed, rounded outwards. If `start` lies far ahead of another writer within its claim, that
  * claim is cut short there. NULL if there is no gap, or if none may be filled through this name. */
@@ -95,6 +100,10 @@ struct blob_writer *blob_writer_open(const struct record *record, uint64_t start
 const struct record *blob_publish(struct store *store, const struct store_offer *offer,
                                   struct loop *loop, struct task *wake,
                                   struct blob_writer **writer);
+
+/* From now on the writer is full while it is ahead of every reader by more than that reader has
+ * read, and by more than `min_lead_bytes`. */
+void blob_writer_limit_lead(struct blob_writer *writer, uint64_t min_lead_bytes);
 
 /* The next byte that the writer needs, and where its claim ends now. */
 uint64_t blob_writer_position(const struct blob_writer *writer);

@@ -32,8 +32,9 @@ struct blob_writer {
     const struct record *record; /* NULL once it is closed and has nothing left to save */
     struct list link, chunks;
     uint64_t start, saved, position, end;
-    uint64_t due;      /* what is to be saved now; the rest waits for more to gather */
-    uint64_t reserved; /* the budget has been charged up to here */
+    uint64_t due;            /* what is to be saved now; the rest waits for more to gather */
+    uint64_t reserved;       /* the budget has been charged up to here */
+    uint64_t min_lead_bytes; /* or 0, if it need not stay near a reader */
     enum target target;
     XXH3_state_t *tail_sum;
     bool is_tail_suspect; /* the file was changed from outside */
@@ -50,6 +51,7 @@ struct blob_reader {
     struct blob *blob;
     const struct record *record;
     struct list link;
+    uint64_t start;
     uint64_t offset, end;          /* what it wants */
     uint64_t lost_start, lost_end; /* what a writer failed to bring it */
     struct chunk *chunk;           /* that its latest piece lies in */

@@ -23,7 +23,7 @@ struct blob_reader *blob_reader_open(const struct record *record, uint64_t start
 
     reader->blob = blob;
     reader->record = record_acquire(record);
-    reader->offset = start;
+    reader->start = reader->offset = start;
     reader->end = end;
     reader->loop = loop;
     reader->wake = wake;

@@ -131,6 +131,13 @@ struct blob_writer *blob_writer_open(const struct record *record, uint64_t start
     return writer;
 }
 
+void blob_writer_limit_lead(struct blob_writer *writer, uint64_t min_lead_bytes)
+{
+    pthread_mutex_lock(&writer->blob->lock);
+    writer->min_lead_bytes = min_lead_bytes;
+    pthread_mutex_unlock(&writer->blob->lock);
+}
+
 uint64_t blob_writer_position(const struct blob_writer *writer)
 {
     return writer->position;

@@ -2,6 +2,7 @@
 #pragma once
 
 #include <pthread.h>
+#include <stdatomic.h>
 
 #include "cache/pacer.h"
 #include "store/store.h"
@@ -14,6 +15,7 @@ struct cache {
     struct refetches *refetches;
     struct pool *searchers;
     struct pool *checkers, *deduplicators; /* for work so long that it would hold searches up */
+    atomic_size_t parallel_fills;          /* those that began while their request had another */
 
     uint64_t (*count_origin_bytes)(struct cache *cache); /* a running total */
     pthread_mutex_t pacer_lock;

@@ -8,6 +8,7 @@ libcache_a_SOURCES = \
 	src/cache/deduplicate.c src/cache/deduplicate.h \
 	src/cache/derive.c src/cache/derive.h \
 	src/cache/fill.c src/cache/fill.h \
+	src/cache/gaps.c src/cache/gaps.h \
 	src/cache/lookup.c src/cache/lookup.h \
 	src/cache/miss.c src/cache/miss.h \
 	src/cache/outcome.c src/cache/outcome.h \

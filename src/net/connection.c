@@ -12,6 +12,7 @@
 
 /* A file is bulk from the first size on. A client is fast if it takes the second in a second. */
 enum { BULK_BYTES = 256 << 10, FAST_BYTES = 16 << 20, COPY_BYTES = 128 << 10 };
+enum { SHORT_QUEUE_BYTES = 256 << 10 };
 
 static const int WIDE_BUFFER_BYTES = 4 << 20; /* which the kernel doubles */
 
@@ -127,14 +128,24 @@ ssize_t connection_send_file(struct connection *connection, int fd, uint64_t off
     return account(connection, sent, bytes);
 }
 
+void connection_shorten_queue(struct connection *connection, bool is_on)
+{
+    if (connection->is_queue_short != is_on)
+        setsockopt(connection->fd, IPPROTO_TCP, TCP_NOTSENT_LOWAT,
+                   &(int){is_on ? SHORT_QUEUE_BYTES : 0}, sizeof(int));
+    connection->is_queue_short = is_on;
+}
+
 int connection_flush(struct connection *connection, bool is_last)
 {
     if (connection->tls && (connection->is_blocked = tls_flush(connection->tls) < 0))
         return -1;
     if (is_last && connection->bulk_began_ms)
         gather_segments(connection->fd, false);
-    if (is_last)
+    if (is_last) {
         connection->bulk_bytes = connection->bulk_began_ms = 0;
+        connection_shorten_queue(connection, false);
+    }
     return 0;
 }
 

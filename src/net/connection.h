@@ -11,6 +11,7 @@ struct connection {
     int fd;
     struct tls_session *tls; /* or NULL */
     bool is_blocked;         /* the last write was not taken whole */
+    bool is_queue_short;
     uint64_t bytes_written;
 
     /* Of the present run of files. */
@@ -26,6 +27,10 @@ ssize_t connection_write(struct connection *connection, const struct iovec *part
 
 /* For bytes that are in the page cache. Gives 0 if the file is too short or cannot be read. */
 ssize_t connection_send_file(struct connection *connection, int fd, uint64_t offset, size_t bytes);
+
+/* While this is on, the kernel takes little that it cannot send at once, so what has been written
+ * is close to what the peer has received. It lasts to the end of the message at most. */
+void connection_shorten_queue(struct connection *connection, bool is_on);
 
 /* Has all that was written leave. At the end of a message, `is_last` also undoes the tuning for
  * large files. */

@@ -7,12 +7,13 @@
 #include "base/alloc.h"
 #include "base/clock.h"
 #include "base/table.h"
-#include "cache/fill.h"
-#include "cache/peer_fetch.h"
+#include "cache/gaps.h"
 #include "http/validator.h"
+#include "proxy/client.h"
+#include "rules/read_ahead.h"
 #include "store/blob.h"
 
-enum { BYTES_PER_TURN = 4 << 20, CLAIMS_KEPT = 4, MAX_SETBACKS = 3, SECOND_LOOK_MS = 500 };
+enum { BYTES_PER_TURN = 4 << 20, MAX_SETBACKS = 3, SECOND_LOOK_MS = 500 };
 
 struct delivery {
     struct sink *sink;
@@ -25,22 +26,15 @@ struct delivery {
     uint64_t length;    /* of the file, or LENGTH_UNKNOWN */
 
     struct span *spans;
-    size_t span_count, current;
-    bool has_begun; /* the body */
-    uint64_t offset;
+    size_t span_count;
+    bool has_begun;                                   /* the body */
+    struct place at;                                  /* the next byte to send */
     char boundary[sizeof "lfcache-0123456789abcdef"]; /* empty for a single part */
 
-    struct span claims[CLAIMS_KEPT]; /* of this request's latest fills */
-    bool is_from_peer[CLAIMS_KEPT];
-    size_t claim_count;
+    struct gaps gaps;
+    bool is_at_gap;    /* that nobody is filling */
     unsigned setbacks; /* since a byte was last sent */
 };
-
-static void note_claim(struct delivery *delivery, struct span claim, bool is_from_peer)
-{
-    delivery->is_from_peer[delivery->claim_count % CLAIMS_KEPT] = is_from_peer;
-    delivery->claims[delivery->claim_count++ % CLAIMS_KEPT] = claim;
-}
 
 /* The plan */
 
@@ -99,7 +93,7 @@ struct delivery *delivery_plan(struct sink *sink, enum arrival arrival, struct s
                                   .arrival = arrival,
                                   .length = blob_length(transaction->stored.record->blob)};
     if (arrival != ARRIVED_EARLIER && claim.end)
-        note_claim(delivery, claim, arrival == ARRIVING_FROM_PEER);
+        gaps_note_claim(&delivery->gaps, claim, arrival == ARRIVING_FROM_PEER);
     choose_spans(delivery);
     if (needs_body(delivery))
         delivery->extent =
@@ -119,6 +113,17 @@ enum extent delivery_extent(const struct delivery *delivery)
     return delivery->extent;
 }
 
+static bool lacks_any(const struct delivery *delivery)
+{
+    struct blob *blob = delivery->transaction->stored.record->blob;
+
+    for (size_t i = 0; i < delivery->span_count; i++)
+        if (delivery->length == LENGTH_UNKNOWN ||
+            !blob_has(blob, delivery->spans[i].start, delivery->spans[i].end))
+            return true;
+    return false;
+}
+
 void delivery_open(struct delivery *delivery)
 {
     struct transaction *transaction = delivery->transaction;
@@ -132,6 +137,8 @@ void delivery_open(struct delivery *delivery)
                                         transaction_loop(transaction), &transaction->wake);
     if (transaction_can_wait(transaction))
         blob_reader_set_patient(delivery->reader);
+    if (lacks_any(delivery))
+        gaps_init(&delivery->gaps, transaction, delivery->spans, delivery->span_count);
     transaction->outcome.has_offset = delivery->span_count == 1;
     transaction->outcome.offset = first.start;
 }
@@ -144,6 +151,7 @@ void delivery_close(struct delivery **pointer)
         return;
     if (delivery->reader)
         blob_reader_close(&delivery->reader);
+    gaps_free(&delivery->gaps);
     free(delivery->spans);
     free(delivery);
     *pointer = NULL;
@@ -151,71 +159,51 @@ void delivery_close(struct delivery **pointer)
 
 /* Gaps */
 
-static bool has_gap(const struct delivery *delivery, struct span span)
-{
-    return delivery->length == LENGTH_UNKNOWN ||
-           !blob_has(delivery->transaction->stored.record->blob, span.start, span.end);
-}
-
 bool delivery_has_gaps(const struct delivery *delivery)
 {
-    for (size_t i = 0; i < delivery->span_count; i++)
-        if (has_gap(delivery, delivery->spans[i]))
-            return true;
-    return false;
-}
-
-static bool start_fill(struct delivery *delivery, const struct fetch_plan *plan, struct span wanted)
-{
-    struct span claim;
-    bool is_from_peer = peer_fetch_gap(delivery->transaction, wanted, &claim);
-
-    if (!is_from_peer && !fill_gap(delivery->transaction, plan, wanted, &claim))
-        return false;
-    note_claim(delivery, claim, is_from_peer);
-    return true;
+    return delivery->gaps.span_count && lacks_any(delivery);
 }
 
 bool delivery_fill(struct delivery *delivery, const struct fetch_plan *plan)
 {
-    struct outcome *outcome = &delivery->transaction->outcome;
+    struct transaction *transaction = delivery->transaction;
+    struct outcome *outcome = &transaction->outcome;
+    struct gaps *gaps = &delivery->gaps;
 
-    if (delivery->has_begun)
-        return start_fill(delivery, plan,
-                          (struct span){delivery->offset, delivery->spans[delivery->current].end});
-    for (size_t i = 0; i < delivery->span_count; i++) {
-        if (!has_gap(delivery, delivery->spans[i]))
-            continue;
-        outcome->is_collapsed = !start_fill(delivery, plan, delivery->spans[i]);
-        if (!outcome->is_collapsed) {
+    if (!delivery->has_begun) {
+        outcome->is_collapsed = !gaps_fill_first(gaps, plan);
+        if (!outcome->is_collapsed)
             outcome->forwarded = "partial";
-            return true;
-        }
-        if (!outcome->forwarded)
+        else if (!outcome->forwarded)
             outcome->forwarded = "uri-miss";
+        return !outcome->is_collapsed;
     }
-    return false;
+    if (!gaps->span_count) /* stored bytes have turned out damaged, or been evicted */
+        gaps_init(gaps, transaction, delivery->spans, delivery->span_count);
+    if (delivery->is_at_gap)
+        gaps_fill_at(gaps, plan, delivery->at);
+    else
+        gaps_fill_ahead(gaps, plan, delivery->at);
+    return true;
 }
 
 enum delivery_news delivery_await_source(struct delivery *delivery)
 {
     struct outcome *outcome = &delivery->transaction->outcome;
-    struct span claim = delivery->claims[0];
+    struct own_claim claim = delivery->gaps.claims[0];
 
-    switch (blob_read(delivery->reader, claim.start, claim.end).kind) {
+    switch (blob_read(delivery->reader, claim.span.start, claim.span.end).kind) {
     case PIECE_WAIT:
         return DELIVERY_WAITING;
     case PIECE_FILE:
     case PIECE_MEMORY:
-        if (delivery->is_from_peer[0] && !outcome->origin_status)
+        if (claim.is_from_peer && !outcome->origin_status)
             outcome->forwarded = NULL;
-        outcome->is_from_peer = delivery->is_from_peer[0];
+        outcome->is_from_peer = claim.is_from_peer;
         return DELIVERY_READY;
     case PIECE_ABSENT:
-        if (!delivery->is_from_peer[0] || delivery->setbacks++ >= MAX_SETBACKS)
-            return DELIVERY_LOST;
-        delivery->claims[delivery->claim_count = 0] = (struct span){0};
-        return DELIVERY_GAP;
+        return claim.is_from_peer && delivery->setbacks++ < MAX_SETBACKS ? DELIVERY_GAP
+                                                                         : DELIVERY_LOST;
     default:
         return DELIVERY_LOST;
     }
@@ -313,33 +301,29 @@ static bool enter_span(struct delivery *delivery, size_t index)
         sink_queue(delivery->sink, text.data, text.length);
         buffer_free(&text);
     }
-    delivery->current = index;
+    delivery->at.span = index;
     if (index == delivery->span_count)
         return false;
-    delivery->offset = delivery->spans[index].start;
+    delivery->at.offset = delivery->spans[index].start;
     return true;
 }
 
-/* Bytes that this request's own fills brought count as their source's, all others as the cache's.
- */
+/* How far ahead to fetch depends on what the client has taken, which a long queue would hide. */
+static void watch_client(const struct delivery *delivery)
+{
+    if (delivery->gaps.is_open_ended && delivery->transaction->client)
+        connection_shorten_queue(&delivery->transaction->client->connection,
+                                 delivery->at.body_offset < FIRST_READ_AHEAD_BYTES);
+}
+
 static void credit(struct delivery *delivery, uint64_t bytes)
 {
-    struct outcome *outcome = &delivery->transaction->outcome;
-    uint64_t start = delivery->offset, end = start + bytes, from_origin = 0, from_peers = 0;
+    struct place *at = &delivery->at;
 
-    for (size_t i = 0; i < CLAIMS_KEPT; i++) {
-        struct span claim = delivery->claims[i];
-
-        if (claim.start < end && start < claim.end)
-            *(delivery->is_from_peer[i] ? &from_peers : &from_origin) +=
-                MIN(end, claim.end) - MAX(start, claim.start);
-    }
-    from_origin = MIN(from_origin, bytes);
-    from_peers = MIN(from_peers, bytes - from_origin);
-    outcome->from_origin += from_origin;
-    outcome->from_peers += from_peers;
-    outcome->from_cache += bytes - from_origin - from_peers;
-    delivery->offset = end;
+    gaps_credit(&delivery->gaps, (struct span){at->offset, at->offset + bytes},
+                &delivery->transaction->outcome);
+    at->offset += bytes;
+    at->body_offset += bytes;
     if (bytes)
         delivery->setbacks = 0;
 }
@@ -349,7 +333,7 @@ static bool send_piece(struct delivery *delivery, struct piece piece)
 {
     ssize_t sent = piece.kind == PIECE_MEMORY
                        ? (ssize_t)sink_send(delivery->sink, piece.data, piece.bytes)
-                       : sink_send_file(delivery->sink, piece.fd, delivery->offset, piece.bytes);
+                       : sink_send_file(delivery->sink, piece.fd, delivery->at.offset, piece.bytes);
 
     if (sent < 0) {
         blob_reader_distrust(delivery->reader);
@@ -366,12 +350,12 @@ static bool send_piece(struct delivery *delivery, struct piece piece)
 /* Takes the body's last byte out of a piece. Returns whether that leaves nothing to do. */
 static bool withhold_end(const struct delivery *delivery, struct piece *piece)
 {
-    uint64_t end = delivery->spans[delivery->current].end;
+    uint64_t end = delivery->spans[delivery->at.span].end;
 
-    if (!delivery->withholds_end || delivery->current + 1 < delivery->span_count)
+    if (!delivery->withholds_end || delivery->at.span + 1 < delivery->span_count)
         return false;
     if ((piece->kind == PIECE_FILE || piece->kind == PIECE_MEMORY) &&
-        delivery->offset + piece->bytes == end)
+        delivery->at.offset + piece->bytes == end)
         return !--piece->bytes;
     return piece->kind == PIECE_END;
 }
@@ -384,24 +368,25 @@ enum delivery_news delivery_send(struct delivery *delivery)
     if (!delivery->has_begun)
         delivery->has_begun = enter_span(delivery, 0);
     while (outcome->bytes < turn_ends) {
-        uint64_t end = delivery->spans[delivery->current].end;
+        uint64_t end = delivery->spans[delivery->at.span].end;
         struct piece piece = {.kind = PIECE_END};
 
-        if (delivery->offset < end)
-            piece = blob_read(delivery->reader, delivery->offset, end);
+        watch_client(delivery);
+        if (delivery->at.offset < end)
+            piece = blob_read(delivery->reader, delivery->at.offset, end);
         if (piece.kind == PIECE_LOST || delivery->setbacks > MAX_SETBACKS)
             return DELIVERY_LOST;
         if (withhold_end(delivery, &piece))
             return DELIVERY_UNCHECKED;
+        delivery->is_at_gap = piece.kind == PIECE_ABSENT;
+        delivery->setbacks += delivery->is_at_gap;
+        if (delivery->is_at_gap || gaps_are_due(&delivery->gaps, delivery->at))
+            return DELIVERY_GAP;
         if (piece.kind == PIECE_WAIT) {
             delivery->sink->ops->flush(delivery->sink, false);
             return DELIVERY_WAITING;
         }
-        if (piece.kind == PIECE_ABSENT) {
-            delivery->setbacks++;
-            return DELIVERY_GAP;
-        }
-        if (piece.kind == PIECE_END && !enter_span(delivery, delivery->current + 1))
+        if (piece.kind == PIECE_END && !enter_span(delivery, delivery->at.span + 1))
             return DELIVERY_READY;
         if (piece.kind != PIECE_END && !send_piece(delivery, piece))
             return DELIVERY_WAITING;

@@ -23,8 +23,8 @@ void delivery_open(struct delivery *delivery);
 /* Whether any of the body is not stored yet. */
 bool delivery_has_gaps(const struct delivery *delivery);
 
-/* Starts a fill, from a peer or else by `plan`: before the head for the first gap that nobody is
- * filling, and afterwards for the gap that it has come to. False if there is none to start. */
+/* Starts the fills that are due, from a peer or else by `plan`. Before the head, false means that
+ * there was none to start. */
 bool delivery_fill(struct delivery *delivery, const struct fetch_plan *plan);
 
 enum delivery_news {

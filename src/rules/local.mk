@@ -5,6 +5,7 @@ librules_a_SOURCES = \
 	src/rules/fingerprint.c \
 	src/rules/location.c src/rules/location.h \
 	src/rules/pattern.c src/rules/pattern.h \
+	src/rules/read_ahead.c src/rules/read_ahead.h \
 	src/rules/related.c src/rules/related.h \
 	src/rules/route.c src/rules/route.h \
 	src/rules/rules.c src/rules/rules.h src/rules/rules_private.h src/rules/rules_read.c \

@@ -310,10 +310,12 @@ static struct cost fill_gaps(struct cache *cache, struct blob *blob, const struc
     uint64_t present = request->whole ? MIN(blob->entry.size, request->bytes - 1)
                                       : extents_count(&blob->parts, request->offset,
                                                       request->offset + request->bytes);
+    uint64_t bridged = lacking ? extents_count_bridged(&blob->parts, span.start, span.end) : 0;
 
+    present -= MIN(present, bridged);
     if (lacking > 0 && grow(cache, blob, request, lacking, access))
         note_part(blob, request, span);
-    return (struct cost){present, request->whole ? request->bytes - present : lacking};
+    return (struct cost){present, request->whole ? request->bytes - present : lacking + bridged};
 }
 
 static bool is_to_be_split(const struct cache *cache, const struct blob *blob,

@@ -3,6 +3,7 @@
 #include <search.h>
 
 #include "base/alloc.h"
+#include "rules/read_ahead.h"
 
 struct extent {
     uint64_t start, end;
@@ -49,6 +50,31 @@ uint64_t extents_next(const struct extents *extents, uint64_t start)
     const struct extent *run = find_first_overlap(extents, start, UINT64_MAX);
 
     return run ? MAX(start, run->start) : UINT64_MAX;
+}
+
+/* The first gap from `start` on; empty if there is none before `end`. */
+static struct span next_gap(const struct extents *extents, uint64_t start, uint64_t end)
+{
+    const struct extent *run;
+
+    while ((run = find_first_overlap(extents, start, end)) && run->start <= start)
+        start = run->end;
+    return (struct span){MIN(start, end), run ? run->start : end};
+}
+
+uint64_t extents_count_bridged(const struct extents *extents, uint64_t start, uint64_t end)
+{
+    struct span first = next_gap(extents, start, end);
+    uint64_t bytes = 0;
+    size_t count = 0;
+
+    for (struct span gap = first; gap.start < end; gap = next_gap(extents, gap.end, end))
+        count++;
+    for (struct span gap = first, next;
+         count > 1 && (next = next_gap(extents, gap.end, end)).start < end; gap = next)
+        if (gaps_are_bridged(gap, next, count))
+            bytes += next.start - gap.end;
+    return bytes;
 }
 
 void extents_add(struct extents *extents, uint64_t start, uint64_t end)

@@ -117,6 +117,14 @@ enum blob_fate blob_fate(struct blob *blob)
     return blob->fate;
 }
 
+bool blob_is_sequential(struct blob *blob)
+{
+    pthread_mutex_lock(&blob->lock);
+    bool is_sequential = blob->is_sequential;
+    pthread_mutex_unlock(&blob->lock);
+    return is_sequential;
+}
+
 void blob_set_sequential(struct blob *blob)
 {
     pthread_mutex_lock(&blob->lock);

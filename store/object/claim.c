@@ -93,6 +93,41 @@ bool claim_take_gap(struct blob *blob, uint64_t *start, uint64_t *end)
     return true;
 }
 
+/* The first claim that has anything from `offset` on, however far its writer has got. */
+static const struct blob_writer *next_claim(const struct blob *blob, uint64_t offset)
+{
+    const struct blob_writer *next = NULL;
+
+    list_for_each(writer, &blob->writers, struct blob_writer, link)
+        if (writer->record && writer->end > offset && (!next || writer->start < next->start))
+            next = writer;
+    return next;
+}
+
+bool blob_next_gap(struct blob *blob, uint64_t limit, uint64_t *start, uint64_t *end)
+{
+    const struct blob_writer *claim = NULL;
+    uint64_t at = block_floor(*start);
+
+    pthread_mutex_lock(&blob->lock);
+    limit = MIN(limit, blob->length);
+    while (at < limit) {
+        at = block_start(map_next_absent(&blob->map, block_at(at), blocks_in(limit)));
+        if (!(claim = next_claim(blob, at)) || claim->start > at)
+            break;
+        at = block_ceiling(MIN(claim->end, limit));
+    }
+    if (at < limit) {
+        uint64_t stop = MIN(MIN(*end, blob->length), claim ? claim->start : UINT64_MAX);
+
+        *start = at;
+        *end = MIN(block_start(map_next_present(&blob->map, block_at(at), blocks_in(stop))),
+                   blob->length);
+    }
+    pthread_mutex_unlock(&blob->lock);
+    return at < limit;
+}
+
 bool claim_take_bypass(struct blob *blob, uint64_t *start, uint64_t *end)
 {
     list_for_each(reader, &blob->readers, struct blob_reader, link) {
@@ -161,6 +196,22 @@ static uint64_t pace(const struct blob_writer *writer)
     return MAX(first, MIN(offset, writer->position));
 }
 
+static bool is_too_far_ahead(const struct blob_writer *writer)
+{
+    if (!writer->min_lead_bytes || writer->position - writer->start < writer->min_lead_bytes)
+        return false;
+    list_for_each(reader, &writer->blob->readers, struct blob_reader, link) {
+        uint64_t read_bytes = reader->offset - MIN(reader->start, reader->offset);
+
+        if (reader->end > writer->position &&
+            (reader->offset >= writer->position
+                 ? reaches(writer, reader->offset)
+                 : writer->position - reader->offset < MAX(writer->min_lead_bytes, read_bytes)))
+            return false;
+    }
+    return true;
+}
+
 static enum writer_appetite appetite_of(const struct blob_writer *writer)
 {
     const struct blob *blob = writer->blob;
@@ -174,7 +225,7 @@ static enum writer_appetite appetite_of(const struct blob_writer *writer)
     if (writer->target == TARGET_DISK)
         is_full = writer->position - writer->saved >=
                   (blob->chunks->bytes_in_use < BACKLOG_TOTAL_BYTES ? BACKLOG_BYTES : MIN_BYTES);
-    return is_full ? WRITER_FULL : WRITER_HUNGRY;
+    return is_full || is_too_far_ahead(writer) ? WRITER_FULL : WRITER_HUNGRY;
 }
 
 enum writer_appetite claim_note_appetite(struct blob_writer *writer)

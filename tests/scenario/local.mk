@@ -9,6 +9,7 @@ TESTS += \
 	tests/scenario/test_firewalls.py \
 	tests/scenario/test_forwarding.py \
 	tests/scenario/test_full_disk.py \
+	tests/scenario/test_gaps.py \
 	tests/scenario/test_guard.py \
 	tests/scenario/test_intercept.py \
 	tests/scenario/test_names.py \
