@@ -84,6 +84,16 @@ bool collapse_is_waiting(struct collapser *collapser, const struct collapse_memb
     return is_waiting;
 }
 
+void collapse_dismiss_waiters(struct collapser *collapser, struct collapse_member *member)
+{
+    if (member->role != COLLAPSE_LEADER)
+        return;
+    pthread_mutex_lock(&collapser->lock);
+    list_for_each(waiter, &member->waiters, struct collapse_member, waiters)
+        waiter->is_dismissed = true;
+    pthread_mutex_unlock(&collapser->lock);
+}
+
 void collapse_leave(struct collapser *collapser, struct collapse_member *member)
 {
     if (member->role == COLLAPSE_ALONE)

@@ -15,6 +15,7 @@ struct collapse_member {
     struct loop *loop;
     struct task *wake;
     enum collapse_role role;
+    bool is_dismissed;        /* a waiter should not wait again; read it after leaving */
     struct table_link by_key; /* of a leader */
     struct list waiters;      /* a leader's head, a waiter's link */
 };
@@ -30,6 +31,9 @@ bool collapse_lead(struct collapser *collapser, struct collapse_member *member);
 
 /* Whether a waiter's leader is still at work. */
 bool collapse_is_waiting(struct collapser *collapser, const struct collapse_member *member);
+
+/* Tells a leader's present waiters that another leader would do no better. */
+void collapse_dismiss_waiters(struct collapser *collapser, struct collapse_member *member);
 
 /* A leader wakes its waiters. Does nothing to a member that is alone. */
 void collapse_leave(struct collapser *collapser, struct collapse_member *member);

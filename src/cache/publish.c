@@ -148,7 +148,8 @@ bool publish_response(struct transaction *transaction, struct fetch **fetch,
         tells_about_the_url = status == 200 || status == 206;
     outcome->refusal = publish_refusal(transaction, *fetch, content);
     if (tells_about_the_url && !transaction->is_purged) {
-        collapser_learn(transaction->cache->collapser, transaction->key, !outcome->refusal);
+        if (status < 400) /* a crowd may be waiting for the file to appear */
+            collapser_learn(transaction->cache->collapser, transaction->key, !outcome->refusal);
         /* What is not the file is no reason to give up a copy that may be good. */
         if (transaction->stored.record &&
             (transaction->replaces_stored ? !outcome->refusal : outcome->refusal))

@@ -31,8 +31,9 @@
 #include "proxy/worker.h"
 #include "rules/ruling.h"
 
-/* A waiter waits this long in all, and for this many leaders, before it asks for itself. */
-enum { MAX_WAIT_MS = 5000, MAX_WAITS = 3 };
+/* A waiter waits for this many leaders before it asks for itself, and for `stall-timeout` in all.
+ * It waits only briefly for a checksum, and not again after a leader that failed slowly. */
+enum { MAX_WAITS = 3, BRIEF_WAIT_MS = 5000 };
 
 /* An origin may be silent this long while a fallback or a stored index could take its place. */
 enum { HASTY_PATIENCE_MS = 5000 };
@@ -117,10 +118,26 @@ static enum state fail_by_transform(struct exchange *exchange, const struct erro
                 err->text);
 }
 
+/* Whether the origin has given an answer, or none, that is not worth queueing for again. */
+static bool has_asked_in_vain(const struct exchange *exchange)
+{
+    const struct transaction *transaction = &exchange->transaction;
+    const struct fetch *fetch = exchange->fetch;
+
+    if (!fetch || (!fetch->has_head && fetch->state != FETCH_FAILED))
+        return false;
+    if ((fetch->response.status == 404 || fetch->response.status == 410) &&
+        !rule_pools_urls(transaction->rule))
+        return true;
+    return (clock_unix_seconds() - transaction->started_at) * 1000 >= BRIEF_WAIT_MS;
+}
+
 /* Lets those go who wait for this request's answer, here and on other nodes. */
 static void release_waiters(struct exchange *exchange)
 {
     peer_fetch_settle(exchange->peer_fetch);
+    if (has_asked_in_vain(exchange))
+        collapse_dismiss_waiters(exchange->transaction.cache->collapser, &exchange->member);
     collapse_leave(exchange->transaction.cache->collapser, &exchange->member);
 }
 
@@ -298,7 +315,7 @@ static enum state look_up(struct exchange *exchange)
 }
 
 /* Returns false if the request is to go on alone. */
-static bool collapse(struct exchange *exchange)
+static bool collapse(struct exchange *exchange, int64_t patience_ms)
 {
     struct transaction *transaction = &exchange->transaction;
     struct loop *loop = transaction_loop(transaction);
@@ -309,7 +326,7 @@ static bool collapse(struct exchange *exchange)
         (struct collapse_member){.key = transaction->key, .loop = loop, .wake = &transaction->wake};
     if (collapse_join(transaction->cache->collapser, &exchange->member) == COLLAPSE_WAITER) {
         if (!exchange->waits++)
-            exchange->gives_up_ms = loop_now_ms(loop) + MAX_WAIT_MS;
+            exchange->gives_up_ms = loop_now_ms(loop) + patience_ms;
         transaction_wake_in(transaction, exchange->gives_up_ms - loop_now_ms(loop));
     }
     return exchange->member.role != COLLAPSE_ALONE;
@@ -330,7 +347,7 @@ static enum state judge_miss(struct exchange *exchange)
         outcome->refusal = REFUSAL_NO_STORE;
     else if (!transaction->ranges.count && fields_get(&transaction->request.fields, "Range"))
         outcome->refusal = REFUSAL_BAD_RANGE; /* the origin may make more of it than lfcd */
-    else if (collapse(exchange))
+    else if (collapse(exchange, transaction->config->stall_timeout_ms))
         return COLLAPSE;
     else if (exchange->member.role == COLLAPSE_LEADER && !exchange->peer_fetch &&
              !transaction->stored.record && (exchange->peer_fetch = peer_fetch_start(transaction)))
@@ -346,7 +363,7 @@ static enum state judge(struct exchange *exchange)
     if (transaction->stored.record && checksum_is_due(transaction)) {
         release_waiters(exchange);
         checksum_start(transaction);
-        if (collapse(exchange))
+        if (collapse(exchange, BRIEF_WAIT_MS))
             return COLLAPSE;
     }
 
@@ -376,6 +393,8 @@ static enum state await_leader(struct exchange *exchange)
         return WAIT;
     loop_cancel_timer(loop, &transaction->alarm);
     release_waiters(exchange);
+    if (exchange->member.is_dismissed)
+        exchange->waits = MAX_WAITS;
     return LOOK_UP;
 }
 

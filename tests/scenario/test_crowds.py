@@ -1,10 +1,14 @@
 """Many clients and one download."""
 
+import threading
+import time
+
+import twists
 from client import byte_ranges
 from content import Content, KiB, MiB
 from origin import Reply
 from scene import Scene
-from waiting import await_true, in_parallel
+from waiting import PATIENCE, await_true, in_parallel
 
 
 class Sharing(Scene):
@@ -72,6 +76,48 @@ class Sharing(Scene):
         self.lfcd.await_records(1)
         gate.open()
         self.expect_whole(second.response(), iso.content)
+
+    def test_crowd_at_an_origin_that_is_slow_to_answer_costs_one_download(self):
+        iso = self.origin.offer("/disk.iso", 2 * MiB)
+        iso.always(lambda reply: time.sleep(5.5))
+        in_parallel(lambda _: self.download(iso), range(10))
+        self.assertEqual(len(iso.requests), 1)
+
+    def test_crowd_waits_for_a_silent_first_request_no_longer_than_for_a_stall(self):
+        self.start(stall_timeout="200ms", origin_timeout="10m")
+        iso = self.origin.offer("/disk.iso", 2 * MiB)
+        gate = iso.pause_before_head(times=1)
+        self.connect().ask(iso)
+        gate.await_arrival()
+        self.download(iso)
+
+    def test_crowd_after_an_earlier_404_costs_one_download(self):
+        for status in 404, 410:
+            iso = self.origin.offer(f"/{status}.iso", 2 * MiB)
+            iso.twist(twists.answer(status))
+            self.assertEqual(self.get(iso).status, status)
+            self.gather(iso, [{}] * 10,
+                        lambda response, _: self.expect_whole(response, iso.content))
+            self.assertEqual(len(iso.requests), 2)
+
+    def test_crowd_on_a_missing_file_waits_for_one_answer_only(self):
+        others = threading.Barrier(9)
+
+        def not_found(_request):
+            if len(absent.requests) > 1:
+                others.wait(PATIENCE)
+            return Reply(404)
+
+        self.start(workers=1)
+        absent = self.origin.route("/absent", not_found)
+        self.gather(absent, [{}] * 10, lambda response, _: self.assertEqual(response.status, 404))
+
+    def test_crowd_on_what_is_known_to_be_uncacheable_does_not_wait(self):
+        self.start(stall_timeout="10m")
+        feed = self.origin.offer("/feed", 2 * MiB, {"Cache-Control": "no-store"})
+        self.download(feed)
+        feed.pause_before_head().open_when(lambda: len(feed.requests) == 1 + 5)
+        in_parallel(lambda _: self.download(feed), range(5))
 
     def test_crowd_revalidates_once(self):
         iso = self.origin.offer("/disk.iso", MiB, {"Age": 9999})
