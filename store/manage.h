@@ -31,10 +31,12 @@ int store_remove_if(struct store *store, store_item_test *matches, void *context
                     struct error *err);
 
 /* A pinned key's files are never evicted. A pin may come before its file, and outlasts a purge, a
- * new version and a restart. These two block until the index has it, and return whether they
- * changed anything. */
-bool store_pin(struct store *store, const char *key);
-bool store_unpin(struct store *store, const char *key);
+ * new version and a restart. Returns whether it changed anything. The index has the change with
+ * its next commit. */
+bool store_change_pin(struct store *store, const char *key, bool is_pinned);
+
+/* Blocks until the index has every pin. */
+void store_save_pins(struct store *store);
 
 bool store_is_pinned(struct store *store, const char *key);
 

@@ -2,7 +2,7 @@
  * a disk. */
 #include "store/tasks/tasks.h"
 
-static bool change_pin(struct store *store, const char *key, bool is_pinned)
+bool store_change_pin(struct store *store, const char *key, bool is_pinned)
 {
     store_lock(store);
     bool is_change = pins_set(store, key, is_pinned);
@@ -12,19 +12,12 @@ static bool change_pin(struct store *store, const char *key, bool is_pinned)
     store_for_each_disk(disk, store)
         disk->are_pins_unsaved |= is_change;
     store_unlock(store);
-    if (is_change)
-        commit_sync(store);
     return is_change;
 }
 
-bool store_pin(struct store *store, const char *key)
+void store_save_pins(struct store *store)
 {
-    return change_pin(store, key, true);
-}
-
-bool store_unpin(struct store *store, const char *key)
-{
-    return change_pin(store, key, false);
+    commit_sync(store);
 }
 
 bool store_is_pinned(struct store *store, const char *key)

@@ -57,55 +57,6 @@ int answer_local_purge(struct inquiry *inquiry, struct error *err)
     return purge(inquiry, false, err);
 }
 
-static void write_pin(struct inquiry *inquiry, const char *key)
-{
-    struct store *store = inquiry->server->store;
-    const struct record *record;
-
-    store_find(store, &(struct store_query){.key = key, .may_block = true}, &record);
-    json_open(&inquiry->out, NULL, '{');
-    json_add_text(&inquiry->out, "key", key);
-    json_add_bool(&inquiry->out, "pinned", store_is_pinned(store, key));
-    json_add_bool(&inquiry->out, "stored", record && record_describe(record).is_kept);
-    inquiry_end_line(inquiry);
-    record_release(&record);
-}
-
-static int change_pin(struct inquiry *inquiry, bool (*change)(struct store *, const char *key),
-                      struct error *err)
-{
-    struct subject subject;
-
-    if (subject_of_inquiry(&subject, inquiry, err) < 0)
-        return -1;
-    for (const char *key = NULL; (key = subject_next_key(&subject, key));)
-        change(inquiry->server->store, key);
-    write_pin(inquiry, subject.key);
-    subject_free(&subject);
-    return 0;
-}
-
-int answer_pin(struct inquiry *inquiry, struct error *err)
-{
-    return change_pin(inquiry, store_pin, err);
-}
-
-int answer_unpin(struct inquiry *inquiry, struct error *err)
-{
-    return change_pin(inquiry, store_unpin, err);
-}
-
-int answer_pins(struct inquiry *inquiry, struct error *err UNUSED)
-{
-    struct buffer keys = {0};
-
-    store_list_pins(inquiry->server->store, &keys);
-    for (size_t at = 0; at < keys.length; at += strlen(keys.data + at) + 1)
-        write_pin(inquiry, keys.data + at);
-    buffer_free(&keys);
-    return 0;
-}
-
 struct verifier {
     struct inquiry *inquiry;
     int64_t reported_ms;

@@ -4,6 +4,7 @@ libadmin_a_SOURCES = \
 	src/admin/answers.h \
 	src/admin/change.c \
 	src/admin/recorder.c src/admin/recorder.h \
+	src/admin/download.c src/admin/download.h \
 	src/admin/endpoints.c src/admin/endpoints.h \
 	src/admin/explain.c \
 	src/admin/figures.c src/admin/figures.h \
@@ -13,10 +14,12 @@ libadmin_a_SOURCES = \
 	src/admin/notify.c src/admin/notify.h \
 	src/admin/own_url.c src/admin/own_url.h \
 	src/admin/peers.c src/admin/peers.h \
+	src/admin/pins.c \
 	src/admin/prefetch.c \
 	src/admin/purge.c src/admin/purge.h \
 	src/admin/refusals.c src/admin/refusals.h \
 	src/admin/report.c \
+	src/admin/sets.c src/admin/sets.h \
 	src/admin/settings.c \
 	src/admin/setup.c \
 	src/admin/subject.c src/admin/subject.h \

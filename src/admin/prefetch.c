@@ -1,164 +1,158 @@
-/* Fetches one file into the cache, and reports on it until it is there. */
+/* Fetches one file into the cache. Success means that the next client to ask for it hits. */
+#include <fnmatch.h>
+#include <stdlib.h>
+#include <string.h>
+
 #include "admin/answers.h"
-#include "admin/refusals.h"
-#include "admin/subject.h"
-#include "base/alloc.h"
-#include "base/clock.h"
+#include "admin/download.h"
+#include "admin/own_url.h"
+#include "admin/sets.h"
 #include "base/json.h"
-#include "base/thread.h"
-#include "proxy/internal.h"
-#include "proxy/worker.h"
 #include "store/manage.h"
 
 enum { MAX_REDIRECTS = 10 };
 
-/* One request. The lock guards what follows it, which a worker writes. */
-struct trip {
-    struct internal_request internal;
-    pthread_mutex_t lock;
-    pthread_cond_t ended;
-    bool has_ended;
-    struct progress {
-        uint64_t bytes, size, bytes_fetched;
-    } progress;
-    struct error failure; /* no text unless the file is not in the cache */
-    struct url redirect;  /* no text unless the origin sent it elsewhere */
-    bool is_origin_local;
-};
-
-static void note_progress(struct internal_request *internal, const struct transaction *transaction)
+static bool are_kept(struct store *store, const struct buffer *keys)
 {
-    struct trip *trip = container_of(internal, struct trip, internal);
-    const struct outcome *outcome = &transaction->outcome;
+    bool are_all = keys->length;
 
-    pthread_mutex_lock(&trip->lock);
-    trip->progress =
-        (struct progress){transaction->outcome.bytes, outcome->has_size ? outcome->size : 0,
-                          outcome->from_origin + outcome->from_peers};
-    pthread_mutex_unlock(&trip->lock);
-}
+    for (size_t at = 0; are_all && at < keys->length; at += strlen(keys->data + at) + 1) {
+        const struct record *record;
 
-static void judge(const struct transaction *transaction, struct error *failure)
-{
-    const struct outcome *outcome = &transaction->outcome;
-
-    if (outcome->error)
-        error_set(failure, "%s", outcome->error);
-    else if (transaction->outcome.status && transaction->outcome.status != 200)
-        error_set(failure, "the origin answered with status %u", transaction->outcome.status);
-    else if (outcome->refusal)
-        error_set(failure, "not stored (%s): %s", refusal_name(outcome->refusal),
-                  refusal_explanation(outcome->refusal));
-    else if (!outcome->is_complete)
-        error_set(failure, "the download was broken off");
-}
-
-static void note_end(struct internal_request *internal, const struct transaction *transaction)
-{
-    struct trip *trip = container_of(internal, struct trip, internal);
-    const char *location = fields_get(&internal->fields, "Location");
-    struct error ignored;
-
-    note_progress(internal, transaction);
-    pthread_mutex_lock(&trip->lock);
-    if (transaction->outcome.status / 100 == 3 && location)
-        url_resolve(&transaction->request.url, location, &trip->redirect, &ignored);
-    trip->is_origin_local = address_is_loopback(&transaction->outcome.server);
-    fields_free(&internal->fields);
-    judge(transaction, &trip->failure);
-    trip->has_ended = true;
-    pthread_cond_signal(&trip->ended);
-    pthread_mutex_unlock(&trip->lock);
-}
-
-static bool report(struct inquiry *inquiry, const struct progress *progress)
-{
-    json_open(&inquiry->out, NULL, '{');
-    json_add_number(&inquiry->out, "bytes", progress->bytes);
-    json_add_number(&inquiry->out, "size", progress->size);
-    json_add_number(&inquiry->out, "bytes_fetched", progress->bytes_fetched);
-    return inquiry_end_line(inquiry);
-}
-
-static void cancel(UNUSED struct worker *worker, void *internal)
-{
-    internal_request_cancel(internal);
-}
-
-static void travel(struct trip *trip, struct inquiry *inquiry)
-{
-    internal_request_submit(&trip->internal, inquiry->server);
-    for (bool has_ended = false; !has_ended;) {
-        int64_t deadline_ms = clock_monotonic_ms() + PROGRESS_MS;
-
-        pthread_mutex_lock(&trip->lock);
-        while (!trip->has_ended && thread_wait_until(&trip->ended, &trip->lock, deadline_ms))
-            continue;
-        struct progress progress = trip->progress;
-        has_ended = trip->has_ended;
-        pthread_mutex_unlock(&trip->lock);
-
-        if (!report(inquiry, &progress) && !has_ended)
-            worker_visit(trip->internal.worker, cancel, &trip->internal);
+        store_find(store, &(struct store_query){.key = keys->data + at, .may_block = true},
+                   &record);
+        are_all = record && record_describe(record).is_kept;
+        record_release(&record);
     }
+    return are_all;
 }
 
-/* Only the reply's head says whether it will be kept; a body of unknown length, or a full disk, can
- * still prove otherwise. */
-static int check_kept(struct inquiry *inquiry, const struct url *url, struct error *err)
+/* The key of the URL that a redirect leads to, for the caller to free; or NULL. */
+static char *key_of_location(const struct download *download, const struct config *config,
+                             struct url *location)
 {
-    const struct record *record;
-    char *key;
+    const char *reference = fields_get(&download->fields, "Location");
+    struct error ignored;
+    char *key = NULL;
 
-    rules_match(inquiry->config->rules, url, &key);
-    store_find(inquiry->server->store, &(struct store_query){.key = key, .may_block = true},
-               &record);
-
-    bool is_kept = record && record_describe(record).is_kept;
-    record_release(&record);
-    free(key);
-    return is_kept ? 0
-                   : error_set(err, "fetched, but not kept: it is too small, or there is no room");
+    *location = (struct url){0};
+    if (download->status / 100 == 3 && reference && !download->is_for_lfcd &&
+        url_resolve(&download->url, reference, location, &ignored) == 0)
+        rules_match(config->rules, location, &key);
+    return key;
 }
 
-/* Replaces *url by where the origin sends it, if anywhere. */
-static int fetch_once(struct inquiry *inquiry, struct url *url, bool *may_reach_loopback,
-                      struct error *err)
+static bool looks_signed(const char *key)
 {
-    struct fields fields = {0};
-    struct trip trip = {
-        .internal = {.purpose = PURPOSE_REFILL, .progress = note_progress, .ended = note_end},
-        .lock = PTHREAD_MUTEX_INITIALIZER,
-        .ended = PTHREAD_COND_INITIALIZER,
-    };
+    static const char *const patterns[] = {"*[?&]*signature=*", "*[?&]sig=*",   "*[?&]*token*=*",
+                                           "*[?&]expires=*",    "*[?&=~]exp=*", "*[?&]*hmac=*"};
 
-    address_parse_host(*may_reach_loopback ? "127.0.0.1" : "0.0.0.0", &trip.internal.from);
-    fields_add(&fields, "User-Agent", "lfcache/" PACKAGE_VERSION);
-    trip.internal.request = request_make("GET", url_copy(url), fields);
-    travel(&trip, inquiry);
-
-    int rc = *trip.failure.text ? error_set(err, "%s", trip.failure.text)
-                                : check_kept(inquiry, url, err);
-    url_free(url);
-    *url = trip.redirect;
-    /* The operator is on this host, but a distant origin must not lead lfcd there. */
-    *may_reach_loopback = trip.is_origin_local;
-    return rc;
+    for (size_t i = 0; i < ARRAY_LENGTH(patterns); i++)
+        if (fnmatch(patterns[i], key, FNM_CASEFOLD) == 0)
+            return true;
+    return false;
 }
 
+/* The next client follows the redirect that it gets itself, which must lead to the same key. */
+static int check_redirect(struct download *download, struct inquiry *inquiry, const char *key,
+                          struct error *err)
+{
+    struct url again;
+
+    download_free(download);
+    download_run(download, inquiry, err);
+
+    char *second = key_of_location(download, inquiry->config, &again);
+    bool is_steady = second && strcmp(key, second) == 0 && !looks_signed(key);
+
+    free(second);
+    url_free(&again);
+    return is_steady ? 0
+                     : error_set(err, "it redirects to a URL that is signed or keeps changing, so "
+                                      "no client would hit; serve it through a mirror route, or "
+                                      "give that host a rule with \"query = drop\"");
+}
+
+static int follow_redirects(struct download *download, struct inquiry *inquiry, struct error *err)
+{
+    for (int redirects = 0; redirects <= MAX_REDIRECTS; redirects++) {
+        struct url location;
+        int rc = download_run(download, inquiry, err);
+        char *key = key_of_location(download, inquiry->config, &location);
+
+        if (!key)
+            return rc;
+        rc = check_redirect(download, inquiry, key, err);
+        free(key);
+        download_free(download);
+        url_free(&download->url);
+        download->url = location;
+        /* The operator is on this host, but a distant origin must not lead lfcd there. */
+        download->may_reach_loopback = download->is_origin_local;
+        if (rc < 0)
+            return -1;
+    }
+    return error_set(err, "more than %d redirects", MAX_REDIRECTS);
+}
+
+/* Only a reply's head says whether it will be kept; a body of unknown length, or a full disk, can
+ * still prove otherwise. What a set has just pinned is admitted the second time. */
+static int fetch_and_keep(struct download *download, struct inquiry *inquiry, const char *set,
+                          struct error *err)
+{
+    struct store *store = inquiry->server->store;
+
+    if (follow_redirects(download, inquiry, err) < 0)
+        return -1;
+    if (set)
+        set_add(store, set, &download->keys);
+    if (set && !are_kept(store, &download->keys)) {
+        download_free(download);
+        if (download_run(download, inquiry, err) < 0)
+            return -1;
+    }
+    return are_kept(store, &download->keys)
+               ? 0
+               : error_set(err, "fetched, but not kept: it is too small, or there is no room");
+}
+
+static void report_body(const struct download *download, struct inquiry *inquiry)
+{
+    const char *link = fields_get(&download->fields, "Link");
+    char *next = link && *link == '<' ? strndup(link + 1, strcspn(link + 1, ">")) : NULL;
+
+    download_open_report(&download->progress, &inquiry->out);
+    json_add_text(&inquiry->out, "body", buffer_text(&download->body));
+    json_add_text(&inquiry->out, "next", next);
+    inquiry_end_line(inquiry);
+    free(next);
+}
+
+static int aim(struct download *download, const struct inquiry *inquiry, const char *text,
+               struct error *err)
+{
+    const char *target = own_target_in(inquiry->server, inquiry->config, text);
+
+    download->is_for_lfcd = target;
+    return target ? url_compose(URL_HTTP, "lfcd.invalid", target, &download->url, err)
+                  : url_parse(text, &download->url, err);
+}
+
+/* With the argument "read", which is a value for Accept, the last line has the file's text too. */
 int answer_prefetch(struct inquiry *inquiry, struct error *err)
 {
-    const char *text = inquiry_argument(inquiry, "url");
-    bool may_reach_loopback = true;
-    struct url url;
-    int rc = url_parse(text ? text : "", &url, err);
+    const char *text = inquiry_argument(inquiry, "url"), *set = inquiry_argument(inquiry, "set");
+    struct download download = {.may_reach_loopback = true,
+                                .accept = inquiry_argument(inquiry, "read")};
 
-    if (rc < 0)
+    if ((set && set_check_name(set, err) < 0) || aim(&download, inquiry, text ? text : "", err) < 0)
         return -1;
-    for (int redirects = 0; url.text && redirects <= MAX_REDIRECTS; redirects++)
-        rc = fetch_once(inquiry, &url, &may_reach_loopback, err);
-    if (url.text)
-        rc = error_set(err, "more than %d redirects", MAX_REDIRECTS);
-    url_free(&url);
+
+    int rc = fetch_and_keep(&download, inquiry, set, err);
+
+    if (rc == 0 && download.accept)
+        report_body(&download, inquiry);
+    download_free(&download);
+    url_free(&download.url);
     return rc;
 }

@@ -1,5 +1,6 @@
-/* Answers that change how a running lfcd behaves. */
+/* Answers that show or change how a running lfcd behaves. */
 #include <errno.h>
+#include <string.h>
 
 #include "admin/answers.h"
 #include "base/json.h"
@@ -48,6 +49,41 @@ int answer_resize(struct inquiry *inquiry, struct error *err)
     store_resize(inquiry->server->store, bytes);
     message("the cache's size is now %s", size_format(bytes).text);
     return answer_settings(inquiry, err);
+}
+
+int answer_offline(struct inquiry *inquiry, struct error *err UNUSED)
+{
+    json_open(&inquiry->out, NULL, '{');
+    json_add_bool(&inquiry->out, "offline", inquiry->server->is_offline);
+    inquiry_end_line(inquiry);
+    return 0;
+}
+
+int answer_change_offline(struct inquiry *inquiry, struct error *err)
+{
+    const char *state = inquiry_argument(inquiry, "state");
+
+    if (!state || (strcmp(state, "on") != 0 && strcmp(state, "off") != 0))
+        return error_mistake(err, "offline takes on or off");
+    inquiry->server->is_offline = strcmp(state, "on") == 0;
+    message("offline is now %s", state);
+    return answer_offline(inquiry, err);
+}
+
+int answer_registry(struct inquiry *inquiry, struct error *err)
+{
+    const char *name = inquiry_argument(inquiry, "name");
+    const struct registry *registry =
+        name ? registry_named(&inquiry->config->registries, name, strlen(name)) : NULL;
+
+    if (!registry)
+        return error_mistake(err, "there is no registry \"%.80s\"; \"lfcctl setup\" lists them",
+                             name ? name : "");
+    json_open(&inquiry->out, NULL, '{');
+    json_add_text(&inquiry->out, "kind", registry_kind_name(registry->kind));
+    json_add_text(&inquiry->out, "path", registry->upstreams->target);
+    inquiry_end_line(inquiry);
+    return 0;
 }
 
 int answer_reload(struct inquiry *inquiry, struct error *err)

@@ -41,6 +41,7 @@ struct transaction {
     struct address from; /* the client, or whom the destination guard takes it to be for */
     double started_at;   /* Unix seconds */
     struct request request;
+    struct buffer *keys_read; /* or NULL; gets its key and its subrequests', if they are stored */
 
     /* Where it goes. A module's `route` sets all but the first. */
     bool is_for_lfcd;    /* its URL has turned out to name lfcd itself */

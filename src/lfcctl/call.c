@@ -58,6 +58,8 @@ static size_t take_bytes(char *data, size_t size, size_t count, void *context)
     size_t taken = 0;
 
     buffer_add(&call->pending, data, size * count);
+    if (!memchr(data, '\n', size * count)) /* a long line is not searched again and again */
+        return size * count;
     for (char *end; (end = memchr(call->pending.data + taken, '\n', call->pending.length - taken));
          taken = (size_t)(end - call->pending.data) + 1)
         take_line(call, call->pending.data + taken, (size_t)(end - call->pending.data) - taken);
@@ -65,20 +67,37 @@ static size_t take_bytes(char *data, size_t size, size_t count, void *context)
     return size * count;
 }
 
+static void need(const void *made_by_libcurl)
+{
+    if (made_by_libcurl)
+        return;
+    message("libcurl cannot start");
+    exit(EXIT_FAILURE);
+}
+
+static void add_argument(CURL *easy, struct buffer *url, const char *name, const char *value)
+{
+    if (!value)
+        return;
+
+    char *escaped = curl_easy_escape(easy, value, 0);
+
+    need(escaped);
+    buffer_printf(url, "%c%s=%s", strchr(url->data, '?') ? '&' : '?', name, escaped);
+    curl_free(escaped);
+}
+
 void call_begin(struct call *call)
 {
     struct buffer url = {0};
     CURL *easy = call->easy = curl_easy_init();
-    char *value = easy && call->value ? curl_easy_escape(easy, call->value, 0) : NULL;
 
-    if (!easy || (call->value && !value)) {
-        message("libcurl cannot start");
-        exit(EXIT_FAILURE);
-    }
+    need(easy);
     unix_address_open(&call->address, call->socket); /* a failure shows when connecting */
     buffer_printf(&url, "http://lfcd%s", call->path);
-    if (value)
-        buffer_printf(&url, "?%s=%s", call->name, value);
+    add_argument(easy, &url, call->name, call->value);
+    for (const char *const *pair = call->more; pair && *pair; pair += 2)
+        add_argument(easy, &url, pair[0], pair[1]);
     curl_easy_setopt(easy, CURLOPT_URL, url.data);
     curl_easy_setopt(easy, CURLOPT_CUSTOMREQUEST, call->method);
     curl_easy_setopt(easy, CURLOPT_PROXY, "");
@@ -95,7 +114,6 @@ void call_begin(struct call *call)
         curl_easy_setopt(easy, CURLOPT_LOW_SPEED_TIME, (long)SILENCE_LIMIT_SECONDS);
     }
     call->failure = (struct error){0};
-    curl_free(value);
     buffer_free(&url);
 }
 

@@ -1,4 +1,4 @@
-/* Calls to lfcd's admin socket. A call is an HTTP request with one optional query argument, and its
+/* Calls to lfcd's admin socket. A call is an HTTP request with optional query arguments, and its
  * answer is a series of JSON objects, one a line. An object with an "error" is a failure. */
 #pragma once
 
@@ -13,6 +13,7 @@ struct call {
     const char *socket;
     const char *method, *path;
     const char *name, *value;  /* of the argument, if any */
+    const char *const *more;   /* further names and values, up to a NULL name; or NULL */
     const struct buffer *body; /* or NULL */
     bool takes_long;           /* a GET that walks the whole cache, perhaps into a pager */
     void (*receive)(void *context, json_t *object);

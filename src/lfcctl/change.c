@@ -62,9 +62,45 @@ int pin_command(const struct invocation *invocation, struct error *err)
     return post_each_url(invocation, "/pin", print_pin, err);
 }
 
+static void print_unpinned_set(const json_t *answer)
+{
+    printf("Removed the set of %s. Those that nothing else pins can be evicted again.\n",
+           quantity(count_of(answer, "files"), "file").text);
+}
+
 int unpin_command(const struct invocation *invocation, struct error *err)
 {
+    if (!invocation->set == !invocation->count)
+        return error_mistake(err, "unpin takes URL..., or --set SET");
+    if (invocation->set)
+        return show_objects(invocation, post("/unpin-set", "set", invocation->set),
+                            print_unpinned_set, err);
     return post_each_url(invocation, "/unpin", print_pin, err);
+}
+
+int sets_command(const struct invocation *invocation, struct error *err)
+{
+    static const struct field columns[] = {{"files", "FILES", FIELD_COUNT},
+                                           {"missing", "MISSING", FIELD_COUNT},
+                                           {"bytes", "SIZE", FIELD_BYTES},
+                                           {"set", "SET", FIELD_TEXT},
+                                           {0}};
+
+    return show_rows(invocation, (struct call){.method = "GET", .path = "/sets"}, columns,
+                     "there are no sets; \"lfcctl prefetch --set SET\" makes one", err);
+}
+
+static void print_offline(const json_t *answer)
+{
+    puts(json_is_true(json_object_get(answer, "offline")) ? "on" : "off");
+}
+
+int offline_command(const struct invocation *invocation, struct error *err)
+{
+    return show_objects(invocation,
+                        invocation->count ? post("/offline", "state", invocation->operands[0])
+                                          : (struct call){.method = "GET", .path = "/offline"},
+                        print_offline, err);
 }
 
 struct verification {

@@ -1,5 +1,11 @@
 bin_PROGRAMS += lfcctl
 lfcctl_SOURCES = \
+	src/lfcctl/artifacts/artifacts.c src/lfcctl/artifacts/artifacts.h \
+	src/lfcctl/artifacts/image.c \
+	src/lfcctl/artifacts/listing.c src/lfcctl/artifacts/listing.h \
+	src/lfcctl/artifacts/lock_file.c src/lfcctl/artifacts/lock_file.h \
+	src/lfcctl/artifacts/model.c \
+	src/lfcctl/artifacts/packages.c \
 	src/lfcctl/call.c src/lfcctl/call.h \
 	src/lfcctl/change.c \
 	src/lfcctl/checkup.c src/lfcctl/checkup.h \
@@ -25,3 +31,4 @@ lfcctl_LDADD = $(NET_LIBS) libconfig.a libplacement.a libpolicies.a \
 
 dist_man_MANS += man/lfcctl.8
 TESTS += tests/scenario/test_doctor.py tests/scenario/test_import.py tests/scenario/test_lfcctl.py
+TESTS += tests/scenario/test_prefetch.py

@@ -24,9 +24,13 @@ static const struct verb {
     {"explain", "URL", 1, 1, explain_command, "Say how a URL is cached, or why it is not."},
     {"purge", "URL...", 0, MANY, purge_command, "Remove files; see also --prefix and --rule."},
     {"pin", "URL...", 1, MANY, pin_command, "Keep files from being evicted."},
-    {"unpin", "URL...", 1, MANY, unpin_command, "Let files be evicted again."},
+    {"unpin", "URL...", 0, MANY, unpin_command, "Let files be evicted again; see also --set."},
     {"pins", "", 0, 0, pins_command, "List what is pinned."},
-    {"prefetch", "URL|FILE...", 1, MANY, prefetch_command, "Fetch what the cache lacks of these."},
+    {"sets", "", 0, 0, sets_command, "List the named sets of pinned files."},
+    {"prefetch", "URL|FILE...", 0, MANY, prefetch_command,
+     "Fetch files ahead; see also --registry."},
+    {"offline", "[on|off]", 0, 1, offline_command,
+     "Show or change whether origins are left alone."},
     {"import", "KIND DIR", 2, 2, import_command, "Copy in a lancache or apt-cacher-ng cache."},
     {"verify", "", 0, 0, verify_command, "Check every stored block, and drop bad ones."},
     {"policy", "[NAME]", 0, 1, policy_command, "Show or change the eviction policy."},
@@ -56,6 +60,15 @@ static const struct option_spec flags[] = {
     {FLAG("once", NULL, option_switch, once), .help = "top: print one table and exit."},
     {FLAG("jobs", "N", option_number, jobs), .initial = "4",
      .help = "prefetch: how many files to fetch at a time."},
+    {FLAG("set", "SET", option_text, set),
+     .help = "prefetch: pin the files under this name; unpin: remove it."},
+    {FLAG("registry", "NAME", option_text, registry),
+     .help = "prefetch: the registry of --image, --model or --lock."},
+    {FLAG("image", "REF", option_text, image), .help = "prefetch: an image, as REPOSITORY[:TAG]."},
+    {FLAG("platform", "OS/ARCH", option_text, platforms), .repeats = true, .splits = true,
+     .help = "prefetch: the image's platforms, or all; this host's unless set."},
+    {FLAG("model", "REPO", option_text, model), .help = "prefetch: a model, as REPO[@REVISION]."},
+    {FLAG("lock", "FILE", option_text, lock), .help = "prefetch: the packages of a lock file."},
 };
 
 static char *describe_verbs(void)
@@ -95,6 +108,13 @@ static int check_call(const struct verb *verb, const struct invocation *invocati
         return error_set(err, "--local, --prefix and --rule are only for purge");
     if (verb->run != usage_command && invocation->by)
         return error_set(err, "--by is only for usage");
+    if (verb->run != prefetch_command &&
+        (invocation->registry || invocation->image || invocation->model || invocation->lock ||
+         invocation->platforms.count))
+        return error_set(
+            err, "--registry, --image, --platform, --model and --lock are only for prefetch");
+    if (verb->run != prefetch_command && verb->run != unpin_command && invocation->set)
+        return error_set(err, "--set is only for prefetch and unpin");
     if (verb->run == purge_command && selections != 1)
         return error_set(err, "purge takes URL..., --prefix PREFIX or --rule NAME");
     return 0;

@@ -6,8 +6,7 @@
 #include "base/message.h"
 #include "base/progress.h"
 #include "base/size.h"
-#include "lfcctl/commands.h"
-#include "lfcctl/url_list.h"
+#include "lfcctl/artifacts/artifacts.h"
 
 enum { MAX_JOBS = 16, POLL_MS = 200 };
 
@@ -20,6 +19,7 @@ struct slot {
 struct batch {
     const struct invocation *invocation;
     struct url_list urls;
+    const char *arguments[3]; /* of each call */
     size_t begun, ended, failed;
     uint64_t bytes, fetched_bytes; /* of the files that have ended */
     int64_t start_ms;
@@ -46,6 +46,7 @@ static void begin_next(struct batch *batch, struct slot *slot)
                                .path = "/prefetch",
                                .name = "url",
                                .value = batch->urls.items[batch->begun++],
+                               .more = batch->arguments,
                                .receive = keep_report,
                                .context = slot};
     slot->report = json_object();
@@ -137,13 +138,30 @@ static void run_batch(struct batch *batch)
     curl_multi_cleanup(batch->multi);
 }
 
+static int check_selection(const struct invocation *invocation, struct error *err)
+{
+    int artifacts = !!invocation->image + !!invocation->model + !!invocation->lock;
+
+    if (artifacts + !!invocation->count != 1 || !artifacts != !invocation->registry)
+        return error_mistake(err, "prefetch takes URL|FILE..., or --registry NAME with one of "
+                                  "--image, --model and --lock");
+    if (invocation->platforms.count && !invocation->image)
+        return error_mistake(err, "--platform is only for --image");
+    return 0;
+}
+
 int prefetch_command(const struct invocation *invocation, struct error *err)
 {
-    struct batch batch = {.invocation = invocation, .results.as_json = true};
+    struct batch batch = {
+        .invocation = invocation, .arguments = {"set", invocation->set}, .results.as_json = true};
     int rc = 0;
 
     if (invocation->jobs < 1 || invocation->jobs > MAX_JOBS)
         return error_mistake(err, "--jobs must be from 1 to %d", MAX_JOBS);
+    if (check_selection(invocation, err) < 0)
+        return -1;
+    if (invocation->registry)
+        rc = artifacts_list(invocation, &batch.urls, err);
     for (size_t i = 0; rc == 0 && i < invocation->count; i++)
         rc = url_list_add(&batch.urls, invocation->operands[i], err);
     if (rc == 0) {

@@ -3,6 +3,7 @@
 #include <errno.h>
 #include <stdbool.h>
 #include <string.h>
+#include <unistd.h>
 
 #include "base/alloc.h"
 #include "base/buffer.h"
@@ -17,6 +18,31 @@ static bool is_url(const char *text)
     return scheme > 0 && strncmp(text + scheme, "://", strlen("://")) == 0;
 }
 
+void url_list_push(struct url_list *list, char *text)
+{
+    list->items = xgrow(list->items, &list->capacity, list->count + 1, sizeof *list->items);
+    list->items[list->count++] = text;
+}
+
+static int compare_texts(const void *a, const void *b)
+{
+    return strcmp(*(char *const *)a, *(char *const *)b);
+}
+
+void url_list_drop_repeats(struct url_list *list)
+{
+    size_t kept = 0;
+
+    if (list->count)
+        qsort(list->items, list->count, sizeof *list->items, compare_texts);
+    for (size_t i = 0; i < list->count; i++)
+        if (kept && strcmp(list->items[i], list->items[kept - 1]) == 0)
+            free(list->items[i]);
+        else
+            list->items[kept++] = list->items[i];
+    list->count = kept;
+}
+
 /* Spells the URL as a client would send it. */
 static void add_url(struct url_list *list, const char *url)
 {
@@ -27,8 +53,7 @@ static void add_url(struct url_list *list, const char *url)
             buffer_printf(&sent, "%%%02X", *at);
         else
             buffer_add_char(&sent, (char)*at);
-    list->items = xgrow(list->items, &list->capacity, list->count + 1, sizeof *list->items);
-    list->items[list->count++] = buffer_take(&sent);
+    url_list_push(list, buffer_take(&sent));
 }
 
 /* Cuts the line down to what should be its URL. */
@@ -55,7 +80,7 @@ static int add_file(struct url_list *list, struct lines *lines, struct error *er
     while ((result = lines_next(lines, &line, err)) == LINES_READ) {
         const char *url = trim(line.text);
 
-        if (is_url(url))
+        if (is_url(url) || *url == '/')
             add_url(list, url);
         else if (*url)
             return error_set(err, "%s:%ju: \"%.80s\" is not a URL", lines_name(lines),
@@ -68,7 +93,8 @@ static int add_file(struct url_list *list, struct lines *lines, struct error *er
 
 int url_list_add(struct url_list *list, const char *operand, struct error *err)
 {
-    if (is_url(operand)) {
+    if (is_url(operand) ||
+        (*operand == '/' && access(operand, F_OK) < 0 && strchr(operand + 1, '/'))) {
         add_url(list, operand);
         return 0;
     }

@@ -1,5 +1,6 @@
 #include "proxy/internal.h"
 
+#include <string.h>
 #include <unistd.h>
 
 #include "base/alloc.h"
@@ -85,6 +86,8 @@ static void note_end(struct sink *sink)
     const struct transaction *transaction = sink->transaction;
 
     report_usage(transaction);
+    if (transaction->keys_read && transaction->outcome.is_from_store)
+        buffer_add(transaction->keys_read, transaction->key, strlen(transaction->key) + 1);
     sink->transaction = NULL; /* first, since the owner may free it */
     request_of(sink)->ended(request_of(sink), transaction);
 }
@@ -111,6 +114,7 @@ void internal_request_start(struct internal_request *request, struct worker *wor
     transaction->is_for_lfcd = request->is_for_lfcd;
     transaction->is_mirrored = request->is_mirrored;
     transaction->bypasses_cache = request->bypasses_cache;
+    transaction->keys_read = request->keys_read;
     request->request = (struct request){0};
 }
 
@@ -157,6 +161,7 @@ struct subrequest *subrequest_start(struct transaction *parent, struct internal_
     *subrequest = (struct subrequest){.internal = internal, .parent = parent};
     subrequest->internal.purpose = PURPOSE_SUBREQUEST;
     subrequest->internal.from = parent->from;
+    subrequest->internal.keys_read = parent->keys_read;
     subrequest->internal.ended = subrequest_ended;
     internal_request_start(&subrequest->internal, parent->worker);
     return subrequest;

@@ -17,6 +17,7 @@ struct internal_request {
     /* With 0 the body is discarded, and not fetched unless it is being stored. A longer one than
      * this fails the request. */
     size_t max_body_bytes;
+    struct buffer *keys_read; /* as in a transaction */
     /* On the worker's thread. The transaction's outcome tells how it stands. */
     void (*progress)(struct internal_request *, const struct transaction *); /* may be NULL */
     void (*ended)(struct internal_request *, const struct transaction *);

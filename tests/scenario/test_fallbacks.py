@@ -9,7 +9,8 @@ class Fallbacks(Scene):
     def setUp(self):
         super().setUp()
         self.spare = self.new_origin()
-        self.options = {"mirror": [f"files={self.origin.url('/a')}", f"files={self.spare.url('/b')}"]}
+        self.options = {"mirror": [f"files={self.origin.url('/a')}",
+                                   f"files={self.spare.url('/b')}"]}
 
     def offer(self, name):
         first = self.origin.offer(f"/a/{name}", 2 * MiB)
@@ -52,8 +53,8 @@ class Fallbacks(Scene):
         first, second = self.offer("file")
         first.always(twists.answer(503))
         self.expect_whole(self.get("/files/file", {"Cookie": "a=b", "X-Key": "c"}), first.content)
-        self.assertEqual([second.requests[0][name] for name in ("Authorization", "Cookie", "X-Key")],
-                         [None] * 3)
+        for name in "Authorization", "Cookie", "X-Key":
+            self.assertIsNone(second.requests[0][name])
         self.lfcd.restart(mirror=self.options["mirror"])
         self.assertEqual(self.get("/files/file", method="PUT", body=b"new").status, 503)
         self.assertEqual(len(second.requests), 1)

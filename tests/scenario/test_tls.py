@@ -48,12 +48,14 @@ class Serving(TlsListening):
         for _ in "cold", "warm":
             self.expect_whole(client.get("/files/disk.iso"), iso.content)
         ranges = (1, 70000), (5 * MiB, 6 * MiB)
-        self.expect_ranges(client.get("/files/disk.iso", byte_ranges(*ranges)), iso.content, *ranges)
+        response = client.get("/files/disk.iso", byte_ranges(*ranges))
+        self.expect_ranges(response, iso.content, *ranges)
         self.expect_hit(iso)
         self.assertEqual(iso.body_bytes, iso.size)
 
     def test_uploads_and_pipelines(self):
-        echo = self.origin.route("/echo", lambda request: Reply(body=request.body, framing="chunked"))
+        echo = self.origin.route("/echo",
+                                 lambda request: Reply(body=request.body, framing="chunked"))
         client, large = self.secure(), Content(2 * MiB).bytes()
         self.assertTrue(client.get(echo, method="POST", body=large).body == large)
         client.send(b"".join(request_bytes(echo, method="PUT", body=b"%d" % n) for n in range(9)))
@@ -65,7 +67,8 @@ class Serving(TlsListening):
 
     def test_tunnel(self):
         self.origin.route("/echo", echo_until_close)
-        tunnel = self.secure().begin(self.origin.authority, method="CONNECT").connection.ask("/echo")
+        tunnel = self.secure().begin(self.origin.authority, method="CONNECT").connection
+        tunnel.ask("/echo")
         for data in (Content(100 * KiB + n).bytes() for n in range(8)):
             self.assertTrue(tunnel.send(data).read(len(data)) == data)
 
@@ -94,7 +97,8 @@ class Handshakes(TlsListening):
             first = self.secure(context)
             first.get("/")
             self.reload()
-            self.assertTrue(self.secure(context, session=first.socket.session).socket.session_reused)
+            second = self.secure(context, session=first.socket.session)
+            self.assertTrue(second.socket.session_reused)
 
     def test_name_chooses_the_certificate(self):
         other = make_certificate(self.home / "other.crt", "*.example.net")

@@ -46,7 +46,7 @@ static void merge_carries_readers_pins_and_later_changes_over(void **state)
     struct file a = {"a", .length = LENGTH}, b = {"b", .length = LENGTH, .original = "a"};
     struct client slow = {&b, .is_stalled = true};
 
-    store_pin(kit->store, "b");
+    kit_pin(kit, "b", true);
     kit_get(kit, &a);
     client_start(kit, &slow);
     kit_await(kit, store_stats(kit->store).merges);

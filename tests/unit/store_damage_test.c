@@ -88,7 +88,7 @@ static void index_deleted_at_run_time_is_written_again(void **state)
     struct file a = {"a", .length = BLOCK};
 
     kit_get(kit, &a);
-    store_pin(kit->store, "a");
+    kit_pin(kit, "a", true);
     assert_int_equal(unlink(index_path(kit)), 0);
     kit_await_commit(kit);
     kit_restart(kit);
@@ -119,7 +119,7 @@ static void corrupt_index_costs_only_its_own_disk(void **state)
     kit_restart(kit);
     kit_get(kit, &a);
     kit_get(kit, &b);
-    store_pin(kit->store, "a");
+    kit_pin(kit, "a", true);
     kit_close(kit);
     flip_byte(index_path(kit), 0);
     kit_open(kit);

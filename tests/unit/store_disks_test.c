@@ -192,7 +192,7 @@ static void drained_disk_gives_its_files_to_the_others(void **state)
     for (size_t i = 0; i < 8; i++)
         kit_get(kit, numbered(i, MiB(1)));
     kit_get_range(kit, part, MiB(30), MiB(31));
-    store_pin(kit->store, "1");
+    kit_pin(kit, "1", true);
     kit_restart(kit);
     client_start(kit, &reading);
     set_disks(kit, 2, (const uint64_t[]){0, MiB(6)});

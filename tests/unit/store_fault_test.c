@@ -79,7 +79,7 @@ static void caching_resumes_when_the_disk_does(void **state)
     kit_await_commit(kit);
     tap_fail(0, LONG_MAX, EROFS);
     kit_get(kit, &files[1]);
-    store_pin(kit->store, "half");
+    kit_pin(kit, "half", true);
     assert_true(tap_heal());
     kit_await(kit, kit_get(kit, &files[1]) == 0 && kit_holds(kit, &files[1]));
     kit_restart(kit);
@@ -119,7 +119,7 @@ static struct history record_history(struct kit *kit)
     kit_await_merges(kit);
     store_remove_if(kit->store, is_doomed, NULL, &removed, &err);
     history.purged = tap_changes();
-    store_pin(kit->store, "old");
+    kit_pin(kit, "old", true);
     history.pinned = tap_changes();
     kit_close(kit);
     tap_stop();

@@ -473,3 +473,11 @@ void remove_tree(const char *path)
             remove(file->fts_path);
     fts_close(tree);
 }
+
+bool kit_pin(struct kit *kit, const char *key, bool is_pinned)
+{
+    bool is_change = store_change_pin(kit->store, key, is_pinned);
+
+    store_save_pins(kit->store);
+    return is_change;
+}

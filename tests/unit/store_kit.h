@@ -105,3 +105,6 @@ void cut_file(const char *path, uint64_t length);
 
 void copy_tree(const char *from, const char *to);
 void remove_tree(const char *path);
+
+/* Waits until the index has it. Returns whether it changed anything. */
+bool kit_pin(struct kit *kit, const char *key, bool is_pinned);

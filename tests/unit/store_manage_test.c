@@ -98,8 +98,8 @@ static void pin_outlasts_restarts_policies_and_versions(void **state)
     struct error err;
 
     kit_resize(kit, MiB(2));
-    assert_true(store_pin(kit->store, "a"));
-    assert_false(store_pin(kit->store, "a"));
+    assert_true(kit_pin(kit, "a", true));
+    assert_false(kit_pin(kit, "a", true));
     kit_get(kit, &a);
     for (int step = 0; step < 4; step++) {
         if (step == 1)
@@ -114,7 +114,7 @@ static void pin_outlasts_restarts_policies_and_versions(void **state)
         assert_true(kit_holds(kit, &a) && !kit_holds(kit, &b));
     }
     assert_int_equal(store_cede(kit->store, store_key_hash("a")), 0);
-    assert_true(store_unpin(kit->store, "a"));
+    assert_true(kit_pin(kit, "a", false));
     kit_get(kit, &b);
     assert_false(kit_holds(kit, &a));
     kit_restart(kit);

@@ -76,11 +76,11 @@ static void segment_stays_while_it_is_read_or_its_file_is_pinned(void **state)
     use_auto(kit, MiB(4));
     for (uint64_t i = 0; i < 3; i++)
         kit_get_range(kit, &game, i * SEGMENT_BYTES, i * SEGMENT_BYTES + MiB(1));
-    store_pin(kit->store, "game");
+    kit_pin(kit, "game", true);
     kit_resize(kit, MiB(1));
     assert_int_equal(store_stats(kit->store).bytes_stored, MiB(3));
     client_start(kit, &reading);
-    store_unpin(kit->store, "game");
+    kit_pin(kit, "game", false);
     assert_int_equal(kit_get_range(kit, &game, 0, BLOCK), 0);
     kit_resize(kit, 1);
     assert_int_equal(store_stats(kit->store).bytes_stored, MiB(1));

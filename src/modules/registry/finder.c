@@ -75,6 +75,7 @@ static void read_index(struct finder *finder, const struct pull *pull)
                finder->asks_origin ? "max-age=0" : "only-if-cached, max-stale");
     request->purpose = PURPOSE_SUBREQUEST;
     request->from = finder->parent->from;
+    request->keys_read = finder->parent->keys_read;
     request->max_body_bytes = SIZE_MAX;
     request->progress = search_body;
     request->ended = note_end;
