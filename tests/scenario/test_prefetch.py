@@ -116,7 +116,8 @@ class Locks(PrefetchScene):
         }, indent=2)).stderr)
         self.prefetch_lock(json.dumps({
             "lockfileVersion": 1, "padding": "x" * 100 * KiB, "dependencies": {
-                "a": {"bundled": True, "dependencies": {"@lab/demo": {"resolved": resolved % 2}}}}}))
+                "a": {"bundled": True,
+                      "dependencies": {"@lab/demo": {"resolved": resolved % 2}}}}}))
         self.assertEqual([file.body_bytes == file.size for file in files], [True] * 3 + [False])
         self.expect_stored("/lab/@lab/demo/-/demo-2.0.0.tgz", files[2])
 

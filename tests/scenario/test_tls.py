@@ -95,7 +95,7 @@ class Handshakes(TlsListening):
             context = self.trusting()
             context.minimum_version = context.maximum_version = version
             first = self.secure(context)
-            first.get("/")
+            first.get("/absent")
             self.reload()
             second = self.secure(context, session=first.socket.session)
             self.assertTrue(second.socket.session_reused)
@@ -104,10 +104,10 @@ class Handshakes(TlsListening):
         other = make_certificate(self.home / "other.crt", "*.example.net")
         self.start(tls_cert=[self.certificate, other],
                    tls_key=[self.home / "site.key", self.home / "other.key"])
-        self.assertEqual(self.secure(self.trusting(other), OTHER).get("/").status, 404)
+        self.assertEqual(self.secure(self.trusting(other), OTHER).get("/absent").status, 404)
         nameless = self.trusting()
         nameless.check_hostname = False
-        self.assertEqual(self.secure(nameless, None).get("/").status, 404)
+        self.assertEqual(self.secure(nameless, None).get("/absent").status, 404)
 
     def reload(self):
         count = self.lfcd.messages.count("reloaded")
@@ -122,7 +122,7 @@ class Handshakes(TlsListening):
         self.certificate.write_text("half a file")
         self.reload()
         self.lfcd.await_message("certificates stay as they were.*site.crt")
-        self.assertEqual([client.get("/").status for client in (early, self.secure(renewed))],
+        self.assertEqual([client.get("/absent").status for client in (early, self.secure(renewed))],
                          [404, 404])
 
     def test_one_file_may_hold_both_with_any_line_ends(self):
@@ -130,7 +130,7 @@ class Handshakes(TlsListening):
         text = "A note\n" + (self.home / "site.key").read_text() + self.certificate.read_text()
         both.write_bytes(text.replace("\n", "\r\n").encode())
         self.start(tls_cert=both, tls_key=None)
-        self.assertEqual(self.secure().get("/").status, 404)
+        self.assertEqual(self.secure().get("/absent").status, 404)
 
     def test_mistakes_are_named(self):
         make_certificate(self.home / "other.crt", OTHER)
