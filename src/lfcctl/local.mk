@@ -8,12 +8,13 @@ lfcctl_SOURCES = \
 	src/lfcctl/artifacts/packages.c \
 	src/lfcctl/call.c src/lfcctl/call.h \
 	src/lfcctl/change.c \
-	src/lfcctl/checkup.c src/lfcctl/checkup.h \
-	src/lfcctl/checkup_dns.c \
-	src/lfcctl/checkup_gateway.c \
-	src/lfcctl/checkup_host.c \
 	src/lfcctl/commands.c src/lfcctl/commands.h \
-	src/lfcctl/doctor.c \
+	src/lfcctl/doctor/checkup.c src/lfcctl/doctor/checkup.h \
+	src/lfcctl/doctor/command.c \
+	src/lfcctl/doctor/dns.c \
+	src/lfcctl/doctor/examine.c src/lfcctl/doctor/examine.h \
+	src/lfcctl/doctor/gateway.c \
+	src/lfcctl/doctor/host.c \
 	src/lfcctl/import.c \
 	src/lfcctl/inspect.c \
 	src/lfcctl/locate.c src/lfcctl/locate.h \

@@ -2,7 +2,7 @@
 #include <string.h>
 
 #include "base/alloc.h"
-#include "lfcctl/checkup.h"
+#include "lfcctl/doctor/checkup.h"
 #include "net/guard.h"
 #include "net/resolver.h"
 

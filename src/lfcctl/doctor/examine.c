@@ -1,14 +1,12 @@
-#include "lfcctl/checkup.h"
+#include "lfcctl/doctor/examine.h"
 
-#include <ctype.h>
 #include <errno.h>
-#include <stdarg.h>
-#include <string.h>
 #include <unistd.h>
 
 #include "base/alloc.h"
 #include "config/config.h"
 #include "lfcctl/call.h"
+#include "lfcctl/doctor/checkup.h"
 
 static const struct {
     const char *name;
@@ -24,44 +22,6 @@ static const struct {
     {"peers", check_peers},
     {"clock", check_clock},
 };
-
-static const char *const severity_names[] = {
-    [SEVERITY_OK] = "ok", [SEVERITY_WARNING] = "warning", [SEVERITY_PROBLEM] = "problem"};
-
-static void add_row(struct checkup *checkup, enum severity severity, const char *finding,
-                    const char *fix)
-{
-    json_array_append_new(checkup->report,
-                          json_pack("{s:s, s:s, s:s*, s:s*}", "check", checkup->check, "severity",
-                                    severity_names[severity], "finding", finding, "fix", fix));
-}
-
-void checkup_note(struct checkup *checkup, enum severity severity, const char *fix,
-                  const char *format, ...)
-{
-    char text[1024];
-    va_list arguments;
-
-    va_start(arguments, format);
-    vsnprintf(text, sizeof text, format, arguments);
-    va_end(arguments);
-    for (char *c = text; *c; c++) /* a path or a peer's words need not be UTF-8, as JSON must */
-        if (!isascii(*c))
-            *c = '?';
-    add_row(checkup, severity, text, fix);
-}
-
-long kernel_setting(const char *name)
-{
-    char *path = xasprintf("/proc/sys/%s", name), text[32];
-    FILE *file = fopen(path, "re");
-    long value = file && fgets(text, sizeof text, file) ? strtol(text, NULL, 10) : -1;
-
-    if (file)
-        fclose(file);
-    free(path);
-    return value;
-}
 
 static void keep_line(void *lines, json_t *object)
 {
@@ -128,11 +88,11 @@ static void run_checks(struct checkup *checkup)
 
         checkup->check = checks[i].name;
         if (checks[i].run(checkup) && json_array_size(checkup->report) == before)
-            add_row(checkup, SEVERITY_OK, NULL, NULL);
+            checkup_pass(checkup);
     }
 }
 
-json_t *checkup_run(const char *socket, struct error *err)
+json_t *examine_lfcd(const char *socket, struct error *err)
 {
     struct checkup checkup = {0};
     char *socket_path = realpath(socket, NULL);

@@ -1,7 +1,7 @@
 #include <string.h>
 
-#include "lfcctl/checkup.h"
 #include "lfcctl/commands.h"
+#include "lfcctl/doctor/examine.h"
 
 static void print_row(const json_t *row)
 {
@@ -17,7 +17,7 @@ static void print_row(const json_t *row)
 
 int doctor_command(const struct invocation *invocation, struct error *err)
 {
-    json_t *report = checkup_run(invocation->socket, err);
+    json_t *report = examine_lfcd(invocation->socket, err);
     size_t problems = 0;
 
     if (!report)

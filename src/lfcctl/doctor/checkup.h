@@ -1,18 +1,10 @@
-/* "lfcctl doctor": checks of a running lfcd and its host. They change nothing. */
+/* The checks of a running lfcd and its host, and what they share. They change nothing. */
 #pragma once
 
 #include <sys/types.h>
 
-#include "base/error.h"
 #include "base/json_member.h"
 #include "config/findings.h"
-
-/* Checks the lfcd at this admin socket. The caller owns the result: an array of objects with a
- * "check" and a "severity", and unless that is "ok" a "finding" and perhaps a "fix". Changes the
- * working directory. */
-json_t *checkup_run(const char *socket, struct error *err);
-
-/* The rest is for the checks. */
 
 /* With a problem, clients go unserved or uncached now. With a warning, they may. */
 enum severity { SEVERITY_OK, SEVERITY_WARNING, SEVERITY_PROBLEM };
@@ -31,6 +23,9 @@ struct checkup {
 PRINTF_LIKE(4)
 void checkup_note(struct checkup *checkup, enum severity severity, const char *fix,
                   const char *format, ...);
+
+/* Says that the running check has found nothing. */
+void checkup_pass(struct checkup *checkup);
 
 /* The number in a file under /proc/sys, or -1. */
 long kernel_setting(const char *name);

@@ -5,7 +5,7 @@
 #include <sys/timex.h>
 
 #include "config/check.h"
-#include "lfcctl/checkup.h"
+#include "lfcctl/doctor/checkup.h"
 
 static void note_each(struct checkup *checkup, enum severity severity, const struct buffer *texts)
 {

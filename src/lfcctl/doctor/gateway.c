@@ -5,7 +5,7 @@
 
 #include "base/alloc.h"
 #include "config/config.h"
-#include "lfcctl/checkup.h"
+#include "lfcctl/doctor/checkup.h"
 
 #define EXAMPLES DOCDIR "/examples"
 
