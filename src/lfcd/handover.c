@@ -34,14 +34,13 @@ static ssize_t hear(int channel, char line[MESSAGE_BYTES], int patience_ms)
 {
     int ready;
 
-    *line = '\0';
+    memset(line, 0, MESSAGE_BYTES);
     while ((ready = poll(&(struct pollfd){channel, POLLIN, 0}, 1, patience_ms)) < 0 &&
            errno == EINTR)
         continue;
     if (ready <= 0)
         return -1;
     ssize_t length = recv(channel, line, MESSAGE_BYTES - 1, 0);
-    line[MAX(length, 0)] = '\0';
     return MAX(length, 0);
 }
 

@@ -58,7 +58,7 @@ static void open_inlets(struct worker *worker)
 
     for (size_t i = 0; i < server->frontend_count; i++)
         room += server->frontends[i].listener.socket_count / workers + 1;
-    worker->inlets = xcalloc(room, sizeof *worker->inlets);
+    worker->inlets = xcalloc(MAX(room, 1), sizeof *worker->inlets);
     for (size_t i = 0; i < server->frontend_count; i++) {
         struct frontend *frontend = &server->frontends[i];
 

@@ -60,7 +60,7 @@ class Placement(ClusterScene):
         for file in working_set:
             self.assertEqual(self.expect_hit(file, via=a)["Cache-Status"], "lfcache; hit")
 
-    def test_under_lac_a_busy_node_borrows_an_idle_ones_room(self):
+    def test_under_lac_a_busy_node_uses_an_idle_ones_room(self):
         a, b = self.start_cluster(2, placement="lac", cache_size=10 * SIZE)
         files = self.offer("loop", 14)
         for file in files * 4:

@@ -1,6 +1,6 @@
 """Once a purge has returned, no node serves the purged version or takes it from a peer."""
 
-from cluster import PurgeScene, ask, frozen
+from cluster import PurgeScene, frozen
 from content import KiB, MiB
 from waiting import await_true
 

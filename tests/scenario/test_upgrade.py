@@ -138,11 +138,9 @@ class OneNode(Upgrading, Scene):
         self.expect_failure(lfcd, "status 7")
 
         # This one fails only once it has been given the store.
-        (taken := self.home / "taken").mkdir()
-        self.install_script(
-            f'exec "{program("lfcd")}" "$@" --peer-listen=127.0.0.1:0 --peer-secret-file="{conf}.s" '
-            f'--directory-store="{taken}"')
-        (self.home / "lfcd.conf.s").write_text("secret")
+        (secret := self.home / "secret").write_text("secret")
+        self.install_script(f'exec "{program("lfcd")}" "$@" --peer-listen=127.0.0.1:0 '
+                            f'--peer-secret-file="{secret}" --directory-store="{self.home}"')
         self.expect_failure(lfcd, "directory-store")
         self.expect_hit(self.stored)
         later = self.origin.offer("/later.iso", MiB)
