@@ -249,8 +249,10 @@ static enum MHD_Result handle(void *context, struct MHD_Connection *connection, 
         return gather_body(web, state, upload, upload_bytes);
 
     struct visit *visit = xmalloc(sizeof *visit);
-    *visit = (struct visit){
-        .inquiry = {web->server, server_config(web->server)}, .web = web, .pipe = -1};
+    *visit =
+        (struct visit){.inquiry = {.server = web->server, .config = server_config(web->server)},
+                       .web = web,
+                       .pipe = -1};
     visit->inquiry.body = kept->body;
     kept->body = (struct buffer){0};
     if (!web->is_local && !is_allowed(visit->inquiry.config, connection))
