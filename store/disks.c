@@ -221,7 +221,8 @@ int store_drain(struct store *store, const char *path, struct error *err)
     } else if (!disk->is_draining && !has_successor(disk)) {
         rc = error_set(err, "%s is the only disk in service; add another first", disk->path);
     } else if (!disk->is_draining) {
-        disk->is_draining = disk->is_leaving = true;
+        disk->is_leaving = true;
+        disk->is_draining = true;
         drain_start(disk);
     }
     store_unlock(store);
