@@ -5,6 +5,9 @@
 #include "rules/read_ahead.h"
 #include "store/blob.h"
 
+/* The horizon moves this far between looks ahead, so that there are neighbours to bridge. */
+enum { STRIDE_BYTES = 4 << 20 };
+
 static struct blob *blob_of(const struct gaps *gaps)
 {
     return gaps->transaction->stored.record->blob;
@@ -112,7 +115,6 @@ static bool may_fill_ahead(const struct gaps *gaps)
            fill_group_has_room(&gaps->fills) && blob_fate(blob_of(gaps)) == BLOB_KEPT;
 }
 
-/* Waits until half of the way to the horizon is free, so that there are neighbours to bridge. */
 bool gaps_are_due(struct gaps *gaps, struct place client)
 {
     uint64_t horizon = read_ahead_horizon(client.body_offset, gaps->is_open_ended);
@@ -122,7 +124,7 @@ bool gaps_are_due(struct gaps *gaps, struct place client)
         return false;
     if (gaps->ahead.body_offset < client.body_offset)
         gaps->ahead = client;
-    return gaps->ahead.body_offset <= client.body_offset + (horizon - client.body_offset) / 2 &&
+    return gaps->ahead.body_offset + STRIDE_BYTES <= horizon &&
            find_gap(gaps, &gaps->ahead, horizon, &gap);
 }
 

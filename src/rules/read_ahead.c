@@ -2,7 +2,7 @@
 
 #include "base/macros.h"
 
-enum { MAX_READ_AHEAD_BYTES = MiB(64), MAX_BRIDGE_BYTES = KiB(256) };
+enum { MAX_READ_AHEAD_BYTES = MiB(128), MAX_BRIDGE_BYTES = KiB(256) };
 
 bool ranges_are_open_ended(const struct ranges *ranges, uint64_t length)
 {
