@@ -15,6 +15,7 @@ struct fill {
     struct cache *cache;
     struct loop *loop;
     struct config *config;
+    char *name; /* for messages; the plan's URL may hold a credential */
     const struct record *record;
     struct blob_writer *writer; /* NULL once there is nothing left to write */
     struct blob_writer **later; /* of the further gaps that the same response brings */
@@ -68,6 +69,7 @@ static void end(struct fill *fill, enum writer_outcome outcome)
     list_remove(&fill->activity.link);
     record_release(&fill->record);
     config_release(&fill->config);
+    free(fill->name);
     free(fill);
 }
 
@@ -187,10 +189,9 @@ static bool is_pointless(const struct fill *fill)
 static void take_failure(struct fill *fill)
 {
     const struct fetch *fetch = fill->fetch;
-    const char *url = fetch->plan.url.text;
 
     if (fetch->fault == FAULT_WRONG_DIGEST)
-        message("%.*s is not kept: %s", (int)strcspn(url, "?"), url, fetch->failure.text);
+        message("%s is not kept: %s", fill->name, fetch->failure.text);
     if (fetch->fault == FAULT_OTHER_FILE || fetch->fault == FAULT_WRONG_DIGEST)
         cache_forget(fill->cache, fill->record);
     /* After a refusal another client's request may fare better, and so may one that is alone. */
@@ -276,6 +277,8 @@ static struct fill *create(const struct transaction *transaction)
         .cache = transaction->cache,
         .loop = transaction_loop(transaction),
         .config = config_acquire(transaction->config),
+        .name =
+            xstrndup(transaction->request.url.text, strcspn(transaction->request.url.text, "?")),
         .receiver = {rest_of_claim, take_bytes, &fill->wake},
         .wake.run = advance,
         .grace.expired = check_readers,

@@ -371,7 +371,8 @@ static enum state judge(struct exchange *exchange)
 
     if (verdict == LOOKUP_MISS)
         return judge_miss(exchange);
-    outcome->is_stale = outcome->needs_revalidation = verdict == LOOKUP_STALE_BUT_USABLE;
+    outcome->needs_revalidation = verdict == LOOKUP_STALE_BUT_USABLE;
+    outcome->is_stale |= outcome->needs_revalidation;
     outcome->is_collapsed = exchange->waits;
     if (!outcome->is_collapsed)
         outcome->forwarded = NULL;

@@ -155,6 +155,32 @@ class OciRegistry(AnyKind, PrivateFiles, RegistryScene):
         self.assertEqual(self.query(f"/v2/a/{latest}?ns=lab")["OCI-Namespace"], "lab")
         self.assertEqual(self.query(f"/v2/library/{latest}?ns=example.org").status, 404)
 
+    def test_a_tag_is_marked_stale_while_the_registry_limits_pulls(self):
+        self.mirror(Oci)
+        self.install(layer := self.publish())
+        self.origin.routes["/v2/lab/demo/manifests/latest"].always(twists.answer(429))
+        self.assertIn("stale", self.query("/v2/lab/lab/demo/manifests/latest")["Cache-Status"])
+        self.install(layer)
+
+    def test_a_client_gets_no_type_that_it_does_not_accept(self):
+        self.mirror(Oci)
+        self.install(self.publish())
+        self.assertEqual(self.query("/v2/lab/lab/demo/manifests/latest",
+                                    {"Accept": Oci.MANIFEST}).status, 404)
+
+    def test_only_the_file_itself_shows_access_to_a_layer(self):
+        self.mirror(Oci)
+        layer = self.publish(readers=[ALICE])
+        signed = layer.handler
+        layer.handler = lambda request: Reply(403) if request.method == "HEAD" else signed(request)
+        self.install(layer, as_user(ALICE))
+        url = self.find_package(as_user(ALICE))
+        for reply in Reply(200, {"Content-Type": "text/html"}), Reply(405), Reply(302):
+            page = self.storage.route("/login", lambda _, reply=reply: reply)
+            self.origin.routes[url.replace("/lab", "", 1)].always(
+                twists.answer(302, {"Location": page.url}))
+            self.assertGreaterEqual(self.query(url).status, 400)
+
     def test_a_list_pages_through_lfcd(self):
         link = f'<{self.origin.url("/v2/a/tags/list")}?n=1&last=v1>; rel="next"'
         self.mirror(Oci).route("a", "tags/list", lambda _: Reply(200, {"Link": link}, b"{}"))
@@ -195,6 +221,12 @@ class PypiRegistry(AnyKind, PrivateFiles, RegistryScene):
         for name in "other.whl", f"{self.storage.authority}/packages/other.whl", "..%2fother.whl":
             self.assertIn(self.query(f"{folder}/{name}").status, (400, 404))
         self.assertEqual(self.storage.requests, [])
+
+    def test_an_index_that_hides_what_it_lacks_is_said_to_lack_it(self):
+        self.mirror(Pypi)
+        self.origin.route("/simple/absent/", lambda _: Reply(403))
+        self.assertEqual([self.query("/lab/simple/absent/", headers).status
+                          for headers in ({}, {}, as_user(ALICE))], [404, 404, 403])
 
     def test_a_wrong_file_is_caught_although_its_tail_came_by_range(self):
         self.mirror(Pypi)
@@ -237,7 +269,8 @@ class NpmRegistry(AnyKind, PrivateFiles, RegistryScene):
         self.mirror(Npm)
         self.publish()
         forged = self.query(self.PACKUMENT, {"Host": "forged.example.org"})
-        full, short = (self.query("/lab/@lab/demo", {"Accept": form}) for form in ("*/*", Npm.SHORT))
+        full, short = (self.query("/lab/@lab/demo", {"Accept": form})
+                       for form in ("*/*", Npm.SHORT))
         self.assertIn(b"http://forged.example.org/lab/@lab/demo/-/demo-1.0.0.tgz", forged.body)
         self.assertEqual([(b"forged" in each.body, b"readme" in each.body)
                           for each in (full, short)], [(False, True), (False, False)])
@@ -250,6 +283,12 @@ class NpmRegistry(AnyKind, PrivateFiles, RegistryScene):
     def test_a_tarball_on_another_host(self):
         self.mirror(Npm)
         self.install(self.publish(elsewhere=True))
+
+    def test_a_link_passes_the_guard(self):
+        self.mirror(Npm)
+        self.origin.offer("/p", json.dumps(
+            {"versions": {"1": {"dist": {"tarball": f"{self.lfcd.url}/setup"}}}}).encode())
+        self.assertEqual(self.query("/lab/p/-/p-1.tgz").status, 403)
 
     def test_the_stored_index_outlasts_a_bad_one_and_a_failing_origin(self):
         self.mirror(Npm)
@@ -281,8 +320,9 @@ class NpmRegistry(AnyKind, PrivateFiles, RegistryScene):
         audit = self.origin.route("/-/npm/v1/security/advisories/bulk",
                                   lambda request: Reply(body=gzip.decompress(request.body)))
         tokens = self.origin.route("/-/npm/v1/tokens", lambda _: Reply(401))
-        self.assertEqual(self.query(f"/lab{audit.path}", {"Content-Encoding": "gzip"}, method="POST",
-                                  body=gzip.compress(b"{}")).body, b"{}")
+        report = self.query(f"/lab{audit.path}", {"Content-Encoding": "gzip"}, method="POST",
+                            body=gzip.compress(b"{}"))
+        self.assertEqual(report.body, b"{}")
         self.assertEqual(self.query(f"/lab{tokens.path}").status, 401)
         self.assertEqual(self.query(f"/lab{tokens.path}", method="POST", body=b"{}").status, 405)
         self.assertEqual([each["Authorization"] for each in self.origin.requests],
@@ -315,6 +355,10 @@ class CondaRegistry(AnyKind, PrivateFiles, RegistryScene):
     def test_a_token_in_the_path_is_a_credential(self):
         self.mirror(Conda)
         file = self.origin.offer("/t/s3cr3t/main/noarch/a-1-0.conda", 100 * KiB)
+        self.origin.offer("/t/s3cr3t/main/noarch/repodata.json", json.dumps(
+            {"packages": {"wrong.conda": {"sha256": "0" * 64}}}).encode())
+        self.origin.offer("/t/s3cr3t/main/noarch/wrong.conda", KiB)
+        self.expect_withheld("/lab/t/s3cr3t/main/noarch/wrong.conda")
         for prefix in "/lab/t/s3cr3t", "/t/s3cr3t/lab":
             self.assertEqual(self.fetch(f"{prefix}/main/noarch/a-1-0.conda"), file.content.bytes())
         for prefix in "/lab", "/lab/t/guess":

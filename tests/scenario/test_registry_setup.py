@@ -5,8 +5,9 @@ import json
 from xml.etree import ElementTree
 
 from content import MiB
-from registries import HuggingFace, Oci, Pypi
+from registries import HuggingFace, Npm, Oci, Pypi
 from registry_scene import FINDERS, PAYLOAD, RegistryScene
+from test_tls import NAME, TlsListening
 
 
 class Configuration(RegistryScene):
@@ -63,6 +64,18 @@ class Settings(RegistryScene):
         self.assertIn("index-url https://cache.example.org/lab/simple/\n", text)
         self.assertNotIn("trusted-host", text)
         self.assertIn('no registry "py"', self.lfcctl("setup", "py", status=2).stderr)
+
+
+class OverTls(TlsListening):
+    def test_links_settings_and_the_token_service_say_https(self):
+        Npm(self.origin, None).publish("demo", PAYLOAD)
+        self.start(registry=[f"{kind}={kind}:{self.origin.url('')}" for kind in ("npm", "oci")])
+        page, ping, packument = (self.secure().get(path, {"Host": NAME})
+                                 for path in ("/setup", "/v2/", "/npm/demo"))
+        for text in page.text, ping["WWW-Authenticate"], packument.text:
+            self.assertIn(f"https://{NAME}/", text)
+            self.assertNotIn("http://", text)
+        self.assertIn(f"http://{NAME}/", self.get("/npm/demo", {"Host": NAME}).text)
 
 
 class Commands(RegistryScene):

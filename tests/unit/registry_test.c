@@ -232,6 +232,21 @@ TEST(a_crate_lies_where_the_pattern_says)
     }
 }
 
+TEST(only_the_public_go_proxy_has_its_database_elsewhere)
+{
+    struct resource supported = read_target(&go_kind, "sumdb/sum.golang.org/supported");
+    struct resource other = read_target(&go_kind, "sumdb/example.org/supported");
+    struct url public = {.host = "proxy.golang.org"}, private = {.host = "example.org"};
+    char *url = go_kind.place(&public, &supported);
+
+    assert_string_equal(url, "https://sum.golang.org/latest");
+    assert_null(go_kind.place(&private, &supported));
+    assert_null(go_kind.place(&public, &other));
+    free(url);
+    resource_free(&other);
+    resource_free(&supported);
+}
+
 TEST(a_malformed_index_is_refused_with_the_cause)
 {
     static const char *const cases[][2] = {
@@ -332,6 +347,7 @@ int main(void)
         cmocka_unit_test(conda_indexes),
         cmocka_unit_test(the_smaller_kinds_indexes),
         cmocka_unit_test(a_crate_lies_where_the_pattern_says),
+        cmocka_unit_test(only_the_public_go_proxy_has_its_database_elsewhere),
         cmocka_unit_test(a_malformed_index_is_refused_with_the_cause),
         cmocka_unit_test(a_compressed_index_gives_the_same_and_is_copied_if_nothing_changes),
         cmocka_unit_test(a_listing_is_searched_for_one_file),

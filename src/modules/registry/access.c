@@ -16,7 +16,6 @@
 
 #include "base/alloc.h"
 #include "base/size.h"
-#include "http/status.h"
 #include "modules/registry/keys.h"
 #include "modules/registry/pull.h"
 
@@ -75,7 +74,7 @@ static enum registry_rule rule_for(const struct pull *pull)
         return RULE_FOR_CHANGING;
     if (pull->is_private && !pull->kind->follow)
         return RULE_FOR_PRIVATE;
-    return pull->resource.digest.length ? RULE_FOR_VERIFIED : RULE_FOR_FIXED;
+    return pull->resource.digest.length || pull->is_followed ? RULE_FOR_VERIFIED : RULE_FOR_FIXED;
 }
 
 static enum hook_result settle(struct transaction *transaction, bool is_private)
@@ -124,6 +123,7 @@ static bool has_public_copy(const struct transaction *transaction)
 static void answer_from_description(struct transaction *transaction)
 {
     const char *digits = fields_get(&pull_of(transaction)->description, SIZE_FIELD);
+    const char *tag = fields_get(&pull_of(transaction)->description, TAG_FIELD);
     uint64_t size;
 
     if (!digits || !number_parse(digits, &size) ||
@@ -131,6 +131,8 @@ static void answer_from_description(struct transaction *transaction)
         return;
     transaction_answer(transaction, 200, NULL, slice_of(""));
     fields_remove(&transaction->answer.fields, slice_of("Cache-Control"));
+    if (tag)
+        fields_add(&transaction->answer.fields, "ETag", tag);
     transaction->outcome.has_size = true;
     transaction->outcome.size = size;
 }
@@ -180,7 +182,8 @@ static enum hook_result start_probe(struct transaction *transaction, bool is_pri
 {
     struct pull *pull = pull_of(transaction);
     struct internal_request probe =
-        pull_related(pull, pull->target, pull->resource.accept, ASPECT_HEAD, is_private);
+        pull_related(pull, pull->target, pull->is_choosy ? pull->resource.accept : NULL,
+                     ASPECT_HEAD, is_private);
 
     copy_matching_fields(&probe.request.fields, &transaction->request.fields,
                          (const char *const[]){"Cache-Control", "User-Agent", "Via", NULL});
@@ -191,12 +194,24 @@ static enum hook_result start_probe(struct transaction *transaction, bool is_pri
     return HOOK_WAIT;
 }
 
+/* The first probe takes any type, so that one stored answer serves nearly all clients. */
+static bool is_unacceptable(const struct pull *pull)
+{
+    const char *type = fields_get(&pull->probe->internal.fields, "Content-Type");
+
+    return pull->resource.accept && type && !strstr(pull->resource.accept, type);
+}
+
 static enum hook_result judge_probe(struct transaction *transaction)
 {
-    const struct pull *pull = pull_of(transaction);
+    struct pull *pull = pull_of(transaction);
     const struct resource *resource = &pull->resource;
     unsigned status = pull->probe->status;
 
+    if (status == 200 && !pull->is_choosy && is_unacceptable(pull)) {
+        pull->is_choosy = true;
+        return start_probe(transaction, pull->is_private);
+    }
     if (status == 200 && !*pull->probe->failure.text)
         return admit(transaction, pull->is_private);
     if (pull->is_private || !pull->credentials)

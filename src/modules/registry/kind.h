@@ -5,8 +5,11 @@
 #include "config/registries.h"
 #include "http/response.h"
 #include "modules/registry/index/rewriter.h"
+#include "modules/registry/text.h"
 
-#define SIZE_FIELD "X-Linked-Size" /* in a description */
+/* In a description: the length of the file, and the ETag that clients are to know it by. */
+#define SIZE_FIELD "X-Linked-Size"
+#define TAG_FIELD "X-Linked-Etag"
 
 enum resource_type {
     RESOURCE_CHANGING, /* revalidated, and served stale when the origin fails */
@@ -102,37 +105,3 @@ const struct kind *kind_of(const struct registry *registry);
 unsigned resource_read(struct resource *resource, const struct kind *kind, const char *target,
                        const struct fields *request, struct error *err);
 void resource_free(struct resource *resource);
-
-/* For kinds. The caller frees what these return. */
-char *path_normalized(struct slice path);
-char *path_beside(const char *path, const char *name);
-char *segment_escaped(struct slice plain);
-char *segment_normalized(struct slice escaped); /* whichever characters were escaped */
-
-const char *last_segment(const char *path);
-bool path_matches(const char *path, const char *pattern);
-bool path_matches_any(const char *path, const char *const *patterns); /* which may be NULL */
-
-/* Frees *text and puts `replacement` there. */
-void replace_text(char **text, char *replacement);
-
-/* Whether it names a host, or starts at the host's root: a client would then go past lfcd. */
-bool reference_leaves_mirror(const char *reference);
-
-/* Adds the fields whose names match, in any case, in place of any that are there. */
-void copy_matching_fields(struct fields *to, const struct fields *from,
-                          const char *const *patterns);
-
-void set_number_field(struct fields *fields, const char *name, uint64_t number);
-
-/* The weight from 0 to 1 that a field such as Accept gives to this very choice. */
-double weight_in(const struct fields *request, const char *name, const char *choice);
-
-static inline double accept_weight(const struct fields *request, const char *media_type)
-{
-    return weight_in(request, "Accept", media_type);
-}
-
-/* Appends the text with each marker's name replaced by its value. `markers` ends with a zeroed one.
- */
-void add_filled_in(struct buffer *out, struct slice text, const struct field *markers);

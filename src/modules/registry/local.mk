@@ -1,5 +1,6 @@
 libmodules_a_SOURCES += \
 	src/modules/registry/access.c \
+	src/modules/registry/answer.c \
 	src/modules/registry/challenge.c src/modules/registry/challenge.h \
 	src/modules/registry/digests.c src/modules/registry/digests.h \
 	src/modules/registry/finder.c \
@@ -25,9 +26,10 @@ libmodules_a_SOURCES += \
 	src/modules/registry/locate.c src/modules/registry/locate.h \
 	src/modules/registry/module.c \
 	src/modules/registry/origin.c \
-	src/modules/registry/pull.h \
+	src/modules/registry/pull.c src/modules/registry/pull.h \
 	src/modules/registry/route.c \
 	src/modules/registry/setup.c src/modules/registry/setup.h \
+	src/modules/registry/text.c src/modules/registry/text.h \
 	src/modules/registry/token.c \
 	src/modules/registry/transform.c
 
@@ -36,3 +38,9 @@ tests_unit_registry_test_LDADD = libmodules.a $(HTTP_LIBS) $(JANSSON_LIBS) $(CRY
 	$(BASE_LIBS) $(CMOCKA_LIBS)
 
 TESTS += tests/scenario/test_registries.py tests/scenario/test_registry_setup.py
+
+# The real clients are slow to install and to start, so "make check" leaves these out.
+.PHONY: check-clients
+check-clients: lfcd lfcctl
+	@$(RUN_SCRIPT) $(srcdir)/tests/tap.py $(srcdir)/tests/clients/test_clients.py
+EXTRA_DIST += tests/clients

@@ -4,7 +4,8 @@
  *   access.c    whose credentials fetch it, and so under which key it is stored
  *   finder.c    a file's URL and digest, from the index that lists it
  *   token.c     the OCI token flow
- *   origin.c    what the origin is asked, and what is kept of its answer
+ *   origin.c    what the origin is asked
+ *   answer.c    what is made of its answer
  *   transform.c an index's links
  *   module.c    the hooks, and the reply's fields */
 #pragma once
@@ -36,6 +37,8 @@ struct pull {
     struct subrequest *probe;  /* for the aspect HEAD */
     struct fields description; /* of a pointer */
     bool is_followed;          /* the resource is now the pointer's file */
+    bool is_choosy;            /* the probe has the client's Accept */
+    bool probes_by_get;        /* for one byte, since HEAD was refused as such */
     struct url detour;         /* where a pointer's redirect leads; or no text */
 
     struct finder *finder;
@@ -68,9 +71,14 @@ static inline struct pull *pull_of(const struct transaction *transaction)
     return transaction->module_state;
 }
 
-/* route.c */
+/* pull.c */
 
-enum hook_result route_pull(struct transaction *transaction);
+/* Takes the three texts over. */
+void pull_begin(struct transaction *transaction, const struct registry *registry, char *target,
+                char *base, char *credentials);
+
+/* The token that the client had in its path, or NULL. */
+const char *pull_path_token(const struct pull *pull);
 
 /* A GET for something else of the same registry, which the caller starts. */
 struct internal_request pull_related(const struct pull *pull, const char *target,
@@ -81,6 +89,9 @@ PRINTF_LIKE(3)
 enum hook_result pull_fail(struct transaction *transaction, unsigned status, const char *format,
                            ...);
 
+/* route.c */
+
+enum hook_result route_pull(struct transaction *transaction);
 void add_own_challenge(struct fields *reply, const char *base);
 
 /* access.c */
@@ -115,6 +126,9 @@ void tokens_forget(void);
 int origin_aim(struct transaction *transaction, struct error *err);
 enum hook_result origin_ask(struct transaction *transaction, struct fetch_plan *plan,
                             struct error *err);
+
+/* answer.c */
+
 enum hook_result origin_answered(struct transaction *transaction, struct fetch *fetch);
 
 /* transform.c */

@@ -1,5 +1,3 @@
-#include <stdarg.h>
-#include <stdio.h>
 #include <string.h>
 
 #include "base/alloc.h"
@@ -8,61 +6,22 @@
 #include "modules/registry/locate.h"
 #include "modules/registry/pull.h"
 #include "modules/registry/setup.h"
+#include "proxy/client.h"
 
 #define TOKEN_PATH "/v2/_token"
 #define OWN_TOKEN "lfcache." /* and then the client's Basic credentials, if it has any */
 
-static const char *const aspect_names[] = {"content", "head", "listing"};
-
 static char *base_of(const struct transaction *transaction)
 {
     const char *public_url = transaction->config->registries.public_url;
-    const struct url *url = &transaction->request.url;
+    bool has_tls = transaction->client && transaction->client->connection.tls;
 
-    return public_url ? xstrdup(public_url)
-                      : xstrndup(url->text, (size_t)(url->target - url->text));
-}
+    if (public_url)
+        return xstrdup(public_url);
 
-enum hook_result pull_fail(struct transaction *transaction, unsigned status, const char *format,
-                           ...)
-{
-    const struct pull *pull = pull_of(transaction);
-    struct answer *answer = &transaction->answer;
-    struct error cause;
-    va_list arguments;
-
-    va_start(arguments, format);
-    vsnprintf(cause.text, sizeof cause.text, format, arguments);
-    va_end(arguments);
-    transaction_fail(transaction, status, "%s", cause.text);
-    if (pull->kind->write_error) {
-        buffer_truncate(&answer->body, 0);
-        pull->kind->write_error(&answer->body, &pull->resource, status, transaction->outcome.error);
-        fields_set(&answer->fields, "Content-Type", "application/json");
-    }
-    return HOOK_DONE;
-}
-
-struct internal_request pull_related(const struct pull *pull, const char *target,
-                                     const char *accept, enum aspect aspect, bool has_credentials)
-{
-    char *path = xasprintf("/%s/%s%s", pull->registry->name,
-                           pull->registry->kind == REGISTRY_oci ? "v2/" : "", target);
-    struct fields fields = {0};
-    struct error ignored;
-    struct url url;
-
-    if (url_compose(URL_HTTP, "lfcd.invalid", path, &url, &ignored) < 0)
-        abort(); /* every target is a request's, or is normalized */
-    free(path);
-    fields_add(&fields, ASPECT_FIELD, aspect_names[aspect]);
-    fields_add(&fields, "User-Agent", "lfcache/" PACKAGE_VERSION);
-    if (accept)
-        fields_add(&fields, "Accept", accept);
-    if (has_credentials)
-        fields_add(&fields, "Authorization", pull->credentials);
-    return (struct internal_request){.request = request_make("GET", url, fields),
-                                     .is_for_lfcd = true};
+    char *base = url_authority(&transaction->request.url);
+    replace_text(&base, xasprintf("%s://%s", has_tls ? "https" : "http", base));
+    return base;
 }
 
 /* An OCI client offers credentials only when /v2/ has challenged it, and only to a token service.
@@ -70,9 +29,7 @@ struct internal_request pull_related(const struct pull *pull, const char *target
 
 void add_own_challenge(struct fields *reply, const char *base)
 {
-    char *challenge = xasprintf("Bearer realm=\"%s" TOKEN_PATH
-                                "\",service=\"lfcache\",scope=\"registry:lfcache:pull\"",
-                                base);
+    char *challenge = xasprintf("Bearer realm=\"%s" TOKEN_PATH "\",service=\"lfcache\"", base);
 
     fields_set(reply, "WWW-Authenticate", challenge);
     free(challenge);
@@ -209,29 +166,6 @@ static void keep_harmless_fields(struct request *request, const struct resource 
     request->fields = kept;
 }
 
-static bool accepts_gzip(const struct fields *request)
-{
-    return weight_in(request, "Accept-Encoding", "gzip") > 0;
-}
-
-static struct pull *pull_create(const struct transaction *transaction,
-                                const struct registry *registry, char *target)
-{
-    const struct fields *fields = &transaction->request.fields;
-    const char *aspect = fields_get(fields, ASPECT_FIELD);
-    struct pull *pull = xmalloc(sizeof *pull);
-
-    *pull = (struct pull){.registry = registry,
-                          .kind = registry ? kind_of(registry) : &oci_kind,
-                          .target = target,
-                          .base = base_of(transaction),
-                          .credentials = credentials_of(fields),
-                          .takes_gzip = accepts_gzip(fields)};
-    while (aspect && strcmp(aspect, aspect_names[pull->aspect]) != 0)
-        pull->aspect++;
-    return pull;
-}
-
 static enum hook_result take_request(struct transaction *transaction, struct pull *pull)
 {
     struct request *request = &transaction->request;
@@ -249,6 +183,8 @@ static enum hook_result take_request(struct transaction *transaction, struct pul
     }
     if (refusal)
         return pull_fail(transaction, refusal, "%s", err.text);
+    if (pull->aspect == ASPECT_LISTING && !resource->format)
+        return pull_fail(transaction, 404, "this is no index");
     if (!is_read)
         resource->type = RESOURCE_RELAYED;
     if (resource->type == RESOURCE_RELAYED)
@@ -277,7 +213,8 @@ enum hook_result route_pull(struct transaction *transaction)
     char *target = locate(&config->registries, request->url.target, &registry);
     if (!target)
         return HOOK_PASS;
-    transaction->module_state = pull_create(transaction, registry, target);
+    pull_begin(transaction, registry, target, base_of(transaction),
+               credentials_of(&request->fields));
     if (!registry)
         return pull_fail(transaction, 404, "lfcd mirrors no registry that \"ns\" could mean");
     transaction->service = registry->name;

@@ -10,7 +10,6 @@
 #include "modules/registry/kind.h"
 
 #define COMMIT_FIELD "X-Repo-Commit"
-#define TAG_FIELD "X-Linked-Etag"
 
 enum { COMMIT_DIGITS = 40 };
 
@@ -129,23 +128,11 @@ static bool follow(struct resource *pointer, const struct fields *description)
     return true;
 }
 
-static void label(const struct resource *resource UNUSED, const char *url UNUSED,
-                  struct fields *reply)
-{
-    const char *linked = fields_get(reply, TAG_FIELD);
-    char *tag = linked ? xstrdup(linked) : NULL;
-
-    if (tag)
-        fields_set(reply, "ETag", tag);
-    free(tag);
-}
-
 const struct kind huggingface_kind = {
     .read_only_posts = (const char *const[]){"api/*/paths-info/*", NULL},
     .classify = classify,
     .describe = describe,
     .follow = follow,
-    .label = label,
     .describes_by_redirect = true,
     .settings =
         (const struct client_setting[]){

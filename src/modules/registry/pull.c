@@ -1,0 +1,76 @@
+#include "modules/registry/pull.h"
+
+#include <stdarg.h>
+#include <stdio.h>
+#include <string.h>
+
+#include "base/alloc.h"
+
+static const char *const aspect_names[] = {"content", "head", "listing"};
+
+void pull_begin(struct transaction *transaction, const struct registry *registry, char *target,
+                char *base, char *credentials)
+{
+    const struct fields *fields = &transaction->request.fields;
+    const char *aspect = fields_get(fields, ASPECT_FIELD);
+    struct pull *pull = transaction->module_state = xmalloc(sizeof *pull);
+
+    *pull = (struct pull){.registry = registry,
+                          .kind = registry ? kind_of(registry) : &oci_kind,
+                          .target = target,
+                          .base = base,
+                          .credentials = credentials,
+                          .takes_gzip = weight_in(fields, "Accept-Encoding", "gzip") > 0};
+    while (aspect && strcmp(aspect, aspect_names[pull->aspect]) != 0)
+        pull->aspect++;
+}
+
+const char *pull_path_token(const struct pull *pull)
+{
+    return pull->kind == &conda_kind && pull->credentials &&
+                   path_matches(pull->credentials, PATH_TOKEN "*")
+               ? pull->credentials + strlen(PATH_TOKEN)
+               : NULL;
+}
+
+enum hook_result pull_fail(struct transaction *transaction, unsigned status, const char *format,
+                           ...)
+{
+    const struct pull *pull = pull_of(transaction);
+    struct answer *answer = &transaction->answer;
+    struct error cause;
+    va_list arguments;
+
+    va_start(arguments, format);
+    vsnprintf(cause.text, sizeof cause.text, format, arguments);
+    va_end(arguments);
+    transaction_fail(transaction, status, "%s", cause.text);
+    if (pull->kind->write_error) {
+        buffer_truncate(&answer->body, 0);
+        pull->kind->write_error(&answer->body, &pull->resource, status, transaction->outcome.error);
+        fields_set(&answer->fields, "Content-Type", "application/json");
+    }
+    return HOOK_DONE;
+}
+
+struct internal_request pull_related(const struct pull *pull, const char *target,
+                                     const char *accept, enum aspect aspect, bool has_credentials)
+{
+    char *path = xasprintf("/%s/%s%s", pull->registry->name,
+                           pull->registry->kind == REGISTRY_oci ? "v2/" : "", target);
+    struct fields fields = {0};
+    struct error ignored;
+    struct url url;
+
+    if (url_compose(URL_HTTP, "lfcd.invalid", path, &url, &ignored) < 0)
+        abort(); /* every target is a request's, or is normalized */
+    free(path);
+    fields_add(&fields, ASPECT_FIELD, aspect_names[aspect]);
+    fields_add(&fields, "User-Agent", "lfcache/" PACKAGE_VERSION);
+    if (accept)
+        fields_add(&fields, "Accept", accept);
+    if (has_credentials)
+        fields_add(&fields, "Authorization", pull->credentials);
+    return (struct internal_request){.request = request_make("GET", url, fields),
+                                     .is_for_lfcd = true};
+}
