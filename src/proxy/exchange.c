@@ -35,8 +35,9 @@
  * It waits only briefly for a checksum, and not again after a leader that failed slowly. */
 enum { MAX_WAITS = 3, BRIEF_WAIT_MS = 5000 };
 
-/* An origin may be silent this long while a fallback or a stored index could take its place. */
-enum { HASTY_PATIENCE_MS = 5000 };
+/* An origin may be silent this long while a fallback or a stored index could take its place, and
+ * less if it has just kept the request's leader waiting for nothing. */
+enum { HASTY_PATIENCE_MS = 5000, SPENT_PATIENCE_MS = 1000 };
 
 /* Of those that a module asks for. */
 enum { MAX_RETRIES = 8 };
@@ -497,7 +498,9 @@ static enum state ask_origin(struct exchange *exchange)
     miss_prepare(transaction, &exchange->miss, &plan.fields);
     if (fallbacks_have_untried(&transaction->fallbacks) ||
         (transaction->stored.record && rule_is_index(transaction->rule)))
-        plan.patience_ms = HASTY_PATIENCE_MS;
+        plan.patience_ms = exchange->member.is_dismissed && transaction->stored.record
+                               ? SPENT_PATIENCE_MS
+                               : HASTY_PATIENCE_MS;
     transaction->is_purged = false;
     start_fetch(exchange, plan);
     return AWAIT_HEAD;

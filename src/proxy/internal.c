@@ -44,8 +44,14 @@ static bool keeps(struct sink *sink, size_t bytes)
 
 static void queue(struct sink *sink, const void *data, size_t bytes)
 {
-    if (keeps(sink, bytes))
-        buffer_add(&request_of(sink)->body, data, bytes);
+    struct internal_request *request = request_of(sink);
+
+    if (!keeps(sink, bytes))
+        return;
+    if (request->receive)
+        request->receive(request, data, bytes);
+    else
+        buffer_add(&request->body, data, bytes);
 }
 
 static size_t take(struct sink *sink, const void *data, size_t bytes)
@@ -56,16 +62,17 @@ static size_t take(struct sink *sink, const void *data, size_t bytes)
 
 static ssize_t take_file(struct sink *sink, int fd, uint64_t offset, size_t bytes)
 {
-    if (!keeps(sink, bytes))
-        return (ssize_t)bytes;
+    char piece[KiB(32)];
 
-    char *data = xmalloc(bytes);
-    bool is_read = pread(fd, data, bytes, (off_t)offset) == (ssize_t)bytes;
+    for (size_t done = 0; done < bytes && keeps(sink, bytes - done);) {
+        ssize_t count = pread(fd, piece, MIN(bytes - done, sizeof piece), (off_t)(offset + done));
 
-    if (is_read)
-        queue(sink, data, bytes);
-    free(data);
-    return is_read ? (ssize_t)bytes : -1;
+        if (count <= 0)
+            return done ? (ssize_t)done : -1;
+        queue(sink, piece, (size_t)count);
+        done += (size_t)count;
+    }
+    return (ssize_t)bytes;
 }
 
 static bool flush(UNUSED struct sink *sink, UNUSED bool is_last)

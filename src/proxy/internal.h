@@ -20,6 +20,7 @@ struct internal_request {
     struct buffer *keys_read; /* as in a transaction */
     /* On the worker's thread. The transaction's outcome tells how it stands. */
     void (*progress)(struct internal_request *, const struct transaction *); /* may be NULL */
+    void (*receive)(struct internal_request *, const void *, size_t);        /* NULL fills `body` */
     void (*ended)(struct internal_request *, const struct transaction *);
 
     struct fields fields; /* of the reply; these two are the owner's to free */

@@ -35,15 +35,14 @@ void finder_free(struct finder *finder)
     free(finder);
 }
 
-/* Empties the body as it grows, so a listing may have any length. */
-static void search_body(struct internal_request *request, const struct transaction *transaction)
+static void search_piece(struct internal_request *request, const void *data, size_t bytes)
 {
     struct finder *finder = container_of(request, struct finder, request);
     struct error ignored;
 
-    if (transaction->outcome.status == 200)
-        splitter_feed(&finder->search.splitter, request->body.data, request->body.length, &ignored);
-    buffer_truncate(&request->body, 0);
+    if (request->sink.transaction->outcome.status == 200 &&
+        finder->search.splitter.record.length <= MAX_RECORD_BYTES)
+        splitter_feed(&finder->search.splitter, data, bytes, &ignored);
 }
 
 static void note_end(struct internal_request *request, const struct transaction *transaction)
@@ -51,14 +50,12 @@ static void note_end(struct internal_request *request, const struct transaction 
     struct finder *finder = container_of(request, struct finder, request);
     const struct outcome *outcome = &transaction->outcome;
 
-    search_body(request, transaction);
     finder->status = outcome->is_complete ? outcome->status : 502;
     if (outcome->error)
         error_set(&finder->failure, "%s", outcome->error);
     else
         error_set(&finder->failure, "the origin answers %u for its index", finder->status);
     fields_free(&request->fields);
-    buffer_free(&request->body);
     finder->is_running = false;
     transaction_wake(finder->parent);
 }
@@ -77,7 +74,7 @@ static void read_index(struct finder *finder, const struct pull *pull)
     request->from = finder->parent->from;
     request->keys_read = finder->parent->keys_read;
     request->max_body_bytes = SIZE_MAX;
-    request->progress = search_body;
+    request->receive = search_piece;
     request->ended = note_end;
     finder->is_running = true;
     internal_request_start(request, finder->parent->worker);
