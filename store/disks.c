@@ -210,14 +210,14 @@ static bool has_successor(const struct disk *disk)
     return false;
 }
 
-int store_drain(struct store *store, const char *path, struct error *err)
+const char *store_drain(struct store *store, const char *path, struct error *err)
 {
     int rc = 0;
 
     store_lock(store);
     struct disk *disk = find_disk(store, path);
     if (!disk || !disk->is_configured) {
-        rc = error_sys(err, ENOENT, "%s is not one of lfcd's disks", path);
+        rc = error_set(err, "%s is not one of the disks that \"lfcctl disks\" lists", path);
     } else if (!disk->is_draining && !has_successor(disk)) {
         rc = error_set(err, "%s is the only disk in service; add another first", disk->path);
     } else if (!disk->is_draining) {
@@ -226,7 +226,18 @@ int store_drain(struct store *store, const char *path, struct error *err)
         drain_start(disk);
     }
     store_unlock(store);
-    return rc;
+    return rc < 0 ? NULL : disk->path;
+}
+
+int store_check_mounted(const struct store_disk disks[], size_t count, const char *path,
+                        struct error *err)
+{
+    if (mounts_has_index(path))
+        return 0;
+    for (size_t i = 0; i < count; i++)
+        if (mounts_check(path, disks[i].path, err) < 0)
+            return -1;
+    return mounts_check(path, NULL, err);
 }
 
 static enum store_health health_of(const struct disk *disk)

@@ -100,3 +100,4 @@ tests_unit_store_release_test_SOURCES = tests/unit/store_release_test.c $(STORE_
 tests_unit_store_release_test_LDADD = $(STORE_LIBS) $(CMOCKA_LIBS)
 
 TESTS += tests/scenario/test_format.py tests/scenario/test_same_content.py
+TESTS += tests/scenario/test_disks.py tests/scenario/test_release_day.py

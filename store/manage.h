@@ -97,8 +97,9 @@ struct store_disk_status {
 bool store_describe_disk(struct store *store, size_t *cursor, struct store_disk_status *status);
 
 /* Begins to move a disk's files to the others, and closes it once it is empty. It then stays unused
- * until store_set_disks() has left it out and listed it again. */
-int store_drain(struct store *store, const char *path, struct error *err);
+ * until store_set_disks() has left it out and listed it again. Returns its path as
+ * store_describe_disk() gives it, or NULL. */
+const char *store_drain(struct store *store, const char *path, struct error *err);
 
 /* A file that `static` chose at the start of its day, and that was absent then. */
 struct store_refill {

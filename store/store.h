@@ -9,7 +9,11 @@
 
 #define STORE_LENGTH_UNKNOWN UINT64_MAX
 
-enum { STORE_BLOCK_BYTES = 64 * 1024, STORE_DIGEST_BYTES = 32 /* SHA-256 */ };
+enum {
+    STORE_BLOCK_BYTES = 64 * 1024,
+    STORE_DIGEST_BYTES = 32 /* SHA-256 */,
+    STORE_MAX_DISKS = 255
+};
 
 struct store;
 struct blob;
@@ -37,6 +41,11 @@ struct store_disk {
  * cannot be opened is reported and tried again now and then, so long as another works. */
 struct store *store_open_disks(const struct store_disk disks[], size_t count,
                                const struct store_tuning *tuning, struct error *err);
+
+/* Blocks. Fails for one of the disks if it lies under a mount point with nothing mounted on it, as
+ * /etc/fstab or the others tell. The store leaves such a directory alone. */
+int store_check_mounted(const struct store_disk disks[], size_t count, const char *path,
+                        struct error *err);
 
 /* May block. Adds the disks that are new, and lets go of those that are no longer listed, leaving
  * their files as they are. Fails, and changes nothing, only if the list itself is wrong. */

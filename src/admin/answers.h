@@ -14,9 +14,10 @@ answer answer_explain;                                                       /* 
 answer answer_purge, answer_local_purge, answer_verify;                      /* change.c */
 answer answer_pin, answer_unpin, answer_pins, answer_sets, answer_unpin_set; /* pins.c */
 answer answer_settings, answer_policy, answer_resize, answer_offline, answer_change_offline,
-    answer_registry, answer_reload; /* settings.c */
-answer answer_prefetch;             /* prefetch.c */
-answer answer_import;               /* import.c */
-answer answer_upgrade;              /* upgrade.c */
-answer answer_setup;                /* setup.c */
-answer answer_peers;                /* peers.c */
+    answer_registry, answer_reload;               /* settings.c */
+answer answer_prefetch;                           /* prefetch.c */
+answer answer_disks, answer_drain, answer_quotas; /* disks.c */
+answer answer_import;                             /* import.c */
+answer answer_upgrade;                            /* upgrade.c */
+answer answer_setup;                              /* setup.c */
+answer answer_peers;                              /* peers.c */

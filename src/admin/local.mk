@@ -5,6 +5,7 @@ libadmin_a_SOURCES = \
 	src/admin/change.c \
 	src/admin/recorder.c src/admin/recorder.h \
 	src/admin/download.c src/admin/download.h \
+	src/admin/disks.c \
 	src/admin/endpoints.c src/admin/endpoints.h \
 	src/admin/explain.c \
 	src/admin/figures.c src/admin/figures.h \

@@ -5,15 +5,18 @@
 #include "admin/ticker.h"
 #include "base/alloc.h"
 #include "base/message.h"
+#include "base/state.h"
 #include "proxy/worker.h"
 #include "stats/history.h"
 
 enum { UPDATE_MS = 1000, UPDATES_PER_SAVE = 60 };
 
+static const char FILE_NAME[] = "history.json";
+
 struct recorder {
     struct server *server;
     struct ticker *ticker;
-    char *path; /* NULL if the file there must stay as it is */
+    bool is_file_foreign; /* it must stay as it is */
     unsigned updates;
     bool has_complained;
 };
@@ -53,13 +56,16 @@ static void note_request(const struct transaction *transaction)
 
 static void save(struct recorder *recorder)
 {
+    char *path = state_path(FILE_NAME);
     struct error err;
     bool has_failed =
-        recorder->path && history_save(recorder->server->history, recorder->path, &err) < 0;
+        !recorder->is_file_foreign && history_save(recorder->server->history, path, &err) < 0;
 
     if (has_failed && !recorder->has_complained)
         message("%s", err.text);
     recorder->has_complained = has_failed;
+    free(path);
+    state_copy();
 }
 
 void recorder_update(struct server *server)
@@ -96,21 +102,17 @@ void recorder_pause(struct recorder *recorder)
 struct recorder *recorder_start(struct server *server)
 {
     struct recorder *recorder = xcalloc(1, sizeof *recorder);
-    struct config *config = server_config(server);
+    char *path = state_path(FILE_NAME);
     struct error err;
 
     recorder->server = server;
-    recorder->path = xasprintf("%s/history.json", *(char **)config->cache_dirs.items);
-    config_release(&config);
     server->history = history_create(server->worker_count);
     server->note_request = note_request;
-    if (history_load(server->history, recorder->path, &err) < 0) {
+    if (history_load(server->history, path, &err) < 0) {
         message("%s; the status page counts from zero", err.text);
-        if (err.code == EPROTO) {
-            free(recorder->path);
-            recorder->path = NULL;
-        }
+        recorder->is_file_foreign = err.code == EPROTO;
     }
+    free(path);
     recorder_resume(recorder);
     return recorder;
 }
@@ -126,6 +128,5 @@ void recorder_stop(struct recorder *recorder)
     recorder_pause(recorder);
     history_destroy(server->history);
     server->history = NULL;
-    free(recorder->path);
     free(recorder);
 }

@@ -5,6 +5,7 @@
 #include <errno.h>
 #include <fcntl.h>
 #include <inttypes.h>
+#include <pthread.h>
 #include <string.h>
 #include <unistd.h>
 #include <xxhash.h>
@@ -20,6 +21,7 @@ struct group {
 };
 
 static struct list inherited = {&inherited, &inherited}, kept = {&kept, &kept};
+static pthread_mutex_t kept_lock = PTHREAD_MUTEX_INITIALIZER;
 
 static uint64_t hash_name(const char *name)
 {
@@ -41,15 +43,19 @@ static void add_fd(struct group *group, int fd)
     group->fds[group->count++] = fd;
 }
 
+static void close_group(struct group *group)
+{
+    for (size_t i = 0; i < group->count; i++)
+        close(group->fds[i]);
+    list_remove(&group->link);
+    free(group->fds);
+    free(group);
+}
+
 static void close_all(struct list *groups)
 {
-    list_for_each(group, groups, struct group, link) {
-        for (size_t i = 0; i < group->count; i++)
-            close(group->fds[i]);
-        free(group->fds);
-        free(group);
-    }
-    list_init(groups);
+    list_for_each(group, groups, struct group, link)
+        close_group(group);
 }
 
 size_t listening_inherit(const char *name, int **fds)
@@ -78,16 +84,29 @@ int listening_inherit_one(const char *name)
 
 int listening_keep(const char *name, const int fds[], size_t count, struct error *err)
 {
-    struct group *group = add_group(&kept, hash_name(name));
+    int rc = 0;
 
-    for (size_t i = 0; i < count; i++) {
+    pthread_mutex_lock(&kept_lock);
+    struct group *group = add_group(&kept, hash_name(name));
+    for (size_t i = 0; rc == 0 && i < count; i++) {
         int copy = fcntl(fds[i], F_DUPFD_CLOEXEC, STDERR_FILENO + 1);
 
         if (copy < 0)
-            return error_sys(err, errno, "cannot keep a listening socket");
-        add_fd(group, copy);
+            rc = error_sys(err, errno, "cannot keep a listening socket");
+        else
+            add_fd(group, copy);
     }
-    return 0;
+    pthread_mutex_unlock(&kept_lock);
+    return rc;
+}
+
+void listening_forget(const char *name)
+{
+    pthread_mutex_lock(&kept_lock);
+    list_for_each(group, &kept, struct group, link)
+        if (group->name == hash_name(name))
+            close_group(group);
+    pthread_mutex_unlock(&kept_lock);
 }
 
 static bool listen_on(int fd, const struct address *address)
@@ -120,6 +139,7 @@ int listening_open(const char *purpose, struct address *address, struct error *e
 
 void listening_export(posix_spawn_file_actions_t *actions, struct buffer *text)
 {
+    pthread_mutex_lock(&kept_lock);
     list_for_each(group, &kept, struct group, link) {
         buffer_printf(text, " %" PRIx64 "=", group->name);
         for (size_t i = 0; i < group->count; i++) {
@@ -128,6 +148,7 @@ void listening_export(posix_spawn_file_actions_t *actions, struct buffer *text)
             buffer_printf(text, "%d,", group->fds[i]);
         }
     }
+    pthread_mutex_unlock(&kept_lock);
 }
 
 void listening_import(const char *text)

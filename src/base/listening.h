@@ -18,6 +18,10 @@ int listening_inherit_one(const char *name);
 /* Keeps copies of the descriptors, so their owner may close them. */
 int listening_keep(const char *name, const int fds[], size_t count, struct error *err);
 
+/* Closes the copies of a socket that is no longer wanted. This, listening_keep() and
+ * listening_export() may run at the same time. */
+void listening_forget(const char *name);
+
 /* Inherits or opens one TCP socket, and keeps it. `purpose` is a word that tells it from others. A
  * port of 0 in `address` is replaced by the one chosen. */
 int listening_open(const char *purpose, struct address *address, struct error *err);

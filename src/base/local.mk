@@ -27,6 +27,7 @@ libbase_a_SOURCES = \
 	src/base/size.c src/base/size.h \
 	src/base/slab.c src/base/slab.h \
 	src/base/sqlite.c src/base/sqlite.h \
+	src/base/state.c src/base/state.h \
 	src/base/suggest.c src/base/suggest.h \
 	src/base/table.c src/base/table.h \
 	src/base/thread.c src/base/thread.h \

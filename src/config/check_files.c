@@ -11,7 +11,9 @@
 #include "base/privilege.h"
 #include "base/size.h"
 #include "config/check.h"
+#include "config/disks.h"
 #include "config/places.h"
+#include "store/store.h"
 
 static const uint64_t SMALLEST_LIKELY_CACHE_BYTES = MiB(8);
 
@@ -72,11 +74,11 @@ static int try_writing_as_user(const struct checker *checker, const char *path)
 /* Whether lfcd creates this directory as a cache directory, or on the way to one. */
 static bool will_be_created(const struct config *config, const char *directory)
 {
-    char *const *caches = config->cache_dirs.items;
+    const struct store_disk *disks = config->all_disks;
     size_t length = strlen(directory);
 
-    for (size_t i = 0; i < config->cache_dirs.count; i++)
-        if (strncmp(caches[i], directory, length) == 0 && strchr("/", caches[i][length]))
+    for (size_t i = 0; i < config->disk_count; i++)
+        if (strncmp(disks[i].path, directory, length) == 0 && strchr("/", disks[i].path[length]))
             return true;
     return false;
 }
@@ -132,7 +134,7 @@ static void check_spelling(const char *path, struct findings *findings)
         if (size_parse(blank + 1, &(uint64_t){0}, &(struct error){0}) == 0 || blank[1] == '/') {
             findings_warn(findings,
                           "cache-dir \"%s\" is one directory with a blank in its name; give each "
-                          "directory a line, and put the size in cache-size",
+                          "directory a line, and put the size in cache-size, or use the key disk",
                           path);
             return;
         }
@@ -170,27 +172,14 @@ static bool is_same_directory(const char *a, const char *b)
                                  first.st_dev == second.st_dev && first.st_ino == second.st_ino);
 }
 
-static void check_cache_dirs(const struct checker *checker)
-{
-    char *const *paths = checker->config->cache_dirs.items;
-
-    for (size_t i = 0; i < checker->config->cache_dirs.count; i++) {
-        check_cache_dir(checker, paths[i]);
-        for (size_t k = 0; k < i; k++)
-            if (is_same_directory(paths[i], paths[k]))
-                findings_error(checker->findings, "cache-dir %s is named twice", paths[i]);
-    }
-}
-
 /* The size of the file systems that hold the directories, each counted once; 0 if unknown. */
-static uint64_t disk_bytes_of(const struct option_list *directories)
+static uint64_t disk_bytes_of(const struct store_disk disks[], size_t count)
 {
-    char *const *paths = directories->items;
-    dev_t *devices = xcalloc(directories->count, sizeof *devices);
+    dev_t *devices = xcalloc(count, sizeof *devices);
     uint64_t bytes = 0;
 
-    for (size_t i = 0; i < directories->count; i++) {
-        char *existing = existing_part_of(paths[i]);
+    for (size_t i = 0; i < count; i++) {
+        char *existing = existing_part_of(disks[i].path);
         struct statvfs space;
         struct stat status;
 
@@ -208,10 +197,44 @@ static uint64_t disk_bytes_of(const struct option_list *directories)
     return bytes;
 }
 
+/* A disk that is absent does not keep lfcd from starting. */
+static void check_disk(const struct checker *checker, const struct store_disk *disk)
+{
+    char *parent = parent_of(disk->path);
+    uint64_t bytes = disk_bytes_of(disk, 1);
+    int failure =
+        is_absent(disk->path) ? try_writing(parent) : try_writing_as_user(checker, disk->path);
+
+    if (failure)
+        findings_warn(checker->findings, "disk %s cannot be %s: %s; is it mounted?", disk->path,
+                      is_absent(disk->path) ? "created" : "written", strerror(failure));
+    else if (bytes && disk->budget_bytes > bytes)
+        findings_warn(checker->findings,
+                      "disk %s is given %s, but its file system holds only %s; is it mounted?",
+                      disk->path, size_format(disk->budget_bytes).text, size_format(bytes).text);
+    free(parent);
+}
+
+static void check_cache_dirs(const struct checker *checker)
+{
+    const struct store_disk *disks = checker->config->all_disks;
+
+    for (size_t i = 0; i < checker->config->disk_count; i++) {
+        if (disks[i].budget_bytes)
+            check_disk(checker, &disks[i]);
+        else
+            check_cache_dir(checker, disks[i].path);
+        for (size_t k = 0; k < i; k++)
+            if (is_same_directory(disks[i].path, disks[k].path))
+                findings_error(checker->findings, "%s %s is named twice",
+                               disks[i].budget_bytes ? "disk" : "cache-dir", disks[i].path);
+    }
+}
+
 static void check_cache_size(const struct config *config, struct findings *findings)
 {
     struct size_text size = size_format(config->cache_bytes);
-    uint64_t disk_bytes = disk_bytes_of(&config->cache_dirs);
+    uint64_t disk_bytes = disk_bytes_of(config->all_disks, config->disk_count);
 
     if (config->cache_bytes < SMALLEST_LIKELY_CACHE_BYTES)
         findings_warn(findings,
@@ -221,7 +244,7 @@ static void check_cache_size(const struct config *config, struct findings *findi
     else if (config->cache_bytes < config->min_file_bytes)
         findings_warn(findings, "cache-size %s is below min-size %s, so nothing will be stored",
                       size.text, size_format(config->min_file_bytes).text);
-    else if (disk_bytes && config->cache_bytes > disk_bytes)
+    else if (config->cache_dirs.count && disk_bytes && config->cache_bytes > disk_bytes)
         findings_warn(findings,
                       "cache-size %s is more than its disks hold (%s), so the cache will fill them "
                       "up to min-free; is every disk mounted?",
@@ -241,6 +264,7 @@ void config_check_files(const struct config *config, struct findings *findings)
         checker.changes_user = config->user && geteuid() == 0;
     check_cache_dirs(&checker);
     check_cache_size(config, findings);
+    disks_check_quotas(config, findings);
     check_access_log(&checker);
     if (!will_be_created(config, socket_directory))
         check_output(&checker, "admin-socket", config->admin_socket);

@@ -7,10 +7,14 @@
 
 #include "base/alloc.h"
 #include "base/ini.h"
+#include "config/disks.h"
 #include "config/environment.h"
 #include "config/options.h"
 #include "config/places.h"
 #include "rules/route.h"
+#include "store/store.h"
+
+#define SIZE_UNSET UINT64_MAX
 
 static struct config *config_create(void)
 {
@@ -32,6 +36,7 @@ void config_release(struct config **config)
     if (*config && atomic_fetch_sub(&(*config)->references, 1) == 1) {
         options_free(&lfcd_options, *config);
         rules_free((*config)->rules);
+        free((*config)->all_disks);
         free(*config);
     }
     *config = NULL;
@@ -88,14 +93,9 @@ static void derive_defaults(struct config *config)
 {
     if (!config->workers)
         config->workers = usable_cores();
-    if (!config->cache_dirs.count) {
-        char *directory = places_cache_dir(config->user);
-
-        free(config->cache_dirs.items);
-        config->cache_dirs = (struct option_list){xmemdup(&directory, sizeof directory), 1};
-    }
-    if (!config->admin_socket)
-        config->admin_socket = places_admin_socket(*(char **)config->cache_dirs.items);
+    config->has_default_socket = !config->admin_socket;
+    if (config->has_default_socket)
+        config->admin_socket = places_admin_socket(config->all_disks->path);
 }
 
 static void check_tls(const struct config *config, struct findings *findings)
@@ -125,8 +125,10 @@ static void prepare_origins(struct config *config, struct findings *findings)
 struct config *config_read(int argc, char **argv, struct findings *findings)
 {
     struct config *config = config_create();
+    uint64_t default_bytes = config->cache_bytes;
     struct error err;
 
+    config->cache_bytes = SIZE_UNSET;
     apply_file(config, argc, argv, findings);
     environment_apply(&lfcd_options, config, findings);
     if (options_parse_flags(&lfcd_options, config, argc, argv, NULL, &err) < 0) {
@@ -139,6 +141,10 @@ struct config *config_read(int argc, char **argv, struct findings *findings)
     registries_prepare(&config->registries, &config->mirrors, findings);
     if (cluster_check(&config->peering, config->policy, &err) < 0)
         findings_error(findings, "%s", err.text);
+    bool has_size = config->cache_bytes != SIZE_UNSET;
+    if (!has_size)
+        config->cache_bytes = default_bytes;
+    disks_prepare(config, has_size, findings);
     derive_defaults(config);
     return config;
 }

@@ -37,6 +37,10 @@ struct config {
     char *user;
 
     struct option_list cache_dirs; /* of char * */
+    struct option_list disks;      /* of struct store_disk */
+    struct store_disk *all_disks;  /* of both keys, which own the paths */
+    size_t disk_count;
+    struct option_list quotas; /* of struct store_quota */
     uint64_t cache_bytes, min_file_bytes, threshold_bytes;
     uint64_t min_free_bytes, scrub_bytes_per_second;
     char *policy;
@@ -76,6 +80,7 @@ struct config {
     enum masking log_clients;
     bool log_queries;
     char *admin_socket;
+    bool has_default_socket;          /* which may lie in any cache directory, and move */
     struct option_list status_listen; /* of struct address */
     struct option_list status_allow;  /* of struct network; empty for those of `allow` */
     enum masking status_clients;

@@ -3,6 +3,7 @@ libconfig_a_SOURCES = \
 	src/config/check.h src/config/check_files.c src/config/check_network.c \
 	src/config/cluster.c src/config/cluster.h \
 	src/config/config.c src/config/config.h \
+	src/config/disks.c src/config/disks.h \
 	src/config/environment.c src/config/environment.h \
 	src/config/findings.c src/config/findings.h \
 	src/config/options.c src/config/options.h \

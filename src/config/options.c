@@ -5,6 +5,7 @@
 #include "base/alloc.h"
 #include "base/size.h"
 #include "config/config.h"
+#include "config/disks.h"
 #include "policies/prediction/graph.h"
 #include "rules/route.h"
 #include "store/store.h"
@@ -278,10 +279,14 @@ static const struct option_spec specs[] = {
     {KEY("user", "NAME", option_text, user), .needs_restart = true,
      .help = "The account to run as once the listeners are open."},
 
-    {KEY("cache-dir", "DIR", option_text, cache_dirs), .needs_restart = true, .repeats = true,
+    {KEY("cache-dir", "DIR", option_text, cache_dirs), .repeats = true,
      .help = "Where files are stored; ~/.cache/lfcache unless set."},
+    {KEY("disk", "'PATH SIZE'", disk_type, disks), .repeats = true,
+     .help = "A cache directory with a budget of its own."},
     {KEY("cache-size", "SIZE", option_size, cache_bytes), .initial = "10G",
      .help = "The most that is stored, in all directories together."},
+    {KEY("quota", "LABEL=SIZE", quota_type, quotas), .repeats = true,
+     .help = "The most that a service may hold."},
     {KEY("min-size", "SIZE", option_size, min_file_bytes), .initial = "1M",
      .help = "The smallest whole file that is stored."},
     {KEY("policy", "NAME", policy_type, policy), .initial = "auto", .help = "The eviction policy."},

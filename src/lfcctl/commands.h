@@ -31,6 +31,7 @@ command status_command, top_command, usage_command, list_command, pins_command, 
 command sets_command, offline_command, purge_command, pin_command, unpin_command, verify_command,
     policy_command, resize_command, reload_command, upgrade_command;
 command prefetch_command, import_command, peers_command, setup_command, doctor_command;
+command disks_command, quotas_command;
 
 /* Makes a call, and prints each object of its answer as JSON or else through `print`. */
 int show_objects(const struct invocation *invocation, struct call call,

@@ -9,6 +9,7 @@ lfcctl_SOURCES = \
 	src/lfcctl/call.c src/lfcctl/call.h \
 	src/lfcctl/change.c \
 	src/lfcctl/commands.c src/lfcctl/commands.h \
+	src/lfcctl/disks.c \
 	src/lfcctl/doctor/checkup.c src/lfcctl/doctor/checkup.h \
 	src/lfcctl/doctor/command.c \
 	src/lfcctl/doctor/dns.c \

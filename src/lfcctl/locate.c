@@ -4,15 +4,18 @@
 #include <string.h>
 #include <unistd.h>
 
+#include "admin/unix_socket.h"
 #include "base/alloc.h"
 #include "base/ini.h"
 #include "base/option.h"
+#include "config/disks.h"
 #include "config/environment.h"
 #include "config/places.h"
+#include "store/store.h"
 
 struct settings {
     char *socket, *user;
-    struct option_list cache_dirs;
+    struct option_list cache_dirs, disks;
 };
 
 static const struct option_spec keys[] = {
@@ -21,6 +24,10 @@ static const struct option_spec keys[] = {
     {.name = "cache-dir",
      .type = &option_text,
      .offset = offsetof(struct settings, cache_dirs),
+     .repeats = true},
+    {.name = "disk",
+     .type = &disk_type,
+     .offset = offsetof(struct settings, disks),
      .repeats = true},
 };
 
@@ -54,6 +61,33 @@ static char *guess_socket(void)
     return is_own ? own : system;
 }
 
+static char *socket_on_disk(const struct settings *settings, size_t number)
+{
+    char *const *directories = settings->cache_dirs.items;
+    const struct store_disk *disks = settings->disks.items;
+
+    return places_admin_socket(number < settings->cache_dirs.count
+                                   ? directories[number]
+                                   : disks[number - settings->cache_dirs.count].path);
+}
+
+/* It is on the first, unless that was missing or has been drained, or others have been added. */
+static char *socket_among_disks(const struct settings *settings)
+{
+    for (size_t i = 0; i < settings->cache_dirs.count + settings->disks.count; i++) {
+        char *socket = socket_on_disk(settings, i);
+        struct error err;
+        int fd = unix_socket_connect(socket, &err);
+
+        if (fd >= 0)
+            close(fd);
+        if (fd >= 0 || err.code == EACCES)
+            return socket;
+        free(socket);
+    }
+    return socket_on_disk(settings, 0);
+}
+
 char *locate_socket(const char *config, struct error *err)
 {
     struct settings settings = {0};
@@ -68,8 +102,8 @@ char *locate_socket(const char *config, struct error *err)
     findings_free(&ignored);
     if (settings.socket)
         socket = xstrdup(settings.socket);
-    else if (settings.cache_dirs.count)
-        socket = places_admin_socket(*(char **)settings.cache_dirs.items);
+    else if (settings.cache_dirs.count || settings.disks.count)
+        socket = socket_among_disks(&settings);
     else if (rc == 0 || !config)
         socket = settings.user ? socket_in_default_cache(true) : guess_socket();
     if (socket)

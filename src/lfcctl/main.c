@@ -35,6 +35,8 @@ static const struct verb {
     {"verify", "", 0, 0, verify_command, "Check every stored block, and drop bad ones."},
     {"policy", "[NAME]", 0, 1, policy_command, "Show or change the eviction policy."},
     {"resize", "SIZE", 1, 1, resize_command, "Change the size of the cache."},
+    {"disks", "[drain PATH]", 0, 2, disks_command, "Show the disks' health, or empty one."},
+    {"quotas", "", 0, 0, quotas_command, "Show how much of each quota is used."},
     {"reload", "", 0, 0, reload_command, "Read the configuration again; reopen the log."},
     {"upgrade", "", 0, 0, upgrade_command, "Run the installed lfcd in place of this one."},
     {"peers", "", 0, 0, peers_command, "Show the cluster's directory and nodes."},

@@ -14,7 +14,7 @@ struct peering {
     struct node_settings settings;
     char host_name[HOST_NAME_MAX + 1];
     struct directory_host own_directory;
-    char **directories, *bookmark_path;
+    char **directories;
 };
 
 _Static_assert((int)MAX_NODE_NAME_BYTES < (int)DIRECTORY_NAME_BYTES,
@@ -111,8 +111,6 @@ int peering_start(struct peering *peering, struct server *server, struct error *
         return 0;
     struct node_settings *settings = &peering->settings;
     list_directories(peering);
-    settings->bookmark_path = peering->bookmark_path =
-        xasprintf("%s/peers.state", *(char **)peering->config->cache_dirs.items);
     settings->store = server->store;
     settings->purge = purge;
     settings->purge_covers = purge_covers;
@@ -146,6 +144,5 @@ void peering_close(struct peering *peering, struct server *server)
     peer_auth_destroy(peering->settings.auth);
     config_release(&peering->config);
     free(peering->directories);
-    free(peering->bookmark_path);
     free(peering);
 }

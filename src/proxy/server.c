@@ -13,6 +13,8 @@
 #include "base/message.h"
 #include "base/pool.h"
 #include "base/privilege.h"
+#include "base/state.h"
+#include "config/disks.h"
 #include "config/options.h"
 #include "config/places.h"
 #include "net/resolver.h"
@@ -21,6 +23,7 @@
 #include "proxy/client.h"
 #include "proxy/peering.h"
 #include "proxy/worker.h"
+#include "store/manage.h"
 #include "upstream/uplink.h"
 
 enum { MAX_FTP_SESSIONS = 1024, TAKE_BACK_ATTEMPTS = 20, TAKE_BACK_PAUSE_MS = 100 };
@@ -118,7 +121,17 @@ static int open_frontends(struct server *server, const struct config *config, st
     return 0;
 }
 
-/* Creates a directory and its parents. A new one goes to `owner`, if there is one. */
+/* A new one goes to `owner`, if there is one. */
+static int make_last_directory(const char *path, const struct account *owner, struct error *err)
+{
+    if (mkdir(path, 0750) < 0)
+        return errno == EEXIST ? 0 : error_sys(err, errno, "cannot create cache-dir %s", path);
+    if (owner && chown(path, owner->uid, owner->gid) < 0)
+        return error_sys(err, errno, "cannot give cache-dir %s to its user", path);
+    return 0;
+}
+
+/* The same with its parents. */
 static int make_directory(const char *path, const struct account *owner, struct error *err)
 {
     char *parent = xstrdup(path);
@@ -133,27 +146,45 @@ static int make_directory(const char *path, const struct account *owner, struct 
             parent[i] = '/';
         }
     free(parent);
+    return make_last_directory(path, owner, err);
+}
 
-    if (mkdir(path, 0750) < 0)
-        return errno == EEXIST ? 0 : error_sys(err, errno, "cannot create cache-dir %s", path);
-    if (owner && chown(path, owner->uid, owner->gid) < 0)
-        return error_sys(err, errno, "cannot give cache-dir %s to its user", path);
-    return 0;
+/* The store reports a disk that is absent. Those that are there keep lfcd's own files. */
+static int make_directories(const struct config *config, const struct account *owner,
+                            struct error *err)
+{
+    const char **present = xcalloc(config->disk_count, sizeof *present);
+    size_t count = 0;
+    int rc = 0;
+
+    for (size_t i = 0; rc == 0 && i < config->disk_count; i++) {
+        const struct store_disk *disk = &config->all_disks[i];
+
+        if (store_check_mounted(config->all_disks, config->disk_count, disk->path, err) < 0)
+            continue;
+        if (!disk->budget_bytes)
+            rc = make_directory(disk->path, owner, err);
+        else if (make_last_directory(disk->path, owner, err) < 0)
+            continue;
+        present[count++] = disk->path;
+    }
+    if (count)
+        state_set_directories(present, count);
+    free(present);
+    return count ? rc : -1;
 }
 
 /* The user must be able to reopen a log that root creates. */
 static int open_files(struct server *server, struct error *err)
 {
     const struct config *config = process_of(server)->config;
-    char *const *directories = config->cache_dirs.items;
     struct account account;
 
     if (config->user && account_find(config->user, &account, err) < 0)
         return -1;
     const struct account *owner = config->user && geteuid() == 0 ? &account : NULL;
-    for (size_t i = 0; i < config->cache_dirs.count; i++)
-        if (make_directory(directories[i], owner, err) < 0)
-            return -1;
+    if (make_directories(config, owner, err) < 0)
+        return -1;
 
     const char *log = config->access_log;
     bool is_new = places_log_is_file(log) && access(log, F_OK) < 0;
@@ -231,6 +262,12 @@ static struct store_tuning tuning_of(const struct config *config)
     };
 }
 
+static void set_quotas(struct server *server, const struct config *config)
+{
+    store_set_quotas(server->store, config->quotas.items, config->quotas.count, disks_service_of,
+                     config);
+}
+
 static int start_modules(struct server *server, struct error *err)
 {
     for (const struct module *const *each = server->modules; *each; each++)
@@ -247,9 +284,10 @@ int server_start(struct server *server, struct error *err)
 
     if (!(process->upstream.resolver = resolver_create(config, err)))
         return -1;
-    server->store = store_open(config->cache_dirs.items, config->cache_dirs.count, &tuning, err);
+    server->store = store_open_disks(config->all_disks, config->disk_count, &tuning, err);
     if (!server->store || peering_start(process->peering, server, err) < 0)
         return -1;
+    set_quotas(server, config);
     server->cache.store = server->store;
     server->cache.node = server->node;
     access_log_start(server->access_log);
@@ -367,6 +405,7 @@ void server_close(struct server *server)
     resolver_destroy(process->upstream.resolver);
     config_release(&process->config);
     config_release(&process->first_config);
+    state_free();
     free(server->workers);
     free(server->frontends);
     free(process->guard.listeners);
@@ -402,7 +441,8 @@ static int reload(struct server *server, struct error *err)
         access_log_open(server->access_log, old->access_log, &ignored);
         return -1;
     }
-    if (access_log_open(server->access_log, config->access_log, err) < 0) {
+    if (access_log_open(server->access_log, config->access_log, err) < 0 ||
+        store_set_disks(server->store, config->all_disks, config->disk_count, err) < 0) {
         config_release(&config);
         return -1;
     }
@@ -414,6 +454,7 @@ static int reload(struct server *server, struct error *err)
     if (strcmp(config->policy, old->policy) == 0)
         tuning.policy = current.policy;
     store_tune(server->store, &tuning);
+    set_quotas(server, config);
     uplink_set_rate(process->upstream.uplink, config->uplink_bytes_per_second);
     resolver_configure(process->upstream.resolver, config);
     if (config->is_offline != old->is_offline)
@@ -433,12 +474,16 @@ static int reload(struct server *server, struct error *err)
 
 void server_name_unapplied_keys(struct server *server, struct buffer *out)
 {
+    const struct config *first = process_of(server)->first_config;
     struct config *config = server_config(server);
 
     for (size_t i = 0; i < lfcd_options.count; i++) {
         const struct option_spec *spec = &lfcd_options.specs[i];
 
-        if (spec->needs_restart && !options_agree(spec, config, process_of(server)->first_config))
+        if (spec->offset == offsetof(struct config, admin_socket) && config->has_default_socket &&
+            first->has_default_socket)
+            continue;
+        if (spec->needs_restart && !options_agree(spec, config, first))
             buffer_printf(out, "%s%s", out->length ? ", " : "", spec->name);
     }
     config_release(&config);

@@ -6,7 +6,7 @@
 #include "store/disk/lane.h"
 #include "store/index/index.h"
 
-enum { DISK_FOLDERS = 256, OPENING_LOCKS = 16, MAX_DISKS = 255 };
+enum { DISK_FOLDERS = 256, OPENING_LOCKS = 16, MAX_DISKS = STORE_MAX_DISKS };
 
 /* Declares `item` and visits each `type` in a buffer that is used as an array. */
 /* NOLINTBEGIN(bugprone-macro-parentheses): `type` and `item` form a declaration */
@@ -153,6 +153,7 @@ bool space_measure(int fd, uint64_t min_free_bytes, struct space *space);
 /* mounts.c: these block. A cache directory lists the mount points of its fellows, so that one whose
  * file system is absent is not begun again on the file system beneath. */
 
+bool mounts_has_index(const char *path); /* and so is in use, whatever lies beneath it */
 char *mounts_point_of(const char *path); /* NULL for the root */
 void mounts_record(const char *directory, const char *mount_point);
 

@@ -5,6 +5,7 @@
 #include <stdio.h>
 #include <string.h>
 #include <sys/stat.h>
+#include <unistd.h>
 
 #include "base/alloc.h"
 #include "store/disk/disk.h"
@@ -119,4 +120,13 @@ int mounts_check(const char *path, const char *directory, struct error *err)
     free(real);
     endmntent(list);
     return rc;
+}
+
+bool mounts_has_index(const char *path)
+{
+    char *index = xasprintf("%s/index.db", path);
+    bool has_index = access(index, F_OK) == 0;
+
+    free(index);
+    return has_index;
 }

@@ -5,7 +5,6 @@
  *        '----------------------'
  *
  * Each function here is called with the store lock, and lets go of it to reach the disk. */
-#include <errno.h>
 #include <unistd.h>
 
 #include "base/alloc.h"
@@ -34,14 +33,10 @@ static void end_work(struct disk *disk)
     pthread_cond_broadcast(&disk->store->changed);
 }
 
-/* No lock. A directory that has an index is in use, whatever lies beneath it. */
+/* No lock. */
 static int check_mounted(const struct disk *disk, struct error *err)
 {
-    char *index = xasprintf("%s/index.db", disk->path);
-    bool has_index = access(index, F_OK) == 0;
-
-    free(index);
-    if (has_index)
+    if (mounts_has_index(disk->path))
         return 0;
     if (disk->mount_point && mounts_check_point(disk->path, disk->mount_point, err) < 0)
         return -1;

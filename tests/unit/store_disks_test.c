@@ -188,7 +188,7 @@ static void drained_disk_gives_its_files_to_the_others(void **state)
     struct client reading = {numbered(0, MiB(1)), .is_stalled = true};
     struct error err;
 
-    assert_int_equal(store_drain(kit->store, kit->directories[0], &err), -1);
+    assert_null(store_drain(kit->store, kit->directories[0], &err));
     for (size_t i = 0; i < 8; i++)
         kit_get(kit, numbered(i, MiB(1)));
     kit_get_range(kit, part, MiB(30), MiB(31));
@@ -196,7 +196,7 @@ static void drained_disk_gives_its_files_to_the_others(void **state)
     kit_restart(kit);
     client_start(kit, &reading);
     set_disks(kit, 2, (const uint64_t[]){0, MiB(6)});
-    assert_int_equal(store_drain(kit->store, kit->directories[0], &err), 0);
+    assert_non_null(store_drain(kit->store, kit->directories[0], &err));
     kit_await(kit, status_of(kit, 0).health == STORE_DISK_DRAINED);
     assert_int_equal(kit_disk_usage(kit->directories[0]).files, 0);
     client_resume(&reading);

@@ -11,9 +11,9 @@ enum severity { SEVERITY_OK, SEVERITY_WARNING, SEVERITY_PROBLEM };
 
 struct checkup {
     pid_t pid;
-    struct config *config;  /* from that process's flags, and its files as they are now */
-    struct findings flaws;  /* of that configuration */
-    json_t *status, *peers; /* lfcd's answers, as arrays of their lines */
+    struct config *config;          /* from that process's flags, and its files as they are now */
+    struct findings flaws;          /* of that configuration */
+    json_t *status, *peers, *disks; /* lfcd's answers, as arrays of their lines */
 
     const char *check; /* the name of the one that is running */
     json_t *report;

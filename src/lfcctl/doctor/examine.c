@@ -98,7 +98,8 @@ json_t *examine_lfcd(const char *socket, struct error *err)
     char *socket_path = realpath(socket, NULL);
 
     if (ask(socket, "/status", &checkup.status, err) == 0 &&
-        ask(socket, "/peers", &checkup.peers, err) == 0 && find_process(&checkup, socket, err) == 0)
+        ask(socket, "/peers", &checkup.peers, err) == 0 &&
+        ask(socket, "/disks", &checkup.disks, err) == 0 && find_process(&checkup, socket, err) == 0)
         read_configuration(&checkup, err);
     if (checkup.config) {
         if (socket_path) { /* the default depends on lfcd's environment, which is not ours */
@@ -113,5 +114,6 @@ json_t *examine_lfcd(const char *socket, struct error *err)
     findings_free(&checkup.flaws);
     json_decref(checkup.status);
     json_decref(checkup.peers);
+    json_decref(checkup.disks);
     return checkup.report;
 }

@@ -37,6 +37,16 @@ static void check_counter(struct checkup *checkup, const char *name, const char 
 
 bool check_disks(struct checkup *checkup)
 {
+    for (size_t i = 0; i < json_array_size(checkup->disks); i++) {
+        const json_t *disk = json_array_get(checkup->disks, i);
+
+        if (*text_of(disk, "trouble"))
+            checkup_note(checkup, SEVERITY_PROBLEM,
+                         "Mount or mend it, and it rejoins by itself; or take it out of the "
+                         "configuration and reload.",
+                         "%s is %s: %s", text_of(disk, "path"), text_of(disk, "state"),
+                         text_of(disk, "trouble"));
+    }
     check_counter(checkup, "disk_errors", "failed operations",
                   "See lfcd's messages and the kernel's for the disk and the cause.");
     check_counter(checkup, "blocks_damaged", "damaged blocks",

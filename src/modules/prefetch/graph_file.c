@@ -7,6 +7,7 @@
 
 #include "base/alloc.h"
 #include "base/message.h"
+#include "base/state.h"
 #include "modules/prefetch/private.h"
 
 /* A change is saved within two seconds in a small graph, and within five minutes in a full one. */
@@ -41,7 +42,8 @@ void graph_file_load(struct prefetcher *prefetcher)
         return;
     prefetcher->is_graph_loaded = true;
 
-    FILE *file = fopen(prefetcher->graph_path, "re");
+    char *path = state_path("successors");
+    FILE *file = fopen(path, "re");
 
     if (file) {
         rc = read_graph(prefetcher->aggregator.graph, file, &err);
@@ -50,7 +52,8 @@ void graph_file_load(struct prefetcher *prefetcher)
         rc = error_sys(&err, errno, "cannot open it");
     }
     if (rc < 0)
-        message("%s: %s; groups will be learnt afresh", prefetcher->graph_path, err.text);
+        message("%s: %s; groups will be learnt afresh", path, err.text);
+    free(path);
 }
 
 /* The graph holds URLs, so it is for lfcd's user alone. */
@@ -77,21 +80,21 @@ void graph_file_save(struct prefetcher *prefetcher)
     if (!prefetcher->is_graph_unsaved)
         return;
 
-    char *temporary = xasprintf("%s.new", prefetcher->graph_path);
+    char *path = state_path("successors"), *temporary = xasprintf("%s.new", path);
     struct buffer image = {0};
 
     graph_export(prefetcher->aggregator.graph, &image);
 
-    bool failed =
-        write_image(temporary, &image) < 0 || rename(temporary, prefetcher->graph_path) < 0;
+    bool failed = write_image(temporary, &image) < 0 || rename(temporary, path) < 0;
 
     if (failed && !prefetcher->has_save_failed)
-        message("cannot save %s: %m", prefetcher->graph_path);
+        message("cannot save %s: %m", path);
     if (failed)
         unlink(temporary);
     prefetcher->has_save_failed = prefetcher->is_graph_unsaved = failed;
     buffer_free(&image);
     free(temporary);
+    free(path);
 }
 
 static void save_now(struct timer *timer)

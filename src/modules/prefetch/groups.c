@@ -191,18 +191,13 @@ size_t groups_followers(struct prefetcher *prefetcher, const char *key,
 
 void groups_init(struct prefetcher *prefetcher)
 {
-    struct config *config = server_config(prefetcher->server);
-    char *const *directories = config->cache_dirs.items;
-
     list_init(&prefetcher->inbox);
     prefetcher->read_inbox.run = read_inbox;
-    prefetcher->graph_path = xasprintf("%s/successors", directories[0]);
     prefetcher->aggregator =
         (struct aggregator){.graph = graph_create(AGGREGATOR_FILES, AGGREGATOR_CLIENTS),
                             .presence = presence_of,
                             .fetch = fetch,
                             .owner = prefetcher};
-    config_release(&config);
 }
 
 void groups_free(struct prefetcher *prefetcher)
@@ -210,5 +205,4 @@ void groups_free(struct prefetcher *prefetcher)
     list_for_each(observation, &prefetcher->inbox, struct observation, link)
         observation_free(observation);
     graph_destroy(prefetcher->aggregator.graph);
-    free(prefetcher->graph_path);
 }

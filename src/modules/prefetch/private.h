@@ -48,7 +48,6 @@ struct prefetcher {
     struct aggregator aggregator;
     struct address asker; /* of the request in hand */
     struct timer save;
-    char *graph_path;
     bool is_graph_loaded, is_graph_unsaved, has_save_failed;
 };
 

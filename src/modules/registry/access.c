@@ -16,6 +16,7 @@
 
 #include "base/alloc.h"
 #include "base/size.h"
+#include "base/state.h"
 #include "modules/registry/keys.h"
 #include "modules/registry/pull.h"
 
@@ -23,7 +24,7 @@ enum { SECRET_BYTES = 32, TAG_BYTES = 16, MAX_PROBE_BODY_BYTES = 4096 };
 
 /* Keeps a key from giving away a password that could be guessed. It is made on first use, and kept
  * in the cache directory; without that, users' own indexes are fetched again after a restart. */
-static const unsigned char *tag_secret(const struct config *config)
+static const unsigned char *tag_secret(void)
 {
     static pthread_mutex_t lock = PTHREAD_MUTEX_INITIALIZER;
     static unsigned char secret[SECRET_BYTES];
@@ -31,7 +32,7 @@ static const unsigned char *tag_secret(const struct config *config)
 
     pthread_mutex_lock(&lock);
     if (!is_known) {
-        char *path = xasprintf("%s/registry.key", *(char **)config->cache_dirs.items);
+        char *path = state_path("registry.key");
         int fd = open(path, O_RDWR | O_CREAT | O_CLOEXEC, 0600);
 
         if (fd < 0 || pread(fd, secret, sizeof secret, 0) != sizeof secret) {
@@ -61,8 +62,8 @@ static void add_ending(const struct transaction *transaction, struct buffer *end
     buffer_add_text(ending, KEY_OF_PRIVATE);
     if (pull->resource.type == RESOURCE_FIXED)
         return;
-    if (!HMAC(EVP_sha256(), tag_secret(transaction->config), SECRET_BYTES,
-              (const uint8_t *)pull->credentials, strlen(pull->credentials), tag, NULL))
+    if (!HMAC(EVP_sha256(), tag_secret(), SECRET_BYTES, (const uint8_t *)pull->credentials,
+              strlen(pull->credentials), tag, NULL))
         abort();
     buffer_add_char(ending, '-');
     buffer_add_hex(ending, tag, TAG_BYTES);

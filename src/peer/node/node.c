@@ -137,8 +137,7 @@ static struct node *create(const struct node_settings *settings, struct loop *lo
     node->placement = placement_create(settings->placement, &placing);
     node->members = xcalloc(DIRECTORY_MAX_MEMBERS, sizeof *node->members);
     node->member_count = 1;
-    node->bookmark.saved = node->bookmark.obeyed = node->bookmark.next =
-        notices_read_bookmark(settings->bookmark_path);
+    node->bookmark.saved = node->bookmark.obeyed = node->bookmark.next = notices_read_bookmark();
     node->purge_count = 1;
     list_init(&node->bans);
     list_init(&node->lost_members);

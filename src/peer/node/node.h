@@ -47,7 +47,6 @@ struct node_settings {
     const char *directory_store; /* NULL unless this node hosts the directory */
 
     struct store *store;
-    const char *bookmark_path; /* a file in which to note the last notice that was heard */
     const struct placement_kind *placement;
     uint64_t forward_bytes_per_second;
     int64_t directory_patience_ms, peer_patience_ms, silence_ms, fill_grace_ms;

@@ -4,17 +4,22 @@
 #include <string.h>
 
 #include "base/alloc.h"
+#include "base/state.h"
 #include "peer/node/private.h"
+
+static const char BOOKMARK_FILE[] = "peers.state";
 
 #define BOOKMARK_FORMAT "lfcache-peers 1 "
 
 enum { EDITION_DIGITS = 16 };
 
-uint64_t notices_read_bookmark(const char *path)
+uint64_t notices_read_bookmark(void)
 {
+    char *path = state_path(BOOKMARK_FILE);
     FILE *file = fopen(path, "re");
     char line[64] = "";
 
+    free(path);
     if (!file)
         return 0;
     bool is_ours = fgets(line, sizeof line, file) &&
@@ -28,15 +33,16 @@ static void save_bookmark(struct node *node, uint64_t serial)
 {
     if (serial == node->bookmark.saved)
         return;
-    char *draft = xasprintf("%s.new", node->settings.bookmark_path);
+    char *path = state_path(BOOKMARK_FILE), *draft = xasprintf("%s.new", path);
     FILE *file = fopen(draft, "we");
 
     if (file) {
         fprintf(file, BOOKMARK_FORMAT "%" PRIu64 "\n", serial);
-        if (fclose(file) == 0 && rename(draft, node->settings.bookmark_path) == 0)
+        if (fclose(file) == 0 && rename(draft, path) == 0)
             node->bookmark.saved = serial;
     }
     free(draft);
+    free(path);
 }
 
 /* A notice is done with once the index on disk shows its effect, or a crash would undo that. The

@@ -225,7 +225,7 @@ void bans_close(struct node *node); /* waits for the purge that is running, and 
 
 /* notices.c */
 
-uint64_t notices_read_bookmark(const char *path);
+uint64_t notices_read_bookmark(void);
 void notices_bookmark(struct node *node, uint64_t serial);
 void notices_save_bookmark(struct node *node); /* once the client has stopped */
 void notices_obey(void *context, const struct directory_notice *notice);

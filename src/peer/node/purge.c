@@ -12,6 +12,7 @@
 #include "base/alloc.h"
 #include "base/clock.h"
 #include "base/message.h"
+#include "base/state.h"
 #include "peer/node/private.h"
 
 enum { PATIENCE_MS = 3000 };
@@ -24,15 +25,15 @@ static void wire_purge(struct wire *wire, struct directory_notice *notice, bool 
     wire->failed |= notice->kind == DIRECTORY_CHANGED;
 }
 
-static char *journal_path(const struct node *node)
+static char *journal_path(void)
 {
-    return xasprintf("%s.purges", node->settings.bookmark_path);
+    return state_path("peers.state.purges");
 }
 
 /* With the bans' lock. The journal is a run of notices as they travel. */
 static void add_to_journal(struct node *node, struct directory_notice *notice)
 {
-    char *path = journal_path(node);
+    char *path = journal_path();
     int fd = open(path, O_WRONLY | O_CREAT | O_APPEND | O_CLOEXEC, 0600);
     struct buffer record = {0};
 
@@ -48,7 +49,7 @@ static void add_to_journal(struct node *node, struct directory_notice *notice)
 
 void purge_replay_journal(struct node *node)
 {
-    char *path = journal_path(node), piece[BUFSIZ];
+    char *path = journal_path(), piece[BUFSIZ];
     FILE *file = fopen(path, "re");
     struct buffer records = {0};
     struct directory_notice notice;
@@ -70,7 +71,7 @@ void purge_trim_journal(struct node *node)
 {
     pthread_mutex_lock(&node->ban_lock);
     if (node->has_journal && !directory_has_unsent_purges(node->client)) {
-        char *path = journal_path(node);
+        char *path = journal_path();
 
         unlink(path);
         free(path);
