@@ -53,6 +53,7 @@ struct blob_reader {
     struct list link;
     uint64_t start;
     uint64_t offset, end;          /* what it wants */
+    uint64_t last_end;             /* of the parts that it will want later, or 0 */
     uint64_t lost_start, lost_end; /* what a writer failed to bring it */
     struct chunk *chunk;           /* that its latest piece lies in */
     bool is_waiting, is_checking, is_suspicious, is_closed, is_patient, has_read;

@@ -39,6 +39,13 @@ struct blob_reader *blob_reader_open(const struct record *record, uint64_t start
     return reader;
 }
 
+void blob_reader_expect(struct blob_reader *reader, uint64_t end)
+{
+    pthread_mutex_lock(&reader->blob->lock);
+    reader->last_end = end;
+    pthread_mutex_unlock(&reader->blob->lock);
+}
+
 void blob_reader_set_patient(struct blob_reader *reader)
 {
     pthread_mutex_lock(&reader->blob->lock);

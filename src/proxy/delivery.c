@@ -137,6 +137,8 @@ void delivery_open(struct delivery *delivery)
                                         transaction_loop(transaction), &transaction->wake);
     if (transaction_can_wait(transaction))
         blob_reader_set_patient(delivery->reader);
+    if (delivery->span_count > 1)
+        blob_reader_expect(delivery->reader, delivery->spans[delivery->span_count - 1].end);
     if (lacks_any(delivery))
         gaps_init(&delivery->gaps, transaction, delivery->spans, delivery->span_count);
     transaction->outcome.has_offset = delivery->span_count == 1;

@@ -277,9 +277,21 @@ static void slide(struct blob_writer *writer)
         blob->is_spent = true;
 }
 
+static bool is_expected(const struct blob_writer *writer)
+{
+    if (writer->target != TARGET_WINDOW || writer->blob->chunks->bytes_in_use >= WINDOW_TOTAL_BYTES)
+        return false;
+    list_for_each(reader, &writer->blob->readers, struct blob_reader, link)
+        if (reader->offset < writer->position && writer->start < reader->last_end)
+            return true;
+    return false;
+}
+
 /* Whether a reader wants the tail or the window of a closed writer. */
 static bool is_needed(const struct blob_writer *writer)
 {
+    if (is_expected(writer))
+        return true;
     return (writer->target == TARGET_WINDOW || !blob_is_complete(writer->blob)) &&
            claim_is_wanted(writer->blob, block_floor(writer->saved), writer->position);
 }

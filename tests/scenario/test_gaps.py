@@ -39,6 +39,14 @@ class ManyGaps(Scene):
         self.download_ranges(pdf, *ranges)
         self.assertEqual(pdf.body_bytes, 50 * BLOCK)
 
+    def test_parts_that_find_no_room_are_still_fetched_only_once(self):
+        self.start(cache_size=2 * BLOCK, min_size=0)
+        pdf = self.origin.offer("/book.pdf", 10 * MiB)
+        ranges = [(n * MiB, n * MiB + KiB) for n in range(8)]
+        pdf.pause_at(0).open_when(lambda: sum(request.ended for request in pdf.requests) == 7)
+        self.download_ranges(pdf, *ranges)
+        self.assertEqual(pdf.body_bytes, 8 * BLOCK)
+
     def test_no_more_than_64_are_asked_for_at_once(self):
         pdf = self.origin.offer("/book.pdf", 100 * MiB)
         self.download_ranges(pdf, (99 * MiB, 99 * MiB))
