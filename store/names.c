@@ -169,7 +169,7 @@ const struct record *blob_publish(struct store *store, const struct store_offer 
     if (joined)
         writer_retry_admission(blob, offer->start, offer->end);
     else if (blob->entry && offer->length != STORE_LENGTH_UNKNOWN)
-        budget_admit(blob, budget_first_step(store, offered_bytes(offer)));
+        budget_admit(blob, admission_first_bytes(store->capacity_bytes, offered_bytes(offer)));
     *writer = writer_create(record, offer->start, offer->end, loop, wake);
     if (*writer && blob->entry && blob->entry->is_split && !budget_reserve(*writer, offer->start)) {
         claim_leave_disk(*writer); /* now, so that the blob's fate is known */

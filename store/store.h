@@ -5,12 +5,13 @@
  * none fails when they do: the store then keeps less. */
 #pragma once
 
+#include "policies/admission.h"
 #include "policies/policy.h"
 
 #define STORE_LENGTH_UNKNOWN UINT64_MAX
 
 enum {
-    STORE_BLOCK_BYTES = 64 * 1024,
+    STORE_BLOCK_BYTES = BLOCK_BYTES,
     STORE_DIGEST_BYTES = 32 /* SHA-256 */,
     STORE_MAX_DISKS = 255
 };

@@ -76,7 +76,8 @@ void writer_retry_admission(struct blob *blob, uint64_t start, uint64_t end)
         return;
     }
     uint64_t bytes =
-        blob_present_bytes(blob) + budget_first_step(blob->store, bytes_to_come(blob, start, end));
+        blob_present_bytes(blob) +
+        admission_first_bytes(blob->store->capacity_bytes, bytes_to_come(blob, start, end));
     if (!bytes || !budget_admit(blob, bytes))
         return;
     claim_end_windows(blob);

@@ -3,17 +3,6 @@
 #include "store/catalog/catalog.h"
 #include "store/claim.h"
 
-/* Bounded, since the files that make way for a step are evicted at once. */
-uint64_t budget_step_bytes(const struct store *store)
-{
-    return block_floor(MIN(MAX(store->capacity_bytes / 16, MiB(64)), GiB(1)));
-}
-
-uint64_t budget_first_step(const struct store *store, uint64_t bytes)
-{
-    return bytes > store->capacity_bytes ? bytes : MIN(bytes, budget_step_bytes(store));
-}
-
 static struct quota *quota_for(const struct blob *blob)
 {
     const struct stored_record *record = list_first(&blob->records, struct stored_record, link);
@@ -35,8 +24,8 @@ static bool may_take(const struct blob *blob, uint64_t more_bytes, uint64_t whol
     if (quota && quota->is_set && whole_bytes > quota->limit_bytes &&
         quota->used_bytes + more_bytes > quota->limit_bytes)
         return false;
-    return more_bytes <= (whole_bytes > store->capacity_bytes ? room_free_bytes(store)
-                                                              : store->capacity_bytes) &&
+    return admission_may_ask(store->capacity_bytes, store->stats.bytes_stored, more_bytes,
+                             whole_bytes) &&
            room_make_in(store, quota, more_bytes);
 }
 
@@ -205,7 +194,7 @@ bool budget_reserve(struct blob_writer *writer, uint64_t end)
     if (split)
         return reserve_segment(writer, split);
     if (end > writer->reserved && blob_is_kept(blob)) {
-        writer->reserved = writer->saved + budget_step_bytes(blob->store);
+        writer->reserved = writer->saved + admission_step_bytes(blob->store->capacity_bytes);
         if (grow(blob, claim_charge_bytes(blob)))
             return true;
         writer->reserved = end;

@@ -276,11 +276,6 @@ void room_enforce(struct store *store);
 
 /* budget.c: what the policy is asked. */
 
-uint64_t budget_step_bytes(const struct store *store);
-
-/* A large file is charged step by step, unless it is sure not to fit. */
-uint64_t budget_first_step(const struct store *store, uint64_t bytes);
-
 /* Both locks. Asks that a passing entry be kept, with `bytes` for what it has and will soon have.
  */
 bool budget_admit(struct blob *blob, uint64_t bytes);
