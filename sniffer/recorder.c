@@ -121,10 +121,12 @@ static void settle(struct recorder *recorder, size_t most_left)
     }
 }
 
-void recorder_add(struct recorder *recorder, struct transfer *transfer)
+void transfer_finish(struct transfer *transfer, bool reached_end)
 {
+    struct recorder *recorder = transfer->recorder;
     bool is_short_of_memory = recorder->budget->used_bytes > recorder->budget->limit_bytes;
 
+    transfer->record.complete = reached_end && !transfer->record.missing;
     list_push_back(&recorder->waiting, &transfer->link);
     recorder->waiting_count++;
     settle(recorder, is_short_of_memory ? 0 : MAX_WAITING);

@@ -24,9 +24,6 @@ struct recorder {
 void recorder_init(struct recorder *recorder, const struct settings *settings, struct logfile *log,
                    struct budget *budget, size_t hash_threads);
 
-/* Takes the transfer over. */
-void recorder_add(struct recorder *recorder, struct transfer *transfer);
-
 /* Writes the totals if this time is past their period. */
 void recorder_set_time(struct recorder *recorder, int64_t time_us);
 

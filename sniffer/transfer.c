@@ -7,7 +7,7 @@
 
 struct transfer *transfer_begin(const struct flow *flow, const char *protocol, int64_t start_us)
 {
-    struct transfer *transfer = budget_alloc(flow_budget(flow), sizeof *transfer);
+    struct transfer *transfer = budget_alloc(&flow->tracker->budget, sizeof *transfer);
 
     transfer->recorder = &flow->tracker->recorder;
     transfer->record.protocol = protocol;
@@ -53,12 +53,6 @@ void transfer_discount(struct transfer *transfer, uint64_t bytes)
 
     record->bytes -= MIN(bytes, record->bytes);
     record->missing -= MIN(bytes, record->missing);
-}
-
-void transfer_finish(struct transfer *transfer, bool reached_end)
-{
-    transfer->record.complete = reached_end && !transfer->record.missing;
-    recorder_add(transfer->recorder, transfer);
 }
 
 void transfer_free(struct transfer *transfer)

@@ -42,7 +42,7 @@ void transfer_add(struct transfer *transfer, const struct chunk *chunk);
 /* Takes back bytes that have turned out to be framing. */
 void transfer_discount(struct transfer *transfer, uint64_t bytes);
 
-/* Gives the transfer up to be logged. It is complete if it `reached_end` without a hole. */
+/* Gives the transfer up to its recorder. It is complete if it `reached_end` without a hole. */
 void transfer_finish(struct transfer *transfer, bool reached_end);
 
 void transfer_free(struct transfer *transfer);

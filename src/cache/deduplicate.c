@@ -7,10 +7,10 @@
 #include "base/pool.h"
 #include "http/digest.h"
 #include "http/validator.h"
+#include "rules/treatment.h"
 #include "store/content.h"
 
 enum {
-    MIN_FILE_BYTES = KiB(256), /* a smaller file comes sooner than the probes would */
     BLIND_PROBES = 4,          /* one anywhere in each quarter of the file */
     PROBES = BLIND_PROBES + 2, /* with its start and its end */
     PROBE_BYTES = KiB(4),
@@ -154,7 +154,7 @@ struct deduplication *deduplication_start(struct transaction *transaction,
     unsigned char digest[DIGEST_BYTES];
 
     if (!transaction->config->checks_claims || transaction->replaces_stored ||
-        content->length == LENGTH_UNKNOWN || content->length < MIN_FILE_BYTES ||
+        content->length == LENGTH_UNKNOWN || content->length < DEDUPLICATION_MIN_FILE_BYTES ||
         !digest_claimed(&fetch->response, transaction->request.url.target, digest))
         return NULL;
 

@@ -38,6 +38,7 @@ struct log_entry {
     const char *url;       /* or whatever else the log calls the file; "" if unknown */
     const char *service;   /* lancache's label, under which it shares files; or NULL */
     const char *validator; /* or NULL */
+    uint64_t key;          /* the hash of a cache key that does not follow from the URL, or 0 */
     uint64_t bytes, offset;
     const struct span *parts;
     size_t part_count;

@@ -15,7 +15,7 @@ tests_unit_access_test_LDADD = $(LOG_LIBS) $(BASE_LIBS) $(CMOCKA_LIBS)
 noinst_LIBRARIES += liblogreader.a
 liblogreader_a_SOURCES = \
 	src/log/entry.h \
-	src/log/formats.h \
+	src/log/formats.c src/log/formats.h \
 	src/log/parse_acng.c \
 	src/log/parse_common.c \
 	src/log/parse_csv.c \

@@ -188,45 +188,6 @@ enum log_parse_result parse_csv_header(struct log_parser *parser, char *line,
     return PARSE_HEADER;
 }
 
-/* The length of the mark that groups thousands at `at`, or 0. Next to commas that separate cells,
- * a point is a decimal point. */
-static size_t group_mark_length(const char *at, char separator)
-{
-    static const char *const marks[] = {",", ".", " ", "'", "\u00a0", "\u202f", "\u2019"};
-
-    for (size_t i = 0; i < ARRAY_LENGTH(marks); i++) {
-        size_t length = strlen(marks[i]);
-
-        if (strncmp(at, marks[i], length) == 0 && strspn(at + length, "0123456789") == 3)
-            return *at == '.' && separator == ',' && strcmp(at, ".000") == 0 ? 0 : length;
-    }
-    return 0;
-}
-
-bool bytes_parse(const char *text, char separator, uint64_t *bytes)
-{
-    const char *at = text;
-    struct error ignored;
-    uint64_t group;
-
-    if (!number_scan(&at, bytes))
-        return false;
-    if (!*at)
-        return true;
-    if (at - text <= 3) {
-        for (size_t mark;
-             *bytes <= LOG_LARGEST_BYTES && (mark = group_mark_length(at, separator));) {
-            at += mark;
-            number_scan(&at, &group);
-            *bytes = *bytes * 1000 + group;
-        }
-    }
-    if ((*at == '.' || *at == ',') && at[1] == '0')
-        at += 1 + strspn(at + 1, "0");
-    return !*at || (isalpha((unsigned char)text[strlen(text) - 1]) &&
-                    size_parse(text, bytes, &ignored) == 0);
-}
-
 static enum log_parse_result read_extras(const char *const cells[], char separator,
                                          struct log_entry *entry, struct error *err)
 {

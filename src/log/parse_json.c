@@ -2,6 +2,7 @@
 #include <jansson.h>
 #include <math.h>
 #include <stdio.h>
+#include <stdlib.h>
 #include <string.h>
 
 #include "log/formats.h"
@@ -142,6 +143,7 @@ static void read_transfer(struct log_parser *parser, struct record *record, stru
     entry->client = without_port(&parser->scratch, get_text(record, "client", ""));
     entry->url = get_text(record, "url", "");
     entry->validator = get_text(record, "validator", NULL);
+    entry->key = strtoull(get_text(record, "key", ""), NULL, 16);
     entry->bytes = get_number(record, "bytes");
     classify(record, entry);
     if (entry->kind == LOG_DOWNLOAD)

@@ -1,10 +1,12 @@
 #include "proxy/report.h"
 
+#include <endian.h>
 #include <string.h>
 
 #include "base/clock.h"
 #include "base/json.h"
 #include "log/access.h"
+#include "policies/admission.h"
 #include "proxy/access_log.h"
 #include "proxy/client.h"
 #include "proxy/worker.h"
@@ -51,9 +53,15 @@ static void count(struct transaction *transaction)
 }
 
 static void write_json(struct buffer *line, const struct transfer_record *record,
-                       const struct outcome *outcome)
+                       const struct transaction *transaction)
 {
+    const struct outcome *outcome = &transaction->outcome;
+    const char *key = transaction->key;
+
     transfer_record_open(line, record);
+    /* It may depend on what the origin said, so that lfcsim cannot work it out from the URL. */
+    if (key && strncmp(key, REGISTRY_KEY_PREFIX, strlen(REGISTRY_KEY_PREFIX)) == 0)
+        json_add_hex(line, "key", &(uint64_t){htobe64(policy_key_of(key))}, sizeof(uint64_t));
     json_add_text(line, "result", outcome_result(outcome));
     json_add_text(line, "detail", outcome->error ? outcome->error : refusal_name(outcome->refusal));
     json_add_number(line, "bytes_from_cache", outcome->from_cache);
@@ -77,7 +85,7 @@ static void write_line(struct buffer *line, const struct transaction *transactio
 
     switch (transaction->config->log_format) {
     case LOG_FORMAT_JSON:
-        write_json(line, record, &transaction->outcome);
+        write_json(line, record, transaction);
         break;
     case LOG_FORMAT_SQUID:
         access_write_squid(line, record, &details);

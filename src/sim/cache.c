@@ -4,6 +4,7 @@
 
 #include "base/alloc.h"
 #include "base/slab.h"
+#include "policies/admission.h"
 #include "policies/eviction/segments.h"
 #include "rules/treatment.h"
 #include "sim/agenda.h"
@@ -270,13 +271,16 @@ static void begin_download(struct cache *cache, struct blob *blob, const struct 
                                                      cache->event_count++, download});
 }
 
-/* Part of a file that could never be kept whole is not worth any other file. */
+static bool may_ask(const struct cache *cache, uint64_t more_bytes, uint64_t whole_bytes)
+{
+    return admission_may_ask(cache->run->cache_bytes, policy_used_bytes(cache->policy), more_bytes,
+                             whole_bytes);
+}
+
+/* A whole file that cannot fit is left for the policy to refuse, so that it is counted. */
 static bool may_take(const struct cache *cache, const struct request *request, uint64_t bytes)
 {
-    uint64_t capacity = cache->run->cache_bytes;
-
-    return request->whole || request->size <= capacity ||
-           bytes <= capacity - MIN(capacity, policy_used_bytes(cache->policy));
+    return request->whole || may_ask(cache, bytes, request->size);
 }
 
 static bool grow(struct cache *cache, struct blob *blob, const struct request *request,
@@ -350,18 +354,14 @@ static void split_blob(struct cache *cache, struct blob *blob, uint64_t length)
 static void fill_segments(struct cache *cache, struct blob *blob, struct span span,
                           const struct policy_access *access)
 {
-    uint64_t capacity = cache->run->cache_bytes;
-
     for (uint64_t start = span.start, end; start < span.end; start = end) {
         end = MIN(span.end, roundup(start + 1, SEGMENT_BYTES));
 
         uint64_t lacking = end - start - extents_count(&blob->parts, start, end);
-        bool is_giant = span.end - span.start > capacity;
 
-        if (lacking > 0 &&
-            ((is_giant && lacking > capacity - MIN(capacity, policy_used_bytes(cache->policy))) ||
-             !segments_admit(cache->policy, &blob->split->segments, start, start + lacking,
-                             access)))
+        if (lacking > 0 && (!may_ask(cache, lacking, span.end - span.start) ||
+                            !segments_admit(cache->policy, &blob->split->segments, start,
+                                            start + lacking, access)))
             return;
         extents_add(&blob->parts, start, end);
     }

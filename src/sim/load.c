@@ -6,30 +6,20 @@
 #include "base/message.h"
 #include "base/size.h"
 #include "base/table.h"
-#include "http/digest.h"
-#include "http/path.h"
 #include "log/reader.h"
 #include "policies/admission.h"
 #include "rules/ruling.h"
 #include "rules/treatment.h"
 #include "sim/catalogue.h"
+#include "sim/keyer.h"
 #include "sim/spool.h"
 #include "sim/stage.h"
 
-enum { MAX_UNLOCATED = 32, MEMO_SLOTS = 1 << 14, PROGRESS_PER_LOG = 1000 };
+enum { MAX_UNLOCATED = 32, PROGRESS_PER_LOG = 1000 };
 
 struct unlocated {
     struct request request;
     struct plain_file file;
-};
-
-/* The treatment of a URL, which costs more to work out than its line does to parse. */
-struct memo {
-    uint64_t url, key; /* hashes */
-    uint64_t path;     /* a hash of the digest in the path, or else of all of it; 0 without a URL */
-    bool names_digest;
-    const struct rule *rule;
-    enum refusal refusal;
 };
 
 struct loader {
@@ -41,7 +31,7 @@ struct loader {
     uint64_t entry_count, unplaced_count, progress;
     struct unlocated unlocated[MAX_UNLOCATED];
     size_t unlocated_count;
-    struct memo memos[MEMO_SLOTS];
+    struct keyer *keyer;
 };
 
 static uint64_t hash_text(const char *text)
@@ -83,46 +73,6 @@ static struct request to_request(struct loader *loader, const struct log_entry *
         .unplaced = download->extent == LOG_UNPLACED,
         .from_cache = download->from_cache,
     };
-}
-
-static void treat_url(const struct config *config, const struct url *url, struct memo *memo)
-{
-    struct treatment treatment = treatment_of(config->rules, url);
-    struct slice path = path_of_target(url->target), digest = path_find_hex(path, 2 * DIGEST_BYTES);
-
-    memo->key = policy_key_of(treatment.key);
-    memo->rule = treatment.rule;
-    memo->refusal = treatment.refusal;
-    memo->names_digest = digest.length > 0;
-    if (memo->names_digest)
-        path = digest;
-    memo->path = table_hash(path.text, path.length);
-    free(treatment.key);
-}
-
-/* A name that is no URL is its own key. */
-static const struct memo *treat(struct loader *loader, const char *text)
-{
-    uint64_t hash = hash_text(text);
-    struct memo *memo = &loader->memos[hash % MEMO_SLOTS];
-    struct url url;
-
-    if (memo->url == hash)
-        return memo;
-    *memo = (struct memo){.url = hash, .key = policy_key_of(text)};
-    if (strstr(text, "://") && url_parse(text, &url, &(struct error){0}) == 0) {
-        treat_url(loader->loading->config, &url, memo);
-        url_free(&url);
-    }
-    return memo;
-}
-
-/* What mirrors and signed URLs of one file have in common. */
-static uint64_t likeness_of(const struct memo *memo, const struct log_entry *download)
-{
-    bool has_validator = memo->path && download->validator && !memo->names_digest;
-
-    return memo->path + (has_validator ? hash_text(download->validator) : 0);
 }
 
 /* Makes `min_sizes` cover `count` locations. */
@@ -191,37 +141,22 @@ static int spool_parts(struct loader *loader, const struct log_entry *download, 
     return 0;
 }
 
-static enum refusal refusal_of(const struct config *config, const struct memo *memo,
-                               const struct log_entry *download)
-{
-    struct address client;
-
-    if (config->bypass.count > 0 && address_parse_host(download->client, &client) &&
-        networks_contain(&config->bypass, &client))
-        return REFUSAL_BYPASS;
-    return memo->refusal ? memo->refusal : download->refusal;
-}
-
 static int take_keyed(struct loader *loader, struct log_entry download, struct request *request,
                       struct error *err)
 {
-    const struct memo *memo = treat(loader, download.url);
-    enum refusal refusal = refusal_of(loader->loading->config, memo, &download);
+    struct keying keying = keyer_judge(loader->keyer, &download);
 
     if (spool_unlocated(loader, err) < 0)
         return -1;
-    if (!rule_heeds_validators(memo->rule))
-        download.validator = NULL;
-    request->uncacheable = refusal && !rule_overrides(memo->rule, refusal);
-    request->unrounded = refusal_precedes_fetch(refusal);
-    /* Only a file that anyone could have fetched stands in for another. */
-    request->names_digest =
-        memo->names_digest && loader->loading->config->checks_claims && !strchr(download.url, '?');
-    request->location = catalogue_locate(&loader->catalogue, memo->key, &download);
-    note_min_size(loader, request->location, memo->rule);
-    catalogue_set_likeness(&loader->catalogue, request->location, likeness_of(memo, &download));
+    download.validator = keying.validator;
+    request->uncacheable = keying.refusal != REFUSAL_NONE;
+    request->unrounded = refusal_precedes_fetch(keying.refusal);
+    request->names_digest = keying.names_digest;
+    request->location = catalogue_locate(&loader->catalogue, keying.key, &download);
+    catalogue_set_likeness(&loader->catalogue, request->location, keying.likeness);
+    note_min_size(loader, request->location, keying.rule);
     if (loader->loading->profile)
-        profile_add_download(loader->loading->profile, &download, request, memo->rule);
+        profile_add_download(loader->loading->profile, &download, request, keying.rule);
     return download.part_count ? spool_parts(loader, &download, *request, err)
                                : spool_add(loader->trace->spool, request, err);
 }
@@ -323,6 +258,7 @@ struct trace *trace_load(const struct loading *loading, struct error *err)
     struct trace *trace = loader->trace = xcalloc(1, sizeof *trace);
 
     loader->loading = loading;
+    loader->keyer = keyer_create(loading->config);
     trace->spool = spool_create();
 
     int rc = load_logs(loader, err);
@@ -334,6 +270,7 @@ struct trace *trace_load(const struct loading *loading, struct error *err)
     if (trace->min_sizes)
         extend_min_sizes(loader, trace->file_count);
     numbering_free(&loader->clients);
+    free(loader->keyer);
     free(loader);
     if (rc < 0) {
         trace_free(trace);

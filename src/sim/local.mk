@@ -8,9 +8,11 @@ libsim_a_SOURCES = \
 	src/sim/further.c src/sim/further.h \
 	src/sim/generate/blast.c \
 	src/sim/generate/campus.c \
+	src/sim/generate/draw.c \
 	src/sim/generate/generate.c src/sim/generate/generate.h \
 	src/sim/generate/zipf.c \
 	src/sim/profile.c src/sim/profile.h \
+	src/sim/keyer.c src/sim/keyer.h \
 	src/sim/load.c src/sim/load.h \
 	src/sim/model.c src/sim/model.h \
 	src/sim/numbering.c src/sim/numbering.h \
@@ -34,6 +36,7 @@ libsim_a_SOURCES = \
 	src/sim/report/study.c src/sim/report/study.h \
 	src/sim/report/tops.c \
 	src/sim/report/traffic.c \
+	src/sim/replay_command.c \
 	src/sim/request.h \
 	src/sim/rows.c src/sim/rows.h \
 	src/sim/run.c src/sim/run.h \

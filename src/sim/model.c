@@ -1,5 +1,7 @@
 #include "sim/model.h"
 
+#include <string.h>
+
 #include "base/alloc.h"
 
 static int parse_date_order(const char *text, void *value, struct error *err)
@@ -12,6 +14,33 @@ static int parse_date_order(const char *text, void *value, struct error *err)
 }
 
 const struct option_type option_date_order = {sizeof(enum date_order), parse_date_order, NULL};
+
+/* Whoever sizes a cache need not be able to read its secrets. */
+static bool matters(const char *mistake)
+{
+    static const char *const irrelevant[] = {"registry-secret: ", "ca-file: "};
+
+    for (size_t i = 0; i < ARRAY_LENGTH(irrelevant); i++)
+        if (strncmp(mistake, irrelevant[i], strlen(irrelevant[i])) == 0)
+            return false;
+    return true;
+}
+
+static struct config *read_config(int argc, char **argv, struct error *err)
+{
+    struct findings findings = {0};
+    struct config *config = config_read(argc, argv, &findings);
+    const char *mistake = buffer_text(&findings.errors), *end = mistake + findings.errors.length;
+
+    while (mistake < end && !matters(mistake))
+        mistake += strlen(mistake) + 1;
+    if (mistake < end || !config || !config->rules) {
+        error_set(err, "%s", mistake < end ? mistake : findings.errors.data);
+        config_release(&config);
+    }
+    findings_free(&findings);
+    return config;
+}
 
 /* As "lfcd -c FILE --rules RULES...", where the flags replace the file's own rule files. */
 static struct config *load(char *file, const struct option_list *first_rules,
@@ -31,7 +60,7 @@ static struct config *load(char *file, const struct option_list *first_rules,
         }
     }
 
-    struct config *config = config_load(argc, argv, err);
+    struct config *config = read_config(argc, argv, err);
     free(argv);
     return config;
 }

@@ -18,6 +18,8 @@ struct replay {
 /* With no policy or size yet. */
 struct replay replay_of(const struct config *config, const struct trace *trace);
 
+void replay_add_policy(struct replay *replay, const struct policy_kind *kind);
+
 /* These take lists of option_policy and of option_cache_size. The caller frees the arrays. */
 void replay_choose_policies(struct replay *replay, const struct option_list *named);
 void replay_choose_sizes(struct replay *replay, const struct option_list *named);

@@ -3,7 +3,6 @@
 #include <assert.h>
 
 #include "base/alloc.h"
-#include "base/clock.h"
 #include "sim/cache.h"
 #include "sim/parallel.h"
 
@@ -57,13 +56,6 @@ void run_count(struct run *run, const struct request *request, uint64_t hit_byte
     run->bytes += request->bytes;
     run->hit_bytes += hit_bytes;
     run->uncacheable_bytes += request->uncacheable ? request->bytes : 0;
-}
-
-int64_t run_day(const struct run *run, const struct request *request)
-{
-    /* The week keeps the dividend above zero. */
-    return (request->time_us / MICROSECONDS - run->day_start_seconds + 7 * SECONDS_PER_DAY) /
-           SECONDS_PER_DAY;
 }
 
 struct run run_unlimited(const struct workload *workload)

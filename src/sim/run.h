@@ -1,6 +1,7 @@
 /* One cache, under one of lfcd's policies, serving a workload. */
 #pragma once
 
+#include "base/clock.h"
 #include "policies/policy.h"
 #include "sim/trace.h"
 
@@ -39,7 +40,12 @@ void run_simulate_all(struct run *runs, size_t count);
 void run_count(struct run *run, const struct request *request, uint64_t hit_bytes);
 
 /* The number of the day in which a request falls. */
-int64_t run_day(const struct run *run, const struct request *request);
+static inline int64_t run_day(const struct run *run, const struct request *request)
+{
+    /* The week keeps the dividend above zero. */
+    return (request->time_us / MICROSECONDS - run->day_start_seconds + 7 * SECONDS_PER_DAY) /
+           SECONDS_PER_DAY;
+}
 
 /* What the uplink is spared. Below zero if the cache fetched more than its clients did. */
 static inline double run_saved_bytes(const struct run *run)
