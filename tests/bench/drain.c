@@ -2,10 +2,13 @@
  * that it costs little beside what it measures, and prints its figures as JSON. */
 #include <err.h>
 #include <errno.h>
+#include <fcntl.h>
 #include <inttypes.h>
 #include <limits.h>
 #include <netinet/in.h>
 #include <netinet/tcp.h>
+#include <openssl/ssl.h>
+#include <signal.h>
 #include <string.h>
 #include <sys/epoll.h>
 #include <sys/syscall.h>
@@ -22,6 +25,7 @@ struct settings {
     char *url;
     uint64_t port, connections, requests, keys, rate, range_bytes, stride_bytes;
     double seconds;
+    bool tls;
 };
 
 #define OPTION(flag, kind, field, default_text, text)                                              \
@@ -33,6 +37,7 @@ struct settings {
 static const struct option_spec specs[] = {
     OPTION("url", text, url, NULL, "An '@' in it becomes the request's key."),
     OPTION("port", number, port, NULL, "Where the proxy listens on 127.0.0.1."),
+    OPTION("tls", switch, tls, NULL, "Speak TLS to the proxy, whose certificate is not checked."),
     OPTION("connections", number, connections, "1", "Requests in flight."),
     OPTION("requests", number, requests, "1000000000", "Stop after this many."),
     OPTION("seconds", real, seconds, "5", "Stop after this long."),
@@ -44,6 +49,7 @@ static const struct option_spec specs[] = {
 
 struct connection {
     int fd;
+    SSL *ssl;  /* or NULL */
     long left; /* body bytes still due, or -1 while reading the header */
     uint64_t bytes;
     size_t head_length;
@@ -55,6 +61,7 @@ struct connection {
 struct load {
     struct settings settings;
     int epoll_fd;
+    SSL_CTX *tls; /* or NULL */
     struct buffer request;
     size_t issued, done, errors, open;
     struct buffer waits; /* for each first body byte, in seconds, as doubles */
@@ -86,12 +93,16 @@ static void dial(struct load *load, struct connection *c)
     if (connect(c->fd, (struct sockaddr *)&to, sizeof to) < 0 ||
         epoll_ctl(load->epoll_fd, EPOLL_CTL_ADD, c->fd, &event) < 0)
         err(EXIT_FAILURE, "cannot connect");
+    if (load->tls && (!(c->ssl = SSL_new(load->tls)) || !SSL_set_fd(c->ssl, c->fd) ||
+                      SSL_connect(c->ssl) != 1 || fcntl(c->fd, F_SETFL, O_NONBLOCK) < 0))
+        errx(EXIT_FAILURE, "the TLS handshake failed");
     load->open++;
 }
 
 static void write_request(struct buffer *out, const struct settings *settings, uint64_t key)
 {
-    const char *url = settings->url, *host = url + strlen("http://"), *mark = strchrnul(url, '@');
+    const char *url = settings->url, *host = strstr(url, "://") + strlen("://"),
+               *mark = strchrnul(url, '@');
     uint64_t first = key * settings->stride_bytes;
 
     buffer_truncate(out, 0);
@@ -110,6 +121,7 @@ static void next_request(struct load *load, struct connection *c)
     bool finished = load->issued >= load->settings.requests;
 
     if ((c->closing || finished) && c->fd >= 0) {
+        SSL_free(c->ssl);
         close(c->fd);
         c->fd = -1;
         load->open--;
@@ -125,7 +137,10 @@ static void next_request(struct load *load, struct connection *c)
     c->awaiting_body = true;
     c->sent_at = now();
     /* A failure shows in the next recv(). */
-    send(c->fd, load->request.data, load->request.length, MSG_NOSIGNAL);
+    if (c->ssl)
+        SSL_write(c->ssl, load->request.data, (int)load->request.length);
+    else
+        send(c->fd, load->request.data, load->request.length, 0);
 }
 
 /* Returns the count of body bytes that came along with the header, or -1 for a wrong reply. */
@@ -147,16 +162,29 @@ static long take_header(struct connection *c, size_t received, const char *statu
     return c->head + c->head_length - (end + 4);
 }
 
+/* With no `data`, the bytes are dropped. */
+static long receive(const struct connection *c, char *data, size_t bytes)
+{
+    static char dropped[KiB(16)];
+
+    if (!c->ssl) /* with MSG_TRUNC the kernel drops them, and writes nothing */
+        return syscall(SYS_recvfrom, c->fd, data, bytes, MSG_DONTWAIT | (data ? 0 : MSG_TRUNC),
+                       NULL, NULL);
+
+    int count = SSL_read(c->ssl, data ? data : dropped, (int)MIN(bytes, sizeof dropped));
+
+    errno = count <= 0 && SSL_get_error(c->ssl, count) == SSL_ERROR_WANT_READ ? EAGAIN : EIO;
+    return count;
+}
+
 static void on_readable(struct load *load, struct connection *c)
 {
     const struct settings *settings = &load->settings;
     size_t most = settings->rate ? settings->rate / SLOW_TICKS_PER_SECOND : INT_MAX;
     bool in_header = c->left < 0;
-    /* With MSG_TRUNC the kernel drops a body's bytes, and writes nothing. */
-    long count = in_header ? recv(c->fd, c->head + c->head_length,
-                                  sizeof c->head - 1 - c->head_length, MSG_DONTWAIT)
-                           : syscall(SYS_recvfrom, c->fd, NULL, MIN((size_t)c->left, most),
-                                     MSG_DONTWAIT | MSG_TRUNC, NULL, NULL);
+    long count = in_header
+                     ? receive(c, c->head + c->head_length, sizeof c->head - 1 - c->head_length)
+                     : receive(c, NULL, MIN((size_t)c->left, most));
 
     if (count < 0 && errno == EAGAIN)
         return;
@@ -231,8 +259,13 @@ static void run(struct load *load)
     while (load->open && now() - start < load->settings.seconds) {
         int ready = epoll_wait(load->epoll_fd, events, MAX_EVENTS, 50);
 
-        for (int i = 0; i < ready; i++)
-            on_readable(load, events[i].data.ptr);
+        for (int i = 0; i < ready; i++) {
+            struct connection *c = events[i].data.ptr;
+
+            do
+                on_readable(load, c);
+            while (c->fd >= 0 && c->ssl && SSL_pending(c->ssl));
+        }
         if (load->settings.rate)
             usleep(1000000 / SLOW_TICKS_PER_SECOND);
     }
@@ -251,9 +284,12 @@ int main(int argc, char **argv)
     options_init(&table, settings);
     if (options_parse_flags(&table, settings, argc, argv, NULL, &error) < 0)
         errx(EXIT_USAGE, "%s", error.text);
-    if (!settings->url || strncmp(settings->url, "http://", 7) != 0 || !settings->keys)
-        errx(EXIT_USAGE, "an http URL and at least one key are needed; try --help");
+    if (!settings->url || !strstr(settings->url, "://") || !settings->keys)
+        errx(EXIT_USAGE, "a URL and at least one key are needed; try --help");
+    signal(SIGPIPE, SIG_IGN);
+    load.tls = settings->tls ? SSL_CTX_new(TLS_client_method()) : NULL;
     run(&load);
+    SSL_CTX_free(load.tls);
     buffer_free(&load.request);
     buffer_free(&load.waits);
     options_free(&table, settings);

@@ -7,7 +7,7 @@ RUN_SCRIPT = $(AM_TESTS_ENVIRONMENT) PYTHONPATH='$(abs_top_srcdir)/tests/scenari
 # Programs that only the benchmarks need; list them in EXTRA_PROGRAMS too.
 BENCH_HELPERS = tests/bench/drain
 EXTRA_PROGRAMS += tests/bench/drain
-tests_bench_drain_LDADD = $(BASE_LIBS)
+tests_bench_drain_LDADD = $(BASE_LIBS) $(SSL_LIBS) $(CRYPTO_LIBS)
 
 bench: all $(BENCH_HELPERS)
 	@status=0; for script in $(srcdir)/tests/bench/$(BENCH).py; do \

@@ -3,6 +3,8 @@
 Each function writes its configuration under site.root and returns the command to run.
 """
 
+import os
+import subprocess
 from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
@@ -11,6 +13,7 @@ from textwrap import dedent
 from paths import program
 
 CACHE_MB = 4096
+TLS_ORIGIN_HOST = "127.0.0.2"  # where the origin speaks HTTPS, on its usual port
 
 
 @dataclass
@@ -18,6 +21,7 @@ class Site:
     root: Path
     port: int
     origin_port: int  # of the one origin on 127.0.0.1 that the proxy serves
+    tls: str = ""  # who speaks it to the proxy: nobody, its "clients" or its "origin"
 
 
 def write(path, text):
@@ -25,9 +29,28 @@ def write(path, text):
     return str(path)
 
 
-def lfcd(site):
-    return [program("lfcd"), "-c", write(site.root / "lfcd.conf", ""),
-            "--listen", f"127.0.0.1:{site.port}",
+def certificate(site):
+    """A new one, in one file with its key."""
+    path = site.root / "site.pem"
+    subprocess.run(["openssl", "req", "-x509", "-newkey", "ec", "-pkeyopt",
+                    "ec_paramgen_curve:prime256v1", "-nodes", "-subj", "/CN=origin", "-addext",
+                    f"subjectAltName=IP:{TLS_ORIGIN_HOST}", "-keyout", path, "-out", path],
+                   check=True, capture_output=True)
+    return path
+
+
+def nginx_tls(site):
+    path = certificate(site)
+    return f"""ssl_certificate {path}; ssl_certificate_key {path}; ssl_protocols TLSv1.3;
+               ssl_conf_command Ciphersuites TLS_AES_128_GCM_SHA256;"""
+
+
+def lfcd(site, binary=None):
+    address = f"127.0.0.1:{site.port}"
+    listening = ["--listen", address]
+    if site.tls == "clients":
+        listening = ["--listen=127.0.0.1:0", "--tls-listen", address, "--tls-cert", certificate(site)]
+    return [binary or program("lfcd"), "-c", write(site.root / "lfcd.conf", ""), *listening,
             "--cache-dir", f"{site.root}/cache", "--cache-size", f"{CACHE_MB}M"]
 
 
@@ -125,7 +148,7 @@ def nginx_with(root, http):
     kinds = ("client_body", "proxy", "fastcgi", "uwsgi", "scgi")
     conf = write(root / "nginx.conf", f"""
         daemon off;
-        worker_processes auto;
+        worker_processes {len(os.sched_getaffinity(0))};
         worker_rlimit_nofile 16384;
         pid {root}/nginx.pid;
         events {{ worker_connections 16000; }}
@@ -147,6 +170,8 @@ def origin(site):
     return nginx_with(site.root, f"""
             server {{
                 listen 127.0.0.1:{site.port} backlog=4096 reuseport;
+                listen {TLS_ORIGIN_HOST}:{site.port} backlog=4096 reuseport ssl;
+                {nginx_tls(site)}
                 location /v {{ root {www}; expires 1d; }}
                 location /paced/ {{ alias {www}/v0/; expires 1d; limit_rate 16m; }}
                 location /nostore/ {{ alias {www}/v0/; add_header Cache-Control no-store; }}
@@ -157,14 +182,17 @@ def nginx(site, sliced=False):
     keying = "proxy_cache_key $http_host$request_uri;"
     if sliced:  # the lancache way: the key holds neither the exact host nor the query
         keying = "slice 1m; proxy_set_header Range $slice_range; proxy_cache_key $uri$slice_range;"
+    scheme, host = ("https", TLS_ORIGIN_HOST) if site.tls == "origin" else ("http", "127.0.0.1")
     return nginx_with(site.root, f"""
             proxy_cache_path {site.root}/cache levels=2 keys_zone=big:16m max_size={CACHE_MB}m
                              inactive=30d use_temp_path=off;
-            upstream origin {{ server 127.0.0.1:{site.origin_port} max_fails=0; keepalive 64; }}
+            upstream origin {{ server {host}:{site.origin_port} max_fails=0; keepalive 64; }}
+            proxy_ssl_protocols TLSv1.3;
             server {{
-                listen 127.0.0.1:{site.port} backlog=4096 reuseport;
+                listen 127.0.0.1:{site.port} backlog=4096 reuseport
+                       {"ssl; " + nginx_tls(site) if site.tls == "clients" else ";"}
                 location / {{
-                    proxy_pass http://origin;
+                    proxy_pass {scheme}://origin;
                     proxy_http_version 1.1;
                     proxy_set_header Host $http_host;
                     proxy_set_header Connection "";
@@ -176,6 +204,10 @@ def nginx(site, sliced=False):
                     proxy_cache_lock_age 2m;
                     proxy_cache_lock_timeout 1h;
                     {keying}
+                    location /nostore/ {{  # or its clients would wait for one another
+                        proxy_pass {scheme}://origin;
+                        proxy_cache_lock off;
+                    }}
                 }}
             }}""")
 
@@ -197,3 +229,5 @@ PROXIES = {
     "ats": (traffic_server, "trafficserver"),
     "squid": (squid, "squid"),
 }
+if "OTHER_LFCD" in os.environ:  # another build, to see what a change gains
+    PROXIES["other-lfcd"] = partial(lfcd, binary=os.environ["OTHER_LFCD"]), None

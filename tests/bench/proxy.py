@@ -2,7 +2,9 @@
 """Measure lfcd beside other caching proxies on loopback.
 
 Each figure is the median of the rounds. A round gives every proxy a turn, newly started and with
-an empty cache under $TMPDIR. CPU and memory (peak PSS) are those of the proxy's processes; "origin"
+an empty cache under $TMPDIR. A ratio is taken within each round, and shown as the median with the
+quartiles. The proxy has the first half of the cores, and the origin and the clients the rest.
+CPU and memory (peak PSS) are those of the proxy's processes; "origin"
 is the share of the delivered bytes that the origin sent meanwhile. On the cold-disk row CPU
 includes the other clients' work, so only the waits can be compared.
 """
@@ -29,6 +31,7 @@ from paths import program  # noqa: E402
 MIB = 1 << 20
 PATIENCE_SECONDS = 120
 MANY_FILES = 640
+ALL_CORES = os.sched_getaffinity(0)
 
 
 @dataclass
@@ -38,7 +41,6 @@ class Target:
     limit: float
     peer: str = ""
     row: str = ""
-    at_least: bool = False
 
 
 @dataclass
@@ -49,6 +51,8 @@ class Row:
     targets: list = field(default_factory=list)
     warm: bool = False  # each key is fetched once beforehand
     cold_disk: bool = False  # other clients read stored files that are not in memory
+    tls: str = ""  # as in peers.Site
+    only: tuple = ()  # the peers that are set up for it, if not all
 
 
 def make_rows(large_mib):
@@ -61,34 +65,43 @@ def make_rows(large_mib):
 
     scales = [Target("CPU-us/req", 1.2, "lfcd", "hit-small"), Target("starved", 0)]
     large = f"{large_mib} MiB"
+    chunks, tls_peers = 8 * large_mib, ("lfcd", "nginx")
     return {
         "hit-large": Row(f"hits, {large} on 16 connections", "v0/large", dict(connections=16),
-                         cpu("nginx", 1.15, 1) + cpu("varnish", 1), warm=True),
+                         cpu("nginx", 0.8) + cpu("varnish", 1), warm=True),
         "hit-small": Row("hits, 2 MiB on 256 connections", "v@/small",
-                         dict(connections=256, keys=64), cpu("nginx", 1.15, 1), warm=True),
+                         dict(connections=256, keys=64), cpu("nginx", 0.85), warm=True),
         "miss-large": Row(f"misses, {large} on 4 connections", "v@/large",
-                          dict(connections=4, keys=4, requests=4), cpu("nginx", 1.25, 1)),
+                          dict(connections=4, keys=4, requests=4), cpu("nginx", 1)),
         "miss-small": Row("misses, 2 MiB on 16 connections", "v@/small",
                           dict(connections=16, keys=2 * large_mib, requests=2 * large_mib),
-                          cpu("nginx", 1.25) + cpu("nginx-slice", 0.8)),
+                          cpu("nginx", 1) + cpu("nginx-slice", 0.8)),
         "uncacheable": Row("uncacheable 10 KiB on 32 connections", "nostore/tiny",
-                           dict(connections=32), [Target("req/s", 0.5, "nginx", at_least=True),
-                                                  Target("CPU-us/req", 1.5, "nginx")]),
+                           dict(connections=32), [Target("CPU-us/req", 1.2, "nginx")]),
         "slow": Row("1,000 downloads of a cached file at 128 KiB/s", "v0/large",
                     dict(connections=1000, rate="128K"),
                     [Target("MiB", 80), Target("starved", 0)], warm=True),
         "ranges": Row("hits, 1 MiB ranges that cover a file", "v0/large", ranges(1),
-                      cpu("nginx-slice", 0.8), warm=True),
+                      cpu("nginx", 0.9), warm=True),
         "partial": Row("hits, 1 MiB ranges of a file that is a quarter cached", "v0/large",
                        ranges(4), cpu("nginx-slice", 0.8), warm=True),
         "crowd": Row("200 clients on one fill at 16 MiB/s", "paced/medium",
                      dict(connections=200, requests=200),
-                     cpu("ats", 1) + [Target("first-ms", 1, "ats")]),
+                     cpu("nginx", 1) + cpu("ats", 1) + [Target("first-ms", 1, "ats")]),
         "calm": Row("hits from memory, 2 MiB on 4 connections", "v0/small", dict(connections=4),
                     warm=True),
         "cold-disk": Row("the same, while 4 other connections' hits read a cold disk", "v0/small",
-                         dict(connections=4), [Target("p99-ms", 2, "lfcd", "calm")], warm=True,
+                         dict(connections=4), [Target("p99-ms", 1, "nginx")], warm=True,
                          cold_disk=True),
+        "tls-hit": Row("hits over TLS, 2 MiB on 16 connections", "v@/small",
+                       dict(connections=16, keys=64), cpu("nginx", 1), warm=True, tls="clients",
+                       only=tls_peers),
+        "tls-miss": Row(f"misses from an HTTPS origin, {large} on 4 connections", "v@/large",
+                        dict(connections=4, keys=4, requests=4), cpu("nginx", 1), tls="origin",
+                        only=tls_peers),
+        "party": Row(f"200 clients fetch {chunks:,} chunks of 1 MiB, cold and then warm",
+                     "v@/chunk", dict(connections=200, keys=chunks, requests=2 * chunks),
+                     cpu("nginx-slice", 0.7)),
         "connections": Row("hits, 2 MiB on 10,000 connections", "v@/small",
                            dict(connections=10000, keys=64, requests=10000), scales, warm=True),
         "files": Row("hits, 2 MiB, with ten times the files", "v@/small",
@@ -163,17 +176,31 @@ def touch_free_memory(size):
         memory[::mmap.PAGESIZE] = bytes(size // mmap.PAGESIZE)
 
 
+@contextmanager
+def proxy_on_its_cores(*arguments):
+    """Where the scheduler puts whom moves the cost of TCP on loopback by a quarter."""
+    cores = sorted(ALL_CORES)
+    half = max(len(cores) // 2, 1)
+    os.sched_setaffinity(0, cores[:half])
+    with servers.proxy(*arguments) as proxy:
+        os.sched_setaffinity(0, cores[half:] or cores)
+        yield proxy
+
+
 def measure(name, row, origin, seconds):
-    url = f"http://127.0.0.1:{origin.port}/{row.path}"
-    load = dict(row.load)
+    site = f"https://{peers.TLS_ORIGIN_HOST}" if row.tls == "origin" else "http://127.0.0.1"
+    url = f"{site}:{origin.port}/{row.path}"
+    load = {**row.load, "tls": "yes" if row.tls == "clients" else "no"}
+    trust = ["--ca-file", origin.root / "site.pem"] if row.tls == "origin" and name == "lfcd" else []
     if "requests" not in load:
         load["seconds"] = seconds * (2 if "rate" in load else 1)
-    with servers.proxy(name, origin.port) as proxy, \
+    with proxy_on_its_cores(name, origin.port, trust, row.tls) as proxy, \
             reading_a_cold_disk(proxy, origin) if row.cold_disk else nullcontext():
         rest = (lambda: None) if row.cold_disk else proxy.await_rest
         if row.warm:
             keys = load.get("keys", 1)
-            drain(proxy, url, {**row.load, "connections": 1, "rate": 0, "requests": keys})
+            drain(proxy, url, {**load, "seconds": PATIENCE_SECONDS, "connections": 1, "rate": 0,
+                               "requests": keys})
         rest()
         if not row.warm and "requests" in load:
             touch_free_memory(1536 * MIB)
@@ -192,42 +219,59 @@ def measure(name, row, origin, seconds):
 
 
 def run_row(row, origin, args):
-    samples = {name: [] for name in args.peers}
+    """Each proxy's figures, round by round."""
+    samples = {name: [] for name in args.peers if name in (row.only or args.peers)}
+    names = list(samples)
     for number in range(args.rounds):
-        first = number % len(args.peers)
-        for name in args.peers[first:] + args.peers[:first]:
+        first = number % len(names)
+        for name in names[first:] + names[:first]:
             samples[name].append(measure(name, row, origin, args.seconds))
-    return {name: {figure: (max if figure in ("errors", "starved") else statistics.median)(
-        [sample[figure] for sample in taken]) for figure in FIGURES}
-        for name, taken in samples.items()}
+    return samples
 
 
-def print_table(medians):
-    print(f"  {'':12}" + "".join(f"{figure:>11}" for figure in FIGURES) + "  CPU/nginx")
-    for name, figures in medians.items():
-        cells = "".join(f"{figures[figure]:11.{places}f}" for figure, places in FIGURES.items())
-        if "nginx" in medians:
-            cells += f"{figures['CPU-s/GB'] / medians['nginx']['CPU-s/GB']:11.2f}"
+def summary(samples, figure):
+    values = [sample[figure] for sample in samples]
+    return max(values) if figure in ("errors", "starved") else statistics.median(values)
+
+
+def ratio(samples, others, figure):
+    """The median of the rounds' ratios, and a text that has their quartiles too."""
+    ratios = [own[figure] / other[figure] for own, other in zip(samples, others)]
+    low, median, high = statistics.quantiles(ratios * (2 if len(ratios) == 1 else 1),
+                                             method="inclusive")
+    return median, f"{median:.2f} ({low:.2f} to {high:.2f})"
+
+
+def print_table(samples):
+    print(f"  {'':12}" + "".join(f"{figure:>11}" for figure in FIGURES) + "  lfcd's CPU to its")
+    for name, taken in samples.items():
+        cells = "".join(f"{summary(taken, figure):11.{places}f}"
+                        for figure, places in FIGURES.items())
+        if "lfcd" in samples and name != "lfcd":
+            cells += "  " + ratio(samples["lfcd"], taken, "CPU-s/GB")[1]
         print(f"  {name:12}{cells}")
 
 
 def verdict(target, row_name, results):
     own = results[row_name]["lfcd"]
-    base = results.get(target.row or row_name, {}).get(target.peer)
-    wanted = f"{target.figure} at {'least' if target.at_least else 'most'} {target.limit}"
+    wanted = f"{target.figure} at most {target.limit}"
+    value = summary(own, target.figure)
+    text = f"{value:.2f}"
     if target.peer:
         wanted += f" x {target.row or target.peer}"
-        if not base:
+        others = results.get(target.row or row_name, {}).get(target.peer)
+        if not others:
             return f"{wanted}: not measured"
-    value = own[target.figure] / (base[target.figure] if base else 1)
-    met = value >= target.limit if target.at_least else value <= target.limit
-    return f"{wanted}: {value:.2f}, {'met' if met and not own['errors'] else 'MISSED'}"
+        value, text = ratio(own, others, target.figure)
+    is_met = value <= target.limit and not summary(own, "errors")
+    return f"{wanted}: {text}, {'met' if is_met else 'MISSED'}"
 
 
-def stock(origin, large_mib):
+def stock(origin, large_mib, has_chunks):
     """No two files are equal, since lfcd would keep only one of those."""
     kinds = {"large": (large_mib * MIB, 4), "medium": (max(large_mib // 8, 2) * MIB, 1),
-             "small": (2 * MIB, max(2 * large_mib, MANY_FILES)), "tiny": (10 << 10, 1)}
+             "small": (2 * MIB, max(2 * large_mib, MANY_FILES)), "tiny": (10 << 10, 1),
+             "chunk": (MIB, 8 * large_mib if has_chunks else 0)}
     for name, (size, count) in kinds.items():
         for key in range(count):
             path = origin.root / f"www/v{key}" / name
@@ -244,7 +288,7 @@ def parse_arguments():
                         help=f"of {', '.join(rows)}, or all; default: the first six")
     parser.add_argument("--peers", type=servers.some_of(peers.PROXIES), default="all",
                         help=f"of {', '.join(peers.PROXIES)}; default: all")
-    parser.add_argument("--rounds", type=int, default=3)
+    parser.add_argument("--rounds", type=int, default=5)
     parser.add_argument("--seconds", type=float, default=1.2, help="length of a timed turn")
     parser.add_argument("--size", type=int, default=256, metavar="MIB",
                         help="of the large file, 8 to 512; misses fetch four times as much")
@@ -259,15 +303,16 @@ def main():
     most_files = resource.getrlimit(resource.RLIMIT_NOFILE)[1]
     resource.setrlimit(resource.RLIMIT_NOFILE, (most_files, most_files))
     rows, results = make_rows(args.size), {}
+    os.sched_setaffinity(0, sorted(ALL_CORES)[len(ALL_CORES) // 2:])
     with servers.serving(peers.origin, package="nginx") as origin:
-        stock(origin, args.size)
+        stock(origin, args.size, "party" in args.rows)
         for name in args.rows:
             print(f"\n{name}: {rows[name].title}", flush=True)
             results[name] = run_row(rows[name], origin, args)
             print_table(results[name])
             for target in rows[name].targets if "lfcd" in args.peers else []:
                 print(f"  lfcd's {verdict(target, name, results)}")
-    return any(row["lfcd"]["errors"] for row in results.values() if "lfcd" in row)
+    return any(summary(row["lfcd"], "errors") for row in results.values() if "lfcd" in row)
 
 
 if __name__ == "__main__":

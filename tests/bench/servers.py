@@ -98,10 +98,10 @@ class Server:
 
 
 @contextmanager
-def serving(configure, origin_port=0, package=None, flags=(), port=None):
+def serving(configure, origin_port=0, package=None, flags=(), port=None, tls=""):
     """Under root, a server from a package runs as nobody. Its files go under $TMPDIR."""
     with tempfile.TemporaryDirectory(prefix="lfcache-bench-") as scratch:
-        site = Site(Path(scratch), port or free_port(), origin_port)
+        site = Site(Path(scratch), port or free_port(), origin_port, tls)
         (site.root / "cache").mkdir()
         command = [*configure(site), *flags]
         if not shutil.which(command[0], path=PATH):
@@ -121,6 +121,6 @@ def serving(configure, origin_port=0, package=None, flags=(), port=None):
             server.kill()
 
 
-def proxy(name, origin_port, flags=()):
+def proxy(name, origin_port, flags=(), tls=""):
     configure, package = PROXIES[name]
-    return serving(configure, origin_port, package, flags)
+    return serving(configure, origin_port, package, flags, tls=tls)
