@@ -171,12 +171,21 @@ struct body_parser body_parser_for(uint64_t bytes)
     return (struct body_parser){.place = bytes ? BODY_CONTENT : BODY_END, .content_left = bytes};
 }
 
+static bool take_line_feed(struct body_parser *parser, char c)
+{
+    parser->place = parser->after_line_feed;
+    if (!parser->is_in_trailers)
+        parser->syntax_bytes = 0;
+    parser->is_in_trailers |= parser->place == BODY_TRAILER_START;
+    return c == '\n';
+}
+
 /* Unlike a head's, these lines must end in CRLF: servers differ on a bare LF in a chunk's line. */
 static bool end_line(struct body_parser *parser, char c, enum body_place next)
 {
     parser->place = BODY_LINE_FEED;
     parser->after_line_feed = next;
-    return c == '\r';
+    return c == '\r' || (parser->is_lenient && take_line_feed(parser, c));
 }
 
 static bool take_after_size(struct body_parser *parser, char c)
@@ -196,15 +205,6 @@ static bool take_size_digit(struct body_parser *parser, char c)
     parser->content_left = parser->content_left * 16 +
                            (uint64_t)(isdigit((unsigned char)c) ? c - '0' : (c | ' ') - 'a' + 10);
     return true;
-}
-
-static bool take_line_feed(struct body_parser *parser, char c)
-{
-    parser->place = parser->after_line_feed;
-    if (!parser->is_in_trailers)
-        parser->syntax_bytes = 0;
-    parser->is_in_trailers |= parser->place == BODY_TRAILER_START;
-    return c == '\n';
 }
 
 /* Takes one byte that is not content, and returns whether it may stand there. */

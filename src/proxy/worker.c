@@ -8,6 +8,7 @@
 #include "proxy/client.h"
 #include "proxy/exchange.h"
 #include "upstream/driver.h"
+#include "upstream/keepalive.h"
 
 enum { IDLE_CLIENTS_SHED = 64 };
 
@@ -107,6 +108,7 @@ struct worker *worker_start(struct server *server, size_t index, struct config *
         worker_destroy(worker);
         return NULL;
     }
+    worker->upstream.keepalive = keepalive_create(worker->loop);
     worker->thread = thread_start("worker", work, worker);
     return worker;
 }
@@ -137,6 +139,7 @@ void worker_stop(struct worker *worker)
 
 void worker_destroy(struct worker *worker)
 {
+    keepalive_destroy(worker->upstream.keepalive);
     if (worker->upstream.driver)
         driver_destroy(worker->upstream.driver);
     if (worker->loop)

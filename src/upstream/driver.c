@@ -140,8 +140,7 @@ void driver_limit_host_connections(struct driver *driver, long count)
     curl_multi_setopt(driver->multi, CURLMOPT_MAX_HOST_CONNECTIONS, count);
 }
 
-/* A few fast transfers save system calls by large reads; many must be small to fit in memory. */
-static size_t receive_buffer_bytes(size_t transfers)
+size_t driver_receive_bytes(size_t transfers)
 {
     if (transfers < 16)
         return KiB(256);
@@ -150,7 +149,7 @@ static size_t receive_buffer_bytes(size_t transfers)
 
 bool driver_add(struct driver *driver, struct transfer *transfer)
 {
-    size_t usual_bytes = receive_buffer_bytes(driver->transfers++);
+    size_t usual_bytes = driver_receive_bytes(driver->transfers++);
 
     if (!transfer->receive_bytes || transfer->receive_bytes > usual_bytes)
         transfer->receive_bytes = usual_bytes;

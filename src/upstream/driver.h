@@ -25,6 +25,10 @@ void driver_destroy(struct driver *driver);
 /* Further transfers to a host wait for one of so many connections. */
 void driver_limit_host_connections(struct driver *driver, long count);
 
+/* How much to read at once. A few fast transfers save system calls by large reads; many must be
+ * small to fit in memory. */
+size_t driver_receive_bytes(size_t transfers);
+
 /* Neither may be called from one of libcurl's callbacks. Removing frees the handle. */
 bool driver_add(struct driver *driver, struct transfer *transfer);
 void driver_remove(struct driver *driver, struct transfer *transfer);

@@ -454,6 +454,13 @@ static struct address *find_rival(struct engine *engine)
     return NULL;
 }
 
+static const struct source *source_for(const struct attempt *attempt)
+{
+    if (attempt->plan->url.scheme == URL_FTP && !attempt_uses_parent(attempt))
+        return &ftp_source;
+    return plain_source_takes(attempt) ? &plain_source : &http_source;
+}
+
 static void attempt_ended(struct attempt *attempt);
 
 static void try_next_address(struct engine *engine)
@@ -481,8 +488,7 @@ static void try_next_address(struct engine *engine)
     attempt_note_progress(attempt);
     wind_clock(engine);
     engine->received_bytes = 0;
-    engine->source =
-        attempt->plan->url.scheme == URL_FTP && addresses->count ? &ftp_source : &http_source;
+    engine->source = source_for(attempt);
     if (!engine->source->start(attempt)) {
         error_set(&attempt->failure, "cannot start a request to %s", attempt->plan->url.host);
         request_ended(engine, 503);

@@ -5,14 +5,9 @@
 
 #include "base/alloc.h"
 #include "upstream/egress.h"
-
-/* While other addresses wait, one that does not answer gets no longer than this. */
-enum { HASTY_CONNECT_MS = 2000 };
+#include "upstream/upload.h"
 
 enum { CA_RELOAD_SECONDS = 600 };
-
-/* Less than a client takes in without being asked for more. */
-enum { MAX_KEPT_UPLOAD_BYTES = 64 * 1024 };
 
 static const struct fetch_plan *plan_of(const struct http_request *request)
 {
@@ -46,11 +41,6 @@ static void set_fields(struct http_request *request, CURL *handle, const char *a
     curl_easy_setopt(handle, CURLOPT_HTTPHEADER, request->header_lines);
 }
 
-static bool keeps_upload(const struct fetch_plan *plan)
-{
-    return plan->upload_bytes <= MAX_KEPT_UPLOAD_BYTES && method_is_idempotent(plan->method);
-}
-
 static int rewind_upload(void *context, curl_off_t offset, UNUSED int whence)
 {
     ((struct http_request *)context)->upload_offset = (size_t)offset;
@@ -60,24 +50,9 @@ static int rewind_upload(void *context, curl_off_t offset, UNUSED int whence)
 static size_t supply_upload(char *out, size_t size, size_t count, void *context)
 {
     struct http_request *request = context;
-    struct upload *upload = plan_of(request)->upload;
-    size_t bytes = MIN(size * count, upload->data.length - request->upload_offset);
+    size_t bytes = upload_take(request->attempt, &request->upload_offset, out, size * count);
 
-    attempt_note_progress(request->attempt);
-    if (!bytes) {
-        request->attempt->awaits_upload = !upload->has_ended;
-        return upload->has_ended ? 0 : CURL_READFUNC_PAUSE;
-    }
-    memcpy(out, upload->data.data + request->upload_offset, bytes);
-    if (keeps_upload(plan_of(request))) {
-        request->upload_offset += bytes;
-        return bytes;
-    }
-    buffer_consume(&upload->data, bytes);
-    request->attempt->is_unrepeatable = true;
-    if (!upload->data.length)
-        request->attempt->events->upload_sent(request->attempt);
-    return bytes;
+    return request->attempt->awaits_upload ? CURL_READFUNC_PAUSE : bytes;
 }
 
 int http_request_note_server(struct http_request *request, const char *host)
@@ -140,18 +115,6 @@ static int prepare_socket(void *context, curl_socket_t fd, UNUSED curlsocktype p
     return rc < 0 ? CURL_SOCKOPT_ERROR : CURL_SOCKOPT_OK;
 }
 
-/* These schemes authenticate the connection rather than the request. */
-static bool logs_connection_in(const struct fields *fields)
-{
-    const char *credentials = fields_get(fields, "Authorization");
-
-    if (!credentials)
-        return false;
-    struct slice scheme = {credentials, strcspn(credentials, " ")};
-    return slice_is(scheme, "NTLM") || slice_is(scheme, "Negotiate");
-}
-
-/* A connection that is taken over, or bears a client's address or login, is that client's alone. */
 static void set_own_connection(struct http_request *request, CURL *handle)
 {
     curl_easy_setopt(handle, CURLOPT_FRESH_CONNECT, 1L);
@@ -168,7 +131,7 @@ static void set_method(struct http_request *request, CURL *handle)
         curl_easy_setopt(handle, CURLOPT_INFILESIZE_LARGE, (curl_off_t)plan->upload_bytes);
         curl_easy_setopt(handle, CURLOPT_READFUNCTION, supply_upload);
         curl_easy_setopt(handle, CURLOPT_READDATA, request);
-        if (keeps_upload(plan)) {
+        if (upload_is_kept(plan)) {
             curl_easy_setopt(handle, CURLOPT_SEEKFUNCTION, rewind_upload);
             curl_easy_setopt(handle, CURLOPT_SEEKDATA, request);
         } else if (method_is_idempotent(plan->method)) { /* then it needs no second try */
@@ -276,7 +239,6 @@ static char *connect_to_line(struct http_request *request, CURL *handle)
 static void set_connection(struct http_request *request, CURL *handle)
 {
     const struct url *parent = &request->attempt->config->parent;
-    int64_t timeout_ms = request->attempt->config->connect_timeout_ms;
     char *where;
 
     if (!attempt_uses_parent(request->attempt)) {
@@ -298,9 +260,7 @@ static void set_connection(struct http_request *request, CURL *handle)
     curl_easy_setopt(handle, CURLOPT_NOPROXY, "");
     curl_easy_setopt(handle, CURLOPT_SOCKOPTFUNCTION, prepare_socket);
     curl_easy_setopt(handle, CURLOPT_SOCKOPTDATA, request);
-    if (request->attempt->has_successor)
-        timeout_ms = MIN(timeout_ms, HASTY_CONNECT_MS);
-    curl_easy_setopt(handle, CURLOPT_CONNECTTIMEOUT_MS, (long)timeout_ms);
+    curl_easy_setopt(handle, CURLOPT_CONNECTTIMEOUT_MS, (long)attempt_connect_ms(request->attempt));
 }
 
 void http_request_prepare(struct http_request *request, CURL *handle)
@@ -313,8 +273,7 @@ void http_request_prepare(struct http_request *request, CURL *handle)
         set_http_request(request, handle, authority);
     free(authority);
     set_connection(request, handle);
-    if (plan_of(request)->may_upgrade || plan_of(request)->poses_as_client ||
-        logs_connection_in(&plan_of(request)->fields))
+    if (plan_needs_own_connection(plan_of(request)))
         set_own_connection(request, handle);
     curl_easy_setopt(handle, CURLOPT_NOSIGNAL, 1L);
 #if LIBCURL_VERSION_NUM >= 0x075700

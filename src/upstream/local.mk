@@ -10,10 +10,14 @@ libupstream_a_SOURCES = \
 	src/upstream/health.c src/upstream/health.h \
 	src/upstream/http.c \
 	src/upstream/http_request.c src/upstream/http_request.h \
+	src/upstream/keepalive.c src/upstream/keepalive.h \
+	src/upstream/plain.c \
 	src/upstream/plan.c src/upstream/plan.h \
 	src/upstream/redirect.c src/upstream/redirect.h \
+	src/upstream/response_head.c src/upstream/response_head.h \
 	src/upstream/source.h \
 	src/upstream/uplink.c src/upstream/uplink.h \
+	src/upstream/upload.c src/upstream/upload.h \
 	src/upstream/upstream.h \
 	src/upstream/verifier.c src/upstream/verifier.h
 

@@ -41,6 +41,22 @@ bool plan_may_hold_credentials(const struct fetch_plan *plan)
     return false;
 }
 
+/* These schemes authenticate the connection rather than the request. */
+static bool logs_connection_in(const struct fields *fields)
+{
+    const char *credentials = fields_get(fields, "Authorization");
+
+    if (!credentials)
+        return false;
+    struct slice scheme = {credentials, strcspn(credentials, " ")};
+    return slice_is(scheme, "NTLM") || slice_is(scheme, "Negotiate");
+}
+
+bool plan_needs_own_connection(const struct fetch_plan *plan)
+{
+    return plan->may_upgrade || plan->poses_as_client || logs_connection_in(&plan->fields);
+}
+
 void plan_redirect(struct fetch_plan *plan, struct url url)
 {
     bool stays = url_same_origin(&plan->url, &url);

@@ -29,5 +29,8 @@ void plan_free(struct fetch_plan *plan);
 /* Any field but a few well-known ones might be a credential. */
 bool plan_may_hold_credentials(const struct fetch_plan *plan);
 
+/* A connection that is taken over, or bears a client's address or login, is that client's alone. */
+bool plan_needs_own_connection(const struct fetch_plan *plan);
+
 /* Aims the plan at `url`, which it takes over. Another origin gets no credentials of this one's. */
 void plan_redirect(struct fetch_plan *plan, struct url url);

@@ -53,7 +53,17 @@ struct source {
     void (*stop)(struct attempt *attempt);
 };
 
-extern const struct source http_source, ftp_source;
+extern const struct source plain_source, http_source, ftp_source;
+
+bool plain_source_takes(const struct attempt *attempt);
+
+/* While other addresses wait, one that does not answer gets no longer than two seconds. */
+static inline int64_t attempt_connect_ms(const struct attempt *attempt)
+{
+    int64_t usual_ms = attempt->config->connect_timeout_ms;
+
+    return attempt->has_successor ? MIN(usual_ms, 2000) : usual_ms;
+}
 
 static inline bool attempt_uses_parent(const struct attempt *attempt)
 {

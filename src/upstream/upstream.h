@@ -7,6 +7,7 @@
 struct upstream {
     struct loop *loop;
     struct driver *driver;
+    struct keepalive *keepalive;
     struct counters *counters;
     struct task *shortage; /* posted when descriptors have run out */
 
