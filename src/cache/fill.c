@@ -8,7 +8,7 @@
 #include "rules/ruling.h"
 #include "store/blob.h"
 
-enum { LOOKS_PER_GRACE = 4, MAX_PARALLEL_FILLS = 1024 /* of all requests */ };
+enum { LOOKS_PER_GRACE = 4, QUIETING_MS = 250, MAX_PARALLEL_FILLS = 1024 /* of all requests */ };
 
 struct fill {
     struct activity activity;
@@ -211,6 +211,8 @@ static bool make_serial(struct fill *fill)
     const struct fill *oldest = list_first(&group->fills, struct fill, link);
 
     group->is_serial = true;
+    if (fill->has_had_company)
+        group->quiet_at_ms = loop_now_ms(fill->loop) + QUIETING_MS;
     list_for_each(other, &group->fills, struct fill, link)
         if (other != oldest && other != fill)
             end(other, WRITER_LEFT);

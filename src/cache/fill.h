@@ -16,7 +16,8 @@ struct fill_group {
     struct cache *cache;
     struct list fills; /* the oldest first */
     size_t count;
-    bool is_serial; /* one at a time */
+    bool is_serial;      /* one at a time */
+    int64_t quiet_at_ms; /* by when the origin will have noticed that the others have gone; or 0 */
 };
 
 /* For the transaction's stored file. Freeing leaves the fills to run on. */

@@ -189,6 +189,17 @@ bool delivery_fill(struct delivery *delivery, const struct fetch_plan *plan)
     return true;
 }
 
+/* After fills that ran side by side have been given up. */
+static bool awaits_quiet(const struct delivery *delivery)
+{
+    struct transaction *transaction = delivery->transaction;
+    int64_t left_ms = delivery->gaps.fills.quiet_at_ms - loop_now_ms(transaction_loop(transaction));
+
+    if (left_ms > 0)
+        transaction_wake_in(transaction, left_ms);
+    return left_ms > 0;
+}
+
 enum delivery_news delivery_await_source(struct delivery *delivery)
 {
     struct outcome *outcome = &delivery->transaction->outcome;
@@ -204,8 +215,11 @@ enum delivery_news delivery_await_source(struct delivery *delivery)
         outcome->is_from_peer = claim.is_from_peer;
         return DELIVERY_READY;
     case PIECE_ABSENT:
-        return claim.is_from_peer && delivery->setbacks++ < MAX_SETBACKS ? DELIVERY_GAP
-                                                                         : DELIVERY_LOST;
+        if (awaits_quiet(delivery))
+            return DELIVERY_WAITING;
+        if (!claim.is_from_peer && (!delivery->gaps.fills.quiet_at_ms || delivery->setbacks))
+            return DELIVERY_LOST;
+        return delivery->setbacks++ < MAX_SETBACKS ? DELIVERY_GAP : DELIVERY_LOST;
     default:
         return DELIVERY_LOST;
     }
@@ -380,6 +394,8 @@ enum delivery_news delivery_send(struct delivery *delivery)
             return DELIVERY_LOST;
         if (withhold_end(delivery, &piece))
             return DELIVERY_UNCHECKED;
+        if (piece.kind == PIECE_ABSENT && awaits_quiet(delivery))
+            piece.kind = PIECE_WAIT;
         delivery->is_at_gap = piece.kind == PIECE_ABSENT;
         delivery->setbacks += delivery->is_at_gap;
         if (delivery->is_at_gap || gaps_are_due(&delivery->gaps, delivery->at))

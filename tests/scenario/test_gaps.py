@@ -1,10 +1,9 @@
 """How much of a partly stored file is fetched, and in how many round trips."""
 
-import threading
-
 import twists
 from client import byte_ranges
 from content import BLOCK, GiB, KiB, MiB
+from origin import Reply
 from scene import Scene
 from simulator import pick, rows_of
 from waiting import await_true, in_parallel
@@ -94,18 +93,21 @@ class ManyGaps(Scene):
         self.assertEqual(game.body_bytes, 20 * BLOCK)
 
     def test_origin_that_allows_one_request_at_a_time_is_asked_so(self):
-        for status in 503, 403:
-            game, slot = self.with_gaps(8), threading.Semaphore()
+        for status, lucky in (503, BLOCK), (403, BLOCK), (403, 5 * BLOCK):
+            game, admitted = self.with_gaps(8), []
 
-            def admit_one(reply):
-                if slot.acquire(blocking=False):
-                    await_true(lambda: len(game.requests) >= 8, "the other requests")
-                    reply.events.append((reply.stop - 1, slot.release))
-                else:
-                    twists.answer(status)(reply)
+            def admit_one(request):
+                reply = game.reply_to(request)
+                await_true(lambda: len(game.requests) >= 8, "the other requests")
+                if (reply.start != lucky if game.requests.index(request) < 8 else
+                        any(not other.ended and other.bytes_sent < BLOCK for other in admitted)):
+                    return Reply(status)
+                admitted.append(request)
+                return reply
 
-            game.always(admit_one)
+            game.handler = admit_one
             self.download(game)
+            self.assertEqual({request["Range"] is None for request in game.requests}, {False})
 
     def test_origin_that_has_given_up_ranges_is_not_asked_for_each_gap_again(self):
         game = self.with_gaps(8)
