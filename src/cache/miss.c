@@ -4,6 +4,7 @@
 
 #include "cache/publish.h"
 #include "http/validator.h"
+#include "rules/read_ahead.h"
 #include "rules/ruling.h"
 
 static bool may_store(const struct transaction *transaction)
@@ -33,12 +34,24 @@ static bool asks_for_ranges(const struct transaction *transaction, const struct 
     return transaction->ranges.count && miss->asking != ASK_FOR_THE_WHOLE;
 }
 
+/* Whether the origin is asked for only the beginning of an open range, as befits a seek. */
+static bool asks_for_less(const struct transaction *transaction, const struct miss *miss)
+{
+    const struct range *range = transaction->ranges.items;
+
+    return miss->asking == ASK_ROUNDED && transaction->ranges.count == 1 && !range->is_suffix &&
+           range->span.end == LENGTH_UNKNOWN && range->span.start > 0 &&
+           range->span.start < INT64_MAX - 2 * FIRST_READ_AHEAD_BYTES;
+}
+
 static struct range asked_range(const struct transaction *transaction, const struct miss *miss)
 {
     struct range range = first_range(&transaction->ranges);
 
     if (miss->asking != ASK_ROUNDED || (range.is_suffix && !range.span.end))
         return range;
+    if (asks_for_less(transaction, miss))
+        range.span.end = range.span.start + FIRST_READ_AHEAD_BYTES;
     return range_round_out(range, STORE_BLOCK_BYTES);
 }
 
@@ -153,6 +166,16 @@ static enum miss_verdict ask_again(struct miss *miss, enum asking asking)
     return MISS_ASK_AGAIN;
 }
 
+/* Whether the client wants more than was asked for, and no second request could be joined to this.
+ */
+static bool falls_short(const struct transaction *transaction, const struct miss *miss,
+                        const struct fetch *fetch)
+{
+    return asks_for_less(transaction, miss) && miss->content.span.end < miss->content.length &&
+           ruled_has_version(NULL, &fetch->response.fields, NULL) &&
+           publish_refusal(transaction, fetch, &miss->content);
+}
+
 static enum miss_verdict judge_content(struct transaction *transaction, struct miss *miss,
                                        struct fetch *fetch)
 {
@@ -164,7 +187,8 @@ static enum miss_verdict judge_content(struct transaction *transaction, struct m
     if (!asks_for_ranges(transaction, miss))
         correct_status(fetch);
     if (read_content(transaction, miss, fetch))
-        return MISS_STORABLE;
+        return falls_short(transaction, miss, fetch) ? ask_again(miss, ASK_AS_THE_CLIENT_DID)
+                                                     : MISS_STORABLE;
     return asks_for_ranges(transaction, miss) ? ask_again(miss, ASK_FOR_THE_WHOLE)
                                               : MISS_UNASKED_PART;
 }

@@ -165,3 +165,16 @@ class Seeking(Scene):
         self.assertEqual(video.body_bytes, 8 * MiB + BLOCK)
         video.replace()
         self.seek(video, 0, MiB, window=64 * KiB)
+
+    def test_seek_into_an_unknown_file_asks_for_little(self):
+        video = self.origin.offer("/film.mp4", GiB)
+        self.seek(video, 100 * MiB, MiB, window=64 * KiB)
+        self.assertEqual([request["Range"] for request in video.requests],
+                         [f"bytes={100 * MiB}-{106 * MiB - 1}"])
+
+    def test_rest_of_an_unknown_file_arrives_whether_or_not_it_can_be_stored(self):
+        for n, headers in enumerate(({}, {"Cache-Control": "private"},
+                                     {"ETag": None, "Last-Modified": None})):
+            video = self.origin.offer(f"/{n}.mp4", 8 * MiB, headers)
+            self.expect_ranges(self.seek(video, 5, 1), video.content, (5, video.size - 1))
+            self.assertEqual(len(video.requests), 2)
