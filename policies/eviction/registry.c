@@ -37,7 +37,8 @@ static const struct policy_ops *find(const char *name, bool in_simulator, struct
         if (usable)
             suggestion_offer(&suggestion, kind->name);
     }
-    error_set(err, "unknown policy \"%s\"; did you mean \"%s\"?", name, suggestion.nearest);
+    error_set(err, "unknown policy \"%s\"; %s", name,
+              suggestion_remedy(&suggestion, "lfcsim(1) lists the policies"));
     return NULL;
 }
 

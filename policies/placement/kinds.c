@@ -57,7 +57,8 @@ const struct placement_kind *placement_find(const char *name, bool simulated, st
         if (usable)
             suggestion_offer(&suggestion, kind->name);
     }
-    error_set(err, "unknown placement \"%s\"; did you mean \"%s\"?", name, suggestion.nearest);
+    error_set(err, "unknown placement \"%s\"; %s", name,
+              suggestion_remedy(&suggestion, "lfcsim(1) lists the placements"));
     return NULL;
 }
 

@@ -175,7 +175,7 @@ static bool is_spelling_of(const char *typed, const char *name)
 static const struct option_spec *find_name(const struct option_table *table, const char *dashes,
                                            const char *name, struct error *err)
 {
-    struct suggestion suggestion = {.typed = name};
+    struct suggestion suggestion = {.typed = name, .prefix = dashes};
 
     for (size_t i = 0; i < table->count; i++)
         if (is_spelling_of(name, table->specs[i].name))
@@ -186,8 +186,8 @@ static const struct option_spec *find_name(const struct option_table *table, con
         suggestion_offer(&suggestion, "help");
         suggestion_offer(&suggestion, "version");
     }
-    error_set(err, "unknown option \"%s%.80s\"; did you mean \"%s%s\"?", dashes, name, dashes,
-              suggestion.nearest);
+    error_set(err, "unknown option \"%s%.80s\"; %s", dashes, name,
+              suggestion_remedy(&suggestion, "--help lists the options"));
     return NULL;
 }
 
@@ -197,7 +197,7 @@ static const struct option_spec *find_letter(const struct option_table *table, c
     for (size_t i = 0; i < table->count; i++)
         if (table->specs[i].letter == flag[1] && (table->specs[i].argument || !flag[2]))
             return &table->specs[i];
-    error_set(err, "unknown option \"%.80s\"; try --help", flag);
+    error_set(err, "unknown option \"%.80s\"; --help lists the options", flag);
     return NULL;
 }
 

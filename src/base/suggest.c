@@ -1,11 +1,14 @@
 #include "base/suggest.h"
 
 #include <ctype.h>
+#include <stdbool.h>
+#include <stdio.h>
 #include <string.h>
+#include <strings.h>
 
 #include "base/macros.h"
 
-enum { LONGEST_COMPARED = 48 };
+enum { LONGEST_COMPARED = 48, LETTERS_PER_EDIT = 3, MAX_EDITS = 2, SHORTEST_PART = 3 };
 
 /* Edits that turn one word into the other, where swapping two neighbours is one edit. */
 static size_t edit_distance(const char *a, const char *b)
@@ -29,15 +32,39 @@ static size_t edit_distance(const char *a, const char *b)
     return cost[a_length][b_length];
 }
 
+/* Whether `part` stands at the start of one of the name's words, as "size" does in "min-size". */
+static bool begins_a_word(const char *part, const char *name)
+{
+    size_t length = strlen(part);
+
+    if (length < SHORTEST_PART)
+        return false;
+    for (const char *at = name; *at; at++)
+        if ((at == name || at[-1] == '-') && strncasecmp(at, part, length) == 0)
+            return true;
+    return false;
+}
+
 void suggestion_offer(struct suggestion *suggestion, const char *name)
 {
     size_t distance = edit_distance(suggestion->typed, name);
+    size_t length = MAX(strlen(suggestion->typed), strlen(name));
 
-    /* "size" is closer to "min-size" than to any unrelated short name. */
-    if (strlen(suggestion->typed) > 2 && strcasestr(name, suggestion->typed))
-        distance = MIN(distance, 2);
+    if (begins_a_word(suggestion->typed, name))
+        distance = MIN(distance, MAX_EDITS);
+    else if (distance > MIN(length / LETTERS_PER_EDIT, MAX_EDITS))
+        return;
     if (!suggestion->nearest || distance < suggestion->distance) {
         suggestion->nearest = name;
         suggestion->distance = distance;
     }
+}
+
+const char *suggestion_remedy(struct suggestion *suggestion, const char *otherwise)
+{
+    if (!suggestion->nearest)
+        return otherwise;
+    snprintf(suggestion->question, sizeof suggestion->question, "did you mean \"%s%.64s\"?",
+             suggestion->prefix ? suggestion->prefix : "", suggestion->nearest);
+    return suggestion->question;
 }

@@ -1,12 +1,18 @@
-/* Finds the valid name nearest to a mistyped one. Start from {.typed = word} and offer each. */
+/* Finds the valid name that a mistyped one is close to. Start from {.typed = word}, offer each
+ * name, and end the message with suggestion_remedy(). */
 #pragma once
 
 #include <stddef.h>
 
 struct suggestion {
     const char *typed;
-    const char *nearest; /* NULL until a name has been offered */
+    const char *prefix;  /* what the user writes before a name, such as "--"; may be NULL */
+    const char *nearest; /* NULL until a close name has been offered */
     size_t distance;
+    char question[96];
 };
 
 void suggestion_offer(struct suggestion *suggestion, const char *name);
+
+/* Returns `did you mean "NAME"?`, which lives in `suggestion`, or `otherwise` if none was close. */
+const char *suggestion_remedy(struct suggestion *suggestion, const char *otherwise);

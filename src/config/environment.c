@@ -34,8 +34,8 @@ static const struct option_spec *find_spec(const struct option_table *table, con
             found = spec;
     }
     if (!found) {
-        findings_warn(findings, "%.*s is ignored: there is no such key; did you mean \"%s\"?",
-                      length, variable, suggestion.nearest);
+        findings_warn(findings, "%.*s is ignored: there is no such key; %s", length, variable,
+                      suggestion_remedy(&suggestion, "lfcd.conf(5) lists the keys"));
     } else if (strcmp(key, "check") == 0 || strcmp(key, "print-dns") == 0) {
         findings_warn(findings, "%.*s is ignored: \"%s\" is only a flag", length, variable, key);
         found = NULL;

@@ -94,7 +94,8 @@ static const struct verb *find_verb(const char *name, struct error *err)
             return verb;
         suggestion_offer(&suggestion, verb->name);
     }
-    error_set(err, "unknown command \"%.80s\"; did you mean \"%s\"?", name, suggestion.nearest);
+    error_set(err, "unknown command \"%.80s\"; %s", name,
+              suggestion_remedy(&suggestion, "--help lists the commands"));
     return NULL;
 }
 

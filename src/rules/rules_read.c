@@ -288,8 +288,8 @@ static int refuse_group(const struct rules *rules, const char *name, struct erro
 
     list_for_each(group, &rules->groups.in_order, struct section, in_order)
         suggestion_offer(&suggestion, group->rule.name);
-    return error_set(err, "there is no group \"%.80s\"; the nearest is \"%s\"", name,
-                     suggestion.nearest);
+    return error_set(err, "there is no group \"%.80s\"; %s", name,
+                     suggestion_remedy(&suggestion, "define it in a [group] section"));
 }
 
 static int index_rule(struct rules *rules, const struct section *rule, struct error *err)

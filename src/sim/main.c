@@ -50,7 +50,8 @@ static int dispatch(int argc, char **argv, struct error *err)
             return commands[i].run(argc, argv, err);
         suggestion_offer(&suggestion, commands[i].name);
     }
-    error_set(err, "unknown command \"%.80s\"; did you mean \"%s\"?", argv[0], suggestion.nearest);
+    error_set(err, "unknown command \"%.80s\"; %s", argv[0],
+              suggestion_remedy(&suggestion, "--help lists the commands"));
     return EXIT_USAGE;
 }
 

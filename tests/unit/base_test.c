@@ -6,6 +6,7 @@
 #include "base/masking.h"
 #include "base/option.h"
 #include "base/size.h"
+#include "base/suggest.h"
 #include "base/table.h"
 
 TEST(sizes_are_read_as_people_type_them)
@@ -185,6 +186,49 @@ TEST(unknown_option_gets_the_nearest_name)
     assert_int_equal(settings.min_size, 7);
 }
 
+TEST(only_close_names_are_suggested)
+{
+    static const char *const names[] = {"listen", "min-size", "status", "top", "lru", "cache-dir"};
+    static const struct {
+        const char *typed, *meant;
+    } cases[] = {{"lisen", "listen"},
+                 {"LITSEN", "listen"},
+                 {"stats", "status"},
+                 {"size", "min-size"},
+                 {"cachedir", "cache-dir"},
+                 {"cache", "cache-dir"},
+                 {"lur", "lru"},
+                 {"registry", NULL},
+                 {"ten", NULL},
+                 {"arc", NULL},
+                 {"cache-mem", NULL},
+                 {"x", NULL},
+                 {"", NULL}};
+
+    for (size_t i = 0; i < ARRAY_LENGTH(cases); i++) {
+        struct suggestion suggestion = {.typed = cases[i].typed};
+
+        for (size_t j = 0; j < ARRAY_LENGTH(names); j++)
+            suggestion_offer(&suggestion, names[j]);
+        if (cases[i].meant)
+            assert_contains(suggestion_remedy(&suggestion, "none"), cases[i].meant);
+        else
+            assert_string_equal(suggestion_remedy(&suggestion, "none"), "none");
+    }
+}
+
+TEST(unknown_flag_like_no_other_points_to_help)
+{
+    char *far[] = {"test", "--registry"}, *near[] = {"test", "--prot"};
+    struct settings settings = {0};
+    struct error err;
+
+    assert_int_equal(options_parse_flags(&options, &settings, 2, far, NULL, &err), -1);
+    assert_string_equal(err.text, "unknown option \"--registry\"; --help lists the options");
+    assert_int_equal(options_parse_flags(&options, &settings, 2, near, NULL, &err), -1);
+    assert_string_equal(err.text, "unknown option \"--prot\"; did you mean \"--port\"?");
+}
+
 int main(void)
 {
     const struct CMUnitTest tests[] = {
@@ -198,6 +242,8 @@ int main(void)
         cmocka_unit_test(buffer_grows_for_long_formats),
         cmocka_unit_test(flags_replace_what_earlier_layers_gave),
         cmocka_unit_test(unknown_option_gets_the_nearest_name),
+        cmocka_unit_test(only_close_names_are_suggested),
+        cmocka_unit_test(unknown_flag_like_no_other_points_to_help),
     };
 
     return cmocka_run_group_tests(tests, NULL, NULL);

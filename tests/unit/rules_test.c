@@ -239,7 +239,7 @@ TEST(mistakes_are_named_with_their_line)
         {"[rule a]\nhosts = .example.org", ":2", "\"*.\""},
         {"[rule a]\nhosts = example.org/a/../b", ":2", "plain path"},
         {"[rule a]\nhosts = *", ":2", "HOST[:PORT]"},
-        {"[rule a]\nhosts = @debain", ":1", "nearest is \"debian\""},
+        {"[rule a]\nhosts = @debain", ":1", "did you mean \"debian\""},
         {"[rule a]\nhosts = *:*", ":1", "share = no"},
         {"[rule a]\nhosts = b\nsteer = dl*.example.org", ":3", "neither a host's name"},
         {"[rule a]\nhosts = b\nsteer = example.org/pub", ":3", "neither a host's name"},
