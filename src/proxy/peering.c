@@ -1,6 +1,7 @@
 #include "proxy/peering.h"
 
 #include <limits.h>
+#include <pthread.h>
 #include <string.h>
 #include <unistd.h>
 
@@ -15,6 +16,10 @@ struct peering {
     char host_name[HOST_NAME_MAX + 1];
     struct directory_host own_directory;
     char **directories;
+    struct server *server;
+
+    pthread_mutex_t lock;
+    struct config *reloaded; /* the latest, for its rules */
 };
 
 _Static_assert((int)MAX_NODE_NAME_BYTES < (int)DIRECTORY_NAME_BYTES,
@@ -42,6 +47,8 @@ int peering_open(struct peering **opened, struct config *config, struct counters
     struct node_settings *settings = &peering->settings;
 
     peering->config = config_acquire(config);
+    peering->reloaded = config_acquire(config);
+    pthread_mutex_init(&peering->lock, NULL);
     gethostname(peering->host_name, sizeof peering->host_name);
     *settings = (struct node_settings){
         .name = keys->node ? keys->node : peering->host_name,
@@ -64,7 +71,7 @@ int peering_open(struct peering **opened, struct config *config, struct counters
 
 static void purge(void *context, enum directory_notice_kind kind, const char *text)
 {
-    struct server *server = context;
+    struct server *server = ((struct peering *)context)->server;
 
     server->obey_purge(server, kind, text);
 }
@@ -72,14 +79,19 @@ static void purge(void *context, enum directory_notice_kind kind, const char *te
 static bool purge_covers(void *context, enum directory_notice_kind kind, const char *text,
                          const char *key)
 {
-    struct server *server = context;
+    struct server *server = ((struct peering *)context)->server;
 
     return server->purge_covers(server, kind, text, key);
 }
 
-static uint64_t key_fingerprint(void *server, const char *key)
+static uint64_t key_fingerprint(void *context, const char *key)
 {
-    struct config *config = server_config(server);
+    struct peering *peering = context;
+
+    pthread_mutex_lock(&peering->lock);
+    struct config *config = config_acquire(peering->reloaded);
+    pthread_mutex_unlock(&peering->lock);
+
     uint64_t fingerprint = rules_fingerprint_of_key(config->rules, key);
 
     config_release(&config);
@@ -115,7 +127,8 @@ int peering_start(struct peering *peering, struct server *server, struct error *
     settings->purge = purge;
     settings->purge_covers = purge_covers;
     settings->key_fingerprint = key_fingerprint;
-    settings->context = server;
+    settings->context = peering;
+    peering->server = server;
     server->node = node_start(settings, err);
     settings->listener = -1;
     return server->node ? 0 : -1;
@@ -127,10 +140,15 @@ void peering_announce_listener(const struct peering *peering)
         message("listening on %s for peers", address_format(&peering->settings.address).text);
 }
 
-void peering_reload(struct peering *peering, const struct config *config)
+void peering_reload(struct peering *peering, struct config *config)
 {
-    if (peering)
-        peer_auth_set_rules(peering->settings.auth, rules_fingerprint(config->rules));
+    if (!peering)
+        return;
+    pthread_mutex_lock(&peering->lock);
+    config_release(&peering->reloaded);
+    peering->reloaded = config_acquire(config);
+    pthread_mutex_unlock(&peering->lock);
+    peer_auth_set_rules(peering->settings.auth, rules_fingerprint(config->rules));
 }
 
 void peering_close(struct peering *peering, struct server *server)
@@ -143,6 +161,8 @@ void peering_close(struct peering *peering, struct server *server)
         close(peering->settings.listener);
     peer_auth_destroy(peering->settings.auth);
     config_release(&peering->config);
+    config_release(&peering->reloaded);
+    pthread_mutex_destroy(&peering->lock);
     free(peering->directories);
     free(peering);
 }

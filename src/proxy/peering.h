@@ -16,7 +16,7 @@ int peering_open(struct peering **opened, struct config *config, struct counters
 /* Once the server has its store. */
 int peering_start(struct peering *peering, struct server *server, struct error *err);
 void peering_announce_listener(const struct peering *peering);
-void peering_reload(struct peering *peering, const struct config *config);
+void peering_reload(struct peering *peering, struct config *config);
 
 /* After the workers have stopped. */
 void peering_close(struct peering *peering, struct server *server);
