@@ -46,9 +46,10 @@ static int parse_url(const struct config *config, const char *text, const char *
 
     if (route)
         return route_map(route, target, url, err);
-    if (*text == '/')
-        return error_set(err, "no mirror or registry has such a file");
-    return url_parse(text, url, err);
+    if (*text != '/')
+        return url_parse(text, url, err);
+    error_set(err, "no mirror or registry has such a file");
+    return -1;
 }
 
 static bool find_in_registry(struct subject *subject, struct server *server,

@@ -69,8 +69,8 @@ class Image:
         self.payloads = [registry.publish("lab/demo", os.urandom(size))]
 
     @staticmethod
-    def pull(client, _prefix):
-        folder, accept = "/v2/lab/demo", f"{Oci.INDEX}, {Oci.MANIFEST}"
+    def pull(client, prefix):
+        folder, accept = f"/v2{prefix}/lab/demo", f"{Oci.INDEX}, {Oci.MANIFEST}"
         chosen = client.document(f"{folder}/manifests/latest", accept)["manifests"][0]
         manifest = client.document(f"{folder}/manifests/{chosen['digest']}", accept)
         client.discard(f"{folder}/blobs/{manifest['config']['digest']}")

@@ -6,6 +6,7 @@ import re
 
 import twists
 from client import byte_ranges
+from cluster import ClusterScene
 from content import KiB, MiB
 from origin import Reply
 from registries import (ALICE, BOB, MALLORY, Cargo, Conda, Cran, Go, HuggingFace, Maven, Nix, Npm,
@@ -28,7 +29,7 @@ class AnyKind:
         in_parallel(lambda _: self.install(file), range(20))
         self.install(file)
         self.assertEqual(file.body_bytes, file.size)
-        self.assertGreaterEqual(self.lfcd.status()["bytes_from_cache"], 20 * file.size)
+        self.lfcd.await_counter("bytes_from_cache", 20 * file.size)
         self.lfcd.restart(offline="on")
         asked = len(self.origin.requests + self.storage.requests)
         self.install(file, as_user(ALICE))
@@ -411,6 +412,12 @@ class CargoRegistry(AnyKind, RegistryScene):
 class MavenRegistry(AnyKind, RegistryScene):
     kind = Maven
 
+    def test_what_is_absent_for_strangers_is_there_for_its_readers(self):
+        self.mirror(Maven).refusal = 404, {}
+        jar = self.publish(readers=[ALICE])
+        self.assertEqual(self.query(self.find_package(as_user(ALICE))).status, 404)
+        self.install(jar, as_user(ALICE))
+
 
 class CranRegistry(AnyKind, RegistryScene):
     kind, has_digests = Cran, False
@@ -422,3 +429,23 @@ class NixRegistry(AnyKind, RegistryScene):
     def test_a_nar_on_another_host(self):
         self.mirror(Nix)
         self.install(self.publish(elsewhere=True))
+
+
+class TwoNodes(RegistryScene, ClusterScene):
+    def test_a_peer_supplies_a_private_file_but_only_to_its_readers(self):
+        mocks = [self.mock(kind) for kind in (Oci, Npm)]
+        for self.registry in mocks:
+            self.nodes = []
+            first, second = self.start_cluster(2, registry=f"lab={self.registry.kind}:"
+                                                           f"{self.registry.url}")
+            file, self.lfcd = self.publish(readers=[ALICE, BOB]), first
+            self.install(file, as_user(ALICE))
+            self.await_cluster()
+            self.lfcd = second
+            self.assertEqual(self.query(self.find_package(as_user(BOB))).status, 401)
+            self.install(file, as_user(BOB))
+            self.assertLess(file.body_bytes, file.size + KiB)
+            self.assertEqual(self.query(self.find_package(as_user(BOB)), as_user(MALLORY)).status,
+                             401)
+            second.stop()
+            first.stop()

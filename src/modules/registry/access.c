@@ -90,8 +90,10 @@ static enum hook_result settle(struct transaction *transaction, bool is_private)
                  registry_key(pull->registry, &pull->resource, buffer_text(&ending)));
     buffer_free(&ending);
     transaction->rule = &pull->registry->rules[rule_for(pull)];
-    transaction->digest = is_head ? (struct digest){0} : pull->resource.digest;
-    transaction->is_private = is_private || registry_has_login(pull->registry);
+    if (!is_head)
+        transaction->digest = pull->resource.digest;
+    /* A description is not the file at its URL, and must not be listed as that. */
+    transaction->is_private = is_head || is_private || registry_has_login(pull->registry);
     transaction->bypasses_cache |= pull->resource.type == RESOURCE_RELAYED ||
                                    (is_head && (is_private || !pull->resource.is_pointer));
     /* A fallback gets no credentials, so it cannot vouch for them. */
@@ -100,14 +102,19 @@ static enum hook_result settle(struct transaction *transaction, bool is_private)
     return HOOK_DONE;
 }
 
+/* A stored 404 may only mean that the origin hides the file from strangers. */
 static bool is_stored(const struct transaction *transaction, const char *key)
 {
     const struct record *record;
-    bool is_found = store_find(transaction->cache->store, &(struct store_query){.key = key},
-                               &record) == STORE_FOUND;
+    struct response head = {0};
 
+    store_find(transaction->cache->store, &(struct store_query){.key = key}, &record);
+
+    bool is_file =
+        record && response_decode(record->meta, record->meta_bytes, &head) && head.status == 200;
+    response_free(&head);
     record_release(&record);
-    return is_found;
+    return is_file;
 }
 
 static bool has_public_copy(const struct transaction *transaction)

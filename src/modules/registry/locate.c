@@ -42,7 +42,7 @@ static void remove_argument(char *target, const char *name)
 
 static bool is_docker_hub(const struct registry *registry)
 {
-    static const char *const hosts[] = {DOCKER_HUB, "*." DOCKER_HUB, "registry.hub.docker.com",
+    static const char *const hosts[] = {DOCKER_HUB, "*.docker.io", "registry.hub.docker.com",
                                         "mirror.gcr.io", NULL};
 
     return strcmp(registry->name, DOCKER_HUB) == 0 ||

@@ -21,8 +21,9 @@ void pull_begin(struct transaction *transaction, const struct registry *registry
                           .base = base,
                           .credentials = credentials,
                           .takes_gzip = weight_in(fields, "Accept-Encoding", "gzip") > 0};
-    while (aspect && strcmp(aspect, aspect_names[pull->aspect]) != 0)
-        pull->aspect++;
+    for (size_t i = 0; aspect && i < ARRAY_LENGTH(aspect_names); i++)
+        if (strcmp(aspect, aspect_names[i]) == 0)
+            pull->aspect = (enum aspect)i;
 }
 
 const char *pull_path_token(const struct pull *pull)

@@ -147,9 +147,11 @@ const struct kind oci_kind = {
              "[[registry.mirror]]\n"
              "location = \"{host}/{name}\"\n"
              "?insecure = true\n"},
-            {"containerd",
-             "mkdir -p /etc/containerd/certs.d/{upstream}\n"
-             "echo '[host.\"{base}\"]' >/etc/containerd/certs.d/{upstream}/hosts.toml\n"},
+            {"containerd", "mkdir -p /etc/containerd/certs.d/{upstream}\n"
+                           "cat >/etc/containerd/certs.d/{upstream}/hosts.toml <<END\n"
+                           "[host.\"{base}\"]\n"
+                           "capabilities = [\"pull\", \"resolve\"]\n"
+                           "END\n"},
             {"Apptainer", "?export APPTAINER_NOHTTPS=1\n"
                           "apptainer pull docker://{host}/{name}/REPOSITORY:TAG\n"},
             {"Helm", "helm pull oci://{host}/{name}/REPOSITORY \\\n"
