@@ -57,6 +57,7 @@ struct blob_reader {
     uint64_t lost_start, lost_end; /* what a writer failed to bring it */
     struct chunk *chunk;           /* that its latest piece lies in */
     bool is_waiting, is_checking, is_suspicious, is_closed, is_patient, has_read;
+    bool is_at_gap;      /* it has had nothing since it was told to fetch for itself */
     uint64_t bypass_end; /* up to here it does without the disk, which has fallen silent */
 
     /* What may be sent from the file without another look. */

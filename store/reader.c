@@ -277,6 +277,7 @@ struct piece blob_read(struct blob_reader *reader, uint64_t offset, uint64_t end
     struct piece piece = next_piece(reader);
     reader->is_waiting = piece.kind == PIECE_WAIT;
     reader->has_read |= piece.kind == PIECE_FILE || piece.kind == PIECE_MEMORY;
+    reader->is_at_gap = piece.kind == PIECE_ABSENT || (reader->is_at_gap && reader->is_waiting);
     claim_tidy(blob);
     pthread_mutex_unlock(&blob->lock);
     return piece;

@@ -6,7 +6,8 @@
 
 #include "base/alloc.h"
 
-enum { FIRST_BUCKET_BITS = 4 };
+/* Links for each bucket. With two, the buckets cost 4 to 8 bytes a link. */
+enum { FIRST_BUCKET_BITS = 4, MAX_LOAD = 2 };
 
 static uint64_t process_seed;
 
@@ -53,7 +54,7 @@ static void grow(struct table *table)
 
 void table_insert(struct table *table, struct table_link *link, uint64_t hash)
 {
-    if (table->count >= bucket_count(table))
+    if (table->count >= MAX_LOAD * bucket_count(table))
         grow(table);
     link->hash = hash;
     chain(table, link);

@@ -20,6 +20,7 @@ struct download {
     struct user user;
     struct policy_access access;
     bool is_request;
+    atomic_bool is_over;
     double ended_at;
     uint64_t reached;
 };
@@ -127,7 +128,8 @@ static void apply_beginning(struct note *note)
     struct download *download = container_of(note, struct download, begun);
     struct blob *blob = download->blob;
 
-    charge_add_user(blob, &download->user);
+    if (!download->is_over) /* most are by now, and then need never be held */
+        charge_add_user(blob, &download->user);
     if (download->is_request)
         budget_hit(blob, &download->access);
     download->access = blob->access;
@@ -165,5 +167,6 @@ void download_end(struct download *download, uint64_t reached)
 {
     download->ended_at = clock_unix_seconds();
     download->reached = reached;
+    download->is_over = true;
     leave_note(download->blob, &download->ended, apply_ending);
 }

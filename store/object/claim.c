@@ -175,10 +175,11 @@ uint64_t claim_window_limit(const struct blob *blob)
 }
 
 /* The offset of the reader that a window keeps up with: the fastest, unless one that falls behind
- * could not fetch for itself. */
+ * could not fetch for itself, or has just done so and would lose that too. */
 static uint64_t pace(const struct blob_writer *writer)
 {
-    uint64_t slowest = writer->position, fastest = 0, first = first_byte(writer);
+    uint64_t slowest = writer->position, fastest = 0, limit = writer->position,
+             first = first_byte(writer);
     bool has_reader = false;
 
     list_for_each(reader, &writer->blob->readers, struct blob_reader, link) {
@@ -190,10 +191,12 @@ static uint64_t pace(const struct blob_writer *writer)
             continue;
         slowest = MIN(slowest, reader->offset);
         fastest = MAX(fastest, reader->offset);
+        if (reader->is_at_gap && reader->offset >= first)
+            limit = MIN(limit, reader->offset);
         has_reader = true;
     }
     uint64_t offset = writer->blob->is_one_shot || !has_reader ? slowest : fastest;
-    return MAX(first, MIN(offset, writer->position));
+    return MAX(first, MIN(offset, limit));
 }
 
 static bool is_too_far_ahead(const struct blob_writer *writer)

@@ -63,6 +63,23 @@ class Bench(contextlib.ExitStack):
         subprocess.run([f"mkfs.{kind}", "-q", *flags, image], check=True, capture_output=True)
         return self.mount("-o", "loop", image)
 
+    def throttle(self, disk, direction, rate):
+        """Returns a function that puts the running lfcd under the limit."""
+        group = Path(f"/sys/fs/cgroup/blkio/lfcache-bench-{os.getpid()}")
+        device = f"{os.major(disk.stat().st_dev)}:{os.minor(disk.stat().st_dev)}"
+        limit = group / f"blkio.throttle.{direction}_bps_device"
+        try:
+            group.mkdir()
+        except OSError as error:
+            raise Skipped("no blkio controller") from error
+        self.callback(group.rmdir)
+
+        def apply():
+            limit.write_text(f"{device} {rate}")
+            self.callback(limit.write_text, f"{device} 0")
+            (group / "cgroup.procs").write_text(str(self.lfcd.process.pid))
+        return apply
+
     def start(self, *disks, **options):
         self.lfcd = Lfcd(self.home / "lfcd", **{
             "cache_dir": [disk / "cache" for disk in disks] or self.home / "cache", "min_size": 0,
@@ -141,20 +158,12 @@ class Bench(contextlib.ExitStack):
         """The only disk writes 2 MiB a second, and each write waits for it."""
         disk = self.loop_disk("ext4")
         run("mount", "-o", "remount,sync", disk)
-        group = Path(f"/sys/fs/cgroup/blkio/lfcache-bench-{os.getpid()}")
-        try:
-            group.mkdir()
-        except OSError as error:
-            raise Skipped("no blkio controller") from error
-        self.callback(group.rmdir)
+        throttle = self.throttle(disk, "write", 2 * MiB)
         self.start(disk)
         warm = self.offer()
         self.seconds_for(warm)
         usual = max(self.seconds_for(warm) for _ in range(5))
-        device, limit = disk.stat().st_dev, group / "blkio.throttle.write_bps_device"
-        limit.write_text(f"{os.major(device)}:{os.minor(device)} {2 * MiB}")
-        self.callback(limit.write_text, f"{os.major(device)}:{os.minor(device)} 0")
-        (group / "cgroup.procs").write_text(str(self.lfcd.process.pid))
+        throttle()
         direct = self.seconds_for(self.offer(32 * MiB), direct=True)
         hit, misses = self.slowest_while(
             lambda: [self.seconds_for(self.offer(32 * MiB)) for _ in range(6)], lambda: warm)
@@ -252,25 +261,23 @@ class Bench(contextlib.ExitStack):
         return f"files take {ratio:.2f} times their length", ratio < 1.02
 
     def overlayfs(self):
-        """Hits, and whether any worker reads the disk for them."""
+        """Memory hits on one worker, while it also serves a file from a slow disk."""
         disk = self.loop_disk("ext4")
+        throttle = self.throttle(disk, "read", 8 * MiB)
         for name in "lower", "upper", "work":
             (disk / name).mkdir()
         self.start(self.mount(
             "-t", "overlay", "-o", f"lowerdir={disk}/lower,upperdir={disk}/upper,"
-            f"workdir={disk}/work", "overlay"))
-        file = self.offer(64 * MiB)
-        self.seconds_for(file)
+            f"workdir={disk}/work", "overlay"), workers=1)
+        cold, warm = self.offer(32 * MiB), self.offer(MiB)
+        self.seconds_for(cold)
         with open(self.lfcd.blobs()[0], "rb") as blob:
             os.fsync(blob.fileno())
             os.posix_fadvise(blob.fileno(), 0, 0, os.POSIX_FADV_DONTNEED)
-        is_hit = self.is_hit(file)
-        read = {"workers": 0, "helpers": 0}
-        for thread in Path(f"/proc/{self.lfcd.process.pid}/task").iterdir():
-            kind = "workers" if "worker" in (thread / "comm").read_text() else "helpers"
-            read[kind] += int((thread / "io").read_text().split("read_bytes:")[1].split()[0])
-        return (f"of a cold 64 MiB hit, helpers read {read['helpers'] // MiB} MiB and workers "
-                f"{read['workers'] // MiB}", is_hit and read["workers"] < 8 * MiB)
+        self.seconds_for(warm)
+        throttle()
+        hit, seconds = self.slowest_while(lambda: self.seconds_for(cold), lambda: warm)
+        return f"slowest memory hit {hit:.3f} s during a cold one of {seconds:.1f} s", hit < 0.25
 
 
 ROWS = (Bench.frozen, Bench.hung, Bench.throttled, Bench.purge, Bench.slow_readers, Bench.inodes,

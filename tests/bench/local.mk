@@ -9,6 +9,11 @@ BENCH_HELPERS = tests/bench/drain
 EXTRA_PROGRAMS += tests/bench/drain
 tests_bench_drain_LDADD = $(BASE_LIBS) $(SSL_LIBS) $(CRYPTO_LIBS)
 
+BENCH_HELPERS += tests/bench/lock_timer.so
+CLEANFILES += tests/bench/lock_timer.so
+tests/bench/lock_timer.so: tests/bench/lock_timer.c
+	$(AM_V_CC)$(MKDIR_P) tests/bench && $(CC) -D_GNU_SOURCE -O2 -shared -fPIC -o $@ $< -ldl
+
 bench: all $(BENCH_HELPERS)
 	@status=0; for script in $(srcdir)/tests/bench/$(BENCH).py; do \
 	    case '$(BENCH)':$$script in \

@@ -2,7 +2,7 @@
 #include <stdio.h>
 
 #include "policies/eviction/segments.h"
-#include "store/manage.h"
+#include "store/private.h"
 #include "tests/unit/store_kit.h"
 
 static void use_auto(struct kit *kit, uint64_t capacity_bytes)
@@ -142,6 +142,32 @@ static void files_that_slow_readers_keep_count_against_the_budget(void **state)
     kit_await(kit, kit_get(kit, &files[0]) == 0 && kit_holds(kit, &files[0]));
 }
 
+/* With no room on disk and little memory, each has a window that the other could drag along. */
+static void reader_that_fetches_for_itself_is_not_robbed_by_one_ahead(void **state)
+{
+    struct kit *kit = *state;
+    struct file image = {"image", .length = MiB(4)};
+    struct client ahead = {&image, .offset = MiB(1) - BLOCK, .origin_stops_at = MiB(1) - BLOCK + 1};
+    struct client behind = {&image, .end = KiB(512), .is_stalled = true};
+
+    kit->tuning.min_free_bytes = GiB(1) << 20;
+    kit_restart(kit);
+    kit->store->chunks.bytes_in_use += GiB(1);
+    client_start(kit, &ahead);
+    client_start(kit, &behind);
+    assert_int_equal(blob_read(behind.reader, 0, MiB(1)).kind, PIECE_ABSENT);
+    behind.writer = blob_writer_open(behind.record, 0, MiB(1), kit->loop, &behind.write);
+    behind.write.run(&behind.write);
+    for (int turn = 0; turn < 50; turn++)
+        kit_turn(kit);
+    client_resume(&behind);
+    client_finish(&behind);
+    assert_in_range(image.sent_bytes, KiB(512), KiB(800));
+    kit->store->chunks.bytes_in_use -= GiB(1);
+    client_resume(&ahead);
+    client_finish(&ahead);
+}
+
 static const char *first_letter(UNUSED const void *context, const char *key)
 {
     return *key == 'g' ? "games" : NULL;
@@ -196,6 +222,7 @@ int main(void)
         KIT_TEST(segment_stays_while_it_is_read_or_its_file_is_pinned),
         KIT_TEST(no_hole_is_made_under_the_process_that_handed_over),
         KIT_TEST(files_that_slow_readers_keep_count_against_the_budget),
+        KIT_TEST(reader_that_fetches_for_itself_is_not_robbed_by_one_ahead),
         KIT_TEST(service_at_its_quota_gives_up_its_own_oldest_files),
     };
 

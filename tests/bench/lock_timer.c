@@ -1,0 +1,127 @@
+/* Preloaded into a program, this times how long each mutex is held, in the holder's CPU time.
+ * SIGWINCH starts and stops the counting. At exit it prints, for each mutex that more than one
+ * thread took, how often it was taken and for how many nanoseconds in all. */
+#include <dlfcn.h>
+#include <pthread.h>
+#include <signal.h>
+#include <stdatomic.h>
+#include <stdbool.h>
+#include <stdint.h>
+#include <stdio.h>
+#include <stdlib.h>
+#include <time.h>
+
+enum { SLOTS = 1 << 16, CALIBRATIONS = 1000 };
+
+/* All but `mutex` is guarded by that mutex. */
+static struct slot {
+    pthread_mutex_t *_Atomic mutex;
+    pthread_t first_holder;
+    bool is_shared;
+    int64_t count, held_ns, since_ns;
+} slots[SLOTS];
+
+static atomic_bool is_counting;
+static int64_t clock_cost_ns;
+
+#define REAL(name)                                                                                 \
+    ({                                                                                             \
+        static __typeof__(name) *_Atomic real;                                                     \
+        real ? real : (real = (__typeof__(name) *)dlsym(RTLD_NEXT, #name));                        \
+    })
+
+static int64_t cpu_ns(void)
+{
+    struct timespec now;
+
+    clock_gettime(CLOCK_THREAD_CPUTIME_ID, &now);
+    return now.tv_sec * 1000000000 + now.tv_nsec;
+}
+
+static struct slot *slot_of(pthread_mutex_t *mutex)
+{
+    for (size_t i = (uintptr_t)mutex / sizeof *mutex;; i++) {
+        struct slot *slot = &slots[i % SLOTS];
+        pthread_mutex_t *none = NULL;
+
+        if (slot->mutex == mutex || atomic_compare_exchange_strong(&slot->mutex, &none, mutex))
+            return slot;
+    }
+}
+
+static int note_taken(pthread_mutex_t *mutex, int rc)
+{
+    if (!is_counting)
+        return rc;
+    struct slot *slot = slot_of(mutex);
+    if (!slot->count++)
+        slot->first_holder = pthread_self();
+    slot->is_shared |= !pthread_equal(slot->first_holder, pthread_self());
+    slot->since_ns = cpu_ns();
+    return rc;
+}
+
+static void note_given_up(pthread_mutex_t *mutex)
+{
+    struct slot *slot = is_counting ? slot_of(mutex) : NULL;
+
+    if (slot && slot->since_ns)
+        slot->held_ns += cpu_ns() - slot->since_ns - clock_cost_ns;
+    if (slot)
+        slot->since_ns = 0;
+}
+
+int pthread_mutex_lock(pthread_mutex_t *mutex)
+{
+    return note_taken(mutex, REAL(pthread_mutex_lock)(mutex));
+}
+
+int pthread_mutex_trylock(pthread_mutex_t *mutex)
+{
+    int rc = REAL(pthread_mutex_trylock)(mutex);
+
+    return rc == 0 ? note_taken(mutex, rc) : rc;
+}
+
+int pthread_mutex_unlock(pthread_mutex_t *mutex)
+{
+    note_given_up(mutex);
+    return REAL(pthread_mutex_unlock)(mutex);
+}
+
+int pthread_cond_wait(pthread_cond_t *condition, pthread_mutex_t *mutex)
+{
+    note_given_up(mutex);
+    return note_taken(mutex, REAL(pthread_cond_wait)(condition, mutex));
+}
+
+int pthread_cond_clockwait(pthread_cond_t *condition, pthread_mutex_t *mutex, clockid_t clock,
+                           const struct timespec *deadline)
+{
+    note_given_up(mutex);
+    return note_taken(mutex, REAL(pthread_cond_clockwait)(condition, mutex, clock, deadline));
+}
+
+static void toggle(int number)
+{
+    (void)number;
+    is_counting = !is_counting;
+}
+
+__attribute__((constructor)) static void start(void)
+{
+    int64_t began = cpu_ns();
+
+    for (int i = 1; i < CALIBRATIONS; i++)
+        cpu_ns();
+    clock_cost_ns = (cpu_ns() - began) / CALIBRATIONS;
+    sigaction(SIGWINCH, &(struct sigaction){.sa_handler = toggle, .sa_flags = SA_RESTART}, NULL);
+}
+
+__attribute__((destructor)) static void report(void)
+{
+    for (const struct slot *slot = slots; slot < slots + SLOTS; slot++)
+        if (slot->is_shared)
+            fprintf(stderr, "shared lock: %lld %lld\n", (long long)slot->count,
+                    (long long)slot->held_ns);
+}
