@@ -5,6 +5,7 @@
 #include <string.h>
 
 #include "base/size.h"
+#include "base/table.h"
 
 static bool is_v4(const struct address *address)
 {
@@ -125,6 +126,14 @@ const uint8_t *address_bytes(const struct address *address, size_t *count)
 {
     *count = is_v4(address) ? 4 : 16;
     return is_v4(address) ? (const uint8_t *)&address->v4.sin_addr : address->v6.sin6_addr.s6_addr;
+}
+
+uint64_t address_hash(const struct address *address)
+{
+    size_t count;
+    const uint8_t *bytes = address_bytes(address, &count);
+
+    return table_hash(bytes, count);
 }
 
 bool address_same_host(const struct address *a, const struct address *b)

@@ -52,6 +52,9 @@ void address_set_port(struct address *address, uint16_t port);
 /* The host's 4 or 16 bytes. */
 const uint8_t *address_bytes(const struct address *address, size_t *count);
 
+/* Of the host, as table_hash() gives it. */
+uint64_t address_hash(const struct address *address);
+
 bool address_same_host(const struct address *a, const struct address *b);
 bool address_is_loopback(const struct address *address);
 bool address_is_unspecified(const struct address *address);

@@ -9,3 +9,4 @@ double clock_unix_seconds(void);
 
 /* A clock that never jumps, for timeouts. */
 int64_t clock_monotonic_ms(void);
+int64_t clock_monotonic_ns(void);

@@ -4,6 +4,9 @@
 #include <stdint.h>
 #include <sys/param.h> /* MIN, MAX */
 
+/* What different threads write should lie this far apart. */
+#define CACHE_LINE_BYTES 64
+
 #define ARRAY_LENGTH(array) (sizeof(array) / sizeof((array)[0]))
 
 /* -1, 0 or 1, for qsort(). */

@@ -10,7 +10,6 @@
 struct cache {
     struct store *store;
     struct node *node; /* NULL outside a cluster */
-    const struct guard *guard;
     struct collapser *collapser;
     struct refetches *refetches;
     struct pool *searchers;
@@ -22,7 +21,7 @@ struct cache {
     struct pacer pacer;
 };
 
-/* Its owner sets `store`, `node`, `guard` and `count_origin_bytes`. */
+/* Its owner sets `store`, `node` and `count_origin_bytes`. */
 void cache_init(struct cache *cache);
 
 /* Waits for the helpers. */

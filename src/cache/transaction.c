@@ -5,18 +5,14 @@
 
 #include "base/alloc.h"
 #include "base/clock.h"
-#include "base/table.h"
 #include "http/date.h"
 #include "net/guard.h"
 
 struct policy_access transaction_access(const struct transaction *transaction, uint64_t bytes)
 {
-    size_t count;
-    const uint8_t *host = address_bytes(&transaction->from, &count);
-
     return (struct policy_access){
         .time = transaction->started_at,
-        .client = table_hash(host, count),
+        .client = address_hash(&transaction->from),
         .bytes = bytes,
         .speculative = transaction->purpose == PURPOSE_SPECULATION,
         .refill = transaction->purpose == PURPOSE_REFILL,
@@ -26,8 +22,7 @@ struct policy_access transaction_access(const struct transaction *transaction, u
 bool transaction_may_see(const struct transaction *transaction, const struct response *response)
 {
     return !address_is_set(&response->server) ||
-           !guard_objection(transaction->cache->guard, transaction->config, &transaction->from,
-                            &response->server);
+           !guard_objection_to_server(transaction->config, &transaction->from, &response->server);
 }
 
 void transaction_answer(struct transaction *transaction, unsigned status, const char *content_type,
@@ -79,7 +74,6 @@ void transaction_free(struct transaction *transaction)
     fields_free(&transaction->answer.fields);
     buffer_free(&transaction->answer.body);
     outcome_free(&transaction->outcome);
-    config_release(&transaction->config);
 }
 
 void stored_release(struct stored *stored)

@@ -3,6 +3,10 @@
 #include <string.h>
 #include <unistd.h>
 
+#include "base/clock.h"
+
+enum { LOCALITIES_KEPT = 64, LOCALITY_KEPT_MS = 1000 };
+
 static const char *special_use(const struct address *address)
 {
     static const uint8_t metadata_v6[16] = {0xfd, 0, 0x0e, 0xc2, [14] = 2, 0x54};
@@ -21,22 +25,43 @@ static const char *special_use(const struct address *address)
     return NULL;
 }
 
-/* The route to an address of this machine starts at that address. Nothing is sent. */
-bool guard_is_local(const struct address *address)
+/* The route to an address of this machine starts at that address. Nothing is sent. Fails without a
+ * descriptor to spare. */
+static int find_out_if_local(const struct address *address, bool *is_local)
 {
     struct address target = *address, source = {0};
     socklen_t length = sizeof source;
+    int fd = socket(address->any.sa_family, SOCK_DGRAM | SOCK_CLOEXEC, 0);
+
+    if (fd < 0)
+        return -1;
+    address_set_port(&target, 9);
+    *is_local = connect(fd, &target.any, address_length(&target)) == 0 &&
+                getsockname(fd, &source.any, &length) == 0 && address_same_host(&source, address);
+    close(fd);
+    return 0;
+}
+
+bool guard_is_local(const struct address *address)
+{
+    static _Thread_local struct locality {
+        struct address address;
+        int64_t expires_ms;
+        bool is_local;
+    } recent[LOCALITIES_KEPT];
 
     if (address_is_loopback(address))
         return true;
-    int fd = socket(address->any.sa_family, SOCK_DGRAM | SOCK_CLOEXEC, 0);
-    if (fd < 0)
-        return false;
-    address_set_port(&target, 9);
-    bool is_routed = connect(fd, &target.any, address_length(&target)) == 0 &&
-                     getsockname(fd, &source.any, &length) == 0;
-    close(fd);
-    return is_routed && address_same_host(&source, address);
+    struct locality *known = &recent[address_hash(address) % LOCALITIES_KEPT];
+    int64_t now_ms = clock_monotonic_ms();
+
+    if (known->expires_ms <= now_ms || !address_same_host(&known->address, address)) {
+        if (find_out_if_local(address, &known->is_local) < 0)
+            return false;
+        known->address = *address;
+        known->expires_ms = now_ms + LOCALITY_KEPT_MS;
+    }
+    return known->is_local;
 }
 
 static bool reaches(const struct address *destination, const struct address *listening)
@@ -62,14 +87,20 @@ bool guard_is_own_listener(const struct guard *guard, const struct config *confi
     return false;
 }
 
+const char *guard_objection_to_server(const struct config *config, const struct address *client,
+                                      const struct address *server)
+{
+    if (networks_contain(&config->allow_destination, server))
+        return NULL;
+    if (address_is_loopback(server))
+        return address_is_loopback(client) ? NULL : "a loopback address";
+    return special_use(server);
+}
+
 const char *guard_objection(const struct guard *guard, const struct config *config,
                             const struct address *client, const struct address *destination)
 {
     if (guard_is_own_listener(guard, config, destination))
         return "one of lfcd's own listeners, which would be a loop";
-    if (networks_contain(&config->allow_destination, destination))
-        return NULL;
-    if (address_is_loopback(destination))
-        return address_is_loopback(client) ? NULL : "a loopback address";
-    return special_use(destination);
+    return guard_objection_to_server(config, client, destination);
 }

@@ -1,3 +1,5 @@
+/* Hosts are spread over shards. Each shard books its connections against the total in steps, so the
+ * shards need adding up only when the total is near its limit. */
 #include "net/limits.h"
 
 #include <pthread.h>
@@ -5,10 +7,19 @@
 #include "base/alloc.h"
 #include "base/table.h"
 
-struct connection_limits {
+enum { SHARDS = 64, BOOKING_STEP = 8 };
+
+struct shard {
     pthread_mutex_t lock;
     struct table hosts;
-    uint64_t total;
+    _Atomic uint64_t connections;
+    uint64_t booked; /* never fewer */
+    char padding[CACHE_LINE_BYTES];
+};
+
+struct connection_limits {
+    struct shard shards[SHARDS];
+    _Atomic uint64_t booked;
 };
 
 struct host {
@@ -17,20 +28,17 @@ struct host {
     uint64_t connections;
 };
 
-static uint64_t hash_of(const struct address *address)
+static struct shard *shard_of(struct connection_limits *limits, const struct address *address)
 {
-    size_t count;
-    const uint8_t *bytes = address_bytes(address, &count);
-
-    return table_hash(bytes, count);
+    return &limits->shards[(address_hash(address) >> 24) % SHARDS];
 }
 
-static struct host *find_or_add(struct connection_limits *limits, const struct address *address)
+static struct host *find_or_add(struct shard *shard, const struct address *address)
 {
-    uint64_t hash = hash_of(address);
+    uint64_t hash = address_hash(address);
     struct host *host;
 
-    for (struct table_link *link = table_find(&limits->hosts, hash); link;
+    for (struct table_link *link = table_find(&shard->hosts, hash); link;
          link = table_find_next(link)) {
         host = container_of(link, struct host, link);
         if (address_same_host(&host->address, address))
@@ -38,7 +46,7 @@ static struct host *find_or_add(struct connection_limits *limits, const struct a
     }
     host = xcalloc(1, sizeof *host);
     host->address = *address;
-    table_insert(&limits->hosts, &host->link, hash);
+    table_insert(&shard->hosts, &host->link, hash);
     return host;
 }
 
@@ -46,45 +54,63 @@ struct connection_limits *connection_limits_create(void)
 {
     struct connection_limits *limits = xcalloc(1, sizeof *limits);
 
-    pthread_mutex_init(&limits->lock, NULL);
+    for (size_t i = 0; i < SHARDS; i++)
+        pthread_mutex_init(&limits->shards[i].lock, NULL);
     return limits;
 }
 
 void connection_limits_destroy(struct connection_limits *limits)
 {
-    table_free(&limits->hosts);
-    pthread_mutex_destroy(&limits->lock);
+    for (size_t i = 0; i < SHARDS; i++) {
+        table_free(&limits->shards[i].hosts);
+        pthread_mutex_destroy(&limits->shards[i].lock);
+    }
     free(limits);
 }
 
 enum admission connection_limits_enter(struct connection_limits *limits,
                                        const struct config *config, const struct address *client)
 {
-    pthread_mutex_lock(&limits->lock);
-    uint64_t from_host = ++find_or_add(limits, client)->connections, total = ++limits->total;
-    pthread_mutex_unlock(&limits->lock);
+    struct shard *shard = shard_of(limits, client);
+
+    pthread_mutex_lock(&shard->lock);
+    uint64_t from_host = ++find_or_add(shard, client)->connections;
+    if (++shard->connections > shard->booked) {
+        shard->booked += BOOKING_STEP;
+        limits->booked += BOOKING_STEP;
+    }
+    pthread_mutex_unlock(&shard->lock);
 
     if (from_host > config->max_client_connections)
         return TOO_MANY_FROM_HOST;
-    return total > config->max_connections ? TOO_MANY_IN_ALL : ADMITTED;
+    return limits->booked > config->max_connections &&
+                   connection_limits_total(limits) > config->max_connections
+               ? TOO_MANY_IN_ALL
+               : ADMITTED;
 }
 
 void connection_limits_leave(struct connection_limits *limits, const struct address *client)
 {
-    pthread_mutex_lock(&limits->lock);
-    struct host *host = find_or_add(limits, client);
-    limits->total--;
+    struct shard *shard = shard_of(limits, client);
+
+    pthread_mutex_lock(&shard->lock);
+    struct host *host = find_or_add(shard, client);
     if (!--host->connections) {
-        table_remove(&limits->hosts, &host->link);
+        table_remove(&shard->hosts, &host->link);
         free(host);
     }
-    pthread_mutex_unlock(&limits->lock);
+    if ((shard->booked - --shard->connections) / BOOKING_STEP >= 2) {
+        shard->booked -= BOOKING_STEP;
+        limits->booked -= BOOKING_STEP;
+    }
+    pthread_mutex_unlock(&shard->lock);
 }
 
 uint64_t connection_limits_total(struct connection_limits *limits)
 {
-    pthread_mutex_lock(&limits->lock);
-    uint64_t total = limits->total;
-    pthread_mutex_unlock(&limits->lock);
+    uint64_t total = 0;
+
+    for (size_t i = 0; i < SHARDS; i++)
+        total += limits->shards[i].connections;
     return total;
 }

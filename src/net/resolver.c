@@ -25,7 +25,7 @@ struct resolver {
 
     pthread_mutex_t lock; /* guards what follows, and the names */
     char *servers;
-    unsigned generation; /* of `servers` */
+    atomic_uint generation; /* of `servers` */
     struct table names;
     struct list settled, queued, asked; /* each name is in one of them, the oldest first */
     size_t query_count;
@@ -154,11 +154,15 @@ static void note_lateness(struct timer *timer)
 /* The caller holds the lock. Returns whether another query may start. */
 static bool make_room(struct resolver *resolver)
 {
-    struct name *oldest;
+    struct name *oldest, *unwanted;
 
     while ((oldest = list_first(&resolver->asked, struct name, link)) &&
            oldest->generation != resolver->generation)
         end_query(oldest);
+    while (resolver->names.count > NAMES_KEPT &&
+           (unwanted = list_first(&resolver->queued, struct name, link)) &&
+           list_is_empty(&unwanted->waiting) && !unwanted->addresses.count)
+        forget(unwanted);
     if (list_is_empty(&resolver->queued))
         return false;
     if (oldest && oldest->is_late && resolver->query_count == MAX_QUERIES)
@@ -295,10 +299,9 @@ bool resolver_knows(const struct config *config, const char *host, struct addres
     return addresses->count;
 }
 
-static struct name *find_or_add(struct resolver *resolver, const char *host)
+static struct name *find_or_add(struct resolver *resolver, const char *host, uint64_t hash)
 {
     size_t bytes = strlen(host) + 1;
-    uint64_t hash = table_hash(host, bytes);
     struct name *name;
 
     for (struct table_link *link = table_find(&resolver->names, hash); link;
@@ -325,14 +328,25 @@ bool resolver_ask(struct resolver *resolver, const struct config *config, const 
         return true;
 
     int64_t now_ms = clock_monotonic_ms();
+    uint64_t hash = table_hash(host, strlen(host));
+    struct recent_names *recent = resolution->recent;
+    struct recent_name *copy = recent ? &recent->items[hash % ARRAY_LENGTH(recent->items)] : NULL;
 
+    if (copy && copy->hash == hash && copy->expires_ms > now_ms &&
+        copy->generation == resolver->generation) {
+        resolution->addresses = copy->addresses;
+        return true;
+    }
     pthread_mutex_lock(&resolver->lock);
-    struct name *name = find_or_add(resolver, host);
+    struct name *name = find_or_add(resolver, host, hash);
     if (name->is_settled && name->expires_ms <= now_ms) {
         if (now_ms - name->answered_ms > STALE_KEPT_MS)
             name->addresses.count = 0;
         enqueue(name);
     }
+    if (copy && name->is_settled && name->addresses.count)
+        *copy = (struct recent_name){hash, name->expires_ms, resolver->generation, name->addresses};
+
     bool is_known = name->is_settled || (name->addresses.count && (name->is_late || name->failure));
     if (is_known)
         answer(name, resolution);

@@ -5,10 +5,21 @@
 #include "config/config.h"
 #include "net/dns.h"
 
-/* One question. Its owner sets the first two members. */
+/* One loop's copies of recent answers, which it can use without a lock. Starts zeroed. */
+struct recent_names {
+    struct recent_name {
+        uint64_t hash;
+        int64_t expires_ms;
+        unsigned generation;
+        struct addresses addresses;
+    } items[64];
+};
+
+/* One question. Its owner sets the first three members. */
 struct resolution {
     struct loop *loop;
     struct task answered;
+    struct recent_names *recent; /* or NULL */
     struct addresses addresses;
     const char *failure; /* if there are no addresses */
     struct list link;

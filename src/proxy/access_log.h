@@ -9,7 +9,7 @@
 
 struct access_log;
 
-struct access_log *access_log_create(void);
+struct access_log *access_log_create(size_t worker_count);
 
 /* Starts the thread. Until then lines are only kept. */
 void access_log_start(struct access_log *log);
@@ -21,5 +21,6 @@ void access_log_destroy(struct access_log *log);
  * After a failure the old file stays. Blocks. */
 int access_log_open(struct access_log *log, const char *path, struct error *err);
 
-/* False if the line was dropped because too many are waiting. */
-bool access_log_add(struct access_log *log, const struct buffer *line);
+/* False if the line was dropped because too many are waiting. One worker never waits for another,
+ * and yet the lines are written in the order in which they came. */
+bool access_log_add(struct access_log *log, size_t worker, const struct buffer *line);

@@ -74,6 +74,7 @@ enum state {
 
 struct exchange {
     struct transaction transaction;
+    struct config_lease *lease; /* of the transaction's configuration */
     struct sink *sink;
     enum state state;
     const struct module *const *candidate; /* the next to be asked for a route */
@@ -1018,12 +1019,13 @@ struct transaction *exchange_start(struct worker *worker, struct sink *sink, str
         .transaction = {.worker = worker,
                         .cache = &worker->server->cache,
                         .upstream = &worker->upstream,
-                        .config = config_acquire(worker->config),
+                        .config = worker->config,
                         .wake.run = advance,
                         .alarm.expired = ring,
                         .purpose = purpose,
                         .started_at = clock_unix_seconds(),
                         .request = request},
+        .lease = worker_lease_config(worker),
         .sink = sink,
         .state = ROUTE,
         .candidate = worker->server->modules,
@@ -1056,5 +1058,6 @@ void exchange_end(struct transaction *transaction)
     release_owner(exchange);
     list_remove(&transaction->link);
     transaction_free(transaction);
+    config_lease_release(&exchange->lease);
     free(exchange);
 }

@@ -161,7 +161,7 @@ static void log_request(struct transaction *transaction)
         transfer_record_set_parts(&record, &transaction->ranges, parts);
     buffer_truncate(line, 0);
     write_line(line, transaction, &record);
-    if (!access_log_add(transaction->worker->server->access_log, line))
+    if (!access_log_add(transaction->worker->server->access_log, transaction->worker->index, line))
         worker_count(transaction->worker, COUNTER_LOG_LINES_DROPPED, 1);
     buffer_free(&url);
 }

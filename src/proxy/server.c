@@ -218,9 +218,9 @@ struct server *server_open(struct config *config, const struct module *const mod
     *process = (struct process){
         .server = {.started_at = clock_unix_seconds(),
                    .modules = modules,
-                   .cache = {.guard = &process->guard, .count_origin_bytes = count_origin_bytes},
+                   .cache.count_origin_bytes = count_origin_bytes,
                    .limits = connection_limits_create(),
-                   .access_log = access_log_create(),
+                   .access_log = access_log_create(config->workers),
                    .is_offline = config->is_offline},
         .argc = argc,
         .argv = argv,
@@ -425,8 +425,7 @@ struct config *server_config(struct server *server)
 
 static void adopt_config(struct worker *worker, void *config)
 {
-    config_release(&worker->config);
-    worker->config = config_acquire(config);
+    worker_adopt_config(worker, config);
 }
 
 /* The caller holds `reload_lock`. */

@@ -85,6 +85,29 @@ static void *work(void *argument)
     return NULL;
 }
 
+struct config_lease *worker_lease_config(struct worker *worker)
+{
+    worker->lease->users++;
+    return worker->lease;
+}
+
+void config_lease_release(struct config_lease **lease)
+{
+    if (*lease && !--(*lease)->users) {
+        config_release(&(*lease)->config);
+        free(*lease);
+    }
+    *lease = NULL;
+}
+
+void worker_adopt_config(struct worker *worker, struct config *config)
+{
+    config_lease_release(&worker->lease);
+    worker->lease = xmalloc(sizeof *worker->lease);
+    *worker->lease = (struct config_lease){config_acquire(config), .users = 1};
+    worker->config = config;
+}
+
 struct worker *worker_start(struct server *server, size_t index, struct config *config,
                             const struct upstream *shared, struct error *err)
 {
@@ -93,11 +116,11 @@ struct worker *worker_start(struct server *server, size_t index, struct config *
     *worker = (struct worker){
         .server = server,
         .index = index,
-        .config = config_acquire(config),
         .upstream = *shared,
         .shed.run = shed_idle_clients,
         .spare_pipe = {-1, -1},
     };
+    worker_adopt_config(worker, config);
     list_init(&worker->clients);
     list_init(&worker->idle_clients);
     list_init(&worker->transactions);
@@ -148,7 +171,7 @@ void worker_destroy(struct worker *worker)
         close(worker->spare_pipe[0]);
         close(worker->spare_pipe[1]);
     }
-    config_release(&worker->config);
+    config_lease_release(&worker->lease);
     buffer_free(&worker->scratch);
     free(worker->inlets);
     free(worker);

@@ -5,12 +5,20 @@
 #include "proxy/server.h"
 #include "upstream/upstream.h"
 
+/* A worker's one reference to a configuration. Its requests share that, so that they need not write
+ * to a count that all workers see. */
+struct config_lease {
+    struct config *config;
+    size_t users;
+};
+
 struct worker {
     struct server *server;
     size_t index;
     pthread_t thread;
     struct loop *loop;
-    struct config *config; /* the server's, as of the last reload */
+    struct config *config;      /* the server's, as of the last reload */
+    struct config_lease *lease; /* of that */
     struct upstream upstream;
 
     struct inlet *inlets;
@@ -36,6 +44,11 @@ void worker_drain(struct worker *worker);
 /* Ends all that is left, and then the thread. Its loop takes posts until worker_destroy(). */
 void worker_stop(struct worker *worker);
 void worker_destroy(struct worker *worker);
+
+/* On its own thread. A lease lasts until it is released, which clears the pointer. */
+void worker_adopt_config(struct worker *worker, struct config *config);
+struct config_lease *worker_lease_config(struct worker *worker);
+void config_lease_release(struct config_lease **lease);
 
 /* Has the worker's thread call `visit`, and waits for that. Not for workers. */
 void worker_visit(struct worker *worker, void (*visit)(struct worker *, void *context),

@@ -2,6 +2,7 @@
 #pragma once
 
 #include "base/loop.h"
+#include "net/resolver.h"
 #include "stats/counters.h"
 
 struct upstream {
@@ -10,6 +11,7 @@ struct upstream {
     struct keepalive *keepalive;
     struct counters *counters;
     struct task *shortage; /* posted when descriptors have run out */
+    struct recent_names recent_names;
 
     /* Shared with the other loops. */
     struct resolver *resolver;

@@ -11,6 +11,13 @@ from scene import Scene
 
 
 class Records(Scene):
+    def test_records_of_several_workers_are_in_the_order_in_which_requests_ended(self):
+        self.start(workers=4)
+        urls = [self.origin.url(f"/{n}") for n in range(40)]
+        for url in urls:
+            self.connect().ask(url, {"Connection": "close"}).await_close()
+        self.assertEqual([record["url"] for record in self.lfcd.await_records(40)], urls)
+
     def test_record_describes_the_transfer(self):
         iso, before = self.origin.offer("/disk.iso", 4 * MiB), time.time()
         client = self.connect()

@@ -183,3 +183,11 @@ class TwoFamilies(NameScene):
                 lfcd = self.new_lfcd(path[1:] + sick).start()
                 self.expect_whole(self.get(self.origin.url(path, NAME), via=lfcd),
                                   files[sick].content)
+
+
+class TwoFamiliesThroughLibcurl(TwoFamilies):
+    """It speaks to origins over TLS, and also when there is a source-address."""
+
+    def setUp(self):
+        super().setUp()
+        self.options["source_address"] = INTERNET

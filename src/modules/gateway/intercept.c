@@ -119,7 +119,9 @@ static enum hook_result check_destination(struct transaction *transaction)
     if (!question) {
         question = transaction->module_state = xmalloc(sizeof *question);
         *question = (struct question){
-            .resolution = {.loop = transaction_loop(transaction), .answered.run = answered},
+            .resolution = {.loop = transaction_loop(transaction),
+                           .answered.run = answered,
+                           .recent = &transaction->upstream->recent_names},
             .transaction = transaction,
         };
         question->is_answered = resolver_ask(transaction->upstream->resolver, transaction->config,
@@ -163,7 +165,7 @@ static void release(struct transaction *transaction)
 {
     struct question *question = transaction->module_state;
 
-    if (question)
+    if (question && !question->is_answered)
         resolver_cancel(transaction->upstream->resolver, &question->resolution);
     free(question);
 }
