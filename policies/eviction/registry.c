@@ -31,7 +31,10 @@ static const struct policy_ops *find(const char *name, bool in_simulator, struct
         if (strcasecmp(name, kind->name) == 0) {
             if (usable)
                 return registry[i];
-            error_set(err, "policy \"%s\" is a yardstick that only lfcsim can run", kind->name);
+            error_set(err,
+                      "policy \"%s\" is for comparisons, and only lfcsim can run it; choose "
+                      "another, such as auto",
+                      kind->name);
             return NULL;
         }
         if (usable)

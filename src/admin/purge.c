@@ -27,7 +27,12 @@ static int aim(struct purge *purge, struct server *server, const char *text, str
 
         purge->rule =
             registry ? &registry->rules[RULE_FOR_CHANGING] : rules_find(purge->config->rules, text);
-        return purge->rule ? 0 : error_mistake(err, "there is no rule \"%.80s\"", text);
+        return purge->rule
+                   ? 0
+                   : error_mistake(
+                         err,
+                         "there is no rule \"%.80s\"; \"lfcctl explain URL\" names a file's rule",
+                         text);
     }
     purge->prefixes = key_prefixes_of(server, purge->config, text);
     return *text ? 0 : error_mistake(err, "an empty prefix would purge everything; name one");

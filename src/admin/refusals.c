@@ -10,7 +10,8 @@ struct reason {
 };
 
 static const struct reason reasons[REFUSAL_COUNT] = {
-    [REFUSAL_NONE] = {"it has not been requested lately, or has since been evicted or purged",
+    [REFUSAL_NONE] = {"it has not been requested lately, was requested only through an HTTPS "
+                      "tunnel, or has since been evicted or purged",
                       "Fetch it with \"lfcctl prefetch\", and keep it with \"lfcctl pin\"."},
     [REFUSAL_METHOD] = {"the request was not a plain GET",
                         "Nothing needs doing: only downloads are cached."},

@@ -30,7 +30,8 @@ int answer_setup(struct inquiry *inquiry, struct error *err)
     if (!config->list.count)
         return error_set(err, "no registry is mirrored; see \"registry\" in lfcd.conf(5)");
     if (name && !registry_named(config, name, strlen(name)))
-        return error_mistake(err, "there is no registry \"%.80s\"", name);
+        return error_mistake(err, "there is no registry \"%.80s\"; \"lfcctl setup\" lists them",
+                             name);
 
     char *base = own_base_url(inquiry->server, inquiry->config);
     if (!base)

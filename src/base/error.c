@@ -61,3 +61,9 @@ int error_wrap(struct error *err, const char *format, ...)
     append(err, ": %s", cause.text);
     return -1;
 }
+
+int error_advise(struct error *err, const char *remedy)
+{
+    append(err, "; %s", remedy);
+    return -1;
+}

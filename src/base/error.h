@@ -19,3 +19,6 @@ PRINTF_LIKE(2) int error_mistake(struct error *err, const char *format, ...);
 
 /* Puts context and ": " in front of what `err` already says. */
 PRINTF_LIKE(2) int error_wrap(struct error *err, const char *format, ...);
+
+/* Appends "; " and what the user can do about it. */
+int error_advise(struct error *err, const char *remedy);

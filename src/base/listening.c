@@ -117,6 +117,22 @@ static bool listen_on(int fd, const struct address *address)
            bind(fd, &address->any, address_length(address)) == 0 && listen(fd, SOMAXCONN) == 0;
 }
 
+int listening_fail(const struct address *address, int code, struct error *err)
+{
+    error_sys(err, code, "cannot listen on %s", address_format(address).text);
+    switch (code) {
+    case EADDRINUSE:
+        return error_advise(
+            err, "stop the program that \"ss -ltnp\" shows there, or choose another port");
+    case EADDRNOTAVAIL:
+        return error_advise(err, "use one of this host's addresses, or * for all");
+    case EACCES:
+        return error_advise(err, "start lfcd as root, or choose a port from 1024 up");
+    default:
+        return -1;
+    }
+}
+
 int listening_open(const char *purpose, struct address *address, struct error *err)
 {
     char *name = xasprintf("%s %s", purpose, address_format(address).text);
@@ -128,7 +144,7 @@ int listening_open(const char *purpose, struct address *address, struct error *e
         fd = socket(address->any.sa_family, SOCK_STREAM | SOCK_NONBLOCK | SOCK_CLOEXEC, 0);
     if (fd < 0 || (is_new && !listen_on(fd, address)) ||
         getsockname(fd, &address->any, &length) < 0)
-        rc = error_sys(err, errno, "cannot listen on %s", address_format(address).text);
+        rc = listening_fail(address, errno, err);
     else
         rc = listening_keep(name, &fd, 1, err);
     free(name);

@@ -26,6 +26,9 @@ void listening_forget(const char *name);
  * port of 0 in `address` is replaced by the one chosen. */
 int listening_open(const char *purpose, struct address *address, struct error *err);
 
+/* Describes the errno value `code` of a failure to listen, with its usual remedy. Returns -1. */
+int listening_fail(const struct address *address, int code, struct error *err);
+
 /* Has a new process inherit what is kept, and appends the text for its listening_import(). */
 void listening_export(posix_spawn_file_actions_t *actions, struct buffer *text);
 void listening_import(const char *text);

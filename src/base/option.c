@@ -264,7 +264,10 @@ int options_parse_flags(const struct option_table *table, void *settings, int ar
         words = 1;
         if (flags_ended || argv[i][0] != '-' || !argv[i][1]) {
             if (!operands)
-                return error_set(err, "unexpected argument \"%.80s\"; try --help", argv[i]);
+                return error_set(err,
+                                 "unexpected argument \"%.80s\"; only options are taken, as in "
+                                 "--NAME=VALUE, and --help lists them",
+                                 argv[i]);
             *(char **)list_append(operands, sizeof(char *)) = argv[i];
         } else if (strcmp(argv[i], "--") == 0) {
             flags_ended = true;

@@ -32,12 +32,13 @@ static size_t edit_distance(const char *a, const char *b)
     return cost[a_length][b_length];
 }
 
-/* Whether `part` stands at the start of one of the name's words, as "size" does in "min-size". */
-static bool begins_a_word(const char *part, const char *name)
+/* Whether `part` begins one of the name's words and is over a third of the name, as "size" is in
+ * "min-size". */
+static bool abbreviates(const char *part, const char *name)
 {
     size_t length = strlen(part);
 
-    if (length < SHORTEST_PART)
+    if (length < SHORTEST_PART || 3 * length <= strlen(name))
         return false;
     for (const char *at = name; *at; at++)
         if ((at == name || at[-1] == '-') && strncasecmp(at, part, length) == 0)
@@ -50,7 +51,7 @@ void suggestion_offer(struct suggestion *suggestion, const char *name)
     size_t distance = edit_distance(suggestion->typed, name);
     size_t length = MAX(strlen(suggestion->typed), strlen(name));
 
-    if (begins_a_word(suggestion->typed, name))
+    if (abbreviates(suggestion->typed, name))
         distance = MIN(distance, MAX_EDITS);
     else if (distance > MIN(length / LETTERS_PER_EDIT, MAX_EDITS))
         return;

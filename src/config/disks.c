@@ -117,10 +117,11 @@ void disks_check_quotas(const struct config *config, struct findings *findings)
 
     for (size_t i = 0; config->rules && i < config->quotas.count; i++)
         if (!is_service(config, quotas[i].label))
-            findings_warn(findings,
-                          "quota %s limits nothing, for no rule's label, mirror or registry has "
-                          "that name",
-                          quotas[i].label);
+            findings_warn(
+                findings,
+                "quota %s limits nothing; use the label of a rule, or the name of a mirror "
+                "or a registry",
+                quotas[i].label);
 }
 
 static bool begins_with(const char *text, const char *prefix)

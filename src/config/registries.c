@@ -104,6 +104,8 @@ static int parse_registry(const char *text, void *value, struct error *err)
 
     char *kind_name = trimmed(equals + 1, colon);
     int kind = option_choose(kind_name, kind_names, ARRAY_LENGTH(kind_names), err);
+    if (kind < 0)
+        error_advise(err, "container images are oci, and pip's packages are pypi");
     free(kind_name);
     *registry = (struct registry){trimmed(text, equals), (enum registry_kind)MAX(kind, 0),
                                   xcalloc(1, sizeof(struct url)), .upstream_count = 1};

@@ -26,7 +26,7 @@ static int bind_socket(struct listener *listener, bool shares_port, struct error
     int fd = socket(family, SOCK_STREAM | SOCK_NONBLOCK | SOCK_CLOEXEC, 0);
 
     if (fd < 0)
-        return error_sys(err, errno, "cannot listen on %s", address_format(address).text);
+        return listening_fail(address, errno, err);
     set_option(fd, SOL_SOCKET, SO_REUSEADDR, 1);
     set_option(fd, SOL_SOCKET, SO_REUSEPORT, shares_port);
     set_option(fd, IPPROTO_TCP, TCP_NODELAY, 1); /* clients inherit it */
@@ -37,7 +37,7 @@ static int bind_socket(struct listener *listener, bool shares_port, struct error
     if (bind(fd, &address->any, length) == 0 && getsockname(fd, &address->any, &length) == 0 &&
         (!shares_port || listen(fd, BACKLOG) == 0))
         return fd;
-    error_sys(err, errno, "cannot listen on %s", address_format(address).text);
+    listening_fail(address, errno, err);
     close(fd);
     return -1;
 }
@@ -69,8 +69,7 @@ static int share_sockets(struct listener *listener, size_t count, struct error *
         int fd = fcntl(listener->sockets[i], F_DUPFD_CLOEXEC, 0);
 
         if (fd < 0)
-            return error_sys(err, errno, "cannot listen on %s",
-                             address_format(&listener->address).text);
+            return listening_fail(&listener->address, errno, err);
         listener->sockets = xreallocarray(listener->sockets, count, sizeof *listener->sockets);
         listener->sockets[listener->socket_count++] = fd;
     }

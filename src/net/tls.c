@@ -56,6 +56,8 @@ static BIO *open_pem(const char *key, const char *path, struct error *err)
 
     if (!file)
         error_sys(err, errno, "cannot read %s %s", key, path);
+    if (!file && err->code == EACCES)
+        error_advise(err, "let lfcd's user or group read it");
     return file;
 }
 

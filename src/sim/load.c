@@ -246,8 +246,8 @@ static int load_logs(struct loader *loader, struct error *err)
     if (loader->entry_count == 0)
         return error_set(err, "none of the logs has a usable line");
     if (loader->unplaced_count > 0)
-        message("ranges that the logs give no offset for: %ju; such a range is a hit only once its "
-                "whole file is cached",
+        message("the logs do not say where %ju of their ranges begin; such a range counts as a "
+                "hit only once its whole file is cached",
                 (uintmax_t)loader->unplaced_count);
     return spool_seal(loader->trace->spool, err);
 }

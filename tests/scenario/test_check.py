@@ -81,6 +81,11 @@ class Findings(CheckScene):
             with self.subTest(line):
                 self.expect(self.check(line), "warning: " + pattern)
 
+    def test_a_failure_to_listen_comes_with_its_remedy(self):
+        for key in "listen", "status_listen":
+            refused = self.new_lfcd("refused", **{key: self.origin.authority}).refusal()
+            self.assertRegex(refused.stderr, "cannot listen on .* in use; stop the program")
+
     def test_ports_of_the_running_lfcd_are_its_own(self):
         self.expect(self.check("listen = %s:%d" % self.lfcd.address,
                                f"cache-dir = {self.lfcd.cache}"))

@@ -153,7 +153,7 @@ class Locks(PrefetchScene):
         self.mirror(Pypi)
         self.publish()
         for text, status, cause in (
-                ("", 1, "none of these"), ("demo==1.0\n", 1, "no SHA-256 for demo"),
+                ("", 1, "not a lock file"), ("demo==1.0\n", 1, "no SHA-256 for demo"),
                 (f"demo==1.0 --hash=sha256:{'0' * 64}", 1, "no file of demo"),
                 ("demo==1.0\n-r more.txt\n", 1, "line 2"),
                 ('{"lockfileVersion": 3,\n"packages": {', 1, "line [23]"),

@@ -188,7 +188,8 @@ TEST(unknown_option_gets_the_nearest_name)
 
 TEST(only_close_names_are_suggested)
 {
-    static const char *const names[] = {"listen", "min-size", "status", "top", "lru", "cache-dir"};
+    static const char *const names[] = {"listen", "min-size",  "status",        "top",
+                                        "lru",    "cache-dir", "tls-relay-port"};
     static const struct {
         const char *typed, *meant;
     } cases[] = {{"lisen", "listen"},
@@ -202,6 +203,7 @@ TEST(only_close_names_are_suggested)
                  {"ten", NULL},
                  {"arc", NULL},
                  {"cache-mem", NULL},
+                 {"port", NULL},
                  {"x", NULL},
                  {"", NULL}};
 

@@ -396,8 +396,9 @@ static int read_text(struct lock *lock, const struct text *text, struct error *e
             return formats[i].read(lock, text, err);
         }
     return error_set(err,
-                     "%s is none of these: hashed requirements, pylock.toml, uv.lock, poetry.lock, "
-                     "package-lock.json, conda's explicit list, Cargo.lock, go.sum",
+                     "%s is not a lock file that lfcctl reads; give one of: hashed requirements, "
+                     "pylock.toml, uv.lock, poetry.lock, package-lock.json, conda's explicit list, "
+                     "Cargo.lock, go.sum",
                      text->name);
 }
 

@@ -33,7 +33,7 @@ unsigned resource_read(struct resource *resource, const struct kind *kind, const
     if (path_matches_any(resource->path, kind->fixed_paths))
         resource->type = RESOURCE_FIXED;
     if (kind->classify && !kind->classify(resource, request)) {
-        error_set(err, "this kind of registry has no such path");
+        error_set(err, "this kind of registry has no such path; /setup has each client's settings");
         return 404;
     }
     return 0;

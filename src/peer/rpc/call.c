@@ -168,7 +168,8 @@ static void judge_reply(struct request *request)
                          *request->signature.text ? request->signature.text : NULL, status,
                          call->reply.data, call->reply.length, &call->err);
     if (!had_other_rules && peer_link_has_other_rules(caller->auth, link))
-        message("peer %s has different rules; the files that they bear on are not shared with it",
+        message("peer %s has different rules; files that those rules cover are not shared with it "
+                "until both nodes have the same rules",
                 call->host);
     if (verdict == PEER_OTHER_RULES && call->subject) {
         call->status = 404;
