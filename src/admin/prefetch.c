@@ -8,9 +8,16 @@
 #include "admin/own_url.h"
 #include "admin/sets.h"
 #include "base/json.h"
+#include "cache/derive.h"
 #include "store/manage.h"
 
 enum { MAX_REDIRECTS = 10 };
+
+/* A derived variant may be in the making for another request, and can always be made again. */
+static bool is_original(const char *variant, UNUSED const void *context)
+{
+    return !strstr(variant, DERIVED_MARK);
+}
 
 static bool are_kept(struct store *store, const struct buffer *keys)
 {
@@ -19,7 +26,7 @@ static bool are_kept(struct store *store, const struct buffer *keys)
     for (size_t at = 0; are_all && at < keys->length; at += strlen(keys->data + at) + 1) {
         const struct record *record;
 
-        store_find(store, &(struct store_query){.key = keys->data + at, .may_block = true},
+        store_find(store, &(struct store_query){keys->data + at, is_original, .may_block = true},
                    &record);
         are_all = record && record_describe(record).is_kept;
         record_release(&record);

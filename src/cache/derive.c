@@ -34,7 +34,7 @@ struct derivation *derivation_start(struct transaction *transaction, struct tran
 {
     struct derivation *derivation = xmalloc(sizeof *derivation);
     char *variant =
-        xasprintf("%s(derived):%" PRIu64 "\n", transaction->stored.record->variant,
+        xasprintf("%s" DERIVED_MARK ":%" PRIu64 "\n", transaction->stored.record->variant,
                   transform->is_internal ? MAX_DERIVED : hash_of_name(transform) % MAX_DERIVED);
 
     *derivation = (struct derivation){

@@ -9,6 +9,8 @@
 
 struct derivation;
 
+#define DERIVED_MARK "(derived)" /* in the variant of an output */
+
 /* For a transaction whose stored response is a 200. `predecessor` is the record that this has just
  * replaced, or NULL; it is put back if the transform refuses the new one. */
 struct derivation *derivation_start(struct transaction *transaction, struct transform *transform,

@@ -103,6 +103,14 @@ class Locks(PrefetchScene):
         self.stop_origins()
         self.install(wheel)
 
+    def test_an_index_is_kept_while_another_job_derives_from_it(self):
+        self.mirror(Cargo)
+        self.publish()
+        for _ in range(10):
+            self.lfcctl("purge", "--prefix", "/lab/")
+            self.lfcctl("prefetch", *(f"{self.lfcd.url}/lab/{path}" for path in (
+                "de/mo/demo", "config.json", "crates/demo/1.0.0/download")))
+
     def test_npm_locks(self):
         self.mirror(Npm)
         files = [self.publish(version=f"{n}.0.0") for n in range(4)]
