@@ -130,9 +130,10 @@ ssize_t connection_send_file(struct connection *connection, int fd, uint64_t off
 
 void connection_shorten_queue(struct connection *connection, bool is_on)
 {
+    int bytes = is_on ? SHORT_QUEUE_BYTES : 0;
+
     if (connection->is_queue_short != is_on)
-        setsockopt(connection->fd, IPPROTO_TCP, TCP_NOTSENT_LOWAT,
-                   &(int){is_on ? SHORT_QUEUE_BYTES : 0}, sizeof(int));
+        setsockopt(connection->fd, IPPROTO_TCP, TCP_NOTSENT_LOWAT, &bytes, sizeof bytes);
     connection->is_queue_short = is_on;
 }
 

@@ -101,7 +101,7 @@ static void take_answer(void *context, int status, UNUSED int timeouts, struct a
 {
     struct dns_query *query = context;
 
-    if (status == ARES_SUCCESS && !found->nodes)
+    if (status == ARES_SUCCESS && !(found && found->nodes))
         status = ARES_ENODATA;
     if (status == ARES_SUCCESS)
         read_addresses(found, &query->answer);

@@ -154,15 +154,11 @@ static void note_lateness(struct timer *timer)
 /* The caller holds the lock. Returns whether another query may start. */
 static bool make_room(struct resolver *resolver)
 {
-    struct name *oldest, *unwanted;
+    struct name *oldest;
 
     while ((oldest = list_first(&resolver->asked, struct name, link)) &&
            oldest->generation != resolver->generation)
         end_query(oldest);
-    while (resolver->names.count > NAMES_KEPT &&
-           (unwanted = list_first(&resolver->queued, struct name, link)) &&
-           list_is_empty(&unwanted->waiting) && !unwanted->addresses.count)
-        forget(unwanted);
     if (list_is_empty(&resolver->queued))
         return false;
     if (oldest && oldest->is_late && resolver->query_count == MAX_QUERIES)
@@ -318,6 +314,11 @@ static struct name *find_or_add(struct resolver *resolver, const char *host, uin
     list_init(&name->waiting);
     table_insert(&resolver->names, &name->by_host, hash);
     enqueue(name);
+
+    /* In a flood of names, one that nobody waits for any more need not have its turn. */
+    struct name *oldest = list_first(&resolver->queued, struct name, link);
+    if (resolver->names.count > NAMES_KEPT && oldest != name && list_is_empty(&oldest->waiting))
+        forget(oldest);
     return name;
 }
 
