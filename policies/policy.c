@@ -138,25 +138,25 @@ static uint64_t missing_bytes(const struct policy *policy, uint64_t extra_bytes)
     return policy->used_bytes - MIN(policy->used_bytes, may_stay);
 }
 
-static struct policy_entry *next_victim(struct policy *policy, const struct claim *claim)
+static struct policy_entry *next_victim(struct policy *policy, const struct demand *demand)
 {
-    struct policy_entry *victim = demoted_ops.victim(policy, claim);
+    struct policy_entry *victim = demoted_ops.victim(policy, demand);
 
     if (!victim)
         victim = guesses_overdue(policy);
     if (!victim)
-        victim = policy->ops->victim(policy, claim);
-    return victim ? victim : guess_ops.victim(policy, claim);
+        victim = policy->ops->victim(policy, demand);
+    return victim ? victim : guess_ops.victim(policy, demand);
 }
 
 /* Returns whether it was `max_victims` that stopped it. */
-static bool evict_for(struct policy *policy, const struct claim *claim, size_t max_victims)
+static bool evict_for(struct policy *policy, const struct demand *demand, size_t max_victims)
 {
-    for (size_t count = 0; missing_bytes(policy, claim->extra_bytes) > 0; count++) {
+    for (size_t count = 0; missing_bytes(policy, demand->extra_bytes) > 0; count++) {
         if (count == max_victims)
             return true;
 
-        struct policy_entry *victim = next_victim(policy, claim);
+        struct policy_entry *victim = next_victim(policy, demand);
 
         if (!victim)
             break;
@@ -165,28 +165,28 @@ static bool evict_for(struct policy *policy, const struct claim *claim, size_t m
     return false;
 }
 
-static bool is_granted(struct policy *policy, struct claim *claim)
+static bool is_granted(struct policy *policy, struct demand *demand)
 {
     uint64_t capacity = policy->settings.capacity_bytes;
 
-    if (claim->extra_bytes > capacity || policy->held_bytes > capacity - claim->extra_bytes)
+    if (demand->extra_bytes > capacity || policy->held_bytes > capacity - demand->extra_bytes)
         return false;
-    claim->missing_bytes = missing_bytes(policy, claim->extra_bytes);
-    claim->missing_bytes -= MIN(claim->missing_bytes, policy->demoted.idle_bytes);
-    return !policy->ops->accepts || policy->ops->accepts(policy, claim);
+    demand->missing_bytes = missing_bytes(policy, demand->extra_bytes);
+    demand->missing_bytes -= MIN(demand->missing_bytes, policy->demoted.idle_bytes);
+    return !policy->ops->accepts || policy->ops->accepts(policy, demand);
 }
 
 /* Makes all of the room or none. */
-static bool make_room(struct policy *policy, struct claim claim)
+static bool make_room(struct policy *policy, struct demand demand)
 {
-    if (!is_granted(policy, &claim)) {
+    if (!is_granted(policy, &demand)) {
         policy->counts.refusals++;
         return false;
     }
-    if (missing_bytes(policy, claim.extra_bytes) > 0) {
+    if (missing_bytes(policy, demand.extra_bytes) > 0) {
         policy->counts.replace_attempts++;
-        evict_for(policy, &claim, SIZE_MAX);
-        assert(missing_bytes(policy, claim.extra_bytes) == 0);
+        evict_for(policy, &demand, SIZE_MAX);
+        assert(missing_bytes(policy, demand.extra_bytes) == 0);
     }
     return true;
 }
@@ -206,7 +206,7 @@ bool policy_admit(struct policy *policy, struct policy_entry *entry, uint64_t si
         policy_miss(policy, entry->key, size, access);
     if (!make_room(
             policy,
-            (struct claim){.entry = entry, .access = access, .size = size, .extra_bytes = size}))
+            (struct demand){.entry = entry, .access = access, .size = size, .extra_bytes = size}))
         return false;
     take_in(policy, entry, size, access, 0);
     return true;
@@ -267,11 +267,11 @@ bool policy_resize_entry(struct policy *policy, struct policy_entry *entry, uint
     assert(entry->resident);
     policy_hold(policy, entry); /* it is never its own victim */
 
-    bool fits =
-        size <= entry->size || make_room(policy, (struct claim){.entry = entry,
-                                                                .access = access,
-                                                                .size = size,
-                                                                .extra_bytes = size - entry->size});
+    bool fits = size <= entry->size ||
+                make_room(policy, (struct demand){.entry = entry,
+                                                  .access = access,
+                                                  .size = size,
+                                                  .extra_bytes = size - entry->size});
 
     if (fits) {
         policy->used_bytes += size - entry->size;
@@ -285,11 +285,11 @@ bool policy_resize_entry(struct policy *policy, struct policy_entry *entry, uint
 bool policy_approach_capacity(struct policy *policy, uint64_t capacity_bytes, size_t max_victims,
                               double now)
 {
-    struct claim claim = {.access = &(struct policy_access){.time = now}};
+    struct demand demand = {.access = &(struct policy_access){.time = now}};
     uint64_t before = policy->settings.capacity_bytes;
 
     policy->settings.capacity_bytes = capacity_bytes;
-    if (!evict_for(policy, &claim, max_victims))
+    if (!evict_for(policy, &demand, max_victims))
         return false;
     policy->settings.capacity_bytes = MAX(capacity_bytes, MIN(before, policy->used_bytes));
     return true;
@@ -306,12 +306,12 @@ size_t policy_evict_chosen(struct policy *policy,
                            void *context, double now)
 {
     enum { MAX_SKIPPED = 1024, MAX_VICTIMS = 4096 };
-    struct claim claim = {.access = &(struct policy_access){.time = now}};
+    struct demand demand = {.access = &(struct policy_access){.time = now}};
     struct policy_entry *skipped[MAX_SKIPPED];
     size_t skip_count = 0, count = 0;
 
     while (count < MAX_VICTIMS) {
-        struct policy_entry *victim = next_victim(policy, &claim);
+        struct policy_entry *victim = next_victim(policy, &demand);
         enum policy_verdict verdict = victim ? judge(context, victim) : POLICY_ENOUGH;
 
         if (verdict == POLICY_ENOUGH)

@@ -135,8 +135,8 @@ static void add_candidates(struct disk *disk, uint64_t length,
     free_search(&search);
 }
 
-const struct record *store_find_twin(struct store *store, uint64_t length,
-                                     const unsigned char digest[STORE_DIGEST_BYTES])
+const struct record *store_find_duplicate(struct store *store, uint64_t length,
+                                          const unsigned char digest[STORE_DIGEST_BYTES])
 {
     enum { MAX_UNSAVED = 8 };
     struct buffer unsaved = {0}, ids = {0};

@@ -13,8 +13,8 @@ bool record_copy(const struct record *record, uint64_t offset, void *data, size_
 
 /* Blocks, for as long as it takes to hash a few files of this length. Returns some record of a
  * complete, public blob with this digest, or NULL. Its name is none of the caller's business. */
-const struct record *store_find_twin(struct store *store, uint64_t length,
-                                     const unsigned char digest[STORE_DIGEST_BYTES]);
+const struct record *store_find_duplicate(struct store *store, uint64_t length,
+                                          const unsigned char digest[STORE_DIGEST_BYTES]);
 
 /* blob_publish(), with the duplicate's blob instead of an empty one. NULL if that blob has since
  * been damaged or dropped, or has too many names. */

@@ -2,7 +2,6 @@ noinst_LIBRARIES += libstore.a
 libstore_a_SOURCES = \
 	store/blob.h \
 	store/checksum.h \
-	store/claim.h \
 	store/content.c store/content.h \
 	store/disks.c store/disks.h \
 	store/events.c store/events.h \
@@ -39,7 +38,7 @@ libstore_a_SOURCES = \
 	store/index/tallies.c \
 	store/object/blob.c \
 	store/object/chunk.c store/object/chunk.h \
-	store/object/claim.c \
+	store/object/claim.c store/object/claim.h \
 	store/object/file.c \
 	store/object/object.h \
 	store/object/record.c \

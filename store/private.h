@@ -106,10 +106,10 @@ struct store {
     struct pool *helpers;
     struct chunk_supply chunks;
     bool is_started, is_handed_over, is_closing;
-    atomic_bool is_interrupted;
 
     struct disk *disks[MAX_DISKS]; /* none is freed or moved before the store is */
     atomic_size_t disk_count;
+    atomic_bool is_interrupted;
 
     struct shard shards[SHARDS];
     struct table pins, splits;

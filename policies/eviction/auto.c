@@ -133,9 +133,9 @@ static double share_of(const struct policy_entry *entry, const struct policy_acc
     return is_part ? (double)access->bytes / (double)entry->size : 1;
 }
 
-static bool wins_room(const struct auto_policy *self, const struct claim *claim, double bid)
+static bool wins_room(const struct auto_policy *self, const struct demand *demand, double bid)
 {
-    uint64_t bytes = claim->missing_bytes;
+    uint64_t bytes = demand->missing_bytes;
 
     bytes -= MIN(bytes, guesses_excess_bytes(&self->ranked.policy));
     return heat_displaces(&self->ranked.idle, bid, MIN(bytes, self->ranked.unprotected_idle_bytes));
@@ -144,21 +144,21 @@ static bool wins_room(const struct auto_policy *self, const struct claim *claim,
 /* A download that was let in may finish. A further range must earn its room. Stored or refused, it
  * leaves the file no hotter for having been asked in pieces, but an earlier pass counts.
  * The entry is held, so its rank may change. */
-static bool accepts_growth(struct auto_policy *self, const struct claim *claim)
+static bool accepts_growth(struct auto_policy *self, const struct demand *demand)
 {
-    const struct policy_entry *entry = claim->entry;
-    uint64_t asked = claim->access->bytes;
+    const struct policy_entry *entry = demand->entry;
+    uint64_t asked = demand->access->bytes;
 
-    if (asked == 0 || asked >= claim->size || entry->speculative || entry->demoted)
+    if (asked == 0 || asked >= demand->size || entry->speculative || entry->demoted)
         return true;
 
     const struct ghost *ghost = ghost_of(self, entry->key);
     struct heat *heat = &warmth_of(entry)->heat;
-    struct heat spread = heat_spread(*heat, entry->size, claim->extra_bytes);
-    struct sighting sighting = sighting_of(self, entry->key, claim->size, 0, FURTHER_RANGE);
+    struct heat spread = heat_spread(*heat, entry->size, demand->extra_bytes);
+    struct sighting sighting = sighting_of(self, entry->key, demand->size, 0, FURTHER_RANGE);
 
-    if (!wins_room(self, claim, MAX(heat_rank(spread), bid_of_pass(self, ghost)))) {
-        double count = exp2(heat->log_count) - share_of(entry, claim->access);
+    if (!wins_room(self, demand, MAX(heat_rank(spread), bid_of_pass(self, ghost)))) {
+        double count = exp2(heat->log_count) - share_of(entry, demand->access);
 
         heat->log_count = MAX(log2(MAX(count, 1)), MIN(heat->log_count, ghost->heat.log_count));
         return false;
@@ -178,14 +178,14 @@ static struct heat lift(const struct auto_policy *self, struct heat heat)
 
 /* A request for bytes that a segment lacks, whether or not it has others. They have a past only if
  * they have missed before. A segment's count is the mean of its bytes' counts. */
-static bool accepts_segment(struct auto_policy *self, const struct claim *claim)
+static bool accepts_segment(struct auto_policy *self, const struct demand *demand)
 {
-    const struct policy_entry *entry = claim->entry;
+    const struct policy_entry *entry = demand->entry;
     struct ghost *ghost = ghost_of(self, entry->key);
-    enum repetition repetition = ghost_note_range(ghost, claim->access, self->turnovers);
-    uint64_t size = MAX(claim->size, ghost_missed_bytes(ghost));
+    enum repetition repetition = ghost_note_range(ghost, demand->access, self->turnovers);
+    uint64_t size = MAX(demand->size, ghost_missed_bytes(ghost));
 
-    note_request(self, entry->key, size, (double)claim->extra_bytes / (double)size,
+    note_request(self, entry->key, size, (double)demand->extra_bytes / (double)size,
                  ghost->parts.lately_count > 1 ? FURTHER_RANGE : FIRST_RANGE);
 
     struct heat past = repetition == RANGE_NEW ? HEAT_NONE : ghost->heat;
@@ -195,13 +195,13 @@ static bool accepts_segment(struct auto_policy *self, const struct claim *claim)
     if (repetition == RANGE_IN_DEMAND)
         heat.log_count = MAX(heat.log_count, 1);
     if (entry->resident) {
-        heat = heat_blend(warmth_of(entry)->heat, entry->size, heat, claim->extra_bytes);
+        heat = heat_blend(warmth_of(entry)->heat, entry->size, heat, demand->extra_bytes);
         bid = MAX(bid, heat_rank(heat) - 1);
     }
     if (repetition == RANGE_IN_DEMAND) {
         heat = lift(self, heat);
-    } else if (!claim->access->refill && !wins_room(self, claim, bid)) {
-        ghost->heat = heat_add(ghost->heat, self->now, (double)claim->extra_bytes / SEGMENT_BYTES);
+    } else if (!demand->access->refill && !wins_room(self, demand, bid)) {
+        ghost->heat = heat_add(ghost->heat, self->now, (double)demand->extra_bytes / SEGMENT_BYTES);
         return false;
     }
     ghost->heat = heat;
@@ -210,15 +210,16 @@ static bool accepts_segment(struct auto_policy *self, const struct claim *claim)
     return true;
 }
 
-static bool accepts(struct policy *policy, const struct claim *claim)
+static bool accepts(struct policy *policy, const struct demand *demand)
 {
     struct auto_policy *self = self_of(policy);
 
-    if (claim->entry->is_segment)
-        return accepts_segment(self, claim);
-    if (claim->entry->resident)
-        return accepts_growth(self, claim);
-    return claim->access->speculative || claim->access->refill || wins_room(self, claim, self->bid);
+    if (demand->entry->is_segment)
+        return accepts_segment(self, demand);
+    if (demand->entry->resident)
+        return accepts_growth(self, demand);
+    return demand->access->speculative || demand->access->refill ||
+           wins_room(self, demand, self->bid);
 }
 
 static double standing(UNUSED const struct policy *policy, const struct policy_entry *entry)

@@ -33,7 +33,7 @@ static void take_out(struct policy *policy, struct policy_entry *entry)
     queue_remove(entry);
 }
 
-static struct policy_entry *victim(struct policy *policy, UNUSED const struct claim *claim)
+static struct policy_entry *victim(struct policy *policy, UNUSED const struct demand *demand)
 {
     return queue_oldest(&policy->demoted.queue);
 }

@@ -71,10 +71,10 @@ void greedy_dual_close(struct policy *policy, struct policy_entry *entry,
     }
 }
 
-struct policy_entry *greedy_dual_victim(struct policy *policy, const struct claim *claim)
+struct policy_entry *greedy_dual_victim(struct policy *policy, const struct demand *demand)
 {
     struct greedy_dual_policy *self = self_of(policy);
-    struct policy_entry *victim = ranked_victim(policy, claim);
+    struct policy_entry *victim = ranked_victim(policy, demand);
 
     if (victim) /* one that was held may have fallen behind the floor */
         self->floor = MAX(self->floor, policy->ops->rank(policy, victim));

@@ -25,7 +25,7 @@ void greedy_dual_hit(struct policy *policy, struct policy_entry *entry,
                      const struct policy_access *access);
 void greedy_dual_close(struct policy *policy, struct policy_entry *entry,
                        const struct policy_access *access);
-struct policy_entry *greedy_dual_victim(struct policy *policy, const struct claim *claim);
+struct policy_entry *greedy_dual_victim(struct policy *policy, const struct demand *demand);
 
 #define GREEDY_DUAL_OPS(key)                                                                       \
     RANKED_HEAP_OPS, .bytes = sizeof(struct greedy_dual_policy), .insert = greedy_dual_insert,     \

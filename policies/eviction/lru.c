@@ -81,7 +81,7 @@ static void hit(struct policy *policy, struct policy_entry *entry,
 }
 
 /* As in queue.h, a held entry leaves the order at its old end, and returns there. */
-static struct policy_entry *victim(struct policy *policy, UNUSED const struct claim *claim)
+static struct policy_entry *victim(struct policy *policy, UNUSED const struct demand *demand)
 {
     for (enum part part = OLDER; part < PARTS; part++) {
         struct policy_entry *entry;

@@ -23,7 +23,7 @@ struct policy {
 };
 
 /* A call for room: by a newcomer, by a resident entry that grows, or by a smaller budget. */
-struct claim {
+struct demand {
     const struct policy_entry *entry; /* NULL for a smaller budget */
     const struct policy_access *access;
     uint64_t size;          /* what the entry is to be charged */
@@ -40,7 +40,7 @@ struct policy_ops {
                    double standing);
     void (*remove)(struct policy *, struct policy_entry *);
     /* The next entry to give way, which is then removed. NULL only if none may. */
-    struct policy_entry *(*victim)(struct policy *, const struct claim *);
+    struct policy_entry *(*victim)(struct policy *, const struct demand *);
 
     /* The rest are optional. */
     void (*init)(struct policy *);
@@ -50,7 +50,7 @@ struct policy_ops {
     /* A request for a file that the policy does not have, before it is accepted or refused. */
     void (*miss)(struct policy *, uint64_t key, uint64_t size, const struct policy_access *);
     /* Asked once the front knows that the idle entries could make room. */
-    bool (*accepts)(struct policy *, const struct claim *);
+    bool (*accepts)(struct policy *, const struct demand *);
     void (*hold)(struct policy *, struct policy_entry *);
     void (*release)(struct policy *, struct policy_entry *);
     double (*standing)(const struct policy *, const struct policy_entry *);

@@ -26,7 +26,7 @@ void queued_release(struct policy *policy, struct policy_entry *entry)
     queue_release(queue_of(policy), entry);
 }
 
-struct policy_entry *queued_victim(struct policy *policy, UNUSED const struct claim *claim)
+struct policy_entry *queued_victim(struct policy *policy, UNUSED const struct demand *demand)
 {
     return queue_oldest(queue_of(policy));
 }

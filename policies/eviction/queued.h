@@ -14,7 +14,7 @@ void queued_insert(struct policy *policy, struct policy_entry *entry,
                    const struct policy_access *access, double standing);
 void queued_remove(struct policy *policy, struct policy_entry *entry);
 void queued_release(struct policy *policy, struct policy_entry *entry);
-struct policy_entry *queued_victim(struct policy *policy, const struct claim *claim);
+struct policy_entry *queued_victim(struct policy *policy, const struct demand *demand);
 
 #define QUEUED_OPS                                                                                 \
     .bytes = sizeof(struct queued_policy), .init = queued_init, .insert = queued_insert,           \

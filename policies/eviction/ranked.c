@@ -51,17 +51,17 @@ void ranked_hit(struct policy *policy, struct policy_entry *entry,
     ranked_update(policy, entry);
 }
 
-bool ranked_accepts(struct policy *policy, const struct claim *claim)
+bool ranked_accepts(struct policy *policy, const struct demand *demand)
 {
-    return claim->missing_bytes <=
+    return demand->missing_bytes <=
            self_of(policy)->unprotected_idle_bytes + policy->guesses.idle_bytes;
 }
 
-struct policy_entry *ranked_victim(struct policy *policy, const struct claim *claim)
+struct policy_entry *ranked_victim(struct policy *policy, const struct demand *demand)
 {
     struct policy_entry *lowest = heap_lowest(&self_of(policy)->idle);
 
-    if (lowest && claim->entry && policy->ops->rank(policy, lowest) == RANK_PROTECTED)
+    if (lowest && demand->entry && policy->ops->rank(policy, lowest) == RANK_PROTECTED)
         return NULL;
     return lowest;
 }

@@ -31,13 +31,13 @@ void ranked_hit(struct policy *policy, struct policy_entry *entry,
                 const struct policy_access *access);
 void ranked_hold(struct policy *policy, struct policy_entry *entry);
 void ranked_release(struct policy *policy, struct policy_entry *entry);
-struct policy_entry *ranked_victim(struct policy *policy, const struct claim *claim);
+struct policy_entry *ranked_victim(struct policy *policy, const struct demand *demand);
 
 /* Asks for an entry's rank again. */
 void ranked_update(struct policy *policy, struct policy_entry *entry);
 
 /* For a policy that protects some entries: whether the others can make the room. */
-bool ranked_accepts(struct policy *policy, const struct claim *claim);
+bool ranked_accepts(struct policy *policy, const struct demand *demand);
 
 /* The count, as a rank or a standing. */
 double ranked_count(const struct policy *policy, const struct policy_entry *entry);

@@ -168,7 +168,7 @@ static struct policy_entry *small_victim(struct s3_fifo_policy *self)
     return entry;
 }
 
-static struct policy_entry *victim(struct policy *policy, UNUSED const struct claim *claim)
+static struct policy_entry *victim(struct policy *policy, UNUSED const struct demand *demand)
 {
     struct s3_fifo_policy *self = self_of(policy);
     struct policy_entry *entry = NULL;

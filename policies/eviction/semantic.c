@@ -74,13 +74,13 @@ void semantic_close(struct policy *policy, struct policy_entry *entry,
                     access->time);
 }
 
-bool semantic_accepts(struct policy *policy, const struct claim *claim)
+bool semantic_accepts(struct policy *policy, const struct demand *demand)
 {
-    const struct policy_access *access = claim->access;
+    const struct policy_access *access = demand->access;
 
-    if ((double)claim->size * 100 <= (double)policy->settings.capacity_bytes * LARGEST_PERCENT)
+    if ((double)demand->size * 100 <= (double)policy->settings.capacity_bytes * LARGEST_PERCENT)
         return true;
-    if (!claim->entry->resident && !access->speculative)
+    if (!demand->entry->resident && !access->speculative)
         relations_open(&self_of(policy)->relations, NULL, access->client, access->time);
     return false;
 }
@@ -120,12 +120,12 @@ static void draw_sample(struct semantic_policy *self, struct candidate *sample)
             __builtin_prefetch(sample[i].file->relations[PRECURSOR][j].other);
 }
 
-struct policy_entry *semantic_victim(struct policy *policy, const struct claim *claim)
+struct policy_entry *semantic_victim(struct policy *policy, const struct demand *demand)
 {
     struct semantic_policy *self = self_of(policy);
     struct candidate sample[SAMPLE_SIZE];
 
-    self->now = claim->access->time;
+    self->now = demand->access->time;
     if (self->idle_count <= FEW_ENTRIES)
         return lowest_of(policy, self->idle, self->idle_count);
     draw_sample(self, sample);

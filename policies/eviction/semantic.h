@@ -54,8 +54,8 @@ void semantic_close(struct policy *policy, struct policy_entry *entry,
                     const struct policy_access *access);
 void semantic_hold(struct policy *policy, struct policy_entry *entry);
 void semantic_release(struct policy *policy, struct policy_entry *entry);
-bool semantic_accepts(struct policy *policy, const struct claim *claim);
-struct policy_entry *semantic_victim(struct policy *policy, const struct claim *claim);
+bool semantic_accepts(struct policy *policy, const struct demand *demand);
+struct policy_entry *semantic_victim(struct policy *policy, const struct demand *demand);
 double semantic_standing(const struct policy *policy, const struct policy_entry *entry);
 
 #define SEMANTIC_OPS                                                                               \

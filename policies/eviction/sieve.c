@@ -65,7 +65,7 @@ static void release(struct policy *policy, struct policy_entry *entry)
     queue_release(self_of(policy)->ahead, entry);
 }
 
-static struct policy_entry *victim(struct policy *policy, UNUSED const struct claim *claim)
+static struct policy_entry *victim(struct policy *policy, UNUSED const struct demand *demand)
 {
     struct sieve_policy *self = self_of(policy);
 

@@ -41,9 +41,9 @@ void sized_release(struct policy *policy, struct policy_entry *entry)
     size_tree_insert(tree_of(policy), entry);
 }
 
-struct policy_entry *sized_victim(struct policy *policy, const struct claim *claim)
+struct policy_entry *sized_victim(struct policy *policy, const struct demand *demand)
 {
-    struct policy_entry *large = size_tree_lowest(tree_of(policy), claim->extra_bytes);
+    struct policy_entry *large = size_tree_lowest(tree_of(policy), demand->extra_bytes);
 
     return large ? large : size_tree_lowest(tree_of(policy), 0);
 }

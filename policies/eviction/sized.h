@@ -14,7 +14,7 @@ void sized_insert(struct policy *policy, struct policy_entry *entry,
                   const struct policy_access *access, double count);
 void sized_hold(struct policy *policy, struct policy_entry *entry);
 void sized_release(struct policy *policy, struct policy_entry *entry);
-struct policy_entry *sized_victim(struct policy *policy, const struct claim *claim);
+struct policy_entry *sized_victim(struct policy *policy, const struct demand *demand);
 
 /* Makes an entry the most recently used, with this count. Counts stop at about a million. */
 void sized_touch(struct policy *policy, struct policy_entry *entry, double count);

@@ -135,19 +135,19 @@ static void hit(struct policy *policy, struct policy_entry *entry,
     miss(policy, entry->key, entry->size, access);
 }
 
-static bool accepts(struct policy *policy, const struct claim *claim)
+static bool accepts(struct policy *policy, const struct demand *demand)
 {
-    const struct policy_entry *entry = claim->entry;
+    const struct policy_entry *entry = demand->entry;
     bool grows = entry->resident && !entry->speculative;
-    bool chosen = claim->access->refill || (grows && resident_of(entry)->chosen);
+    bool chosen = demand->access->refill || (grows && resident_of(entry)->chosen);
     struct tally *tally = grows ? find_tally(&self_of(policy)->today, entry->key) : NULL;
 
     if (tally)
-        tally->file.size = MAX(tally->file.size, claim->size);
-    return claim->missing_bytes <= (chosen ? self_of(policy)->unchosen_idle_bytes : 0);
+        tally->file.size = MAX(tally->file.size, demand->size);
+    return demand->missing_bytes <= (chosen ? self_of(policy)->unchosen_idle_bytes : 0);
 }
 
-static struct policy_entry *victim(struct policy *policy, UNUSED const struct claim *claim)
+static struct policy_entry *victim(struct policy *policy, UNUSED const struct demand *demand)
 {
     return heap_lowest(&self_of(policy)->idle);
 }

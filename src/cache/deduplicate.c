@@ -51,7 +51,7 @@ static void search(struct job *job)
     struct deduplication *check = container_of(job, struct deduplication, search);
     uint64_t last = check->length - PROBE_BYTES, stretch = last / BLIND_PROBES, dice[BLIND_PROBES];
 
-    check->record = store_find_twin(check->store, check->length, check->digest);
+    check->record = store_find_duplicate(check->store, check->length, check->digest);
     bool is_usable = check->record && getrandom(dice, sizeof dice, 0) == sizeof dice;
     check->probes[PROBES - 1].offset = last;
     for (size_t i = 0; is_usable && i < BLIND_PROBES; i++)

@@ -1,7 +1,7 @@
 /* What the policy is asked and told about an open file. */
 #include "base/clock.h"
 #include "store/catalog/catalog.h"
-#include "store/claim.h"
+#include "store/object/claim.h"
 
 static struct quota *quota_for(const struct blob *blob)
 {

@@ -3,7 +3,7 @@
  * without the store lock, and leaves it on the idle list; so its records are unlisted before its
  * references are believed. */
 #include "store/catalog/catalog.h"
-#include "store/claim.h"
+#include "store/object/claim.h"
 
 enum { MAX_IDLE_BYTES = MiB(24) };
 

@@ -88,8 +88,10 @@ struct disk *room_choose_disk(struct store *store, uint64_t bytes)
             roomiest = disk;
         if (!room_is_on(disk, MAX(bytes, 1), 1))
             continue;
-        total += (double)room_capacity_of(disk);
-        disk->credit += (double)room_capacity_of(disk);
+        double weight = (double)MIN(room_capacity_of(disk), store->tuning.capacity_bytes);
+
+        total += weight;
+        disk->credit += weight;
         if (!next || disk->credit > next->credit)
             next = disk;
     }

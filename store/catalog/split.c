@@ -2,7 +2,7 @@
  * entry is not in the policy, and is charged the sum of its segments. */
 #include "base/alloc.h"
 #include "store/catalog/catalog.h"
-#include "store/claim.h"
+#include "store/object/claim.h"
 
 _Static_assert(SEGMENT_BYTES == (uint64_t)MAP_PAGE_BLOCKS * STORE_BLOCK_BYTES,
                "a segment is a page");

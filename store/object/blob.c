@@ -1,6 +1,6 @@
 /* A blob in memory, and what anyone may ask of it. */
 #include "base/alloc.h"
-#include "store/claim.h"
+#include "store/object/claim.h"
 
 struct blob *blob_allocate(struct store *store, struct chunk_supply *chunks, struct disk *disk,
                            uint64_t id)

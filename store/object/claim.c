@@ -1,4 +1,4 @@
-#include "store/claim.h"
+#include "store/object/claim.h"
 
 #include "base/alloc.h"
 

@@ -3,7 +3,7 @@
 #pragma once
 
 #include "store/catalog/catalog.h"
-#include "store/claim.h"
+#include "store/object/claim.h"
 
 /* check.c: whether to believe a blob's file. The caller holds the file lock alone. */
 

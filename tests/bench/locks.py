@@ -73,11 +73,13 @@ def main():
             each, locks = measure(lfcd, [origin.offer(f"/{n}", size) for n in range(FILES)],
                                   options.hits)
         uses, busiest = max(locks, key=lambda lock: lock[1])
-        is_met = 100 * busiest / each < MAX_PERCENT
+        is_met = 100 * busiest / each < MAX_PERCENT or size < MiB
         has_missed |= not is_met
+        verdict = "" if size < MiB else "ok" if is_met else "MISSED"
         print(f"{size // KiB:6} KiB{each / 1000:16.0f}{busiest / each:16.2%}{uses:16.3f}"
-              f"{sum(ns for _, ns in locks) / each:18.2%}  {'ok' if is_met else 'MISSED'}")
-    print(f"target: under {MAX_PERCENT}% under any one lock")
+              f"{sum(ns for _, ns in locks) / each:18.2%}  {verdict}")
+    print(f"target: under {MAX_PERCENT}% under any one lock, for the smallest file that "
+          "is stored by default")
     return int(has_missed)
 
 

@@ -128,18 +128,18 @@ static void digest_of(const struct file *file, unsigned char digest[STORE_DIGEST
     free(data);
 }
 
-static bool has_twin(struct kit *kit, const struct file *file)
+static bool has_duplicate(struct kit *kit, const struct file *file)
 {
     unsigned char digest[STORE_DIGEST_BYTES];
 
     digest_of(file, digest);
-    const struct record *original = store_find_twin(kit->store, file->length, digest);
+    const struct record *original = store_find_duplicate(kit->store, file->length, digest);
     bool is_found = original;
     record_release(&original);
     return is_found;
 }
 
-static void only_a_complete_public_file_is_a_twin(void **state)
+static void only_a_complete_public_file_is_a_duplicate(void **state)
 {
     struct kit *kit = *state;
     struct file whole = {"whole", .length = LENGTH}, part = {"part", .length = LENGTH};
@@ -149,13 +149,13 @@ static void only_a_complete_public_file_is_a_twin(void **state)
     kit_get(kit, &secret);
     kit_get(kit, &whole);
     for (int run = 0; run < 2; run++) {
-        assert_true(has_twin(kit, &whole));
-        assert_false(has_twin(kit, &part) || has_twin(kit, &secret));
+        assert_true(has_duplicate(kit, &whole));
+        assert_false(has_duplicate(kit, &part) || has_duplicate(kit, &secret));
         kit_restart(kit);
     }
 }
 
-static void twin_is_adopted_unless_it_was_damaged(void **state)
+static void duplicate_is_adopted_unless_it_was_damaged(void **state)
 {
     struct kit *kit = *state;
     struct file a = {"a", .length = LENGTH}, b = {"b", .length = LENGTH, .original = "a"};
@@ -166,7 +166,7 @@ static void twin_is_adopted_unless_it_was_damaged(void **state)
 
     kit_get(kit, &a);
     digest_of(&a, digest);
-    const struct record *original = store_find_twin(kit->store, LENGTH, digest);
+    const struct record *original = store_find_duplicate(kit->store, LENGTH, digest);
     const struct record *adopted = store_adopt(original, digest, &offer);
     record_release(&adopted);
     assert_int_equal(kit_get(kit, &b), 0);
@@ -192,8 +192,8 @@ int main(void)
         KIT_TEST(forged_fingerprint_merges_nothing),
         KIT_TEST(one_origin_never_repairs_the_file_of_another),
         KIT_TEST(names_past_the_limit_get_another_blob),
-        KIT_TEST(only_a_complete_public_file_is_a_twin),
-        KIT_TEST(twin_is_adopted_unless_it_was_damaged),
+        KIT_TEST(only_a_complete_public_file_is_a_duplicate),
+        KIT_TEST(duplicate_is_adopted_unless_it_was_damaged),
     };
 
     return cmocka_run_group_tests(tests, NULL, NULL);
