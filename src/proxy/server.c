@@ -124,8 +124,12 @@ static int open_frontends(struct server *server, const struct config *config, st
 /* A new one goes to `owner`, if there is one. */
 static int make_last_directory(const char *path, const struct account *owner, struct error *err)
 {
-    if (mkdir(path, 0750) < 0)
-        return errno == EEXIST ? 0 : error_sys(err, errno, "cannot create cache-dir %s", path);
+    if (mkdir(path, 0750) < 0) {
+        if (errno == EEXIST)
+            return 0;
+        error_sys(err, errno, "cannot create cache-dir %s", path);
+        return error_advise(err, "create it yourself and give it to lfcd's user, or name another");
+    }
     if (owner && chown(path, owner->uid, owner->gid) < 0)
         return error_sys(err, errno, "cannot give cache-dir %s to its user", path);
     return 0;
