@@ -82,4 +82,14 @@ static enum hook_result route(struct transaction *transaction)
     return HOOK_PASS;
 }
 
-const struct module mirror_module = {.route = route};
+/* Mirrors update at different moments, so one may lack what another's index lists. */
+static enum hook_result upstream_response(struct transaction *transaction, struct fetch *fetch)
+{
+    return fetch->response.status == 404 &&
+                   fallbacks_doubt_absence(&transaction->fallbacks, &transaction->request.url,
+                                           transaction->upstream->health)
+               ? HOOK_RETRY
+               : HOOK_PASS;
+}
+
+const struct module mirror_module = {.route = route, .upstream_response = upstream_response};

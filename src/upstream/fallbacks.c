@@ -29,7 +29,7 @@ static const struct url *url_at(const struct fallbacks *fallbacks, const struct 
 static bool choose(struct fallbacks *fallbacks, const struct url *first,
                    const struct health *health)
 {
-    for (int takes_failed = false; takes_failed <= true; takes_failed++)
+    for (int takes_failed = false; takes_failed <= !fallbacks->absence; takes_failed++)
         for (size_t i = 0; i <= fallbacks->count; i++)
             if (!(fallbacks->tried >> i & 1) &&
                 (takes_failed ||
@@ -51,6 +51,8 @@ const struct url *fallbacks_current(struct fallbacks *fallbacks, const struct ur
 
 bool fallbacks_have_untried(const struct fallbacks *fallbacks)
 {
+    if (fallbacks->absence)
+        return fallbacks->absence == ABSENCE_DOUBTED;
     return fallbacks->count && (size_t)__builtin_popcount(fallbacks->tried) <= fallbacks->count;
 }
 
@@ -61,5 +63,22 @@ bool fallbacks_note(struct fallbacks *fallbacks, const struct url *first, struct
         return false;
     health_note(health, health_name_origin(url_at(fallbacks, first, fallbacks->current)),
                 has_failed);
-    return has_failed && choose(fallbacks, first, health);
+    if (!has_failed || choose(fallbacks, first, health))
+        return has_failed;
+    if (fallbacks->absence != ABSENCE_DOUBTED)
+        return false;
+    fallbacks->absence = ABSENCE_BELIEVED;
+    fallbacks->current = fallbacks->lacking;
+    return true;
+}
+
+bool fallbacks_doubt_absence(struct fallbacks *fallbacks, const struct url *first,
+                             struct health *health)
+{
+    if (!fallbacks->count || fallbacks->absence == ABSENCE_BELIEVED)
+        return false;
+    fallbacks_note(fallbacks, first, health, false);
+    fallbacks->absence = ABSENCE_DOUBTED;
+    fallbacks->lacking = fallbacks->current;
+    return choose(fallbacks, first, health);
 }

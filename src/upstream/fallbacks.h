@@ -11,6 +11,10 @@ struct fallbacks {
     size_t count;
     size_t current;
     uint32_t tried; /* a bit for each number */
+
+    /* The one that lacks the file, if any does. It has the last word when the others fail. */
+    enum { ABSENCE_NONE, ABSENCE_DOUBTED, ABSENCE_BELIEVED } absence;
+    size_t lacking;
 };
 
 /* Takes the URL over. One too many is dropped. */
@@ -26,3 +30,8 @@ bool fallbacks_have_untried(const struct fallbacks *fallbacks);
 /* Notes how the current one did. After a failure, returns whether another has taken its place. */
 bool fallbacks_note(struct fallbacks *fallbacks, const struct url *first, struct health *health,
                     bool has_failed);
+
+/* The current one lacks the file. Returns whether another, which has not failed lately, has taken
+ * its place. */
+bool fallbacks_doubt_absence(struct fallbacks *fallbacks, const struct url *first,
+                             struct health *health);

@@ -39,10 +39,20 @@ class Fallbacks(Scene):
             self.expect_whole(self.get(f"/files/{number}"), file.content)
         self.assertEqual([len(file.requests) for file in (two, three, four)], [0, 1, 1])
 
-    def test_absence_is_an_answer_and_the_last_error_is_passed_on(self):
-        self.spare.offer("/b/file", MiB)
-        self.assertEqual(self.get("/files/file").status, 404)
-        self.assertEqual(self.spare.requests, [])
+    def test_mirror_that_lags_is_passed_over_for_that_file_alone(self):
+        new, (old, spare_old) = self.spare.offer("/b/new", MiB), self.offer("old")
+        self.expect_whole(self.get("/files/new"), new.content)
+        self.expect_whole(self.get("/files/old"), old.content)
+        self.assertEqual(spare_old.requests, [])
+        self.assertEqual(self.get("/files/absent").status, 404)
+
+    def test_absence_is_the_answer_while_the_others_fail(self):
+        broken = self.spare.offer("/b/file", MiB)
+        broken.always(twists.answer(503))
+        self.assertEqual([self.get("/files/file").status for _ in range(2)], [404, 404])
+        self.assertEqual(len(broken.requests), 1)
+
+    def test_the_last_error_is_passed_on(self):
         for file in self.offer("broken"):
             file.always(twists.answer(503, {"Retry-After": "7"}))
         self.assertEqual(self.get("/files/broken")["Retry-After"], "7")
