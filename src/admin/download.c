@@ -106,8 +106,7 @@ int download_run(struct download *download, struct inquiry *inquiry, struct erro
     struct fields fields = {0};
 
     fields_add(&fields, "User-Agent", "lfcache/" PACKAGE_VERSION);
-    if (download->accept)
-        fields_add(&fields, "Accept", download->accept);
+    fields_add(&fields, "Accept", download->accept ? download->accept : "*/*"); /* as most do */
     waiting.request.request = request_make("GET", url_copy(&download->url), fields);
     address_parse_host(download->may_reach_loopback ? "127.0.0.1" : "0.0.0.0",
                        &waiting.request.from);

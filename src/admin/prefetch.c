@@ -111,6 +111,8 @@ static int fetch_and_keep(struct download *download, struct inquiry *inquiry, co
 
     if (follow_redirects(download, inquiry, err) < 0)
         return -1;
+    if (fields_has_element(&download->fields, "Vary", "User-Agent"))
+        return error_set(err, "the origin varies it by User-Agent, so no client would hit");
     if (set)
         set_add(store, set, &download->keys);
     if (set && !are_kept(store, &download->keys)) {

@@ -218,3 +218,12 @@ class Redirects(PrefetchScene):
         self.lfcctl("prefetch", "/files/counted", f"{self.lfcd.url}/files/counted")
         self.expect_whole(self.get("/files/counted"), file.content)
         self.assertEqual(file.body_bytes, file.size)
+
+
+class Variants(PrefetchScene):
+    def test_success_means_that_the_next_client_hits(self):
+        file = self.origin.offer("/by-type", MiB, {"Vary": "Accept, Accept-Encoding"})
+        self.lfcctl("prefetch", file)
+        self.expect_hit(file, {"Accept": "*/*"})
+        file = self.origin.offer("/by-client", MiB, {"Vary": "User-Agent"})
+        self.assertIn("User-Agent", self.lfcctl("prefetch", file, status=1).stderr)
