@@ -60,11 +60,11 @@ enum destination_verdict destination_choose(const struct upstream *upstream,
         prefer_family(chosen, plan->client.any.sa_family);
 
     if (objection && !chosen->count) {
-        error_set(err, "the destination %s is %s; see allow-destination in lfcd.conf(5)",
-                  plan->url.host, objection);
-        return guard_is_own_listener(upstream->guard, config, &found.items[0])
-                   ? DESTINATION_IS_LFCD
-                   : DESTINATION_FORBIDDEN;
+        bool is_lfcd = guard_is_own_listener(upstream->guard, config, &found.items[0]);
+
+        error_set(err, "the destination %s is %s; see %s in lfcd.conf(5)", plan->url.host,
+                  objection, is_lfcd ? "resolver" : "allow-destination");
+        return is_lfcd ? DESTINATION_IS_LFCD : DESTINATION_FORBIDDEN;
     }
     if (uses_parent(config, plan)) {
         chosen->count = 0;
