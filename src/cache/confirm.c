@@ -18,7 +18,9 @@ static bool is_the_stored_file(const struct transaction *transaction, const stru
     uint64_t length = blob_length(record->blob);
     struct content content;
 
-    return ruled_has_version(transaction->rule, &fetch->response.fields, record->version) &&
+    /* A page to log in on may have the file's length, and like it no validator. */
+    return ruled_refusal(transaction->rule, &fetch->response) != REFUSAL_RULE &&
+           ruled_has_version(transaction->rule, &fetch->response.fields, record->version) &&
            response_content(&fetch->response, fetch->body_bytes, &content) &&
            (content.length == length || length == LENGTH_UNKNOWN);
 }

@@ -44,6 +44,19 @@ static int parse_folder(const char *text, struct url *url, struct error *err)
     return 0;
 }
 
+static void lift_path_token(struct url *url)
+{
+    char *start = strstr(url->text + (url->target - url->text), "/t/");
+    const char *token = start ? start + strlen("/t/") : "";
+
+    if (!*token || url->userinfo)
+        return;
+
+    const char *end = strchr(token, '/');
+    url->userinfo = xasprintf(PATH_TOKEN "%.*s", (int)strlen(token) - 1, token);
+    memmove(start, end, strlen(end) + 1);
+}
+
 static int check_name(const struct registry *registry, struct error *err)
 {
     const char *name = registry->name;
@@ -86,7 +99,7 @@ static void derive_key_and_rules(struct registry *registry)
                                  .content = CONTENT_FIXED};
     rules[RULE_FOR_CHANGING].kind = KIND_INDEX;
     rules[RULE_FOR_CHANGING].content = CONTENT_HTTP;
-    rules[RULE_FOR_CHANGING].keeps_absence = true;
+    rules[RULE_FOR_CHANGING].keeps_absence = rules[RULE_FOR_FIXED].keeps_absence = true;
     rules[RULE_FOR_VERIFIED].kind = KIND_FILE;
     rules[RULE_FOR_VERIFIED].ignores_etag = true;
     rules[RULE_FOR_PRIVATE].confirms = true;
@@ -111,6 +124,8 @@ static int parse_registry(const char *text, void *value, struct error *err)
                                   xcalloc(1, sizeof(struct url)), .upstream_count = 1};
     if (kind >= 0 && check_name(registry, err) == 0 &&
         parse_folder(colon + 1 + strspn(colon + 1, BLANKS), registry->upstreams, err) == 0) {
+        if (registry->kind == REGISTRY_conda)
+            lift_path_token(registry->upstreams);
         derive_key_and_rules(registry);
         return 0;
     }

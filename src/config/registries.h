@@ -26,6 +26,11 @@ enum registry_rule {
 
 #define REGISTRY_KEY_PREFIX "registry:"
 
+/* conda may carry a token in the path, as /t/TOKEN. It is moved from there, so that no log or key
+ * has it, to a client's credentials or an upstream's `userinfo`, behind this made-up scheme. An
+ * upstream's is followed by the folders that followed it. */
+#define PATH_TOKEN "lfcache-path "
+
 struct registry {
     char *name;
     enum registry_kind kind;

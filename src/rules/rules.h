@@ -29,7 +29,7 @@ struct rule {
     bool ignores_spelling; /* of its paths: "%2B" is "+" */
     bool shares;           /* its locations have one key space */
     bool confirms;         /* the origin must accept a URL before it is a hit */
-    bool keeps_absence;    /* an index's 404 is stored; only a registry's rules say so */
+    bool keeps_absence;    /* a 404 or 410 is stored; only a registry's rules say so */
     bool forces_store;     /* despite no-store and private */
 };
 

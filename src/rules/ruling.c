@@ -86,20 +86,21 @@ static enum refusal refusal_without_directives(const struct response *response)
 }
 
 /* apt tries several names for an index, and moves on after a 404 but not after a 503. So which of
- * them are absent must outlive the origin too. */
-static bool is_absent_index(const struct rule *rule, const struct response *response)
+ * them are absent must outlive the origin too. So does go with the prefixes of a package's path. */
+static bool is_lasting_absence(const struct rule *rule, const struct response *response)
 {
-    return response->status == 404 && rule_is_index(rule) &&
-           (rule->content == CONTENT_REVALIDATE || rule->keeps_absence) && !rule_pools_urls(rule);
+    return rule && (response->status == 404 || response->status == 410) && !rule_pools_urls(rule) &&
+           (rule->keeps_absence || (rule_is_index(rule) && rule->content == CONTENT_REVALIDATE));
 }
 
 enum refusal ruled_refusal(const struct rule *rule, const struct response *response)
 {
     enum refusal refusal = freshness_refusal(response);
 
-    if (!is_file(response) && !is_absent_index(rule, response))
+    if (!is_file(response) && !is_lasting_absence(rule, response))
         return rule_pools_urls(rule) || rule_is_index(rule) ? REFUSAL_STATUS : refusal;
-    if (rule_is_fixed(rule) && rule->kind == KIND_PACKAGE && is_web_page(response))
+    if (rule_is_fixed(rule) && rule->kind == KIND_PACKAGE && is_file(response) &&
+        is_web_page(response))
         return REFUSAL_RULE;
     if (is_directive(refusal) && rule_overrides(rule, refusal))
         refusal = refusal_without_directives(response);

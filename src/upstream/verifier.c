@@ -76,3 +76,12 @@ int verifier_finish(struct verifier *verifier, struct error *err)
         return error_set(err, "OpenSSL cannot compute its digest");
     return digest_compare(&found, &verifier->expected, err);
 }
+
+int verifier_check_empty(const struct digest *expected, struct error *err)
+{
+    struct verifier *verifier = verifier_create(expected, 0);
+    int rc = verifier_finish(verifier, err);
+
+    verifier_free(&verifier);
+    return rc;
+}

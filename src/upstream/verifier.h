@@ -14,3 +14,6 @@ bool verifier_add(struct verifier *verifier, uint64_t offset, const void *data, 
 
 /* Once, after the last byte. The error names both digests. */
 int verifier_finish(struct verifier *verifier, struct error *err);
+
+/* Fails likewise unless an empty file has this digest. */
+int verifier_check_empty(const struct digest *expected, struct error *err);

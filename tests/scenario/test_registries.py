@@ -45,6 +45,10 @@ class AnyKind:
         if self.has_digests:
             file.replace(b"!" + right.bytes(1))
             self.expect_withheld(url)
+            for status, body in (200, b""), (204, b""), (203, file.content.bytes()):
+                file.always(twists.answer(status, body=body))
+                self.expect_withheld(url)
+                file.behave()
             file.replace(right)
         self.install(file)
         refusal = self.query(url, method="PUT", body=b"new")
@@ -181,6 +185,13 @@ class OciRegistry(AnyKind, PrivateFiles, RegistryScene):
             self.origin.routes[url.replace("/lab", "", 1)].always(
                 twists.answer(302, {"Location": page.url}))
             self.assertGreaterEqual(self.query(url).status, 400)
+
+    def test_a_head_that_says_no_length_does_not_empty_a_layer(self):
+        self.mirror(Oci)
+        blob = f"a/b/blobs/sha256:{sha256(PAYLOAD)}"
+        self.origin.route(f"/v2/{blob}",
+                          lambda request: Reply(body=PAYLOAD if request.method == "GET" else b""))
+        self.assertTrue(self.fetch(f"/v2/{blob}") == PAYLOAD)
 
     def test_a_list_pages_through_lfcd(self):
         link = f'<{self.origin.url("/v2/a/tags/list")}?n=1&last=v1>; rel="next"'
@@ -366,6 +377,15 @@ class CondaRegistry(AnyKind, PrivateFiles, RegistryScene):
             self.assertEqual(self.query(f"{prefix}/main/noarch/a-1-0.conda").status, 404)
         self.expect_no_secret_written()
 
+    def test_so_is_one_in_the_operators_url(self):
+        for folder in "", "/get":
+            self.start(registry=f"lab=conda:{self.mock(Conda).url}/t/s3cr3t{folder}")
+            file = self.origin.offer(f"/t/s3cr3t{folder}/main/noarch/a-1-0.conda", 100 * KiB)
+            self.origin.offer(f"/t/s3cr3t{folder}/main/noarch/repodata.json", b"{}")
+            self.assertEqual(self.fetch("/lab/main/noarch/a-1-0.conda"), file.content.bytes())
+            self.assertNotIn("s3cr3t", self.lfcctl("--json", "list").stdout)
+            self.expect_no_secret_written()
+
 
 class HuggingFaceRegistry(AnyKind, PrivateFiles, RegistryScene):
     kind = HuggingFace
@@ -403,6 +423,34 @@ class HuggingFaceRegistry(AnyKind, PrivateFiles, RegistryScene):
 
 class GoRegistry(AnyKind, PrivateFiles, RegistryScene):
     kind, has_digests = Go, False
+
+    def test_a_page_to_log_in_on_confirms_nothing(self):
+        self.mirror(Go)
+        page = b"?" * len(PAYLOAD)
+        self.origin.route("/m/@v/v1.0.0.zip", lambda request: (
+            Reply(body=PAYLOAD) if request["Authorization"] == basic(ALICE)
+            else Reply(200, {"Content-Type": "text/html"}, page)))
+        for login, body in (ALICE, PAYLOAD), (MALLORY, page), (ALICE, PAYLOAD):
+            self.assertTrue(self.fetch("/lab/m/@v/v1.0.0.zip", as_user(login)) == body, login)
+
+
+class Absence(RegistryScene):
+    def test_what_clients_probe_for_stays_absent_without_the_origin(self):
+        answers = {"/go/m/cmd/@v/v1.0.0.info": 404, "/go/m/cmd/@v/list": 410, "/cargo/1/a": 410,
+                   "/nix/abc.narinfo": 403}
+        self.start(registry=[f"{kind}={kind}:{self.origin.url('/' + kind)}"
+                             for kind in ("go", "cargo", "nix")])
+        for path, status in answers.items():
+            self.origin.route(path, lambda _, status=status: Reply(status, body=b"not here\n"))
+        for _ in "up", "down":
+            self.assertEqual([self.query(path).status for path in answers], [404, 410, 410, 404])
+            self.origin.close()
+
+    def test_a_file_that_was_absent_is_found_once_it_is_published(self):
+        self.mirror(Go)
+        self.assertEqual(self.query("/lab/m/@v/v1.0.0.zip").status, 404)
+        self.origin.offer("/m/@v/v1.0.0.zip", PAYLOAD)
+        self.assertTrue(self.fetch("/lab/m/@v/v1.0.0.zip") == PAYLOAD)
 
 
 class CargoRegistry(AnyKind, RegistryScene):

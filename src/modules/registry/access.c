@@ -19,6 +19,7 @@
 #include "base/state.h"
 #include "modules/registry/keys.h"
 #include "modules/registry/pull.h"
+#include "upstream/verifier.h"
 
 enum { SECRET_BYTES = 32, TAG_BYTES = 16, MAX_PROBE_BODY_BYTES = 4096 };
 
@@ -132,10 +133,15 @@ static void answer_from_description(struct transaction *transaction)
 {
     const char *digits = fields_get(&pull_of(transaction)->description, SIZE_FIELD);
     const char *tag = fields_get(&pull_of(transaction)->description, TAG_FIELD);
+    struct error ignored;
     uint64_t size;
 
     if (!digits || !number_parse(digits, &size) ||
         (size && (!transaction->request.is_head || is_stored(transaction, transaction->key))))
+        return;
+    /* Some servers give every HEAD the length of its own body. */
+    if (!size && transaction->digest.length &&
+        verifier_check_empty(&transaction->digest, &ignored) < 0)
         return;
     transaction_answer(transaction, 200, NULL, slice_of(""));
     fields_remove(&transaction->answer.fields, slice_of("Cache-Control"));

@@ -3,6 +3,7 @@
 #include "base/alloc.h"
 #include "base/clock.h"
 #include "modules/registry/pull.h"
+#include "upstream/verifier.h"
 
 /* How long lfcd believes that anyone may have a fixed pointer's file. */
 enum { FIXED_HEAD_SECONDS = SECONDS_PER_DAY };
@@ -172,11 +173,26 @@ static bool take_refusal(struct transaction *transaction, struct fetch *fetch)
     return false;
 }
 
+/* A body is checked as it streams, which leaves the successes that have no body, or no 200. */
+static int check_success(const struct transaction *transaction, struct fetch *fetch,
+                         struct error *err)
+{
+    unsigned *status = &fetch->response.status;
+
+    if (!transaction->digest.length || *status / 100 != 2 || *status == 206)
+        return 0;
+    *status = 200;
+    return fetch->body_bytes || !transaction->request.is_get
+               ? 0
+               : verifier_check_empty(&transaction->digest, err);
+}
+
 enum hook_result origin_answered(struct transaction *transaction, struct fetch *fetch)
 {
     struct pull *pull = pull_of(transaction);
     const struct resource *resource = &pull->resource;
     struct response *response = &fetch->response;
+    struct error err;
 
     if (resource->type == RESOURCE_RELAYED) {
         hide_origin(response);
@@ -184,6 +200,8 @@ enum hook_result origin_answered(struct transaction *transaction, struct fetch *
     }
     if ((response->status == 401 || response->status == 403) && take_refusal(transaction, fetch))
         return HOOK_RETRY;
+    if (check_success(transaction, fetch, &err) < 0)
+        return pull_fail(transaction, 502, "the origin sent an empty file: %s", err.text);
     if (pull->aspect == ASPECT_HEAD && !describe(pull, fetch))
         return HOOK_RETRY;
     if (pull->aspect != ASPECT_HEAD || response->status != 200)
@@ -191,7 +209,9 @@ enum hook_result origin_answered(struct transaction *transaction, struct fetch *
     else if (resource->accept)
         fields_set(&response->fields, "Vary", "Accept");
     state_lifetime(pull, response);
-    if (resource->format && !pull_path_token(pull)) {
+    if (resource->format && !pull_path_token(pull, pull->credentials) &&
+        !pull_path_token(pull,
+                         pull->registry->upstreams[transaction->fallbacks.current].userinfo)) {
         const char *source = fetch_last_plan(fetch)->url.text;
         char *without_query = xstrndup(source, strcspn(source, "?"));
 

@@ -63,6 +63,8 @@ static char *login_for(const struct transaction *transaction, const struct url *
     /* What else can be read there concerns the account, and may include its tokens. */
     if (pull->resource.type == RESOURCE_RELAYED && strcmp(transaction->request.method, "POST") != 0)
         return NULL;
+    if (pull_path_token(pull, upstream->userinfo))
+        return xstrdup(upstream->userinfo);
     if (upstream->userinfo) {
         struct buffer login = {0};
 
@@ -116,17 +118,28 @@ static char *listed_url_at(const struct registry *registry, const struct url *up
     return rest ? xasprintf("%s%s", upstream->text, rest) : xstrdup(listed);
 }
 
+static enum hook_result put_token_in_path(const struct url *upstream, const char *token,
+                                          struct fetch_plan *plan, struct error *err)
+{
+    const char *rest = below(upstream, plan->url.text);
+    int before = (int)(strlen(upstream->text) - strlen(strchrnul(token, '/')));
+
+    if (!rest || path_matches(rest, "t/*"))
+        return HOOK_DONE;
+    return aim_plan(plan, xasprintf("%.*st/%s/%s", before, upstream->text, token, rest), err);
+}
+
 static enum hook_result authorize(struct transaction *transaction, const struct url *upstream,
                                   struct fetch_plan *plan, struct error *err)
 {
     char *login = url_same_origin(&plan->url, upstream) ? login_for(transaction, upstream) : NULL;
-    const char *rest = below(upstream, plan->url.text);
-    const char *token = pull_path_token(pull_of(transaction));
+    const char *token = pull_path_token(pull_of(transaction), login);
     enum hook_result result = HOOK_DONE;
 
-    if (login && token && strcmp(login, pull_of(transaction)->credentials) == 0) {
-        if (rest && path_is_plain_name(token))
-            result = aim_plan(plan, xasprintf("%st/%s/%s", upstream->text, token, rest), err);
+    if (token) {
+        if (path_is_plain_name(token) ||
+            (upstream->userinfo && strcmp(login, upstream->userinfo) == 0))
+            result = put_token_in_path(upstream, token, plan, err);
     } else if (pull_of(transaction)->resource.repository) {
         result = token_authorize(transaction, plan, login, err);
     } else if (login) {

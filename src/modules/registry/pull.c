@@ -26,11 +26,10 @@ void pull_begin(struct transaction *transaction, const struct registry *registry
             pull->aspect = (enum aspect)i;
 }
 
-const char *pull_path_token(const struct pull *pull)
+const char *pull_path_token(const struct pull *pull, const char *login)
 {
-    return pull->kind == &conda_kind && pull->credentials &&
-                   path_matches(pull->credentials, PATH_TOKEN "*")
-               ? pull->credentials + strlen(PATH_TOKEN)
+    return pull->kind == &conda_kind && login && path_matches(login, PATH_TOKEN "*")
+               ? login + strlen(PATH_TOKEN)
                : NULL;
 }
 

@@ -52,9 +52,6 @@ struct pull {
     } tokens;
 };
 
-/* conda may carry a token in the path. As `credentials`, it follows this made-up scheme. */
-#define PATH_TOKEN "lfcache-path "
-
 /* Of a subrequest and of its reply. No client or origin can send such a name. */
 #define ASPECT_FIELD ":aspect"
 #define STALE_FIELD ":stale"
@@ -77,8 +74,8 @@ static inline struct pull *pull_of(const struct transaction *transaction)
 void pull_begin(struct transaction *transaction, const struct registry *registry, char *target,
                 char *base, char *credentials);
 
-/* The token that the client had in its path, or NULL. */
-const char *pull_path_token(const struct pull *pull);
+/* What follows PATH_TOKEN in a login, or NULL. The login may be NULL. */
+const char *pull_path_token(const struct pull *pull, const char *login);
 
 /* A GET for something else of the same registry, which the caller starts. */
 struct internal_request pull_related(const struct pull *pull, const char *target,

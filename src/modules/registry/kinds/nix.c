@@ -58,6 +58,7 @@ static bool classify(struct resource *resource, const struct fields *request UNU
         resource->digest = digest_in_name(last_segment(path));
     else if (path_matches(path, "*.narinfo"))
         resource->format = &narinfo_format;
+    resource->may_be_hidden = resource->format; /* as in an S3 bucket */
     return true;
 }
 
