@@ -294,6 +294,31 @@ static bool grow(struct cache *cache, struct blob *blob, const struct request *r
            policy_resize_entry(cache->policy, &blob->entry, blob->entry.size + bytes, access);
 }
 
+/* lfcd charges a large download step by step, and keeps its beginning if a step is refused. In a
+ * plain trace a file is admitted whole, as in the papers. */
+static bool goes_by_steps(const struct cache *cache, const struct request *request)
+{
+    return cache->trace->policy_keys && request->whole && !cache->run->policy->simulator_only &&
+           request->size > admission_step_bytes(cache->run->cache_bytes);
+}
+
+static void grow_by_steps(struct cache *cache, struct blob *blob, const struct request *request,
+                          const struct policy_access *access)
+{
+    uint64_t step = admission_step_bytes(cache->run->cache_bytes);
+
+    while (blob->entry.size < request->size && step >= BLOCK_BYTES) {
+        uint64_t more = MIN(step, request->size - blob->entry.size);
+
+        if (!may_ask(cache, more, request->size) ||
+            !policy_resize_entry(cache->policy, &blob->entry, blob->entry.size + more, access))
+            step /= 4;
+    }
+    extents_clear(&blob->parts);
+    if (blob->entry.size < request->size)
+        extents_add(&blob->parts, 0, blob->entry.size);
+}
+
 static void note_part(struct blob *blob, const struct request *request, struct span span)
 {
     if (blob->entry.size == request->size)
@@ -317,7 +342,10 @@ static struct cost fill_gaps(struct cache *cache, struct blob *blob, const struc
     uint64_t bridged = lacking ? extents_count_bridged(&blob->parts, span.start, span.end) : 0;
 
     present -= MIN(present, bridged);
-    if (lacking > 0 && grow(cache, blob, request, lacking, access))
+    if (goes_by_steps(cache, request) && blob->entry.resident &&
+        extents_count(&blob->parts, 0, blob->entry.size) == blob->entry.size)
+        grow_by_steps(cache, blob, request, access);
+    else if (lacking > 0 && grow(cache, blob, request, lacking, access))
         note_part(blob, request, span);
     return (struct cost){present, request->whole ? request->bytes - present : lacking + bridged};
 }
@@ -412,9 +440,15 @@ static struct cost serve_absent(struct cache *cache, const struct request *reque
         split_blob(cache, blob, request->size);
         return serve_split(cache, blob, request, &access);
     }
+
+    uint64_t first = goes_by_steps(cache, request)
+                         ? admission_first_bytes(cache->run->cache_bytes, bytes)
+                         : bytes;
     if (!may_take(cache, request, bytes) ||
-        !policy_admit(cache->policy, &blob->entry, bytes, &access))
+        !policy_admit(cache->policy, &blob->entry, first, &access))
         blob->entry.size = bytes;
+    else if (first < bytes)
+        grow_by_steps(cache, blob, request, &access);
     if (!request->whole)
         note_part(blob, request, span);
     begin_download(cache, blob, request, &access);
@@ -516,11 +550,13 @@ struct cache *cache_open(struct run *run)
 
 void cache_close(struct cache *cache)
 {
+    bool may_have_parts = cache->trace->has_ranges || cache->trace->policy_keys;
+
     merge_until(cache, INT64_MAX);
     cache->run->counts = policy_counts(cache->policy);
     cache->run->stored_bytes = policy_used_bytes(cache->policy);
     policy_destroy(cache->policy);
-    for (uint32_t file = 0; cache->trace->has_ranges && file < cache->trace->file_count; file++)
+    for (uint32_t file = 0; may_have_parts && file < cache->trace->file_count; file++)
         if (cache->by_file[file])
             free_parts(NULL, cache->by_file[file]);
     agenda_free(&cache->endings);

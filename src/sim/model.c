@@ -3,6 +3,7 @@
 #include <string.h>
 
 #include "base/alloc.h"
+#include "base/message.h"
 
 static int parse_date_order(const char *text, void *value, struct error *err)
 {
@@ -80,6 +81,8 @@ struct config *model_load(const struct model_settings *settings, struct error *e
     }
     if (!config)
         return NULL;
+    if (config->quotas.count > 0)
+        message("quotas are not simulated, so a service that would reach its own saves less");
     if (!settings->config_file) {
         free(config->file);
         config->file = NULL;

@@ -84,6 +84,17 @@ class SmallLogs(SimulatorCase):
         self.expect_saving(log, "0.0%")
         self.expect_saving(log, "66.7%", "-c", "conf")
 
+    def test_a_large_file_is_admitted_on_its_first_step(self):
+        # The real lfcd saves as much. Judged whole, b would be refused, for a saving of 30%.
+        log = "".join(transfer(i, f"http://example.org/{name}", {"a": 30, "b": 90}[name] * MiB)
+                      for i, name in enumerate("aaaabb"))
+        self.assert_row(self.replay(log, policy="auto", size="100M"), saved_ratio=0.6)
+
+    def test_quotas_are_said_to_be_left_out(self):
+        (self.folder / "conf").write_text("quota = steam=1G\n")
+        self.replay(transfer(0, "http://example.org/a", MiB), options=["-c", "conf"])
+        self.assertIn("quotas are not simulated", self.messages)
+
     def test_flags_override_the_configuration_and_rules_add_to_it(self):
         (self.folder / "conf").write_text("cache-size=7M\npolicy=lfu\nmin-size=4M\nrules=a\n")
         for name in "ab":
