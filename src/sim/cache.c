@@ -488,9 +488,10 @@ struct cost cache_serve(struct cache *cache, const struct request *request, uint
         return serve_absent(cache, request, access);
     if (is_to_be_split(cache, blob, request, &access))
         split_blob(cache, blob, request->size);
+    if (blob->split && request->unplaced)
+        return (struct cost){.origin_bytes = request->bytes};
     if (blob->split)
-        return request->unplaced ? (struct cost){.origin_bytes = request->bytes}
-                                 : serve_split(cache, blob, request, &access);
+        return serve_split(cache, blob, request, &access);
     access.joins = !blob->entry.resident;
     if (blob->entry.resident && !request->continues)
         policy_hit(cache->policy, &blob->entry, &access);

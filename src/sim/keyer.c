@@ -44,11 +44,13 @@ static const struct registry *find_registry(const struct registry_config *config
     const struct registry *registries = config->list.items, *found = NULL;
 
     *rest = url;
-    for (const struct registry *each = registries; each < registries + config->list.count; each++) {
+    for (size_t k = 0; k < config->list.count; k++) {
+        const struct registry *each = &registries[k];
+
         for (size_t i = 0; i < each->upstream_count; i++) {
             size_t length = strlen(each->upstreams[i].text);
 
-            if (url + length > *rest && strncmp(url, each->upstreams[i].text, length) == 0) {
+            if (strncmp(url, each->upstreams[i].text, length) == 0 && url + length > *rest) {
                 found = each;
                 *rest = url + length;
             }
