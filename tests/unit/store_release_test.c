@@ -95,20 +95,22 @@ static void no_hole_is_made_under_the_process_that_handed_over(void **state)
     struct kit *kit = *state, successor;
     struct file game = {"game", .length = 4 * SEGMENT_BYTES};
     struct client reading = {&game, .end = MiB(1), .is_stalled = true};
+    struct client elsewhere = {&game, .offset = SEGMENT_BYTES, .end = SEGMENT_BYTES + MiB(1)};
 
-    use_auto(kit, MiB(2));
+    use_auto(kit, MiB(4));
     kit_get_range(kit, &game, 0, MiB(1));
     client_start(kit, &reading);
     store_hand_over(kit->store);
     successor = *kit;
     list_init(&successor.clients);
     kit_open(&successor);
-    for (uint64_t i = 0; i < 8; i++)
-        kit_get_range(&successor, &game, (1 + i % 2) * SEGMENT_BYTES,
-                      (1 + i % 2) * SEGMENT_BYTES + MiB(1));
+    client_start(&successor, &elsewhere);
+    kit_await(kit, elsewhere.is_done);
+    kit_resize(&successor, MiB(1)); /* only the first segment is not held there */
     const struct record *record = kit_find(&successor, &game);
     kit_await(kit, !blob_has(record->blob, 0, 1));
     record_release(&record);
+    client_stop(&elsewhere);
     kit_close(&successor);
 
     uint64_t sent_bytes = game.sent_bytes;
