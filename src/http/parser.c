@@ -173,11 +173,13 @@ struct body_parser body_parser_for(uint64_t bytes)
 
 static bool take_line_feed(struct body_parser *parser, char c)
 {
+    if (c != '\n')
+        return c == '\r' && parser->is_lenient;
     parser->place = parser->after_line_feed;
     if (!parser->is_in_trailers)
         parser->syntax_bytes = 0;
     parser->is_in_trailers |= parser->place == BODY_TRAILER_START;
-    return c == '\n';
+    return true;
 }
 
 /* Unlike a head's, these lines must end in CRLF: servers differ on a bare LF in a chunk's line. */

@@ -52,7 +52,7 @@ struct body_parser {
     uint64_t content_left; /* of the body, or of the chunk */
     size_t syntax_bytes;   /* of the chunk's line, or of all the trailers */
     bool is_in_trailers;
-    bool is_lenient; /* its owner may set this for an origin, whose lines may end in a bare LF */
+    bool is_lenient; /* for an origin, whose lines may have any number of CRs before their LF */
 };
 
 /* For a body of this length, or a chunked one if that is LENGTH_UNKNOWN. */
