@@ -34,7 +34,7 @@ uint64_t relay_prepare(struct transaction *transaction, struct fetch *fetch,
         return fetch->body_bytes;
 
     bool is_download = transaction->request.is_get && !transaction->request.has_body;
-    bool has_length = part || fetch->body_bytes != LENGTH_UNKNOWN;
+    bool has_length = (is_download ? content.length : fetch->body_bytes) != LENGTH_UNKNOWN;
     char *version = is_download && has_length ? ruled_version(NULL, &response->fields) : NULL;
     struct span span = part ? trim(transaction, response, part, version) : content.span;
     struct known_file file = {.version = version,
