@@ -35,6 +35,7 @@ struct session {
     struct head_parser head;
     struct body_parser body;
     size_t discardable_bytes; /* while it lingers; few if its head made no sense */
+    bool may_finish_upload;   /* likewise, since many clients read nothing until they have */
     struct reply reply;
 
     struct timer clock;
@@ -248,6 +249,8 @@ static void take_leave(struct session *session, const struct outcome *outcome)
                (reply->framing == FRAMING_CLOSE || reply->sink.is_broken)) {
         reset(session); /* a close would pass for the end of a body that has no framing */
     } else if (!outcome->is_complete || reply->closes) {
+        session->may_finish_upload =
+            !outcome->is_own_answer && !reply->sink.transaction->request.upload.has_ended;
         linger(session);
     } else {
         enter(session, STAGE_IDLE);
@@ -353,6 +356,8 @@ static void discard_input(struct session *session)
 
     if (got > 0 && (size_t)got <= session->discardable_bytes) {
         session->discardable_bytes -= (size_t)got;
+        if (session->may_finish_upload)
+            session->active_ms = loop_now_ms(loop_of(session));
         loop_post(loop_of(session), &session->proceed);
     } else if (got >= 0 || errno != EAGAIN) {
         client_close(&session->client);

@@ -141,6 +141,14 @@ class Uploads(Scene):
         response = self.get(route, method="PUT", body=bytes(4 * MiB))
         self.assertEqual((response.status, response.body), (413, b"too much"))
 
+    def test_refusal_reaches_a_client_that_goes_on_uploading_for_seconds(self):
+        route = self.origin.route("/inbox", lambda request: Reply(413).send(request))
+        client = self.connect().ask(route, {"Content-Length": 32 * KiB}, method="PUT")
+        for _ in range(32):
+            client.send(bytes(KiB))
+            time.sleep(0.1)
+        self.assertEqual(client.response().status, 413)
+
 
 class Responses(Scene):
     def test_statuses_pass_and_leave_the_connection_usable(self):
