@@ -34,10 +34,8 @@ enum confirmation confirm_judge(struct transaction *transaction, const struct fe
         return CONFIRMATION_GIVEN;
     outcome->forwarded = "request";
     outcome->is_collapsed = false;
-    if (status < 300 || status == 416) {
-        outcome->refusal = transaction->request.is_head ? REFUSAL_METHOD : REFUSAL_NONE;
+    if (status < 300 || status == 416)
         return CONFIRMATION_OTHER_FILE;
-    }
     outcome->origin_status = status;
     outcome->refusal = REFUSAL_STATUS;
     return CONFIRMATION_REFUSED;

@@ -182,7 +182,7 @@ static enum hook_result make_plan(struct exchange *exchange, bool is_for_cache,
     enum hook_result result = HOOK_PASS;
 
     *plan = (struct fetch_plan){
-        .method = request->method,
+        .method = request->is_get ? "GET" : request->method, /* a fill outlives the request */
         .url = url_copy(&request->url),
         .fields = fields_copy(&request->fields),
         .client = transaction->from,
@@ -334,6 +334,18 @@ static bool collapse(struct exchange *exchange, int64_t patience_ms)
     return exchange->member.role != COLLAPSE_ALONE;
 }
 
+/* The store may serve such a request, but takes nothing from the origin's answer to it. */
+static enum refusal refusal_by_request(const struct transaction *transaction)
+{
+    if (transaction->request.is_head)
+        return REFUSAL_METHOD;
+    if (transaction->directives.no_store)
+        return REFUSAL_NO_STORE;
+    if (!transaction->ranges.count && fields_get(&transaction->request.fields, "Range"))
+        return REFUSAL_BAD_RANGE; /* the origin may make more of it than lfcd */
+    return REFUSAL_NONE;
+}
+
 static enum state judge_miss(struct exchange *exchange)
 {
     struct transaction *transaction = &exchange->transaction;
@@ -343,16 +355,12 @@ static enum state judge_miss(struct exchange *exchange)
         outcome->forwarded = NULL;
         return fail(exchange, 504, "the request says only-if-cached, and this is not cached");
     }
-    if (transaction->request.is_head)
-        outcome->refusal = REFUSAL_METHOD;
-    else if (transaction->directives.no_store)
-        outcome->refusal = REFUSAL_NO_STORE;
-    else if (!transaction->ranges.count && fields_get(&transaction->request.fields, "Range"))
-        outcome->refusal = REFUSAL_BAD_RANGE; /* the origin may make more of it than lfcd */
-    else if (collapse(exchange, transaction->config->stall_timeout_ms))
+    if ((outcome->refusal = refusal_by_request(transaction)))
+        return ASK_ORIGIN;
+    if (collapse(exchange, transaction->config->stall_timeout_ms))
         return COLLAPSE;
-    else if (exchange->member.role == COLLAPSE_LEADER && !exchange->peer_fetch &&
-             !transaction->stored.record && (exchange->peer_fetch = peer_fetch_start(transaction)))
+    if (exchange->member.role == COLLAPSE_LEADER && !exchange->peer_fetch &&
+        !transaction->stored.record && (exchange->peer_fetch = peer_fetch_start(transaction)))
         return ASK_PEERS;
     return ASK_ORIGIN;
 }
@@ -460,6 +468,7 @@ static enum state confirm(struct exchange *exchange)
         return OPEN;
     case CONFIRMATION_OTHER_FILE:
         release_sources(exchange);
+        transaction->outcome.refusal = refusal_by_request(transaction);
         return ASK_ORIGIN;
     default:
         return start_relay(exchange, NULL);
@@ -742,8 +751,7 @@ static enum state give_up_on_store(struct exchange *exchange)
     release_sources(exchange);
     outcome->is_from_store = outcome->is_stored = outcome->is_collapsed = outcome->is_stale = false;
     outcome->is_multipart = outcome->needs_revalidation = false;
-    outcome->refusal =
-        is_second_time || transaction->directives.no_store ? REFUSAL_BYPASS : REFUSAL_NONE;
+    outcome->refusal = is_second_time ? REFUSAL_BYPASS : refusal_by_request(transaction);
     outcome->forwarded = "miss";
     return ASK_ORIGIN;
 }

@@ -1,5 +1,6 @@
 """Origins whose habits are unusual, but which work for a client that asks them directly."""
 
+import contextlib
 import threading
 from email.utils import formatdate
 
@@ -8,6 +9,8 @@ import wire
 from client import byte_ranges
 from content import BLOCK, KiB, MiB
 from origin import Hangup, Reply
+from registries import Pypi
+from registry_scene import RegistryScene
 from scene import Scene
 
 NO_VALIDATOR = {"ETag": None, "Last-Modified": None}
@@ -144,9 +147,29 @@ class Resuming(OddScene):
         gate.open()
         self.download(file)
 
+    def test_download_outlives_the_request_that_began_it(self):
+        """It must use nothing of that request's, which only a sanitizer can tell."""
+        self.start(fill_grace="1m", mirror="files=" + self.origin.url("/"))
+        for count, headers in enumerate((NO_VALIDATOR, None)):
+            file = self.offer(headers=headers)
+            gate = file.pause_at(MiB)
+            self.origin.route(f"/moved{count}", lambda _: Reply(301, {"Location": file.url}))
+            self.begin(f"/files/moved{count}").await_bytes(MiB).connection.socket.shutdown(2)
+            self.lfcd.await_records(2 * count + 1)
+            gate.open()
+            self.expect_whole(self.get(f"/files/moved{count}"), file.content)
+            self.assertEqual(len(file.requests), 1)
+
 
 class Relayed(OddScene):
     """Files that are not stored are resumed too."""
+
+    def test_chunks_that_run_past_their_range_are_dropped(self):
+        file, client = self.offer(framing="chunked"), self.connect()
+        file.twist(lambda reply: setattr(reply, "stop", MiB))
+        for _ in "with a surplus", "without":
+            response = client.get(file, {"Authorization": "Basic eDp5", **byte_ranges((0, 9))})
+            self.expect_ranges(response, file.content, (0, 9))
 
     options = {"stall_timeout": "300ms"}
     PRIVATE = {"Cache-Control": "private"}
@@ -250,10 +273,20 @@ class Syntax(OddScene):
                      ok + b"Transfer-Encoding: identity\r\nContent-Length: 4\r\n\r\nbody",
                      ok + b"Content-Length: 9\r\nTransfer-Encoding: Chunked\r\n\r\n"
                      b"4;name=value\r\nbody\r\n0\r\nTrailer: x\r\n\r\n",
+                     ok + b"Transfer-Encoding: chunked\r\n\r\n2\nbo\n2\r\r\ndy\r\r\n0\n\n",
                      b"HTTP/1.1 100 Continue\r\n\r\n" + ok + b"Content-Length: 4\r\n\r\nbody"):
             with self.subTest(text):
                 response = self.get(self.speak(text))
                 self.assertEqual((response.status, response.body), (200, b"body"))
+
+    def test_garbage_that_begins_with_a_zero_is_not_the_last_chunk(self):
+        self.start(min_size=0)
+        for garbage in b"0x4\r\nrest\r\n0\r\n\r\n", b"0 rest", b"0\rrest", b"00\0\0":
+            with self.subTest(garbage):
+                route = self.speak(b"HTTP/1.1 200 OK\r\nCache-Control: max-age=60\r\n"
+                                   b"Transfer-Encoding: chunked\r\n\r\n2\r\nok\r\n" + garbage)
+                with contextlib.suppress(wire.Broken):
+                    self.expect_error(self.get(route), 502, "chunks are malformed")
 
     def test_endless_lists_in_a_head_cost_no_time(self):
         file = self.offer(headers={"Vary": ",".join(f"x{n}" for n in range(12000))})
@@ -280,3 +313,21 @@ class Syntax(OddScene):
         sender.start()
         self.assertTrue(client.response().body == body)
         sender.join()
+
+
+class ChunkedIndex(RegistryScene):
+    def test_answer_to_head_does_not_take_the_place_of_a_broken_download(self):
+        self.mirror(Pypi, workers=1)
+        self.publish()
+        index, path = self.origin.routes["/simple/demo/"], "/lab/simple/demo/"
+        gate = index.pause_at(100, times=1)
+        index.twist(twists.cut_at(100))
+        self.connect().ask(path, {"Host": self.host})
+        gate.await_arrival()
+        self.download(self.origin.offer("/earlier", KiB))  # so the one worker has caught up
+        head = self.connect().ask(path, {"Host": self.host}, method="HEAD")
+        self.download(self.origin.offer("/meanwhile", KiB))
+        self.publish(version="2.0")
+        gate.open()
+        self.assertEqual(head.response("HEAD").status, 200)
+        self.assertIn(b"demo-2.0", self.fetch(path))
