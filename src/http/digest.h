@@ -9,7 +9,8 @@ enum { DIGEST_MD5_BYTES = 16, DIGEST_SHA1_BYTES = 20, DIGEST_BYTES = 32, DIGEST_
 struct digest {
     unsigned length; /* 0 for none */
     unsigned char bytes[DIGEST_SHA512_BYTES];
-    bool is_of_git_blob; /* the file follows a header that has its length */
+    bool is_of_git_blob;   /* the file follows a header that has its length */
+    uint64_t stated_bytes; /* that length, for when the file comes without one; or 0 */
 };
 
 /* False, and no digest, unless the text is nothing but the hex digits of one of those lengths. */

@@ -29,6 +29,8 @@ static const EVP_MD *algorithm_of(const struct digest *digest)
 
 struct verifier *verifier_create(const struct digest *expected, uint64_t length)
 {
+    if (length == LENGTH_UNKNOWN && expected->stated_bytes)
+        length = expected->stated_bytes;
     if (expected->is_of_git_blob && length == LENGTH_UNKNOWN)
         return NULL;
 

@@ -5,7 +5,7 @@
 
 struct verifier;
 
-/* NULL if the digest depends on the file's length, and that is LENGTH_UNKNOWN. */
+/* NULL if the digest depends on the file's length, and neither argument gives that. */
 struct verifier *verifier_create(const struct digest *expected, uint64_t length);
 void verifier_free(struct verifier **verifier); /* clears the pointer, which may be NULL */
 

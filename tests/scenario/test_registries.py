@@ -37,6 +37,7 @@ class AnyKind:
         self.stop_origins()
         self.lfcd.restart(offline="off")
         self.install(file)
+        self.install(file, as_user(BOB))
 
     def test_a_wrong_file_is_neither_delivered_nor_kept(self):
         self.mirror(self.kind)
@@ -405,6 +406,18 @@ class HuggingFaceRegistry(AnyKind, PrivateFiles, RegistryScene):
         following = self.query("/lab/api/models/lab/demo/tree/main")["Link"]
         entry, = self.fetch_json(re.match("<(.*)>", following)[1])
         self.assertEqual((entry["lfs"]["oid"], entry.get("xetHash")), (sha256(PAYLOAD), None))
+
+    def test_a_small_file_is_checked_although_it_comes_without_a_length(self):
+        hub = self.mirror(HuggingFace)
+        self.publish()
+        config = self.origin.routes[f"/api/resolve-cache/models/lab/demo/{hub.commit}/config.json"]
+        for framing in "close", "chunked":
+            config.handler = lambda request: (
+                config.reply_to(request) if request.method == "HEAD"
+                else Reply(body=hub.CONFIG.upper(), framing=framing))
+            self.expect_withheld(f"{self.MAIN}/config.json")
+        config.handler = config.reply_to
+        self.assertEqual(self.fetch(f"{self.MAIN}/config.json"), hub.CONFIG)
 
     def test_small_and_absent_files_are_known_offline(self):
         hub = self.mirror(HuggingFace)

@@ -17,6 +17,7 @@
 #include "base/alloc.h"
 #include "base/size.h"
 #include "base/state.h"
+#include "http/status.h"
 #include "modules/registry/keys.h"
 #include "modules/registry/pull.h"
 #include "upstream/verifier.h"
@@ -208,6 +209,24 @@ static enum hook_result start_probe(struct transaction *transaction, bool is_pri
     return HOOK_WAIT;
 }
 
+/* Whether each user may be shown another. */
+static bool may_differ(const struct pull *pull)
+{
+    return pull->resource.type == RESOURCE_CHANGING && !pull->kind->follow;
+}
+
+/* A user who has no copy of an index gets the public one while the origin fails. */
+static enum hook_result choose_index(struct transaction *transaction)
+{
+    bool has_public = has_public_copy(transaction);
+
+    if (has_public && *transaction->upstream->is_offline)
+        return settle(transaction, false);
+    settle(transaction, true);
+    return has_public && !is_stored(transaction, transaction->key) ? start_probe(transaction, true)
+                                                                   : HOOK_DONE;
+}
+
 /* The first probe takes any type, so that one stored answer serves nearly all clients. */
 static bool is_unacceptable(const struct pull *pull)
 {
@@ -222,6 +241,8 @@ static enum hook_result judge_probe(struct transaction *transaction)
     const struct resource *resource = &pull->resource;
     unsigned status = pull->probe->status;
 
+    if (may_differ(pull))
+        return settle(transaction, !status_is_transient(status));
     if (status == 200 && !pull->is_choosy && is_unacceptable(pull)) {
         pull->is_choosy = true;
         return start_probe(transaction, pull->is_private);
@@ -248,9 +269,8 @@ enum hook_result access_decide(struct transaction *transaction)
         return start_probe(transaction, false);
     if (!pull->credentials)
         return settle(transaction, false);
-
-    bool may_differ = resource->type == RESOURCE_CHANGING && !pull->kind->follow;
-    if ((!may_differ || *transaction->upstream->is_offline) && has_public_copy(transaction))
-        return settle(transaction, false);
-    return may_differ ? settle(transaction, true) : start_probe(transaction, false);
+    if (may_differ(pull))
+        return choose_index(transaction);
+    return has_public_copy(transaction) ? settle(transaction, false)
+                                        : start_probe(transaction, false);
 }

@@ -107,6 +107,7 @@ static bool follow(struct resource *pointer, const struct fields *description)
 {
     const char *commit = fields_get(description, COMMIT_FIELD);
     const char *tag = fields_get(description, TAG_FIELD);
+    const char *size = fields_get(description, SIZE_FIELD);
     const char *path = pointer->path, *revision = revision_in(path);
     int before = (int)(revision - path);
 
@@ -121,6 +122,8 @@ static bool follow(struct resource *pointer, const struct fields *description)
         pointer->digest = (struct digest){0};
         id = slice_of(commit);
     }
+    if (size)
+        number_parse(size, &pointer->digest.stated_bytes);
     pointer->is_behind_pointers = true;
     pointer->upstream_path = xasprintf("%.*s%s/%s", before, path, commit, after_segment(revision));
     replace_text(&pointer->path, xasprintf("%.*s{%.*s}/%s", before, path, (int)id.length, id.text,
