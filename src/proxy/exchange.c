@@ -261,8 +261,8 @@ static enum state route_by_default(struct exchange *exchange)
         return CONNECT;
     if (transaction_addresses_lfcd(transaction))
         return fail(exchange, request->is_get || request->is_head ? 404 : 400,
-                    "this is a proxy, and no mirror route or rule covers %.*s; set it as the "
-                    "client's proxy",
+                    "this is a proxy, and no mirror, registry or rule covers %.*s; set it as the "
+                    "client's proxy, or use status-listen for the status page and metrics",
                     (int)strcspn(request->url.text, "?"), request->url.text);
     check_max_forwards(transaction);
     return IDENTIFY;
