@@ -154,16 +154,15 @@ static void note_lateness(struct timer *timer)
 /* The caller holds the lock. Returns whether another query may start. */
 static bool make_room(struct resolver *resolver)
 {
-    struct name *oldest;
+    bool needs_room = resolver->query_count == MAX_QUERIES && !list_is_empty(&resolver->queued);
 
-    while ((oldest = list_first(&resolver->asked, struct name, link)) &&
-           oldest->generation != resolver->generation)
+    list_for_each(oldest, &resolver->asked, struct name, link) {
+        if (oldest->generation == resolver->generation && !(needs_room && oldest->is_late))
+            break;
         end_query(oldest);
-    if (list_is_empty(&resolver->queued))
-        return false;
-    if (oldest && oldest->is_late && resolver->query_count == MAX_QUERIES)
-        end_query(oldest);
-    return resolver->query_count < MAX_QUERIES;
+        needs_room = false;
+    }
+    return resolver->query_count < MAX_QUERIES && !list_is_empty(&resolver->queued);
 }
 
 /* One in each turn of the loop. The newest goes first, and so not behind a flood of others. */
