@@ -95,6 +95,14 @@ static void reset(struct session *session)
     client_close(&session->client);
 }
 
+/* Between requests. Over TLS, a close that is not announced looks like an attack. */
+static void dismiss(struct session *session)
+{
+    if (session->client.connection.tls && session->stage == STAGE_IDLE)
+        connection_shutdown(&session->client.connection);
+    client_close(&session->client);
+}
+
 static void linger(struct session *session)
 {
     connection_shutdown(&session->client.connection);
@@ -144,7 +152,7 @@ static void check_clock(struct timer *timer)
     else if (session->reply.sink.transaction)
         reset(session);
     else
-        client_close(&session->client);
+        dismiss(session);
 }
 
 /* Reading */
@@ -486,7 +494,7 @@ void clients_close_idle(struct worker *worker, size_t most)
     list_for_each(session, &worker->idle_clients, struct session, idle_link) {
         if (!most-- || now_ms - session->active_ms < FAREWELL_MS / LOOKS_PER_TIMEOUT)
             return;
-        client_close(&session->client);
+        dismiss(session);
     }
 }
 
@@ -494,7 +502,7 @@ void clients_drain(struct worker *worker, int64_t idle_ms)
 {
     list_for_each(session, &worker->idle_clients, struct session, idle_link)
         if (!session->input.length && loop_now_ms(worker->loop) - session->active_ms >= idle_ms)
-            client_close(&session->client);
+            dismiss(session);
 }
 
 void clients_destroy(struct worker *worker)

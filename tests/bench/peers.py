@@ -4,12 +4,12 @@ Each function writes its configuration under site.root and returns the command t
 """
 
 import os
-import subprocess
 from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
 from textwrap import dedent
 
+from certificates import key_of, make_certificate
 from paths import program
 
 CACHE_MB = 4096
@@ -30,26 +30,22 @@ def write(path, text):
 
 
 def certificate(site):
-    """A new one, in one file with its key."""
-    path = site.root / "site.pem"
-    subprocess.run(["openssl", "req", "-x509", "-newkey", "ec", "-pkeyopt",
-                    "ec_paramgen_curve:prime256v1", "-nodes", "-subj", "/CN=origin", "-addext",
-                    f"subjectAltName=IP:{TLS_ORIGIN_HOST}", "-keyout", path, "-out", path],
-                   check=True, capture_output=True)
-    return path
+    return make_certificate(site.root / "site.pem", TLS_ORIGIN_HOST)
 
 
 def nginx_tls(site):
     path = certificate(site)
-    return f"""ssl_certificate {path}; ssl_certificate_key {path}; ssl_protocols TLSv1.3;
-               ssl_conf_command Ciphersuites TLS_AES_128_GCM_SHA256;"""
+    return f"""ssl_certificate {path}; ssl_certificate_key {key_of(path)};
+               ssl_protocols TLSv1.3; ssl_conf_command Ciphersuites TLS_AES_128_GCM_SHA256;"""
 
 
 def lfcd(site, binary=None):
     address = f"127.0.0.1:{site.port}"
     listening = ["--listen", address]
     if site.tls == "clients":
-        listening = ["--listen=127.0.0.1:0", "--tls-listen", address, "--tls-cert", certificate(site)]
+        path = certificate(site)
+        listening = ["--listen=127.0.0.1:0", "--tls-listen", address, "--tls-cert", path,
+                     "--tls-key", key_of(path)]
     return [binary or program("lfcd"), "-c", write(site.root / "lfcd.conf", ""), *listening,
             "--cache-dir", f"{site.root}/cache", "--cache-size", f"{CACHE_MB}M"]
 

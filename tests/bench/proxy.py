@@ -191,7 +191,8 @@ def measure(name, row, origin, seconds):
     site = f"https://{peers.TLS_ORIGIN_HOST}" if row.tls == "origin" else "http://127.0.0.1"
     url = f"{site}:{origin.port}/{row.path}"
     load = {**row.load, "tls": "yes" if row.tls == "clients" else "no"}
-    trust = ["--ca-file", origin.root / "site.pem"] if row.tls == "origin" and name == "lfcd" else []
+    must_trust = row.tls == "origin" and name == "lfcd"
+    trust = ["--ca-file", origin.root / "site.pem"] if must_trust else []
     if "requests" not in load:
         load["seconds"] = seconds * (2 if "rate" in load else 1)
     with proxy_on_its_cores(name, origin.port, trust, row.tls) as proxy, \

@@ -120,6 +120,14 @@ class Connection:
             self.close()
             raise
 
+    def secure(self, context, name, session=None):
+        """Speak TLS from here on."""
+        self.stream.close()
+        self.socket = context.wrap_socket(self.socket, server_hostname=name, session=session,
+                                          suppress_ragged_eofs=False)
+        self.stream = self.socket.makefile("rb")
+        return self
+
     def send(self, data):
         wire.receive(self.socket.sendall, data)
         return self

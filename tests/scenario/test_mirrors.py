@@ -8,6 +8,7 @@ import ssl
 import subprocess
 import zipfile
 
+from certificates import key_of, make_certificate
 from client import byte_ranges
 from content import Content, Literal, MiB
 from origin import Reply
@@ -23,11 +24,8 @@ class TlsScene(AptScene):
 
     def setUp(self):
         super().setUp()
-        self.key, self.certificate = self.home / "key.pem", self.home / "certificate.pem"
-        subprocess.run(["openssl", "req", "-x509", "-newkey", "ed25519", "-nodes", "-subj", "/CN=t",
-                        "-addext", "subjectAltName=" + ",".join(f"DNS:{name}" for name in NAMES),
-                        "-keyout", self.key, "-out", self.certificate],
-                       check=True, capture_output=True)
+        self.certificate = make_certificate(self.home / "origin.pem", *NAMES)
+        self.key = key_of(self.certificate)
         tls = ssl.SSLContext(ssl.PROTOCOL_TLS_SERVER)
         tls.load_cert_chain(self.certificate, self.key)
         self.site, self.storage = self.new_origin(tls=tls), self.new_origin(tls=tls)

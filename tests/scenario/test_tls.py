@@ -3,6 +3,7 @@
 import ssl
 import subprocess
 
+from certificates import make_certificate
 from client import Connection, byte_ranges, request_bytes
 from content import Content, KiB, MiB
 from origin import Reply
@@ -10,15 +11,6 @@ from scene import Scene
 from test_tunnels import echo_until_close
 
 NAME, OTHER = "cache.example.org", "other.example.net"
-
-
-def make_certificate(path, name):
-    """A certificate at `path`, which signs itself, and its key beside it."""
-    subprocess.run(["openssl", "req", "-x509", "-newkey", "ec", "-pkeyopt",
-                    "ec_paramgen_curve:prime256v1", "-nodes", "-subj", f"/CN={name}", "-addext",
-                    f"subjectAltName=DNS:{name}", "-keyout", path.with_suffix(".key"),
-                    "-out", path], check=True, capture_output=True)
-    return path
 
 
 class TlsListening(Scene):
@@ -35,11 +27,7 @@ class TlsListening(Scene):
     def secure(self, context=None, name=NAME, session=None, **how):
         connection = Connection(self.lfcd.addresses[1], **how)
         self.addCleanup(connection.close)
-        connection.stream.close()
-        connection.socket = (context or self.trusting()).wrap_socket(
-            connection.socket, server_hostname=name, session=session, suppress_ragged_eofs=False)
-        connection.stream = connection.socket.makefile("rb")
-        return connection
+        return connection.secure(context or self.trusting(), name, session)
 
 
 class Serving(TlsListening):
@@ -64,6 +52,12 @@ class Serving(TlsListening):
     def test_body_that_ends_by_closing_ends_in_good_order(self):
         page = self.origin.offer("/page", 3 * MiB, {"Cache-Control": "private"}, framing="chunked")
         self.expect_whole(self.secure().get(page, version="1.0"), page.content)
+
+    def test_idle_connection_is_closed_in_good_order(self):
+        self.start(client_timeout="200ms")
+        client = self.secure()
+        self.assertEqual(client.get(self.origin.offer("/page", KiB)).status, 200)
+        self.assertEqual(client.socket.recv(1), b"")
 
     def test_tunnel(self):
         self.origin.route("/echo", echo_until_close)

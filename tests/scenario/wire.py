@@ -1,6 +1,7 @@
 """HTTP/1.1 message syntax, read strictly, for both the client and the origin."""
 
 import re
+import ssl
 
 from content import PIECE
 
@@ -55,7 +56,7 @@ def chunk_bytes(data):
 def receive(read, count):
     try:
         return read(count)
-    except ConnectionError as error:
+    except (ConnectionError, ssl.SSLEOFError) as error:
         raise Broken(f"the connection broke: {error}") from None
 
 
