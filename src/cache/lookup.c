@@ -22,6 +22,7 @@ struct lookup {
     const struct cache *cache;
     char *key;
     struct fields request;
+    bool takes_any_variant;
     enum store_answer answer;
     const struct record *record;
 };
@@ -31,12 +32,15 @@ static bool is_variant_for(const char *variant, const void *request)
     return vary_matches(variant, request);
 }
 
+/* Without a `request`, any variant will do. */
 static enum store_answer find(const struct cache *cache, const char *key,
                               const struct fields *request, bool may_block,
                               const struct record **record)
 {
-    struct store_query query = {
-        .key = key, .matches = is_variant_for, .context = request, .may_block = may_block};
+    struct store_query query = {.key = key,
+                                .matches = request ? is_variant_for : NULL,
+                                .context = request,
+                                .may_block = may_block};
 
     return cache->node ? node_find_stored(cache->node, &query, record)
                        : store_find(cache->store, &query, record);
@@ -54,7 +58,9 @@ static void search_index(struct job *job)
 {
     struct lookup *lookup = container_of(job, struct lookup, job);
 
-    lookup->answer = find(lookup->cache, lookup->key, &lookup->request, true, &lookup->record);
+    lookup->answer =
+        find(lookup->cache, lookup->key, lookup->takes_any_variant ? NULL : &lookup->request, true,
+             &lookup->record);
 }
 
 static void search_done(struct task *task)
@@ -68,7 +74,7 @@ static void search_done(struct task *task)
         lookup_free(lookup);
 }
 
-static struct lookup *search_off_the_loop(struct transaction *transaction)
+static struct lookup *lookup_create(struct transaction *transaction, const char *key)
 {
     struct lookup *lookup = xmalloc(sizeof *lookup);
 
@@ -76,11 +82,14 @@ static struct lookup *search_off_the_loop(struct transaction *transaction)
         .job = {.work = search_index, .done.run = search_done},
         .transaction = transaction,
         .cache = transaction->cache,
-        .key = xstrdup(transaction->key),
-        .request = fields_copy(&transaction->request.fields),
+        .key = xstrdup(key),
     };
-    pool_submit(transaction->cache->searchers, &lookup->job, transaction_loop(transaction));
     return lookup;
+}
+
+static void search_off_the_loop(struct lookup *lookup)
+{
+    pool_submit(lookup->cache->searchers, &lookup->job, transaction_loop(lookup->transaction));
 }
 
 void lookup_cancel(struct lookup **pending)
@@ -110,7 +119,9 @@ bool lookup_find(struct transaction *transaction, struct lookup **pending)
                       &stored->record);
     }
     if (answer == STORE_WOULD_BLOCK) {
-        *pending = search_off_the_loop(transaction);
+        *pending = lookup_create(transaction, transaction->key);
+        (*pending)->request = fields_copy(&transaction->request.fields);
+        search_off_the_loop(*pending);
         return false;
     }
     if (stored->record &&
@@ -120,6 +131,31 @@ bool lookup_find(struct transaction *transaction, struct lookup **pending)
     if (!stored->record)
         transaction->outcome.forwarded = answer == STORE_NO_VARIANT ? "vary-miss" : "uri-miss";
     return true;
+}
+
+enum presence lookup_presence(struct transaction *transaction, const char *key,
+                              struct lookup **kept)
+{
+    struct lookup *lookup = *kept;
+    struct response head = {0};
+
+    if (!lookup) {
+        lookup = *kept = lookup_create(transaction, key);
+        lookup->takes_any_variant = true;
+        lookup->is_done =
+            find(lookup->cache, key, NULL, false, &lookup->record) != STORE_WOULD_BLOCK;
+        if (!lookup->is_done)
+            search_off_the_loop(lookup);
+    }
+    if (!lookup->is_done)
+        return PRESENCE_UNKNOWN;
+
+    const struct record *record = lookup->record;
+    bool is_file =
+        record && response_decode(record->meta, record->meta_bytes, &head) && head.status == 200;
+
+    response_free(&head);
+    return is_file ? PRESENCE_YES : PRESENCE_NO;
 }
 
 static struct freshness stored_freshness(const struct transaction *transaction)

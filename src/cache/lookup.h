@@ -11,6 +11,12 @@ struct lookup;
 bool lookup_find(struct transaction *transaction, struct lookup **pending);
 void lookup_cancel(struct lookup **pending); /* clears the pointer, which may be NULL */
 
+/* Whether any variant of a key is stored, with status 200. While it is not known, call again
+ * when woken. `*kept` is NULL at first, and keeps the answer until it is cancelled. */
+enum presence { PRESENCE_UNKNOWN, PRESENCE_NO, PRESENCE_YES };
+enum presence lookup_presence(struct transaction *transaction, const char *key,
+                              struct lookup **kept);
+
 enum lookup_verdict {
     LOOKUP_FRESH,
     LOOKUP_STALE_BUT_USABLE, /* while it is revalidated */

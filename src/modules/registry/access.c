@@ -104,29 +104,21 @@ static enum hook_result settle(struct transaction *transaction, bool is_private)
     return HOOK_DONE;
 }
 
-/* A stored 404 may only mean that the origin hides the file from strangers. */
-static bool is_stored(const struct transaction *transaction, const char *key)
+/* A stored 404 does not count: the origin may only be hiding the file from strangers. */
+static enum presence find_public_copy(struct transaction *transaction)
 {
-    const struct record *record;
-    struct response head = {0};
-
-    store_find(transaction->cache->store, &(struct store_query){.key = key}, &record);
-
-    bool is_file =
-        record && response_decode(record->meta, record->meta_bytes, &head) && head.status == 200;
-    response_free(&head);
-    record_release(&record);
-    return is_file;
-}
-
-static bool has_public_copy(const struct transaction *transaction)
-{
-    const struct pull *pull = pull_of(transaction);
+    struct pull *pull = pull_of(transaction);
     char *key = registry_key(pull->registry, &pull->resource, "");
-    bool has_copy = is_stored(transaction, key);
+    enum presence presence = lookup_presence(transaction, key, &pull->public_copy);
 
     free(key);
-    return has_copy;
+    return presence;
+}
+
+/* Once the key is settled. */
+static enum presence find_own_copy(struct transaction *transaction)
+{
+    return lookup_presence(transaction, transaction->key, &pull_of(transaction)->own_copy);
 }
 
 /* Spares the origin a HEAD for a file that is not stored, and a GET for one that is empty. */
@@ -138,7 +130,7 @@ static void answer_from_description(struct transaction *transaction)
     uint64_t size;
 
     if (!digits || !number_parse(digits, &size) ||
-        (size && (!transaction->request.is_head || is_stored(transaction, transaction->key))))
+        (size && (!transaction->request.is_head || find_own_copy(transaction) == PRESENCE_YES)))
         return;
     /* Some servers give every HEAD the length of its own body. */
     if (!size && transaction->digest.length &&
@@ -216,15 +208,17 @@ static bool may_differ(const struct pull *pull)
 }
 
 /* A user who has no copy of an index gets the public one while the origin fails. */
-static enum hook_result choose_index(struct transaction *transaction)
+static enum hook_result choose_index(struct transaction *transaction, bool has_public)
 {
-    bool has_public = has_public_copy(transaction);
-
     if (has_public && *transaction->upstream->is_offline)
         return settle(transaction, false);
     settle(transaction, true);
-    return has_public && !is_stored(transaction, transaction->key) ? start_probe(transaction, true)
-                                                                   : HOOK_DONE;
+
+    enum presence own = has_public ? find_own_copy(transaction) : PRESENCE_YES;
+
+    if (own == PRESENCE_UNKNOWN)
+        return HOOK_WAIT;
+    return own == PRESENCE_NO ? start_probe(transaction, true) : HOOK_DONE;
 }
 
 /* The first probe takes any type, so that one stored answer serves nearly all clients. */
@@ -269,8 +263,12 @@ enum hook_result access_decide(struct transaction *transaction)
         return start_probe(transaction, false);
     if (!pull->credentials)
         return settle(transaction, false);
+
+    enum presence public = find_public_copy(transaction);
+
+    if (public == PRESENCE_UNKNOWN)
+        return HOOK_WAIT;
     if (may_differ(pull))
-        return choose_index(transaction);
-    return has_public_copy(transaction) ? settle(transaction, false)
-                                        : start_probe(transaction, false);
+        return choose_index(transaction, public == PRESENCE_YES);
+    return public == PRESENCE_YES ? settle(transaction, false) : start_probe(transaction, false);
 }

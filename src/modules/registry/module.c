@@ -31,6 +31,8 @@ static void release(struct transaction *transaction)
 
     if (!pull)
         return;
+    lookup_cancel(&pull->public_copy);
+    lookup_cancel(&pull->own_copy);
     subrequest_close(&pull->probe);
     finder_free(pull->finder);
     token_exchange_free(&pull->tokens);

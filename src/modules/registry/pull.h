@@ -10,6 +10,7 @@
  *   module.c    the hooks, and the reply's fields */
 #pragma once
 
+#include "cache/lookup.h"
 #include "modules/registry/kind.h"
 #include "proxy/internal.h"
 #include "proxy/module.h"
@@ -33,6 +34,8 @@ struct pull {
     bool is_private;         /* the origin gets those, and not lfcd's own */
     bool has_refused_client; /* the origin; lfcd's own are tried next */
     bool takes_gzip, has_key;
+
+    struct lookup *public_copy, *own_copy; /* of the resource */
 
     struct subrequest *probe;  /* for the aspect HEAD */
     struct fields description; /* of a pointer */
