@@ -13,7 +13,8 @@ from paths import program
 from waiting import PATIENCE, await_true
 
 DEFAULTS = {"listen": "127.0.0.1:0", "workers": 2, "cache_size": "1G", "drain_timeout": 0}
-LISTENER_OPTIONS = ("listen", "intercept", "tls_relay", "status_listen", "peer_listen")
+LISTENER_OPTIONS = ("listen", "tls_listen", "intercept", "tls_relay", "status_listen",
+                    "peer_listen")
 LISTENING = re.compile(r"^lfcd: listening on \[?([0-9a-f.:]+?)\]?:(\d+)(?: .*)?\n", re.MULTILINE)
 SANITIZER_REPORT = re.compile(r"Sanitizer|runtime error:")
 
@@ -36,6 +37,7 @@ class Lfcd:
                         "access_log": self.home / "access.log", **options}
         self.process = self.reader = None
         self.messages = ""  # standard error since the last start
+        self.transcript = []  # its lines, over all starts
         self.addresses = []  # of the listeners, in the order in which lfcd names them
 
     @property
@@ -79,6 +81,7 @@ class Lfcd:
         with stream:
             for line in stream:
                 self.messages += line
+                self.transcript.append(line)
 
     def await_exit(self, expected=0):
         """Fail on any other exit status, or on a sanitizer's report."""
