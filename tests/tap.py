@@ -27,8 +27,10 @@ class TapResult(unittest.TestResult):
         self.count += 1
         print(f"{verdict} {self.count} - {test.id()}{directive}")
         print(f"# {time.monotonic() - self.started:.2f} s")
-        for line in self._exc_info_to_string(error, test).splitlines() if error else []:
-            print(f"# {line}")
+        if error:
+            said = "".join(getattr(getattr(test, "test_case", test), "transcript", [])[-30:])
+            for line in (self._exc_info_to_string(error, test) + said).splitlines():
+                print(f"# {line}")
         sys.stdout.flush()
 
     def addSuccess(self, test):

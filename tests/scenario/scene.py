@@ -26,6 +26,7 @@ class Scene(unittest.TestCase):
         self.addCleanup(home.cleanup)
         self.home = Path(home.name)
         self.origin = self.new_origin()
+        self.transcript = []  # what every lfcd has said, which tap.py shows after a failure
 
     def new_origin(self, *where, **how):
         origin = Origin(*where, **how)
@@ -35,6 +36,7 @@ class Scene(unittest.TestCase):
     def new_lfcd(self, name, **options):
         """Another lfcd, not yet started."""
         lfcd = Lfcd(self.home / name, **{**self.options, **options})
+        lfcd.transcript = self.transcript
         self.addCleanup(lfcd.stop)
         return lfcd
 

@@ -111,8 +111,10 @@ class Redirect(GatewayScene, AptScene):
 
     def test_connection_straight_to_the_port_is_refused_at_once(self):
         self.start()
-        for target, host in ("/", GATEWAY), ("/", SITE), (self.origin.url("/"), SITE):
-            response = self.dial(GATEWAY, INTERCEPT_PORT).get(target, {"Host": host})
+        # At the inner address it could clash with what conntrack remembers of a redirection.
+        outer = "198.51.100.1"
+        for target, host in ("/", outer), ("/", SITE), (self.origin.url("/"), SITE):
+            response = self.dial(outer, INTERCEPT_PORT).get(target, {"Host": host})
             self.expect_error(response, 403, "intercepted")
         self.assertEqual((self.lfcd.status()["requests"], self.origin.requests), (3, []))
 
