@@ -55,9 +55,7 @@ static bool find_place(struct blob *blob, uint64_t bytes)
 {
     struct store *store = blob->store;
     struct policy_entry *entry = &blob->entry->policy;
-    uint64_t passing_bytes = blob->passing.bytes;
 
-    charge_passing(blob, 0);
     if (!blob->has_had_writer && !room_is_on(blob->disk, bytes, 1))
         set_disk(blob, room_choose_disk(store, bytes));
     if (room_is_on(blob->disk, bytes, 1))
@@ -65,21 +63,23 @@ static bool find_place(struct blob *blob, uint64_t bytes)
     policy_hold(store->policy, entry);
     bool has_place = room_make_on(blob->disk, bytes, 1);
     policy_release(store->policy, entry);
-    if (!has_place) {
+    if (!has_place)
         policy_remove(store->policy, entry);
-        charge_passing(blob, passing_bytes);
-    }
     return has_place;
 }
 
 static bool win_room(struct blob *blob, uint64_t bytes)
 {
-    struct policy_access access = begin_asking(blob);
+    uint64_t passing_bytes = blob->passing.bytes;
 
+    charge_passing(blob, 0); /* or they would count twice */
+    struct policy_access access = begin_asking(blob);
     journal_tally(blob, bytes);
     bool has_won = policy_admit(blob->store->policy, &blob->entry->policy, bytes, &access) &&
                    find_place(blob, bytes);
     blob->store->evicting_client = 0;
+    if (!has_won)
+        charge_passing(blob, passing_bytes);
     return has_won;
 }
 
@@ -152,7 +152,8 @@ static bool grow(struct blob *blob, uint64_t bytes)
     if (blob_is_kept(blob))
         return may_take(blob, bytes - before, blob->length) && grow_kept(blob, before, bytes);
     if (!room_for_passing(blob->disk, bytes - before))
-        return false;
+        return blob->length == STORE_LENGTH_UNKNOWN && blob->entry && !blob->is_unwanted &&
+               room_make_for_passing(blob, bytes);
     charge_passing(blob, bytes);
     return true;
 }

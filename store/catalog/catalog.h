@@ -266,7 +266,11 @@ bool room_is_on(const struct disk *disk, uint64_t bytes, uint64_t files);
 /* Evicts until a disk has so much room. False if it cannot. */
 bool room_make_on(struct disk *disk, uint64_t bytes, uint64_t files);
 
-/* Likewise for a quota, which may be NULL. Evicts nothing if it cannot. */
+/* Evicts so that a passing blob may have `bytes`, up to a share of the cache. For one that cannot
+ * be offered to the policy until its end has come. */
+bool room_make_for_passing(struct blob *blob, uint64_t bytes);
+
+/* Evicts until a quota has so much room; it may be NULL. Evicts nothing if it cannot. */
 bool room_make_in(struct store *store, const struct quota *quota, uint64_t bytes);
 
 /* Follows a change in the budget, the disks' limits or the passing files. The first evicts nothing;

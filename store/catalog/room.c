@@ -211,6 +211,22 @@ static bool approach_capacity(struct store *store, size_t max_victims)
     return policy_approach_capacity(store->policy, capacity, max_victims, clock_unix_seconds());
 }
 
+bool room_make_for_passing(struct blob *blob, uint64_t bytes)
+{
+    struct store *store = blob->store;
+    uint64_t before = blob->passing.bytes, capacity = store->capacity_bytes;
+
+    if (bytes > MIN(MAX(capacity / 8, MiB(64)), capacity / 2))
+        return false;
+    charge_passing(blob, bytes);
+    approach_capacity(store, EVICTIONS_PER_TURN);
+    bool fits = store->passing.used_bytes <= allowance_of(capacity) + room_free_bytes(store) &&
+                room_make_on(blob->disk, 0, 0);
+    if (!fits)
+        charge_passing(blob, before);
+    return fits;
+}
+
 void room_update(struct store *store)
 {
     approach_capacity(store, 0);

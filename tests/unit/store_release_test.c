@@ -170,6 +170,19 @@ static void reader_that_fetches_for_itself_is_not_robbed_by_one_ahead(void **sta
     client_finish(&ahead);
 }
 
+static void full_cache_makes_room_for_a_large_file_of_unknown_length(void **state)
+{
+    struct kit *kit = *state;
+    struct file chunked = {"chunked", .length = MiB(7), .is_chunked = true};
+
+    kit_resize(kit, MiB(16));
+    for (unsigned i = 0; i < 4; i++)
+        kit_get(kit, &(struct file){(const char *[]){"a", "b", "c", "d"}[i], .length = MiB(4)});
+    kit_get(kit, &chunked);
+    assert_true(kit_holds(kit, &chunked));
+    assert_int_equal(store_stats(kit->store).evictions, 2);
+}
+
 static const char *first_letter(UNUSED const void *context, const char *key)
 {
     return *key == 'g' ? "games" : NULL;
@@ -224,6 +237,7 @@ int main(void)
         KIT_TEST(segment_stays_while_it_is_read_or_its_file_is_pinned),
         KIT_TEST(no_hole_is_made_under_the_process_that_handed_over),
         KIT_TEST(files_that_slow_readers_keep_count_against_the_budget),
+        KIT_TEST(full_cache_makes_room_for_a_large_file_of_unknown_length),
         KIT_TEST(reader_that_fetches_for_itself_is_not_robbed_by_one_ahead),
         KIT_TEST(service_at_its_quota_gives_up_its_own_oldest_files),
     };
