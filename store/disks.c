@@ -212,21 +212,22 @@ static bool has_successor(const struct disk *disk)
 
 const char *store_drain(struct store *store, const char *path, struct error *err)
 {
-    int rc = 0;
+    const char *draining = NULL;
 
     store_lock(store);
     struct disk *disk = find_disk(store, path);
     if (!disk || !disk->is_configured) {
-        rc = error_set(err, "%s is not one of the disks that \"lfcctl disks\" lists", path);
+        error_set(err, "%s is not one of the disks that \"lfcctl disks\" lists", path);
     } else if (!disk->is_draining && !has_successor(disk)) {
-        rc = error_set(err, "%s is the only disk in service; add another first", disk->path);
-    } else if (!disk->is_draining) {
-        disk->is_leaving = true;
-        disk->is_draining = true;
-        drain_start(disk);
+        error_set(err, "%s is the only disk in service; add another first", disk->path);
+    } else {
+        if (!disk->is_draining)
+            drain_start(disk);
+        disk->is_draining = disk->is_leaving = true;
+        draining = disk->path;
     }
     store_unlock(store);
-    return rc < 0 ? NULL : disk->path;
+    return draining;
 }
 
 int store_check_mounted(const struct store_disk disks[], size_t count, const char *path,

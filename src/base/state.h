@@ -7,7 +7,7 @@
 #include <stddef.h>
 
 /* The first is where the files live from now on, and they move there if that is a change. */
-void state_set_directories(const char *const directories[], size_t count);
+void state_set_directories(const char *const paths[], size_t count);
 bool state_is_kept_in(const char *directory);
 
 /* The caller frees the path, and asks again for each use. The first call for a name fetches the

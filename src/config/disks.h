@@ -15,5 +15,5 @@ void disks_prepare(struct config *config, bool has_size, struct findings *findin
 /* Warns of quotas that name no service. */
 void disks_check_quotas(const struct config *config, struct findings *findings);
 
-/* The label of the service that a cache key belongs to, or NULL. `config` is a struct config. */
-const char *disks_service_of(const void *config, const char *key);
+/* The label of the service that a cache key belongs to, or NULL. `context` is a struct config. */
+const char *disks_service_of(const void *context, const char *key);

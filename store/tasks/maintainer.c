@@ -52,7 +52,7 @@ static void try_to_open(struct maintainer *self, struct disk *disk)
     struct store *store = disk->store;
     bool makes_parents = !disk->budget_bytes;
     char *mount_point = NULL;
-    struct error err;
+    struct error err = {0};
 
     begin_work(disk);
     bool is_open = check_mounted(disk, &err) == 0 && disk_open(disk, makes_parents, &err) == 0;
@@ -69,11 +69,12 @@ static void try_to_open(struct maintainer *self, struct disk *disk)
     if (!is_open && store->is_started && strcmp(err.text, disk->failure.text) != 0)
         message("%s; going on without it", err.text);
     disk->errors += !is_open && !disk->failure.text[0];
-    disk->failure = is_open ? (struct error){0} : err;
+    disk->failure = err;
     disk->has_been_tried = true;
     self->reopen_at_ms = clock_monotonic_ms() + REOPEN_MS;
     if (!is_open)
         return;
+    disk->failure = (struct error){0};
     free(disk->mount_point);
     disk->mount_point = mount_point;
     disk->is_leaving = disk->is_draining;

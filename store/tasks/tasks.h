@@ -99,7 +99,7 @@ void merge_run(struct job *job);      /* store->merger */
 void quotas_recount(struct job *job); /* store->quotas.counter */
 void trim_run(struct lane_job *job);  /* store->trim */
 void drain_start(struct disk *disk);  /* does not block */
-void *maintainer_run(void *disk);
-void *scrub_run(void *disk);
-void *monitor_run(void *store);
-void *notifier_run(void *store);
+void *maintainer_run(void *argument); /* a disk */
+void *scrub_run(void *argument);      /* a disk */
+void *monitor_run(void *argument);    /* the store */
+void *notifier_run(void *argument);   /* the store */

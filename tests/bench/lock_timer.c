@@ -24,10 +24,11 @@ static struct slot {
 static atomic_bool is_counting;
 static int64_t clock_cost_ns;
 
+/* The C library's own. Threads that race for the first call store the same address. */
 #define REAL(name)                                                                                 \
     ({                                                                                             \
-        static __typeof__(name) *_Atomic real;                                                     \
-        real ? real : (real = (__typeof__(name) *)dlsym(RTLD_NEXT, #name));                        \
+        static void *real;                                                                         \
+        (__typeof__(name) *)(real ? real : (real = dlsym(RTLD_NEXT, #name)));                      \
     })
 
 static int64_t cpu_ns(void)
@@ -40,7 +41,7 @@ static int64_t cpu_ns(void)
 
 static struct slot *slot_of(pthread_mutex_t *mutex)
 {
-    for (size_t i = (uintptr_t)mutex / sizeof *mutex;; i++) {
+    for (size_t i = (uintptr_t)mutex / sizeof(void *);; i++) {
         struct slot *slot = &slots[i % SLOTS];
         pthread_mutex_t *none = NULL;
 
@@ -89,17 +90,17 @@ int pthread_mutex_unlock(pthread_mutex_t *mutex)
     return REAL(pthread_mutex_unlock)(mutex);
 }
 
-int pthread_cond_wait(pthread_cond_t *condition, pthread_mutex_t *mutex)
+int pthread_cond_wait(pthread_cond_t *cond, pthread_mutex_t *mutex)
 {
     note_given_up(mutex);
-    return note_taken(mutex, REAL(pthread_cond_wait)(condition, mutex));
+    return note_taken(mutex, REAL(pthread_cond_wait)(cond, mutex));
 }
 
-int pthread_cond_clockwait(pthread_cond_t *condition, pthread_mutex_t *mutex, clockid_t clock,
-                           const struct timespec *deadline)
+int pthread_cond_clockwait(pthread_cond_t *cond, pthread_mutex_t *mutex, clockid_t clock_id,
+                           const struct timespec *abstime)
 {
     note_given_up(mutex);
-    return note_taken(mutex, REAL(pthread_cond_clockwait)(condition, mutex, clock, deadline));
+    return note_taken(mutex, REAL(pthread_cond_clockwait)(cond, mutex, clock_id, abstime));
 }
 
 static void toggle(int number)

@@ -45,7 +45,7 @@ static void publish_edition(struct model *model, size_t index)
                           .original = is_duplicate ? "original" : NULL,
                           .is_chunked = below(model, 6) == 0,
                           .has_no_version = below(model, 6) == 0};
-    if (index >= FILES - 2)
+    if (index > 6)
         *file = (struct file){keys[index], .length = GiB(1), .edition = file->edition};
 }
 

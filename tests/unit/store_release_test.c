@@ -128,7 +128,7 @@ static void files_that_slow_readers_keep_count_against_the_budget(void **state)
 
     kit_resize(kit, MiB(8));
     for (unsigned i = 0; i < COUNT; i++) { /* each edition replaces one that is being read */
-        struct store_disk_status disk;
+        struct store_disk_status disk = {0};
 
         files[i] = (struct file){"image", .length = MiB(2), .edition = i};
         readers[i] = (struct client){&files[i], .is_stalled = true};
