@@ -223,7 +223,8 @@ const char *store_drain(struct store *store, const char *path, struct error *err
     } else {
         if (!disk->is_draining)
             drain_start(disk);
-        disk->is_draining = disk->is_leaving = true;
+        disk->is_draining = true;
+        disk->is_leaving = true;
         draining = disk->path;
     }
     store_unlock(store);

@@ -45,8 +45,8 @@ static void publish_edition(struct model *model, size_t index)
                           .original = is_duplicate ? "original" : NULL,
                           .is_chunked = below(model, 6) == 0,
                           .has_no_version = below(model, 6) == 0};
-    if (index > 6)
-        *file = (struct file){keys[index], .length = GiB(1), .edition = file->edition};
+    if (FILES - index <= 2)
+        *file = (struct file){file->key, .length = GiB(1), .edition = file->edition};
 }
 
 static void seat_client(struct model *model, size_t seat)
