@@ -115,6 +115,8 @@ class Soak:
         self.popularity = [1 / (rank + 10) for rank in range(args.files)]
         self.page = self.origin.offer("/page", 10 * KiB)
         self.echo = self.origin.route("/echo", lambda request: Reply(body=request.body))
+        # Read by ranges, and so evicted by segments.
+        self.games = [self.origin.offer(f"/game{number}", 4096 * MiB) for number in range(3)]
         self.victim = self.origin.offer("/victim", MiB + 1)  # no other file has its length
         self.mirrors, self.disk = Mirrors(self.rng), disk
         self.origins = self.origin, *self.mirrors.origins
@@ -171,6 +173,11 @@ class Soak:
         """One request by a client of some kind. Returns as fetch() does."""
         file, = rng.choices(self.files, self.popularity)
         kind = rng.random()
+        if rng.random() < 0.15:
+            game = rng.choice(self.games)
+            first = rng.randrange(rng.choice((40 * MiB, game.size - 2 * MiB)))
+            return self.fetch(client, game, [(first, first + rng.randrange(2 * MiB))],
+                              pause=rng.choice((0, 0, 0.2)))
         if kind < 0.5:
             return self.fetch(client, file, random_ranges(rng, file.size))
         if kind < 0.6:
