@@ -29,7 +29,9 @@ static const struct url *url_at(const struct fallbacks *fallbacks, const struct 
 static bool choose(struct fallbacks *fallbacks, const struct url *first,
                    const struct health *health)
 {
-    for (int takes_failed = false; takes_failed <= !fallbacks->absence; takes_failed++)
+    int rounds = fallbacks->absence ? 1 : 2;
+
+    for (int takes_failed = false; takes_failed < rounds; takes_failed++)
         for (size_t i = 0; i <= fallbacks->count; i++)
             if (!(fallbacks->tried >> i & 1) &&
                 (takes_failed ||

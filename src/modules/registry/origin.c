@@ -136,7 +136,7 @@ static enum hook_result authorize(struct transaction *transaction, const struct 
     const char *token = pull_path_token(pull_of(transaction), login);
     enum hook_result result = HOOK_DONE;
 
-    if (token) {
+    if (login && token) {
         if (path_is_plain_name(token) ||
             (upstream->userinfo && strcmp(login, upstream->userinfo) == 0))
             result = put_token_in_path(upstream, token, plan, err);
