@@ -171,13 +171,15 @@ struct deduplication *deduplication_start(struct transaction *transaction,
     return check;
 }
 
-const struct record *deduplication_adopt(const struct deduplication *check,
+const struct record *deduplication_adopt(const struct deduplication *deduplication,
                                          const struct store_offer *offer)
 {
     const struct record *record =
-        check && check->is_proved ? store_adopt(check->record, check->digest, offer) : NULL;
+        deduplication && deduplication->is_proved
+            ? store_adopt(deduplication->record, deduplication->digest, offer)
+            : NULL;
 
     if (record)
-        transaction_count(check->transaction, COUNTER_CLAIMS_PROVED);
+        transaction_count(deduplication->transaction, COUNTER_CLAIMS_PROVED);
     return record;
 }

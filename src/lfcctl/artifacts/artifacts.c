@@ -8,8 +8,7 @@ static int list_for_kind(const struct listing *listing, const struct lock *lock,
 {
     const struct invocation *invocation = listing->invocation;
     const char *kind = text_of(listing->registry, "kind");
-    const char *needed =
-        invocation->image ? "oci" : (invocation->model ? "huggingface" : lock->kind);
+    const char *needed = invocation->image ? "oci" : (lock->kind ? lock->kind : "huggingface");
 
     if (strcmp(kind, needed) != 0)
         return error_mistake(err, "this needs a registry of the kind %s, and %s is of the kind %s",
