@@ -125,8 +125,10 @@ void pin_by_hand(struct store *store, const char *key, bool is_pinned)
 {
     pthread_mutex_lock(&lock);
 
-    struct memberships all = is_pinned ? (struct memberships){0} : memberships_of(store, by_key);
+    struct memberships all = {0};
 
+    if (!is_pinned)
+        all = memberships_of(store, by_key);
     for (size_t i = 0; i < all.count; i++)
         if (strcmp(all.items[i].key, key) == 0)
             change_membership(store, key, all.items[i].set, false);

@@ -89,7 +89,9 @@ static int add_manifest(const struct listing *listing, const char *root, const j
         return error_set(err, "the image's manifest is of a kind that lists no layers");
     add_blob(listing, root, json_object_get(manifest, "config"));
     json_array_foreach(json_object_get(manifest, "layers"), index, layer)
+    {
         add_blob(listing, root, layer);
+    }
     return 0;
 }
 
