@@ -54,7 +54,7 @@ class Forms(TlsScene):
 
     def test_what_is_no_host(self):
         for target in "/favicon.ico", "/debian/pool/", "/.well-known/x":
-            self.expect_error(self.get(target), 404, "route")
+            self.expect_error(self.get(target), 404, "no mirror")
         for target in "/user@a.example.org/x", "/HTTPS///", "/a.example.org:0/x":
             self.expect_error(self.get(target), 400, "HOST/path")
 

@@ -148,12 +148,13 @@ static void files_that_slow_readers_keep_count_against_the_budget(void **state)
 static void reader_that_fetches_for_itself_is_not_robbed_by_one_ahead(void **state)
 {
     struct kit *kit = *state;
-    struct file image = {"image", .length = MiB(4)};
+    struct file image = {"image", .length = MiB(4)}, probe = {"probe", .length = KiB(128)};
     struct client ahead = {&image, .offset = MiB(1) - BLOCK, .origin_stops_at = MiB(1) - BLOCK + 1};
     struct client behind = {&image, .end = KiB(512), .is_stalled = true};
 
     kit->tuning.min_free_bytes = GiB(1) << 20;
     kit_restart(kit);
+    kit_await(kit, kit_get(kit, &probe) && !kit_holds(kit, &probe)); /* the disk is measured */
     kit->store->chunks.bytes_in_use += GiB(1);
     client_start(kit, &ahead);
     client_start(kit, &behind);
