@@ -22,6 +22,8 @@ static int read_length(struct attempt *attempt)
             return error_set(&attempt->failure, "its Content-Length is not one number");
         attempt->body_bytes = length;
     }
+    if (attempt->body_bytes == LENGTH_UNKNOWN && fields_get(lengths.fields, lengths.name))
+        return error_set(&attempt->failure, "its Content-Length is empty");
     return 0;
 }
 

@@ -25,7 +25,7 @@ struct settings {
     char *url;
     uint64_t port, connections, requests, keys, rate, range_bytes, stride_bytes;
     double seconds;
-    bool tls;
+    bool tls, polls;
 };
 
 #define OPTION(flag, kind, field, default_text, text)                                              \
@@ -38,6 +38,8 @@ static const struct option_spec specs[] = {
     OPTION("url", text, url, NULL, "An '@' in it becomes the request's key."),
     OPTION("port", number, port, NULL, "Where the proxy listens on 127.0.0.1."),
     OPTION("tls", switch, tls, NULL, "Speak TLS to the proxy, whose certificate is not checked."),
+    OPTION("poll", switch, polls, NULL,
+           "Never sleep, so that the proxy does not pay for waking it."),
     OPTION("connections", number, connections, "1", "Requests in flight."),
     OPTION("requests", number, requests, "1000000000", "Stop after this many."),
     OPTION("seconds", real, seconds, "5", "Stop after this long."),
@@ -257,7 +259,7 @@ static void run(struct load *load)
         next_request(load, &connections[i]);
     }
     while (load->open && now() - start < load->settings.seconds) {
-        int ready = epoll_wait(load->epoll_fd, events, MAX_EVENTS, 50);
+        int ready = epoll_wait(load->epoll_fd, events, MAX_EVENTS, load->settings.polls ? 0 : 50);
 
         for (int i = 0; i < ready; i++) {
             struct connection *c = events[i].data.ptr;

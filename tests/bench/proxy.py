@@ -190,7 +190,10 @@ def proxy_on_its_cores(*arguments):
 def measure(name, row, origin, seconds):
     site = f"https://{peers.TLS_ORIGIN_HOST}" if row.tls == "origin" else "http://127.0.0.1"
     url = f"{site}:{origin.port}/{row.path}"
-    load = {**row.load, "tls": "yes" if row.tls == "clients" else "no"}
+    # Waking a client on another core can be a third of a hit's cost, which a distant one never is.
+    polls = (row.warm or "paced" in row.path) and not row.cold_disk and "rate" not in row.load
+    load = {**row.load, "tls": "yes" if row.tls == "clients" else "no",
+            "poll": "yes" if polls else "no"}
     must_trust = row.tls == "origin" and name == "lfcd"
     trust = ["--ca-file", origin.root / "site.pem"] if must_trust else []
     if "requests" not in load:

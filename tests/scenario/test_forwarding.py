@@ -335,6 +335,7 @@ class Failures(Scene):
         for nonsense in (b"", b"SSH-2.0-server\r\n", ok + b"Content-Le",
                          ok + b"Content-Length: 2\r\nContent-Length: 4\r\n\r\nbody",
                          ok + b"Content-Length: -4\r\n\r\nbody",
+                         ok + b"Content-Length:\r\n\r\nbody",
                          ok + b"X-Long: " + b"x" * MiB + b"\r\n\r\n"):
             with self.subTest(nonsense[:60]):
                 route = self.origin.route("/", lambda request: request.socket.sendall(nonsense))

@@ -157,15 +157,17 @@ static void reader_that_fetches_for_itself_is_not_robbed_by_one_ahead(void **sta
     kit_await(kit, kit_get(kit, &probe) && !kit_holds(kit, &probe)); /* the disk is measured */
     kit->store->chunks.bytes_in_use += GiB(1);
     client_start(kit, &ahead);
+    kit_await(kit, ahead.offset == ahead.origin_stops_at); /* by which time it has a window */
     client_start(kit, &behind);
     assert_int_equal(blob_read(behind.reader, 0, MiB(1)).kind, PIECE_ABSENT);
     behind.writer = blob_writer_open(behind.record, 0, MiB(1), kit->loop, &behind.write);
     behind.write.run(&behind.write);
     for (int turn = 0; turn < 50; turn++)
         kit_turn(kit);
+    kit_await(kit, blob_read(behind.reader, 0, MiB(1)).kind != PIECE_WAIT);
+    assert_int_equal(blob_read(behind.reader, 0, MiB(1)).kind, PIECE_MEMORY);
     client_resume(&behind);
     client_finish(&behind);
-    assert_in_range(image.sent_bytes, KiB(512), KiB(800));
     kit->store->chunks.bytes_in_use -= GiB(1);
     client_resume(&ahead);
     client_finish(&ahead);
