@@ -144,7 +144,7 @@ size_t driver_receive_bytes(size_t transfers)
 {
     if (transfers < 16)
         return KiB(256);
-    return transfers < 64 ? KiB(128) : KiB(16);
+    return transfers < 256 ? KiB(128) : KiB(16);
 }
 
 bool driver_add(struct driver *driver, struct transfer *transfer)

@@ -5,7 +5,7 @@
 enum {
     REACH_BYTES = MiB(2), /* a reader waits for a writer that is no further behind than this */
     BACKLOG_BYTES = 2 * BATCH_BYTES,
-    BACKLOG_TOTAL_BYTES = MiB(12),
+    BACKLOG_TOTAL_BYTES = MiB(24),
     WINDOW_BYTES = MiB(8),
     WINDOW_TOTAL_BYTES = MiB(32),
     MIN_BYTES = 2 * CHUNK_BYTES, /* of either, however much the others have */
