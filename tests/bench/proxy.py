@@ -18,6 +18,7 @@ import statistics
 import subprocess
 import sys
 import threading
+import unittest
 from contextlib import contextmanager, nullcontext, suppress
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -26,6 +27,7 @@ sys.path.append(str(Path(__file__).parents[1] / "scenario"))
 
 import peers  # noqa: E402
 import servers  # noqa: E402
+from namespaces import enter_private_network  # noqa: E402
 from paths import program  # noqa: E402
 
 MIB = 1 << 20
@@ -302,8 +304,18 @@ def parse_arguments():
     return args
 
 
+def avoid_pacing():
+    """On loopback, BBR's timers interrupt whichever side is reading, and can double its CPU."""
+    try:
+        enter_private_network()
+        Path("/proc/sys/net/ipv4/tcp_congestion_control").write_text("reno")
+    except unittest.SkipTest as reason:
+        print(f"The host's congestion control stays in force: {reason}")
+
+
 def main():
     args = parse_arguments()
+    avoid_pacing()
     most_files = resource.getrlimit(resource.RLIMIT_NOFILE)[1]
     resource.setrlimit(resource.RLIMIT_NOFILE, (most_files, most_files))
     rows, results = make_rows(args.size), {}
