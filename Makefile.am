@@ -60,3 +60,8 @@ distclean-local:
 	rm -rf $(SCRATCH_DIRS)
 
 .PHONY: lint-flags
+
+# A directory in EXTRA_DIST brings along what the build has left in its namesake.
+dist-hook:
+	cd $(distdir) && rm -rf tests/scenario/*.log tests/scenario/*.trs tests/bench/.deps \
+	    tests/bench/.dirstamp tests/bench/*.o $(BENCH_HELPERS)
