@@ -141,6 +141,7 @@ static int choose_certificates(SSL *ssl, void *context)
     const char *name = SSL_get_servername(ssl, TLSEXT_NAMETYPE_host_name);
     bool has_one = false;
 
+    SSL_certs_clear(ssl); /* after a HelloRetryRequest, this is the second call */
     pthread_rwlock_rdlock(&server->lock);
     const struct certificates *all = &server->certificates;
     for (size_t i = 0; name && i < all->count; i++)
