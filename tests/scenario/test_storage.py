@@ -116,9 +116,10 @@ class Budget(Scene):
         self.expect_hit(newest)
 
     def test_reserve_of_free_space_outranks_the_budget(self):
-        self.start(min_free="1000T")
+        self.start(min_free="1000T").await_commit()  # by which time the disk is measured
         iso = self.origin.offer("/disk.iso", 2 * MiB)
         self.expect_miss(iso)
+        self.lfcd.await_records(1)  # or the next request could share this one's download
         self.expect_miss(iso)
         self.assertEqual(self.lfcd.disk_bytes(), 0)
 
