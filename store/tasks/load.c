@@ -245,10 +245,13 @@ void load_disk(struct disk *disk)
         catalog_scan(store, drop_if_nameless, disk);
     disk->state = DISK_SERVING;
     journal_quota_recount(store);
-    if (--store->loading.disk_count == 0 && !store->is_handed_over)
+    bool is_last = --store->loading.disk_count == 0;
+    if (is_last && !store->is_handed_over)
         load_forget_settled(store);
     pthread_cond_broadcast(&store->changed);
     pthread_cond_signal(&store->notices_queued);
     store_unlock(store);
-    malloc_trim(0);
+    /* Once is enough, and under a sanitizer two first calls at once would crash glibc. */
+    if (is_last)
+        malloc_trim(0);
 }
