@@ -144,15 +144,14 @@ static struct observation *take_observation(struct prefetcher *prefetcher)
     return observation;
 }
 
-/* One at a time, so that the reports of downloads get their turn. */
-static void read_inbox(struct task *task)
+/* Returns false if there was nothing to learn. */
+static bool learn_next(struct prefetcher *prefetcher)
 {
-    struct prefetcher *prefetcher = container_of(task, struct prefetcher, read_inbox);
     struct aggregator *aggregator = &prefetcher->aggregator;
     struct observation *observation = take_observation(prefetcher);
 
     if (!observation)
-        return;
+        return false;
 
     struct config *config = server_config(prefetcher->server);
 
@@ -162,8 +161,24 @@ static void read_inbox(struct task *task)
     config_release(&config);
     learn(prefetcher, observation);
     observation_free(observation);
+    return true;
+}
+
+/* One at a time, so that the reports of downloads get their turn. */
+static void read_inbox(struct task *task)
+{
+    struct prefetcher *prefetcher = container_of(task, struct prefetcher, read_inbox);
+
+    if (!learn_next(prefetcher))
+        return;
     downloads_advance(prefetcher);
     loop_post(prefetcher->loop, task);
+}
+
+void groups_catch_up(struct prefetcher *prefetcher)
+{
+    for (int left = MAX_UNREAD; left && learn_next(prefetcher); left--)
+        continue;
 }
 
 size_t groups_followers(struct prefetcher *prefetcher, const char *key,

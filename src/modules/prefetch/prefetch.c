@@ -28,6 +28,7 @@ static void *run(void *argument)
     struct prefetcher *prefetcher = argument;
 
     loop_run(prefetcher->loop);
+    groups_catch_up(prefetcher);
     graph_file_save(prefetcher);
     return NULL;
 }

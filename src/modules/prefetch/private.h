@@ -70,6 +70,9 @@ void downloads_free(struct prefetcher *prefetcher);
 void groups_init(struct prefetcher *prefetcher);
 void groups_free(struct prefetcher *prefetcher);
 
+/* Learns from the requests that the thread has not got to yet, and starts no download. */
+void groups_catch_up(struct prefetcher *prefetcher);
+
 /* Any thread may call these two. */
 void groups_note_request(struct prefetcher *prefetcher, const struct transaction *transaction,
                          bool is_whole);
