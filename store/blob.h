@@ -48,9 +48,9 @@ struct blob_reader *blob_reader_open(const struct record *record, uint64_t start
                                      struct task *wake);
 void blob_reader_close(struct blob_reader **reader);
 
-/* It will go on to other parts, up to `end`. What arrives of them early waits for it in memory, if
+/* Its request is also for this later part. What arrives of that early waits for it in memory, if
  * the disk will not have it and there is room. */
-void blob_reader_expect(struct blob_reader *reader, uint64_t end);
+void blob_reader_expect(struct blob_reader *reader, const struct policy_access *part);
 
 /* A reader is eager unless it says that nobody is waiting behind it. */
 void blob_reader_set_patient(struct blob_reader *reader);

@@ -39,11 +39,12 @@ struct blob_reader *blob_reader_open(const struct record *record, uint64_t start
     return reader;
 }
 
-void blob_reader_expect(struct blob_reader *reader, uint64_t end)
+void blob_reader_expect(struct blob_reader *reader, const struct policy_access *part)
 {
     pthread_mutex_lock(&reader->blob->lock);
-    reader->last_end = end;
+    reader->last_end = MAX(reader->last_end, part->offset + part->bytes);
     pthread_mutex_unlock(&reader->blob->lock);
+    download_add_part(reader->download, part);
 }
 
 void blob_reader_set_patient(struct blob_reader *reader)

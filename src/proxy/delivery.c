@@ -124,21 +124,30 @@ static bool lacks_any(const struct delivery *delivery)
     return false;
 }
 
+static struct policy_access access_to(const struct delivery *delivery, struct span span)
+{
+    struct policy_access access = transaction_access(
+        delivery->transaction, delivery->status == 206 ? span.end - span.start : 0);
+
+    access.offset = span.start;
+    return access;
+}
+
 void delivery_open(struct delivery *delivery)
 {
     struct transaction *transaction = delivery->transaction;
     struct span first = delivery->spans[0];
-    struct policy_access access =
-        transaction_access(transaction, delivery->status == 206 ? bytes_of_spans(delivery) : 0);
+    struct policy_access access = access_to(delivery, first);
 
-    access.offset = first.start;
     delivery->reader = blob_reader_open(transaction->stored.record, first.start, first.end,
                                         transaction->outcome.is_newcomer ? NULL : &access,
                                         transaction_loop(transaction), &transaction->wake);
     if (transaction_can_wait(transaction))
         blob_reader_set_patient(delivery->reader);
-    if (delivery->span_count > 1)
-        blob_reader_expect(delivery->reader, delivery->spans[delivery->span_count - 1].end);
+    for (size_t i = 1; i < delivery->span_count; i++) {
+        access = access_to(delivery, delivery->spans[i]);
+        blob_reader_expect(delivery->reader, &access);
+    }
     if (lacks_any(delivery))
         gaps_init(&delivery->gaps, transaction, delivery->spans, delivery->span_count);
     transaction->outcome.has_offset = delivery->span_count == 1;

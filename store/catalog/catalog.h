@@ -305,4 +305,5 @@ void blob_release(struct blob **blob);
  * the time that anyone next has the store lock. */
 struct download *download_begin(struct blob *blob, uint64_t start, uint64_t end,
                                 const struct policy_access *access);
+void download_add_part(struct download *download, const struct policy_access *part);
 void download_end(struct download *download, uint64_t reached);

@@ -25,6 +25,13 @@ struct download {
     uint64_t reached;
 };
 
+/* A further range of a download, whose reference it relies on. */
+struct part {
+    struct note note;
+    const struct blob *blob;
+    struct policy_access access;
+};
+
 struct release {
     struct note note;
     struct blob *blob;
@@ -146,6 +153,25 @@ struct download *download_begin(struct blob *blob, uint64_t start, uint64_t end,
     blob->references++;
     leave_note(blob, &download->begun, apply_beginning);
     return download;
+}
+
+/* A file that is weighed as a whole has had its request counted already. */
+static void apply_part(struct note *note)
+{
+    struct part *part = container_of(note, struct part, note);
+    struct split *split = split_of(part->blob->store, part->blob->entry);
+
+    if (split && !part->access.speculative && !part->access.refill)
+        split_hit(split, &part->access);
+    free(part);
+}
+
+void download_add_part(struct download *download, const struct policy_access *part)
+{
+    struct part *added = xmalloc(sizeof *added);
+
+    *added = (struct part){.blob = download->blob, .access = *part};
+    leave_note(download->blob, &added->note, apply_part);
 }
 
 static void apply_ending(struct note *note)

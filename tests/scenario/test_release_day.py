@@ -53,6 +53,19 @@ class FullCache(Scene):
         predicted = int(next(csv.DictReader(replay.splitlines()))["origin_bytes"])
         self.assertAlmostEqual(predicted, self.origin.body_bytes, delta=4 * piece)
 
+    def test_every_range_of_a_request_keeps_its_part_of_a_huge_file(self):
+        def piece(gib):
+            return gib * GiB, gib * GiB + MiB - 1
+
+        self.start(cache_size=4 * MiB)
+        game = self.origin.offer("/game", 100 * GiB)
+        for number in range(1, 25):
+            self.download_ranges(game, piece(40), piece(80))
+            for _ in range(2):
+                self.download_ranges(game, piece(number))
+        ranges = [request["Range"] for request in game.requests]
+        self.assertEqual(ranges.count("bytes=%d-%d" % piece(80)), 1)
+
     def test_requests_for_a_refused_file_still_count_after_a_crash(self):
         def requests_until_stored(crashes):
             release = self.origin.offer(f"/release{crashes}", MiB)
