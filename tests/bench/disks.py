@@ -1,12 +1,14 @@
 #!/usr/bin/env python3
-"""Measure what clients see of sick disks, odd file systems, purges and slow readers.
+"""Measure what clients see of sick disks, odd file systems, purges, huge files and slow readers.
 
 It needs root, for mounts in a namespace of its own. A row whose tools are absent is skipped.
 """
 
 import argparse
 import contextlib
+import functools
 import os
+import random
 import shutil
 import signal
 import subprocess
@@ -18,7 +20,7 @@ from pathlib import Path
 
 sys.path.append(str(Path(__file__).parents[1] / "scenario"))
 
-from client import Connection  # noqa: E402
+from client import Connection, byte_ranges  # noqa: E402
 from content import KiB, MiB  # noqa: E402
 from lfcd import Lfcd  # noqa: E402
 from namespaces import enter_private_mounts, run  # noqa: E402
@@ -209,6 +211,37 @@ class Bench(contextlib.ExitStack):
         return (f"slowest miss {delays[0]:.3f} s in a purge of {self.options.files:,} files, "
                 f"{delays[1]:.3f} s in a resize (before: {usual:.3f})", max(delays) < 1)
 
+    def saving_beside_lru(self, pieces):
+        """Asks a full cache for pieces of 1 MiB, each a (game, number) of three huge files."""
+        slots = 256
+        self.start(cache_size=slots * MiB)
+        for file in [self.offer(8 * MiB) for _ in range(slots // 8)] * 3:
+            self.seconds_for(file)
+        games = [self.offer(100 << 30) for _ in range(3)]
+        lru = functools.lru_cache(slots)(lambda *piece: None)
+        with self.lfcd.connect() as connection:
+            for game, number in pieces:
+                asked = byte_ranges((number * MiB, (number + 1) * MiB - 1))
+                games[game].content.check(connection.get(games[game], asked).body, number * MiB)
+                lru(game, number)
+        saved = 1 - sum(game.body_bytes for game in games) / MiB / len(pieces)
+        by_lru = lru.cache_info().hits / len(pieces)
+        return f"saves {saved:.1%}, and LRU over blocks {by_lru:.1%}", saved >= by_lru - 0.03
+
+    def hot_part(self):
+        """A hot 64 MiB of a 100 GB file, among ranges that nobody asks for again."""
+        draw = random.Random(1)
+        return self.saving_beside_lru([
+            (0, 5003 + draw.randrange(64) if draw.random() < 0.86 else draw.randrange(100_000))
+            for _ in range(2000)])
+
+    def three_games(self):
+        """Clients, eight at a time, install one of three games that are twice the cache."""
+        draw = random.Random(1)
+        waves = [[min(draw.randrange(3), draw.randrange(3)) for _ in range(8)] for _ in range(8)]
+        return self.saving_beside_lru([(game, (step + 21 * client) % 170) for wave in waves
+                                       for step in range(170) for client, game in enumerate(wave)])
+
     def slow_readers(self):
         """Stalled clients of replaced, purged and refused files."""
         size, disk = 96 * MiB, self.mount("-t", "tmpfs", "-o", "size=1g", "tmpfs")
@@ -280,8 +313,8 @@ class Bench(contextlib.ExitStack):
         return f"slowest memory hit {hit:.3f} s during a cold one of {seconds:.1f} s", hit < 0.25
 
 
-ROWS = (Bench.frozen, Bench.hung, Bench.throttled, Bench.purge, Bench.slow_readers, Bench.inodes,
-        Bench.btrfs, Bench.xfs, Bench.overlayfs)
+ROWS = (Bench.frozen, Bench.hung, Bench.throttled, Bench.purge, Bench.hot_part, Bench.three_games,
+        Bench.slow_readers, Bench.inodes, Bench.btrfs, Bench.xfs, Bench.overlayfs)
 
 
 def need(tool):

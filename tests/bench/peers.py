@@ -12,7 +12,7 @@ from textwrap import dedent
 from certificates import key_of, make_certificate
 from paths import program
 
-CACHE_MB = 4096
+CACHE_MIB = 4096
 TLS_ORIGIN_HOST = "127.0.0.2"  # where the origin speaks HTTPS, on its usual port
 
 
@@ -22,6 +22,7 @@ class Site:
     port: int
     origin_port: int  # of the one origin on 127.0.0.1 that the proxy serves
     tls: str = ""  # who speaks it to the proxy: nobody, its "clients" or its "origin"
+    cache_mib: int = CACHE_MIB
 
 
 def write(path, text):
@@ -47,7 +48,7 @@ def lfcd(site, binary=None):
         listening = ["--listen=127.0.0.1:0", "--tls-listen", address, "--tls-cert", path,
                      "--tls-key", key_of(path)]
     return [binary or program("lfcd"), "-c", write(site.root / "lfcd.conf", ""), *listening,
-            "--cache-dir", f"{site.root}/cache", "--cache-size", f"{CACHE_MB}M"]
+            "--cache-dir", f"{site.root}/cache", "--cache-size", f"{site.cache_mib}M"]
 
 
 def squid(site):
@@ -69,7 +70,7 @@ def squid(site):
         shutdown_lifetime 0 seconds
         max_filedescriptors 16384
         maximum_object_size 4 GB
-        cache_dir aufs {root}/cache {CACHE_MB} 16 16
+        cache_dir aufs {root}/cache {site.cache_mib} 16 16
         cache_mem 256 MB
         maximum_object_size_in_memory 4 MB
         collapsed_forwarding on
@@ -117,7 +118,7 @@ def traffic_server(site):
     write(etc / "records.config", "\n".join(lines))
     origin = f"http://127.0.0.1:{site.origin_port}/"
     write(etc / "remap.config", f"map {origin} {origin} @plugin=background_fetch.so")
-    write(etc / "storage.config", f"{root}/cache {CACHE_MB}M")
+    write(etc / "storage.config", f"{root}/cache {site.cache_mib}M")
     write(etc / "ip_allow.yaml",
           "ip_allow: [{apply: in, ip_addrs: 127.0.0.0/8, action: allow, methods: ALL}]")
     for name in ("plugin", "cache", "hosting", "volume", "parent", "ssl_multicert"):
@@ -180,8 +181,8 @@ def nginx(site, sliced=False):
         keying = "slice 1m; proxy_set_header Range $slice_range; proxy_cache_key $uri$slice_range;"
     scheme, host = ("https", TLS_ORIGIN_HOST) if site.tls == "origin" else ("http", "127.0.0.1")
     return nginx_with(site.root, f"""
-            proxy_cache_path {site.root}/cache levels=2 keys_zone=big:16m max_size={CACHE_MB}m
-                             inactive=30d use_temp_path=off;
+            proxy_cache_path {site.root}/cache levels=2 keys_zone=big:32m
+                             max_size={site.cache_mib}m inactive=30d use_temp_path=off;
             upstream origin {{ server {host}:{site.origin_port} max_fails=0; keepalive 64; }}
             proxy_ssl_protocols TLSv1.3;
             server {{
@@ -213,7 +214,7 @@ def varnish(site):
     return ["varnishd", "-F", "-j", "none", "-T", "none", "-n", f"{root}/state",
             "-a", f"127.0.0.1:{site.port}", "-b", f"127.0.0.1:{site.origin_port}",
             "-p", "default_ttl=0", "-p", "default_grace=0", "-p", "default_keep=3600",
-            "-s", f"file,{root}/cache/store,{CACHE_MB}M"]
+            "-s", f"file,{root}/cache/store,{site.cache_mib}M"]
 
 
 # By name: how to start it, and the Debian package that has it.

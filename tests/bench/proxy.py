@@ -31,7 +31,8 @@ from namespaces import enter_private_network  # noqa: E402
 from paths import program  # noqa: E402
 
 MIB = 1 << 20
-PATIENCE_SECONDS = 120
+CHUNK_BYTES = MIB // 2  # Steam compresses each MiB of a game
+PATIENCE_SECONDS = 900
 MANY_FILES = 640
 ALL_CORES = os.sched_getaffinity(0)
 
@@ -54,10 +55,12 @@ class Row:
     warm: bool = False  # each key is fetched once beforehand
     cold_disk: bool = False  # other clients read stored files that are not in memory
     tls: str = ""  # as in peers.Site
+    cache_mib: int = peers.CACHE_MIB
+    lfcd_flags: tuple = ()
     only: tuple = ()  # the peers that are set up for it, if not all
 
 
-def make_rows(large_mib):
+def make_rows(large_mib, chunks):
     def cpu(peer, *limits):
         return [Target("CPU-s/GB", limit, peer) for limit in limits]
 
@@ -67,7 +70,7 @@ def make_rows(large_mib):
 
     scales = [Target("CPU-us/req", 1.2, "lfcd", "hit-small"), Target("starved", 0)]
     large = f"{large_mib} MiB"
-    chunks, tls_peers = 8 * large_mib, ("lfcd", "nginx")
+    tls_peers = "lfcd", "nginx"
     return {
         "hit-large": Row(f"hits, {large} on 16 connections", "v0/large", dict(connections=16),
                          cpu("nginx", 0.8) + cpu("varnish", 1), warm=True),
@@ -101,9 +104,10 @@ def make_rows(large_mib):
         "tls-miss": Row(f"misses from an HTTPS origin, {large} on 4 connections", "v@/large",
                         dict(connections=4, keys=4, requests=4), cpu("nginx", 1), tls="origin",
                         only=tls_peers),
-        "party": Row(f"200 clients fetch {chunks:,} chunks of 1 MiB, cold and then warm",
+        "party": Row(f"200 clients fetch {chunks:,} chunks of 512 KiB, cold and then warm",
                      "v@/chunk", dict(connections=200, keys=chunks, requests=2 * chunks),
-                     cpu("nginx-slice", 0.7)),
+                     cpu("nginx-slice", 0.7), cache_mib=max(chunks * 6 // 10, peers.CACHE_MIB),
+                     lfcd_flags=("--min-size=0",)),  # as the rule for Steam says
         "connections": Row("hits, 2 MiB on 10,000 connections", "v@/small",
                            dict(connections=10000, keys=64, requests=10000), scales, warm=True),
         "files": Row("hits, 2 MiB, with ten times the files", "v@/small",
@@ -196,11 +200,11 @@ def measure(name, row, origin, seconds):
     polls = (row.warm or "paced" in row.path) and not row.cold_disk and "rate" not in row.load
     load = {**row.load, "tls": "yes" if row.tls == "clients" else "no",
             "poll": "yes" if polls else "no"}
-    must_trust = row.tls == "origin" and name == "lfcd"
-    trust = ["--ca-file", origin.root / "site.pem"] if must_trust else []
+    flags = ["--ca-file", origin.root / "site.pem"] if row.tls == "origin" else row.lfcd_flags
+    flags = flags if name.endswith("lfcd") else ()
     if "requests" not in load:
         load["seconds"] = seconds * (2 if "rate" in load else 1)
-    with proxy_on_its_cores(name, origin.port, trust, row.tls) as proxy, \
+    with proxy_on_its_cores(name, origin.port, flags, row.tls, row.cache_mib) as proxy, \
             reading_a_cold_disk(proxy, origin) if row.cold_disk else nullcontext():
         rest = (lambda: None) if row.cold_disk else proxy.await_rest
         if row.warm:
@@ -273,22 +277,25 @@ def verdict(target, row_name, results):
     return f"{wanted}: {text}, {'met' if is_met else 'MISSED'}"
 
 
-def stock(origin, large_mib, has_chunks):
+def stock(origin, large_mib, chunks):
     """No two files are equal, since lfcd would keep only one of those."""
     kinds = {"large": (large_mib * MIB, 4), "medium": (max(large_mib // 8, 2) * MIB, 1),
              "small": (2 * MIB, max(2 * large_mib, MANY_FILES)), "tiny": (10 << 10, 1),
-             "chunk": (MIB, 8 * large_mib if has_chunks else 0)}
+             "chunk": (CHUNK_BYTES, chunks)}
     for name, (size, count) in kinds.items():
         for key in range(count):
             path = origin.root / f"www/v{key}" / name
             path.parent.mkdir(parents=True, exist_ok=True)
             with open(path, "wb") as file:
-                file.writelines(os.urandom(min(MIB, size - at)) for at in range(0, size, MIB))
+                random_bytes = 4096 if name == "chunk" else size  # or they would take a disk
+                file.writelines(os.urandom(min(MIB, random_bytes - at))
+                                for at in range(0, random_bytes, MIB))
+                file.truncate(size)
     os.sync()
 
 
 def parse_arguments():
-    rows = list(make_rows(256))
+    rows = list(make_rows(256, 0))
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--rows", type=servers.some_of(rows), default=rows[:6],
                         help=f"of {', '.join(rows)}, or all; default: the first six")
@@ -298,9 +305,10 @@ def parse_arguments():
     parser.add_argument("--seconds", type=float, default=1.2, help="length of a timed turn")
     parser.add_argument("--size", type=int, default=256, metavar="MIB",
                         help="of the large file, 8 to 512; misses fetch four times as much")
+    parser.add_argument("--chunks", type=int, default=2500, help="that the party fetches")
     args = parser.parse_args()
-    if not 8 <= args.size <= 512 or args.rounds < 1 or args.seconds <= 0:
-        parser.error("--size must be from 8 to 512, and --rounds and --seconds positive")
+    if not 8 <= args.size <= 512 or min(args.rounds, args.seconds, args.chunks) <= 0:
+        parser.error("--size must be from 8 to 512, and the other numbers positive")
     return args
 
 
@@ -318,10 +326,10 @@ def main():
     avoid_pacing()
     most_files = resource.getrlimit(resource.RLIMIT_NOFILE)[1]
     resource.setrlimit(resource.RLIMIT_NOFILE, (most_files, most_files))
-    rows, results = make_rows(args.size), {}
+    rows, results = make_rows(args.size, args.chunks), {}
     os.sched_setaffinity(0, sorted(ALL_CORES)[len(ALL_CORES) // 2:])
     with servers.serving(peers.origin, package="nginx") as origin:
-        stock(origin, args.size, "party" in args.rows)
+        stock(origin, args.size, args.chunks if "party" in args.rows else 0)
         for name in args.rows:
             print(f"\n{name}: {rows[name].title}", flush=True)
             results[name] = run_row(rows[name], origin, args)

@@ -13,7 +13,7 @@ import time
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
-from peers import PROXIES, Site
+from peers import CACHE_MIB, PROXIES, Site
 
 PATH = "/usr/local/sbin:/usr/local/bin:/usr/sbin:/usr/bin:/sbin:/bin"
 
@@ -98,10 +98,10 @@ class Server:
 
 
 @contextmanager
-def serving(configure, origin_port=0, package=None, flags=(), port=None, tls=""):
+def serving(configure, origin_port=0, package=None, flags=(), port=None, **site_options):
     """Under root, a server from a package runs as nobody. Its files go under $TMPDIR."""
     with tempfile.TemporaryDirectory(prefix="lfcache-bench-") as scratch:
-        site = Site(Path(scratch), port or free_port(), origin_port, tls)
+        site = Site(Path(scratch), port or free_port(), origin_port, **site_options)
         (site.root / "cache").mkdir()
         command = [*configure(site), *flags]
         if not shutil.which(command[0], path=PATH):
@@ -121,6 +121,6 @@ def serving(configure, origin_port=0, package=None, flags=(), port=None, tls="")
             server.kill()
 
 
-def proxy(name, origin_port, flags=(), tls=""):
+def proxy(name, origin_port, flags=(), tls="", cache_mib=CACHE_MIB):
     configure, package = PROXIES[name]
-    return serving(configure, origin_port, package, flags, tls=tls)
+    return serving(configure, origin_port, package, flags, tls=tls, cache_mib=cache_mib)

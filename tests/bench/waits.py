@@ -1,8 +1,9 @@
 #!/usr/bin/env python3
 """Measure how long curl takes through lfcd, and directly, where the network makes it wait.
 
-The origin takes 100 ms over each request, and none over a new connection. Each figure is the median
-of the rounds. It all runs in a private network that leads nowhere, and so needs root.
+The origin takes 100 ms over each request, and none over a new connection. Its connections share one
+link. Each figure is the median of the rounds. It all runs in a private network that leads nowhere,
+and so needs root.
 """
 
 import argparse
@@ -22,7 +23,7 @@ from client import byte_ranges  # noqa: E402
 from content import BLOCK, MiB  # noqa: E402
 from lfcd import Lfcd  # noqa: E402
 from name_server import SILENT, NameServer  # noqa: E402
-from namespaces import enter_private_network  # noqa: E402
+from namespaces import enter_private_network, run  # noqa: E402
 from origin import Origin  # noqa: E402
 
 NAME, LIVE, DEAD = "files.example.org", "198.51.100.7", [f"2001:db8::{n + 1}" for n in range(8)]
@@ -115,15 +116,28 @@ def measure(prepare):
         return seconds_of(proxied, site.lfcd.url), seconds_of(direct, "")
 
 
+def limit_link(gigabits):
+    run("tc", "qdisc", "add", "dev", "lo", "root", "handle", "1:", "htb")
+    run("tc", "class", "add", "dev", "lo", "parent", "1:", "classid", "1:1", "htb",
+        "rate", f"{gigabits}gbit", "burst", "256k", "cburst", "256k", "quantum", "65536")
+    run("tc", "filter", "add", "dev", "lo", "parent", "1:", "protocol", "ip", "u32",
+        "match", "ip", "src", LIVE, "flowid", "1:1")
+
+
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--rounds", type=int, default=3)
-    rounds = max(parser.parse_args().rounds, 1)
+    parser.add_argument("--link", type=float, default=2, metavar="GBIT",
+                        help="the origin's Gbit/s, or 0 for no limit; default: 2")
+    args = parser.parse_args()
+    rounds = max(args.rounds, 1)
     try:
         enter_private_network(LIVE, *DEAD)
     except unittest.SkipTest as reason:
         print(f"skipped: {reason}")
         return
+    if args.link > 0:
+        limit_link(args.link)
     print(f"  {'seconds':36}{'lfcd':>8}{'direct':>8}{'ratio':>8}")
     for title, prepare in ROWS.items():
         own, direct = map(statistics.median, zip(*(measure(prepare) for _ in range(rounds))))
