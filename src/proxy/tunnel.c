@@ -12,6 +12,9 @@
 
 enum { PIPE_BYTES = 256 * 1024, COPY_BYTES = 64 * 1024, STEPS_PER_TURN = 32 };
 
+/* Once a side has failed. No event tells that the other's queue has emptied. */
+enum { QUEUE_CHECK_MS = 50 };
+
 /* One way. It holds a pipe only while bytes are stuck in it, so idle tunnels cost two sockets. */
 struct flow {
     struct connection *from, *to;
@@ -20,6 +23,7 @@ struct flow {
     size_t piped_bytes;
     uint64_t *total;
     bool has_ended;
+    int failure; /* of `from`, in reading or in writing: an errno value, or 0 */
 };
 
 struct tunnel {
@@ -128,54 +132,95 @@ static ssize_t receive_from_origin(struct tunnel *tunnel)
     return got;
 }
 
-/* One write of what the flow holds, or else one read. */
-static ssize_t step(struct tunnel *tunnel, struct flow *flow)
+/* Returns `result`, which is that of a call on the flow's source. */
+static ssize_t note_failure(struct flow *flow, ssize_t result)
 {
-    if (flow->piped_bytes || flow->copied.length)
-        return note_sent(tunnel, flow, send_held(flow));
-    if (connection_flush(flow->to, false) < 0)
-        return -1;
-
-    ssize_t got = flow == &tunnel->down ? receive_from_origin(tunnel)
-                                        : receive(tunnel->worker, flow, PIPE_BYTES);
-
-    flow->has_ended = got == 0;
-    if (flow->has_ended)
-        connection_shutdown(flow->to);
-    return got;
+    if (result < 0 && errno != EAGAIN && !flow->failure)
+        flow->failure = errno;
+    return result;
 }
 
-/* Moves what it can. Fails if either side is gone. */
-static int pump(struct tunnel *tunnel, struct flow *flow)
+/* EPIPE comes from a side that had closed in good order. */
+static bool is_reset(const struct flow *flow)
 {
-    ssize_t moved = !flow->has_ended;
+    return flow->failure && flow->failure != EPIPE;
+}
 
-    for (int i = 0; i < STEPS_PER_TURN && moved > 0; i++)
-        moved = step(tunnel, flow);
-    int rc = moved < 0 && errno != EAGAIN ? -1 : 0;
-    if (moved > 0)
+/* One write of what the flow holds, or else one read. Returns whether to go on. */
+static bool step(struct tunnel *tunnel, struct flow *flow)
+{
+    struct flow *back = flow == &tunnel->up ? &tunnel->down : &tunnel->up;
+    ssize_t got;
+
+    if (back->failure) /* its sender may not read until it has finished writing */
+        got = connection_discard(flow->from);
+    else if (flow->piped_bytes || flow->copied.length)
+        return note_failure(back, note_sent(tunnel, flow, send_held(flow))) > 0 || back->failure;
+    else if (note_failure(back, connection_flush(flow->to, false)) < 0)
+        return back->failure;
+    else if (flow == &tunnel->down)
+        got = receive_from_origin(tunnel);
+    else
+        got = receive(tunnel->worker, flow, PIPE_BYTES);
+
+    flow->has_ended = got == 0 || (got < 0 && errno != EAGAIN);
+    note_failure(flow, got);
+    if (flow->has_ended && !is_reset(flow))
+        connection_shutdown(flow->to);
+    return got > 0;
+}
+
+static void pump(struct tunnel *tunnel, struct flow *flow)
+{
+    bool goes_on = !flow->has_ended;
+
+    for (int i = 0; i < STEPS_PER_TURN && goes_on; i++)
+        goes_on = step(tunnel, flow);
+    if (goes_on)
         transaction_wake(tunnel->sink->transaction);
     if (!flow->piped_bytes)
         return_pipe(tunnel->worker, flow);
-    return rc;
+}
+
+/* A reset is passed on after all that came before it, since it drops what is still queued. */
+static bool is_delivered(const struct flow *flow)
+{
+    return flow->has_ended && (!is_reset(flow) || !connection_unsent_bytes(flow->to));
+}
+
+static bool is_over(const struct tunnel *tunnel)
+{
+    const struct flow *up = &tunnel->up, *down = &tunnel->down;
+
+    if (up->failure)
+        return down->failure || is_delivered(up);
+    return down->failure ? is_delivered(down) : up->has_ended && down->has_ended;
 }
 
 bool tunnel_move(struct tunnel *tunnel)
 {
     struct transaction *transaction = tunnel->sink->transaction;
-    bool has_failed = pump(tunnel, &tunnel->up) < 0;
+    struct flow *up = &tunnel->up, *down = &tunnel->down;
 
-    /* The origin may have had its last word before it went. */
-    if (tunnel->sink->ops->flush(tunnel->sink, false) && pump(tunnel, &tunnel->down) < 0)
-        has_failed = true;
+    pump(tunnel, up);
+    if (tunnel->sink->ops->flush(tunnel->sink, false))
+        pump(tunnel, down);
 
     int64_t left_ms = tunnel->active_ms + transaction->config->tunnel_timeout_ms -
                       loop_now_ms(tunnel->worker->loop);
 
-    transaction->outcome.is_complete = tunnel->down.has_ended && tunnel->up.has_ended;
-    if (has_failed || left_ms <= 0 || transaction->outcome.is_complete)
+    if (is_over(tunnel) || left_ms <= 0) {
+        transaction->outcome.is_complete =
+            up->has_ended && down->has_ended && !up->failure && !down->failure;
+        if (is_reset(up))
+            connection_abort(up->to);
+        if (is_reset(down))
+            connection_abort(down->to);
         return false;
-    if (!transaction->alarm.slot)
+    }
+    if (up->failure || down->failure)
+        transaction_wake_in(transaction, QUEUE_CHECK_MS);
+    else if (!transaction->alarm.slot)
         transaction_wake_in(transaction, left_ms);
     return true;
 }

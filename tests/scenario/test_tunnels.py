@@ -1,12 +1,16 @@
 """CONNECT, WebSocket, and a parent proxy."""
 
+import fcntl
+import select
 import socket
+import struct
+import termios
 
 from client import request_bytes
 from content import Content, KiB, MiB
 from origin import Reply
 from scene import Scene
-from waiting import in_parallel
+from waiting import PATIENCE, in_parallel
 from wire import head_bytes, read_until_close
 
 UPGRADE = {"Connection": "Upgrade", "Upgrade": "websocket"}
@@ -95,6 +99,39 @@ class Connect(TunnelScene):
         tunnel = self.tunnel(self.origin.authority)
         self.lfcd.stop()
         self.assertEqual(tunnel.await_close(), b"")
+
+
+class Resets(TunnelScene):
+    """To many protocols a clean close means that nothing is missing."""
+
+    def ends(self):
+        """The client's and the origin's socket of one tunnel."""
+        with socket.create_server(("127.0.0.1", 0)) as listener:
+            listener.settimeout(PATIENCE)
+            self.start(connect_port=listener.getsockname()[1])
+            client, origin = self.tunnel("%s:%d" % listener.getsockname()), listener.accept()[0]
+        self.addCleanup(origin.close)
+        client.stream.close()
+        origin.settimeout(PATIENCE)
+        return client.socket, origin
+
+    def expect_reset_after_the_data(self, sender, receiver):
+        data, received = Content(400 * KiB).bytes(), bytearray()  # more than `receiver` buffers
+        sender.sendall(data)
+        while fcntl.ioctl(sender, termios.TIOCOUTQ, bytes(4)) != bytes(4):
+            received += receiver.recv(KiB) if select.select([receiver], [], [], 0.01)[0] else b""
+        sender.setsockopt(socket.SOL_SOCKET, socket.SO_LINGER, struct.pack("ii", 1, 0))
+        sender.close()
+        with self.assertRaises(ConnectionResetError):
+            while piece := receiver.recv(4 * KiB):
+                received += piece
+        self.assertTrue(received == data, f"{len(received)} of {len(data)} bytes came first")
+
+    def test_origins_reset_reaches_the_client(self):
+        self.expect_reset_after_the_data(*reversed(self.ends()))
+
+    def test_clients_reset_reaches_the_origin(self):
+        self.expect_reset_after_the_data(*self.ends())
 
 
 class WebSocket(TunnelScene):
