@@ -7,6 +7,7 @@
 #include <stdio.h>
 #include <sys/prctl.h>
 #include <sys/syscall.h>
+#include <sys/wait.h>
 #include <unistd.h>
 
 #include "base/size.h"
@@ -43,6 +44,23 @@ bool account_find_own(struct account *account)
     return look_up(NULL, getuid(), account);
 }
 
+static int become(const struct account *user)
+{
+    if (initgroups(user->name, user->gid) < 0 || setresgid(user->gid, user->gid, user->gid) < 0)
+        return -1;
+    return setresuid(user->uid, user->uid, user->uid);
+}
+
+int account_try_access(const struct account *user, const char *path, int mode)
+{
+    pid_t child = fork();
+    int status;
+
+    if (child == 0)
+        _exit(become(user) == 0 && access(path, mode) < 0 ? errno : 0);
+    return child > 0 && waitpid(child, &status, 0) == child ? WEXITSTATUS(status) : 0;
+}
+
 static int keep_only(uint32_t kept, struct error *err)
 {
     struct __user_cap_header_struct header = {.version = _LINUX_CAPABILITY_VERSION_3};
@@ -73,13 +91,9 @@ int privilege_drop(const char *name, uint32_t kept, struct error *err)
 
     if (account_find(name, &user, err) < 0)
         return -1;
-    uid_t uid = user.uid;
-    gid_t gid = user.gid;
-
-    if ((getuid() != uid || geteuid() != uid) &&
-        (prctl(PR_SET_KEEPCAPS, kept != 0, 0, 0, 0) < 0 || initgroups(user.name, gid) < 0 ||
-         setresgid(gid, gid, gid) < 0 || setresuid(uid, uid, uid) < 0))
+    if ((getuid() != user.uid || geteuid() != user.uid) &&
+        (prctl(PR_SET_KEEPCAPS, kept != 0, 0, 0, 0) < 0 || become(&user) < 0))
         return error_sys(err, errno, "cannot become user \"%s\"%s", name,
                          errno == EPERM ? " (start as root, or as that user)" : "");
-    return uid == 0 ? 0 : keep_only(kept, err);
+    return user.uid == 0 ? 0 : keep_only(kept, err);
 }

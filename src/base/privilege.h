@@ -18,6 +18,9 @@ struct account {
 int account_find(const char *name, struct account *account, struct error *err);
 bool account_find_own(struct account *account);
 
+/* For root: 0, or the errno value with which access(2) fails for that user and its groups. */
+int account_try_access(const struct account *user, const char *path, int mode);
+
 /* Becomes that user for good, with the user's groups and no capabilities but those in the mask
  * `kept`. A process that already is that user only loses capabilities. They are per thread, so call
  * this before starting any. After a failure the caller must exit. */

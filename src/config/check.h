@@ -6,5 +6,5 @@
 /* The listeners and the networks of clients. */
 void config_check_network(const struct config *config, struct findings *findings);
 
-/* The account, the cache's directories and size, and the other files that lfcd writes. */
+/* The account, the cache's directories and size, and the other files that lfcd uses. */
 void config_check_files(const struct config *config, struct findings *findings);

@@ -2,7 +2,6 @@
 #include <fcntl.h>
 #include <libgen.h>
 #include <string.h>
-#include <sys/fsuid.h>
 #include <sys/stat.h>
 #include <sys/statvfs.h>
 #include <unistd.h>
@@ -59,16 +58,8 @@ static int try_writing(const char *path)
 
 static int try_writing_as_user(const struct checker *checker, const char *path)
 {
-    if (!checker->changes_user)
-        return try_writing(path);
-
-    gid_t group = (gid_t)setfsgid(checker->user.gid);
-    uid_t user = (uid_t)setfsuid(checker->user.uid);
-    int failure = try_writing(path);
-
-    setfsuid(user);
-    setfsgid(group);
-    return failure;
+    return checker->changes_user ? account_try_access(&checker->user, path, W_OK)
+                                 : try_writing(path);
 }
 
 /* Whether lfcd creates this directory as a cache directory, or on the way to one. */
@@ -124,8 +115,48 @@ static void check_access_log(const struct checker *checker)
     check_output(checker, "access-log", path);
     if (!try_writing(path) && try_writing_as_user(checker, path))
         findings_warn(checker->findings,
-                      "access-log %s cannot be reopened by the user %s, so a reload will fail",
+                      "access-log %s cannot be reopened by the user %s, so a reload will fail; "
+                      "give the file to that user",
                       path, checker->user.name);
+}
+
+/* Root reads it at the start. Whoever loads it reports a file that root cannot read either. */
+static void check_input(const struct checker *checker, const char *key, const char *path)
+{
+    if (path && access(path, R_OK) == 0 && account_try_access(&checker->user, path, R_OK))
+        findings_warn(checker->findings,
+                      "%s %s cannot be read by the user %s, so a reload or an upgrade cannot load "
+                      "it; let that user or one of its groups read it",
+                      key, path, checker->user.name);
+}
+
+static void check_each_input(const struct checker *checker, const char *key,
+                             const struct option_list *paths)
+{
+    for (size_t i = 0; i < paths->count; i++)
+        check_input(checker, key, ((char **)paths->items)[i]);
+}
+
+static void check_inputs(const struct checker *checker)
+{
+    const struct config *config = checker->config;
+    char *const *secrets = config->registries.secret_files.items;
+
+    check_input(checker, "the configuration", config->file);
+    check_each_input(checker, "rules", &config->rule_files);
+    check_input(checker, "cache-domains", config->cache_domains);
+    check_input(checker, "ca-file", config->ca_file);
+    if (config->tls_listen.count) {
+        check_each_input(checker, "tls-cert", &config->tls_certificates);
+        check_each_input(checker, "tls-key", &config->tls_keys);
+    }
+    if (cluster_is_configured(&config->peering))
+        check_input(checker, "peer-secret-file", config->peering.secret_file);
+    for (size_t i = 0; i < config->registries.secret_files.count; i++) {
+        const char *equals = strchr(secrets[i], '=');
+
+        check_input(checker, "registry-secret", equals ? equals + 1 : NULL);
+    }
 }
 
 static void check_spelling(const char *path, struct findings *findings)
@@ -262,6 +293,8 @@ void config_check_files(const struct config *config, struct findings *findings)
         findings_error(findings, "user: %s", err.text);
     else
         checker.changes_user = config->user && geteuid() == 0;
+    if (checker.changes_user)
+        check_inputs(&checker);
     check_cache_dirs(&checker);
     check_cache_size(config, findings);
     disks_check_quotas(config, findings);

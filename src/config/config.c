@@ -74,9 +74,10 @@ static void apply_file(struct config *config, int argc, char **argv, struct find
     if (options_parse_flags(&lfcd_options, flags, argc, argv, NULL, &err) == 0) {
         const char *file = flags->file ? flags->file : environment_config_file();
 
-        if ((file || access(SYSTEM_CONFIG, F_OK) == 0) &&
-            ini_read_past_mistakes(file ? file : SYSTEM_CONFIG, apply_line, note_mistake, &reader,
-                                   &err) < 0)
+        if (!file && access(SYSTEM_CONFIG, F_OK) == 0)
+            file = SYSTEM_CONFIG;
+        config->file = file ? xstrdup(file) : NULL;
+        if (file && ini_read_past_mistakes(file, apply_line, note_mistake, &reader, &err) < 0)
             note_mistake(&reader, &err);
     }
     config_release(&flags);

@@ -1,10 +1,12 @@
 """lfcd --check refuses what cannot start, and warns about what would surprise."""
 
 import os
+import shutil
 import subprocess
 import unittest
 
 import namespaces
+from certificates import key_of, make_certificate
 from paths import program
 from scene import Scene
 from waiting import PATIENCE
@@ -111,6 +113,23 @@ class Findings(CheckScene):
         (self.home / "log").touch()
         self.expect(self.check("user = nobody", f"access-log = {self.home}/log"),
                     "warning: cache-dir .* by the user nobody", "warning: access-log .* reload")
+
+    @unittest.skipUnless(os.geteuid() == 0, "only root can change its user")
+    def test_files_that_only_root_can_read_are_named(self):
+        self.home.chmod(0o755)
+        certificate, secret = make_certificate(self.home / "site.crt", "a.test"), self.home / "secret"
+        certificate.chmod(0o644)
+        secret.write_text("a:b")
+        secret.chmod(0o640)
+        (self.home / "lfcd.conf").touch(0o600)
+        lines = ("user = nobody", "tls-listen = 127.0.0.1:0", f"tls-cert = {certificate}",
+                 f"tls-key = {key_of(certificate)}", "registry = py=pypi:http://127.0.0.1:1/",
+                 f"registry-secret = py={secret}")
+        self.expect(self.check(*lines), *(f"warning: {key} .* by the user nobody, so a reload"
+                                          for key in ("the configuration", "tls-key", "registry-secret")))
+        for file in self.file, key_of(certificate), secret:
+            shutil.chown(file, "nobody")
+        self.expect(self.check(*lines))
 
 
 class OwnNetworks(CheckScene):
