@@ -491,11 +491,40 @@ static enum state fail_over(struct exchange *exchange, unsigned status)
     return OPEN;
 }
 
+static bool has_stored_index(const struct transaction *transaction)
+{
+    return transaction->stored.record && rule_is_index(transaction->rule);
+}
+
+static void note_silence(struct exchange *exchange, bool is_silent)
+{
+    health_note(exchange->transaction.upstream->health,
+                health_name_silence(&exchange->fetch->plan.url), is_silent);
+}
+
+/* A client asks for many indexes, and should wait for a silent origin only once. */
+static bool skips_origin(struct transaction *transaction)
+{
+    const struct health *health = transaction->upstream->health;
+
+    if (!has_stored_index(transaction) || !lookup_may_serve_stale(transaction, 0))
+        return false;
+
+    const struct url *url =
+        fallbacks_current(&transaction->fallbacks, &transaction->request.url, health);
+
+    return health_has_failed(health, health_name_silence(url));
+}
+
 static enum state ask_origin(struct exchange *exchange)
 {
     struct transaction *transaction = &exchange->transaction;
     struct fetch_plan plan;
     struct error err;
+
+    if (skips_origin(transaction))
+        return fail_over(exchange, 0);
+
     enum hook_result result = make_plan(exchange, !transaction->outcome.refusal, &plan, &err);
 
     if (result == HOOK_WAIT)
@@ -506,8 +535,7 @@ static enum state ask_origin(struct exchange *exchange)
         return next != WAIT ? next : fail(exchange, 502, "%s", err.text);
     }
     miss_prepare(transaction, &exchange->miss, &plan.fields);
-    if (fallbacks_have_untried(&transaction->fallbacks) ||
-        (transaction->stored.record && rule_is_index(transaction->rule)))
+    if (fallbacks_have_untried(&transaction->fallbacks) || has_stored_index(transaction))
         plan.patience_ms = exchange->member.is_dismissed && transaction->stored.record
                                ? SPENT_PATIENCE_MS
                                : HASTY_PATIENCE_MS;
@@ -539,6 +567,9 @@ static enum state take_failure(struct exchange *exchange)
     if (fault == FAULT_LOOP && transaction->client && !transaction->is_for_lfcd &&
         !transaction->is_mirrored)
         return route_again(exchange);
+    if (exchange->fetch->failure_status == 504 && has_stored_index(transaction) &&
+        !*transaction->upstream->is_offline)
+        note_silence(exchange, true);
 
     enum state next = fault == FAULT_UNAVAILABLE ? fail_over(exchange, 0) : WAIT;
 
@@ -600,6 +631,7 @@ static enum state take_head(struct exchange *exchange)
     struct response *response = &exchange->fetch->response;
     enum hook_result result = HOOK_PASS;
 
+    note_silence(exchange, false);
     if (response->status == 101) {
         fields_add(&response->fields, "Connection", "Upgrade");
         fields_add(&response->fields, "Upgrade", transaction->request.upgrade);
@@ -911,6 +943,8 @@ static enum state answer(struct exchange *exchange)
     struct answer *own = &transaction->answer;
     unsigned status = own->status;
 
+    if (transaction->outcome.error && exchange->owner->error_body)
+        exchange->owner->error_body(transaction);
     own->status = 0;
     if (transaction->request.is_opaque || !sink_retract(exchange->sink))
         return DONE;

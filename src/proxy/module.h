@@ -45,6 +45,9 @@ struct module {
      * last until `release`. The request then gets no ranges. */
     struct transform *(*transform_body)(struct transaction *transaction);
 
+    /* An error of lfcd's own is about to be sent. It may put the answer in another form. */
+    void (*error_body)(struct transaction *transaction);
+
     /* Frees `module_state`. */
     void (*release)(struct transaction *transaction);
 

@@ -18,6 +18,11 @@ uint64_t health_name_origin(const struct url *url)
     return table_hash(url->text, (size_t)(url->target - url->text));
 }
 
+uint64_t health_name_silence(const struct url *url)
+{
+    return ~health_name_origin(url);
+}
+
 static uint32_t now_seconds(void)
 {
     return (uint32_t)(clock_monotonic_ms() / 1000);

@@ -15,5 +15,8 @@ struct health {
 uint64_t health_name_address(const struct address *address);
 uint64_t health_name_origin(const struct url *url);
 
+/* For an origin's failure by saying nothing, which alone is slow to find out again. */
+uint64_t health_name_silence(const struct url *url);
+
 void health_note(struct health *health, uint64_t name, bool has_failed);
 bool health_has_failed(const struct health *health, uint64_t name);

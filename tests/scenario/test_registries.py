@@ -132,6 +132,23 @@ class OciRegistry(AnyKind, PrivateFiles, RegistryScene):
         self.install(layer)
         self.assertEqual(layer.body_bytes, layer.size)
 
+    def test_lfcds_own_errors_are_in_the_registrys_form(self):
+        self.mirror(Oci)
+        layer = self.publish()
+        blob = self.find_package()
+        layer.always(twists.answer(200, body=b""))
+        empty = self.query(blob)
+        self.stop_origins()
+        for response, status in (
+                (empty, 502), (self.query(blob), 502),
+                (self.query("/v2/lab/lab/demo/manifests/sha256:" + "0" * 64), 502),
+                (self.query("/v2/lab/lab/x/tags/list", {"Cache-Control": "only-if-cached"}), 504)):
+            self.assertEqual((response.status, response["Content-Type"]),
+                             (status, "application/json"))
+            error, = json.loads(response.body)["errors"]
+            self.assertEqual(error["code"], "UNAVAILABLE")
+            self.assertRegex(error["message"], "empty|connect|only-if-cached")
+
     def test_a_tag_is_revalidated_by_head_and_a_token_is_renewed(self):
         registry = self.mirror(Oci)
         self.install(self.publish())
@@ -310,7 +327,9 @@ class NpmRegistry(AnyKind, PrivateFiles, RegistryScene):
         for body, cause in ((good[:-1], "cut short"), (b"<html>", "not a JSON"),
                             (b'{"dist":"%b"}' % (b"x" * 2 * MiB), "larger than")):
             route.twist(twists.answer(200, {"Cache-Control": "max-age=600"}, body))
-            self.expect_error(self.query(self.PACKUMENT), 502, cause)
+            refusal = self.query(self.PACKUMENT)
+            self.assertEqual(refusal.status, 502)
+            self.assertIn(cause, json.loads(refusal.body)["error"])
         for fault in twists.answer(429), twists.answer(503), twists.hang_up:
             route.always(fault)
             stale = self.query(self.PACKUMENT)
@@ -490,6 +509,30 @@ class NixRegistry(AnyKind, RegistryScene):
     def test_a_nar_on_another_host(self):
         self.mirror(Nix)
         self.install(self.publish(elsewhere=True))
+
+
+class SilentOrigin(RegistryScene):
+    def expect_one_wait(self, kind, paths):
+        """It is passed over for both indexes, until it answers something else."""
+        self.mirror(kind, origin_timeout="500ms")
+        for name in "lab/a", "lab/b":
+            self.registry.publish(name, b"payload")
+        stored, fresh = [self.fetch(path) for path in paths], {"Cache-Control": "max-age=0"}
+        gates = [route.pause_before_head() for route in self.origin.routes.values()]
+        self.assertEqual(self.fetch(paths[0], fresh), stored[0])
+        asked = len(self.origin.requests)
+        self.assertEqual([self.fetch(path, fresh) for path in paths], stored)
+        self.assertEqual(self.origin.requests[asked:], [])
+        for gate in gates:
+            gate.open()
+        self.assertEqual(self.query(paths[0].replace("/a", "/absent")).status, 404)
+        self.assertNotIn("detail=stale", self.query(paths[1], fresh)["Cache-Status"])
+
+    def test_indexes(self):
+        self.expect_one_wait(Go, [f"/lab/example.org/!lab/lab/{name}/@v/list" for name in "ab"])
+
+    def test_tags(self):
+        self.expect_one_wait(Oci, [f"/v2/lab/lab/{name}/manifests/latest" for name in "ab"])
 
 
 class TwoNodes(RegistryScene, ClusterScene):

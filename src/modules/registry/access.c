@@ -175,13 +175,15 @@ static enum hook_result refuse_like_probe(struct transaction *transaction)
     unsigned status = probe->status >= 400 ? probe->status : 502;
 
     if (*probe->failure.text)
-        pull_fail(transaction, status, "%s", probe->failure.text);
+        transaction_fail(transaction, status, "%s", probe->failure.text);
     else
-        pull_fail(transaction, status, "%s answers %u", pull->registry->upstreams->host,
-                  probe->status);
+        transaction_fail(transaction, status, "%s answers %u", pull->registry->upstreams->host,
+                         probe->status);
     copy_matching_fields(&transaction->answer.fields, &probe->internal.fields, telling);
-    if (!*probe->failure.text && status < 500)
+    if (!*probe->failure.text && status < 500) {
+        pull_write_error(transaction);
         replace_text(&transaction->outcome.error, NULL); /* it is the origin's word, and routine */
+    }
     return HOOK_DONE;
 }
 

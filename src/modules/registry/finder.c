@@ -153,7 +153,7 @@ static enum hook_result report_absence(struct transaction *transaction, struct e
     }
     if (finder->status != 401 && finder->status != 403)
         return pull_fail(transaction, 404, "no index of the registry lists this file");
-    pull_fail(transaction, finder->status, "%s", finder->failure.text);
+    transaction_fail(transaction, finder->status, "%s", finder->failure.text);
     if (finder->status == 401)
         fields_add(&transaction->answer.fields, "WWW-Authenticate", "Basic realm=\"registry\"");
     return HOOK_DONE;

@@ -127,6 +127,7 @@ const struct module registry_module = {
     .upstream_request = origin_ask,
     .upstream_response = origin_answered,
     .transform_body = transform_body,
+    .error_body = pull_write_error,
     .release = release,
     .reply_head = reply_head,
     .close = forget_secrets,

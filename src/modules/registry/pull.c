@@ -1,7 +1,5 @@
 #include "modules/registry/pull.h"
 
-#include <stdarg.h>
-#include <stdio.h>
 #include <string.h>
 
 #include "base/alloc.h"
@@ -33,24 +31,17 @@ const char *pull_path_token(const struct pull *pull, const char *login)
                : NULL;
 }
 
-enum hook_result pull_fail(struct transaction *transaction, unsigned status, const char *format,
-                           ...)
+void pull_write_error(struct transaction *transaction)
 {
     const struct pull *pull = pull_of(transaction);
     struct answer *answer = &transaction->answer;
-    struct error cause;
-    va_list arguments;
 
-    va_start(arguments, format);
-    vsnprintf(cause.text, sizeof cause.text, format, arguments);
-    va_end(arguments);
-    transaction_fail(transaction, status, "%s", cause.text);
-    if (pull->kind->write_error) {
-        buffer_truncate(&answer->body, 0);
-        pull->kind->write_error(&answer->body, &pull->resource, status, transaction->outcome.error);
-        fields_set(&answer->fields, "Content-Type", "application/json");
-    }
-    return HOOK_DONE;
+    if (!pull || !pull->kind->write_error)
+        return;
+    buffer_truncate(&answer->body, 0);
+    pull->kind->write_error(&answer->body, &pull->resource, answer->status,
+                            transaction->outcome.error);
+    fields_set(&answer->fields, "Content-Type", "application/json");
 }
 
 struct internal_request pull_related(const struct pull *pull, const char *target,

@@ -84,10 +84,11 @@ const char *pull_path_token(const struct pull *pull, const char *login);
 struct internal_request pull_related(const struct pull *pull, const char *target,
                                      const char *accept, enum aspect aspect, bool has_credentials);
 
-/* transaction_fail(), in the form that the kind's clients understand. */
-PRINTF_LIKE(3)
-enum hook_result pull_fail(struct transaction *transaction, unsigned status, const char *format,
-                           ...);
+/* transaction_fail(), for a hook to return. */
+#define pull_fail(...) (transaction_fail(__VA_ARGS__), HOOK_DONE)
+
+/* Puts the transaction's error in the form that the kind's clients understand. */
+void pull_write_error(struct transaction *transaction);
 
 /* route.c */
 

@@ -176,8 +176,9 @@ static enum hook_result take_request(struct transaction *transaction, struct pul
 
     if (!is_read && (refusal || strcmp(request->method, "POST") != 0 ||
                      !path_matches_any(resource->path, pull->kind->read_only_posts))) {
-        pull_fail(transaction, 405, "%s is a read-only mirror; write to the registry itself, at %s",
-                  pull->registry->name, pull->registry->upstreams->host);
+        transaction_fail(transaction, 405,
+                         "%s is a read-only mirror; write to the registry itself, at %s",
+                         pull->registry->name, pull->registry->upstreams->host);
         fields_add(&transaction->answer.fields, "Allow", "GET, HEAD");
         return HOOK_DONE;
     }

@@ -195,6 +195,8 @@ static enum hook_result take_token(struct transaction *transaction, struct fetch
     int64_t lifetime_ms;
     char *token = read_token(exchange->request, &lifetime_ms, err);
 
+    if (!exchange->request->has_ended)
+        health_note(transaction->upstream->health, health_name_silence(&plan->url), true);
     subrequest_close(&exchange->request);
     if (!token) {
         error_wrap(err, "the token service of %s", plan->url.host);
