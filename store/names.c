@@ -212,6 +212,23 @@ const struct record *store_amend(const struct record *record, const void *meta, 
     return &amended->record;
 }
 
+bool store_rename(const struct record *record, const struct store_offer *offer)
+{
+    struct store *store = record->blob->store;
+
+    store_lock(store);
+    struct name_row row = catalog_row_of(store, offer);
+    struct name *old = current_name(record);
+    bool is_renamed = old && old->entry == record->blob->entry && !catalog_name(store, row.id);
+
+    if (is_renamed)
+        catalog_bind(record->blob, &row);
+    if (old)
+        catalog_unlink(store, old);
+    store_unlock(store);
+    return is_renamed;
+}
+
 void store_forget(const struct record *record)
 {
     struct store *store = record->blob->store;

@@ -124,6 +124,10 @@ struct store_offer {
  * so. */
 const struct record *store_amend(const struct record *record, const void *meta, size_t meta_bytes);
 
+/* Gives the name the offer's key, variant, version and metadata, and returns whether it did. If
+ * the new name is taken, the old one is only removed. */
+bool store_rename(const struct record *record, const struct store_offer *offer);
+
 /* Removes this one name, unless it has since come to point to another blob. */
 void store_forget(const struct record *record);
 

@@ -18,11 +18,13 @@ libmodules_a_SOURCES = \
 	src/modules/prefetch/queue.c \
 	src/modules/prefetch/recipe.c src/modules/prefetch/recipe.h \
 	src/modules/prefetch/refill.c \
+	src/modules/rekey.c \
 	src/modules/revalidation.c \
 	src/modules/torrent/bencode.c src/modules/torrent/bencode.h \
 	src/modules/torrent/metainfo.c src/modules/torrent/metainfo.h \
 	src/modules/torrent/web_seed.c
 
 TESTS += tests/scenario/test_groups.py tests/scenario/test_mirrors.py
+TESTS += tests/scenario/test_cache_released.py tests/scenario/test_rekey.py
 TESTS += tests/scenario/test_apt_cacher.py tests/scenario/test_lancache.py \
 	tests/scenario/test_torrents.py

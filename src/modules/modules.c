@@ -13,6 +13,7 @@ const struct module *const all_modules[] = {
     &steering_module,
     &revalidation_module,
     &prefetch_module,
+    &rekey_module,
     NULL,
 };
 /* clang-format on */

@@ -266,6 +266,31 @@ const struct rule *rules_match_service(const struct rules *rules, const char *la
     return NULL;
 }
 
+const struct rule *rules_rekey(const struct rules *rules, const char *old_key, char **key)
+{
+    const struct rule *rule = NULL;
+    struct error ignored;
+    struct url url;
+
+    *key = NULL;
+    if (strncmp(old_key, RULE_KEY_PREFIX, strlen(RULE_KEY_PREFIX)) == 0) {
+        const char *rest = old_key + strlen(RULE_KEY_PREFIX);
+        char *name = xstrndup(rest, strcspn(rest, "/?"));
+
+        if ((rule = rules_find(rules, name)) && rule->shares)
+            *key = make_key(rule, NULL, rest + strlen(name));
+        free(name);
+    } else if (url_parse(old_key, &url, &ignored) == 0) {
+        rule = rules_match(rules, &url, key);
+        url_free(&url);
+    }
+    if (rule && *key && strcmp(*key, old_key) != 0)
+        return rule;
+    free(*key);
+    *key = NULL;
+    return NULL;
+}
+
 const char *rules_label(const struct rules *rules, const struct rule *rule, const struct url *url)
 {
     const struct section *first = NULL;

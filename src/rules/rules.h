@@ -56,6 +56,10 @@ const struct rule *rules_match_listed(const struct rules *rules, const struct ur
 const struct rule *rules_match_service(const struct rules *rules, const char *label,
                                        const char *target, char **key);
 
+/* For a key that other rules may have made: if these make another of it, the rule that does, with
+ * `key` set for the caller to free. Otherwise both are NULL. */
+const struct rule *rules_rekey(const struct rules *rules, const char *old_key, char **key);
+
 /* The label of the service that a URL belongs to: that of `rule`, which rules_match() gave for it,
  * or else of the first rule that lists its host and states one. NULL if there is none. The set
  * owns the text. */
