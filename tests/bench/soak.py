@@ -3,10 +3,11 @@
 
 The cache is a tenth of the working set. Some clients speak TLS, and some pull from registries. For
 the first sixth of the run lfcd is upgraded again and again. With root, one of its two disks freezes
-now and then.
+now and then. Three files of 4 GiB are read by ranges, and so are evicted in part.
 
-The run fails on a wrong byte, on a client that is left
-hanging, on a file that cannot be had once the faults stop, or if memory or descriptors grow.
+The run fails on a wrong byte, on a client that is left hanging, on a file that cannot be had once
+the faults stop, or if memory or descriptors grow. Each upgrade starts a new process, whose memory
+takes about two minutes to level off, so a run of less than five minutes is likely to fail on that.
 """
 
 import argparse
@@ -67,6 +68,26 @@ def freezable_disk(home, size):
         yield point
     finally:
         run("umount", "--lazy", point)
+
+
+class Client(Connection):
+    """It notices when lfcd says that a reply is the connection's last, as after an upgrade."""
+
+    is_dismissed = False
+
+    def response(self, method="GET"):
+        response = super().response(method)
+        self.is_dismissed = response["Connection"] == "close"
+        return response
+
+    def ask(self, url, headers=(), **request):
+        if self.is_dismissed:
+            raise Dismissed
+        return super().ask(url, headers, **request)
+
+
+class Dismissed(Exception):
+    pass
 
 
 class Mirrors:
@@ -203,13 +224,16 @@ class Soak:
         rng, source = random.Random(number), f"127.0.{number // 200 + 1}.{number % 200 + 1}"
         while not self.over.wait(rng.random() * 4):
             is_secure = number % 4 == 0
-            with Connection(self.lfcd.addresses[is_secure], source, window=128 * KiB) as client:
+            with Client(self.lfcd.addresses[is_secure], source, window=128 * KiB) as client:
                 try:
                     if is_secure:
                         client.secure(self.trust, NAME)
                     self.count("requests")
-                    while self.visit(rng, client) and not self.over.wait(rng.random() * 4):
+                    while (self.visit(rng, client) and not client.is_dismissed and
+                           not self.over.wait(rng.random() * 4)):
                         self.count("requests")
+                except Dismissed:  # in the middle of a pull
+                    continue
                 except Broken:
                     self.count("visibly broken")
 
@@ -282,10 +306,22 @@ class Soak:
         kibibytes = int(re.search(r"RssAnon:\s+(\d+)", (process / "status").read_text())[1])
         return {"MiB": kibibytes / 1024, "descriptors": len(os.listdir(process / "fd"))}
 
+    def count_partial_evictions(self):
+        """A game's file that occupies less than it did has lost segments, and is still stored."""
+        blocks = {}
+        while not self.over.wait(1):
+            for blob in self.lfcd.blobs():
+                with contextlib.suppress(FileNotFoundError):
+                    status = blob.stat()
+                    if status.st_size > 4 * MiB:
+                        self.count("partial evictions", status.st_blocks < blocks.get(blob, 0))
+                        blocks[blob] = status.st_blocks
+
     def load(self, clients, seconds):
         """Returns samples of usage()."""
         threads = [self.spawn(self.be_a_client, number) for number in range(clients)]
         threads += [self.spawn(self.inject_faults), self.spawn(self.freeze_the_disk),
+                    self.spawn(self.count_partial_evictions),
                     self.spawn(self.upgrade_until, time.monotonic() + seconds / 6)]
         samples = []
         while len(samples) < SAMPLES and not self.over.wait(seconds / SAMPLES):
@@ -356,6 +392,8 @@ def main():
             if not soak.failures:
                 soak.settle()
                 soak.failures += growth(samples)
+                if not soak.counts["partial evictions"]:
+                    soak.failures.append("no file was seen to be evicted in part")
                 status = soak.lfcd.status()
                 print("lfcd counted " + describe({name: status[name] for name in (
                     "hits", "fetches_joined", "fills_resumed", "blocks_damaged", "disk_errors")}))
