@@ -1,4 +1,4 @@
-# lfcd in place of lancache: "docker compose up -d". docs/migrating.md has the other steps.
+# lfcd in place of lancache: "docker compose up -d". docs/lan-party.md has the other steps.
 # The variables are those of lancache's .env, which can be copied here as it is.
 services:
   lfcache:
