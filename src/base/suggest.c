@@ -8,7 +8,19 @@
 
 #include "base/macros.h"
 
-enum { LONGEST_COMPARED = 48, LETTERS_PER_EDIT = 3, MAX_EDITS = 2, SHORTEST_PART = 3 };
+enum { LONGEST_COMPARED = 48, SHORTEST_PART = 3 };
+
+/* Lengths. In shorter names such changes make other words: "stop" and "top", "max-size" and
+ * "min-size". */
+enum { SHORTEST_WITH_OTHER_INITIAL = 5, SHORTEST_WITH_TWO_EDITS = 9 };
+
+/* An abbreviation ranks behind one edit, and ahead of two. */
+enum { ABBREVIATION = 2, TWO_EDITS, FAR };
+
+static bool is_same_letter(char a, char b)
+{
+    return tolower((unsigned char)a) == tolower((unsigned char)b);
+}
 
 /* Edits that turn one word into the other, where swapping two neighbours is one edit. */
 static size_t edit_distance(const char *a, const char *b)
@@ -22,9 +34,10 @@ static size_t edit_distance(const char *a, const char *b)
                 cost[i][j] = i + j;
                 continue;
             }
-            size_t differ = tolower((unsigned char)a[i - 1]) != tolower((unsigned char)b[j - 1]);
+            size_t differ = !is_same_letter(a[i - 1], b[j - 1]);
             size_t best = MIN(MIN(cost[i - 1][j], cost[i][j - 1]) + 1, cost[i - 1][j - 1] + differ);
-            if (i > 1 && j > 1 && a[i - 1] == b[j - 2] && a[i - 2] == b[j - 1])
+            if (i > 1 && j > 1 && is_same_letter(a[i - 1], b[j - 2]) &&
+                is_same_letter(a[i - 2], b[j - 1]))
                 best = MIN(best, cost[i - 2][j - 2] + 1);
             cost[i][j] = best;
         }
@@ -46,24 +59,36 @@ static bool abbreviates(const char *part, const char *name)
     return false;
 }
 
+static size_t distance_between(const char *typed, const char *name)
+{
+    size_t edits = edit_distance(typed, name), length = MAX(strlen(typed), strlen(name));
+    bool begins_alike = is_same_letter(*typed, *name);
+
+    if (edits <= 1 && length >= (begins_alike ? SHORTEST_PART : SHORTEST_WITH_OTHER_INITIAL))
+        return edits;
+    if (abbreviates(typed, name))
+        return ABBREVIATION;
+    return edits == 2 && length >= SHORTEST_WITH_TWO_EDITS ? TWO_EDITS : FAR;
+}
+
 void suggestion_offer(struct suggestion *suggestion, const char *name)
 {
-    size_t distance = edit_distance(suggestion->typed, name);
-    size_t length = MAX(strlen(suggestion->typed), strlen(name));
+    size_t distance = distance_between(suggestion->typed, name);
 
-    if (abbreviates(suggestion->typed, name))
-        distance = MIN(distance, MAX_EDITS);
-    else if (distance > MIN(length / LETTERS_PER_EDIT, MAX_EDITS))
+    if (distance == FAR || (suggestion->nearest && distance > suggestion->distance))
         return;
-    if (!suggestion->nearest || distance < suggestion->distance) {
-        suggestion->nearest = name;
-        suggestion->distance = distance;
+    if (suggestion->nearest && distance == suggestion->distance) {
+        suggestion->is_ambiguous = distance == ABBREVIATION;
+        return;
     }
+    suggestion->nearest = name;
+    suggestion->distance = distance;
+    suggestion->is_ambiguous = false;
 }
 
 const char *suggestion_remedy(struct suggestion *suggestion, const char *otherwise)
 {
-    if (!suggestion->nearest)
+    if (!suggestion->nearest || suggestion->is_ambiguous)
         return otherwise;
     snprintf(suggestion->question, sizeof suggestion->question, "did you mean \"%s%.64s\"?",
              suggestion->prefix ? suggestion->prefix : "", suggestion->nearest);

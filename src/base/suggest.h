@@ -2,6 +2,7 @@
  * name, and end the message with suggestion_remedy(). */
 #pragma once
 
+#include <stdbool.h>
 #include <stddef.h>
 
 struct suggestion {
@@ -9,6 +10,7 @@ struct suggestion {
     const char *prefix;  /* what the user writes before a name, such as "--"; may be NULL */
     const char *nearest; /* NULL until a close name has been offered */
     size_t distance;
+    bool is_ambiguous; /* it abbreviates several names */
     char question[96];
 };
 

@@ -188,8 +188,9 @@ TEST(unknown_option_gets_the_nearest_name)
 
 TEST(only_close_names_are_suggested)
 {
-    static const char *const names[] = {"listen", "min-size",  "status",        "top",
-                                        "lru",    "cache-dir", "tls-relay-port"};
+    static const char *const names[] = {"listen",       "min-size",     "status",         "top",
+                                        "lru",          "cache-dir",    "tls-relay-port", "offline",
+                                        "peer-timeout", "stall-timeout"};
     static const struct {
         const char *typed, *meant;
     } cases[] = {{"lisen", "listen"},
@@ -199,6 +200,12 @@ TEST(only_close_names_are_suggested)
                  {"cachedir", "cache-dir"},
                  {"cache", "cache-dir"},
                  {"lur", "lru"},
+                 {"peer-tmeot", "peer-timeout"},
+                 {"stop", NULL},
+                 {"mru", NULL},
+                 {"online", NULL},
+                 {"max-size", NULL},
+                 {"timeout", NULL},
                  {"registry", NULL},
                  {"ten", NULL},
                  {"arc", NULL},
