@@ -163,7 +163,7 @@ void options_free(const struct option_table *table, void *settings)
         clear_field(&table->specs[i], (char *)settings + table->specs[i].offset);
 }
 
-static bool is_spelling_of(const char *typed, const char *name)
+bool option_is_spelling_of(const char *typed, const char *name)
 {
     for (; *typed && *name; typed++, name++)
         if ((*typed == '_' ? '-' : tolower((unsigned char)*typed)) != *name)
@@ -178,7 +178,7 @@ static const struct option_spec *find_name(const struct option_table *table, con
     struct suggestion suggestion = {.typed = name, .prefix = dashes};
 
     for (size_t i = 0; i < table->count; i++)
-        if (is_spelling_of(name, table->specs[i].name))
+        if (option_is_spelling_of(name, table->specs[i].name))
             return &table->specs[i];
     for (size_t i = 0; i < table->count; i++)
         suggestion_offer(&suggestion, table->specs[i].name);

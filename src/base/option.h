@@ -81,3 +81,6 @@ void options_print_help(const struct option_table *table, FILE *out);
 
 /* For an option_type's `parse`: the index of `text` among `count` names, or -1. */
 int option_choose(const char *text, const char *const names[], size_t count, struct error *err);
+
+/* Case does not matter, and '_' reads as '-'. */
+bool option_is_spelling_of(const char *typed, const char *name);

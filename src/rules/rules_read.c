@@ -6,48 +6,22 @@
 #include "base/alloc.h"
 #include "base/ini.h"
 #include "base/option.h"
-#include "base/size.h"
 #include "base/suggest.h"
 #include "http/path.h"
 #include "rules/rules_private.h"
 
 static const char separators[] = " \t,";
 
-enum key {
-    KEY_HOSTS,
-    KEY_MATCH,
-    KEY_CONTENT,
-    KEY_QUERY,
-    KEY_MIN_SIZE,
-    KEY_ETAG,
-    KEY_CHECKSUM,
-    KEY_CONFIRM,
-    KEY_SHARE,
-    KEY_FORCE_STORE,
-    KEY_LABEL,
-    KEY_KIND,
-    KEY_STEER,
-    KEY_COUNT
-};
-
-static const char *const key_names[KEY_COUNT] = {
-    [KEY_HOSTS] = "hosts",       [KEY_MATCH] = "match",
-    [KEY_CONTENT] = "content",   [KEY_QUERY] = "query",
-    [KEY_MIN_SIZE] = "min-size", [KEY_ETAG] = "etag",
-    [KEY_CHECKSUM] = "checksum", [KEY_CONFIRM] = "confirm",
-    [KEY_SHARE] = "share",       [KEY_FORCE_STORE] = "force-store",
-    [KEY_LABEL] = "label",       [KEY_KIND] = "kind",
-    [KEY_STEER] = "steer",
-};
-
 struct reader {
     struct rules *rules;
     struct section *section; /* NULL before a file's first heading */
     bool is_group, is_shipped;
-    bool is_replaced;      /* a shipped rule whose name the operator has taken */
-    bool given[KEY_COUNT]; /* under this heading */
-    size_t first_host;     /* of those under this heading */
+    bool is_replaced;  /* a shipped rule whose name the operator has taken */
+    uint64_t given;    /* under this heading: a bit for each row of `keys` */
+    size_t first_host; /* of those under this heading */
 };
+
+static bool is_given(const struct reader *reader, const char *key);
 
 static int open_section(struct reader *reader, const char *name, const struct ini_entry *heading,
                         struct error *err)
@@ -59,7 +33,8 @@ static int open_section(struct reader *reader, const char *name, const struct in
         return error_set(err, "a name is made of letters, digits, \"-\", \"_\" and \".\"");
     reader->is_replaced = earlier && !reader->is_group;
     if (reader->is_replaced && !reader->is_shipped)
-        return error_set(err, "rule %s is already defined at %s", name, earlier->place);
+        return error_set(err, "rule %s is already defined at %s; rename one, or merge them", name,
+                         earlier->place);
     reader->section = earlier;
     if (!earlier) {
         reader->section =
@@ -67,7 +42,7 @@ static int open_section(struct reader *reader, const char *name, const struct in
         reader->section->is_shipped = reader->is_shipped;
     }
     reader->first_host = reader->section->hosts.count;
-    memset(reader->given, 0, sizeof reader->given);
+    reader->given = 0;
     return 0;
 }
 
@@ -93,13 +68,13 @@ static int add_host(struct reader *reader, const char *word, struct error *err)
 
     if (*word == '@') {
         if (reader->is_group)
-            return error_set(err, "a group cannot contain another");
+            return error_set(err, "a group cannot contain another; list both groups in the rule");
         section_add_group(section, word + 1);
         return 0;
     }
     if (locations_add(&section->hosts, word, err) < 0)
         return -1;
-    section->hosts.items[section->hosts.count - 1].is_steered = !reader->given[KEY_STEER];
+    section->hosts.items[section->hosts.count - 1].is_steered = !is_given(reader, "steer");
     return 0;
 }
 
@@ -129,6 +104,11 @@ static int add_words(struct reader *reader, const char *value,
     return rc;
 }
 
+static int set_hosts(struct reader *reader, const char *value, struct error *err)
+{
+    return add_words(reader, value, add_host, err);
+}
+
 static int set_steer(struct reader *reader, const char *value, struct error *err)
 {
     struct section *section = reader->section;
@@ -149,88 +129,123 @@ static int set_kind(struct reader *reader, const char *value, struct error *err)
         return -1;
     rule->kind = (enum rule_kind)index;
     rule->ignores_spelling = rule->kind == KIND_PACKAGE;
-    if (rule->kind != KIND_FILE && !reader->given[KEY_MIN_SIZE])
+    if (rule->kind != KIND_FILE && !is_given(reader, "min-size"))
         rule->min_file_bytes = 0;
     return 0;
 }
 
-static int choose_between(const char *value, const char *no, const char *yes, bool *choice,
-                          struct error *err)
+static int set_match(struct reader *reader, const char *value, struct error *err)
 {
-    int index = option_choose(value, (const char *const[]){no, yes}, 2, err);
+    reader->section->match = pattern_compile(value, err);
+    return reader->section->match ? 0 : -1;
+}
 
-    *choice = index == 1;
+static int set_content(struct reader *reader, const char *value, struct error *err)
+{
+    static const char *const contents[] = {"http", "fixed", "revalidate", "never"};
+    struct rule *rule = &reader->section->rule;
+    int index = option_choose(value, contents, ARRAY_LENGTH(contents), err);
+
+    if (index < 0)
+        return -1;
+    rule->content = (enum rule_content)index;
+    if (!is_given(reader, "etag"))
+        rule->ignores_etag = rule->content == CONTENT_FIXED;
+    return 0;
+}
+
+static int set_checksum(struct reader *reader, const char *value, struct error *err)
+{
+    static const char *const checksums[] = {"none", "md5", "sha1", "sha256"};
+    int index = option_choose(value, checksums, ARRAY_LENGTH(checksums), err);
+
+    if (index < 0)
+        return -1;
+    reader->section->rule.checksum = (enum rule_checksum)index;
+    return 0;
+}
+
+static int set_label(struct reader *reader, const char *value, struct error *err)
+{
+    if (!path_is_plain_name(value))
+        return error_set(err, "a label is made of letters, digits, \"-\", \"_\" and \".\"");
+    section_set_label(reader->section, value);
+    return 0;
+}
+
+#define MEMBER(name) .offset = offsetof(struct rule, name)
+
+/* A key has `set`, or else a member of the rule with a `type` or with `words`. */
+static const struct key {
+    const char *name;
+    int (*set)(struct reader *reader, const char *value, struct error *err);
+    size_t offset;
+    const struct option_type *type;
+    const char *words[2]; /* for false and true */
+    bool is_list;         /* it may be repeated, and a group may have it */
+    bool is_local;        /* the nodes of a cluster need not agree on it */
+} keys[] = {
+    {"hosts", .set = set_hosts, .is_list = true},
+    {"match", .set = set_match},
+    {"content", .set = set_content},
+    {"query", MEMBER(drops_query), .words = {"keep", "drop"}},
+    {"min-size", MEMBER(min_file_bytes), .type = &option_size},
+    {"etag", MEMBER(ignores_etag), .words = {"compare", "ignore"}},
+    {"checksum", .set = set_checksum},
+    {"confirm", MEMBER(confirms), .type = &option_switch},
+    {"share", MEMBER(shares), .type = &option_switch},
+    {"force-store", MEMBER(forces_store), .type = &option_switch},
+    {"label", .set = set_label, .is_local = true},
+    {"kind", .set = set_kind},
+    {"steer", .set = set_steer, .is_list = true, .is_local = true},
+};
+
+static const struct key *find_key(const char *typed, struct error *err)
+{
+    struct suggestion suggestion = {.typed = typed};
+
+    for (size_t i = 0; i < ARRAY_LENGTH(keys); i++)
+        if (option_is_spelling_of(typed, keys[i].name))
+            return &keys[i];
+    for (size_t i = 0; i < ARRAY_LENGTH(keys); i++)
+        suggestion_offer(&suggestion, keys[i].name);
+    error_set(err, "unknown key \"%.80s\"; %s", typed,
+              suggestion_remedy(&suggestion, "lfcd.rules(5) lists the keys"));
+    return NULL;
+}
+
+static bool is_given(const struct reader *reader, const char *key)
+{
+    for (size_t i = 0; i < ARRAY_LENGTH(keys); i++)
+        if (reader->given >> i & 1 && strcmp(keys[i].name, key) == 0)
+            return true;
+    return false;
+}
+
+static int set_value(struct reader *reader, const struct key *key, const char *value,
+                     struct error *err)
+{
+    void *member = (char *)&reader->section->rule + key->offset;
+
+    if (key->set)
+        return key->set(reader, value, err);
+    if (key->type)
+        return key->type->parse(value, member, err);
+
+    int index = option_choose(value, key->words, ARRAY_LENGTH(key->words), err);
+
+    *(bool *)member = index == 1;
     return MIN(index, 0);
 }
 
-static int set_value(struct reader *reader, enum key key, const char *value, struct error *err)
+static void add_to_fingerprint(const struct reader *reader, const struct key *key,
+                               const char *value)
 {
-    static const char *const contents[] = {"http", "fixed", "revalidate", "never"};
-    static const char *const checksums[] = {"none", "md5", "sha1", "sha256"};
-    struct rule *rule = &reader->section->rule;
-    int index;
-
-    switch (key) {
-    case KEY_MATCH:
-        reader->section->match = pattern_compile(value, err);
-        return reader->section->match ? 0 : -1;
-    case KEY_CONTENT:
-        if ((index = option_choose(value, contents, ARRAY_LENGTH(contents), err)) < 0)
-            return -1;
-        rule->content = (enum rule_content)index;
-        if (!reader->given[KEY_ETAG])
-            rule->ignores_etag = rule->content == CONTENT_FIXED;
-        return 0;
-    case KEY_CHECKSUM:
-        if ((index = option_choose(value, checksums, ARRAY_LENGTH(checksums), err)) < 0)
-            return -1;
-        rule->checksum = (enum rule_checksum)index;
-        return 0;
-    case KEY_LABEL:
-        if (!path_is_plain_name(value))
-            return error_set(err, "a label is made of letters, digits, \"-\", \"_\" and \".\"");
-        section_set_label(reader->section, value);
-        return 0;
-    case KEY_KIND:
-        return set_kind(reader, value, err);
-    case KEY_STEER:
-        return set_steer(reader, value, err);
-    case KEY_QUERY:
-        return choose_between(value, "keep", "drop", &rule->drops_query, err);
-    case KEY_ETAG:
-        return choose_between(value, "compare", "ignore", &rule->ignores_etag, err);
-    case KEY_MIN_SIZE:
-        return size_parse(value, &rule->min_file_bytes, err);
-    case KEY_CONFIRM:
-        return option_switch.parse(value, &rule->confirms, err);
-    case KEY_SHARE:
-        return option_switch.parse(value, &rule->shares, err);
-    case KEY_FORCE_STORE:
-        return option_switch.parse(value, &rule->forces_store, err);
-    default:
-        return add_words(reader, value, add_host, err);
-    }
-}
-
-/* As in lfcd.conf, case does not matter and '_' reads as '-'. */
-static int find_key(const char *typed, struct error *err)
-{
-    char *name = xstrdup(typed);
-
-    for (char *c = name; (c = strchr(c, '_'));)
-        *c = '-';
-    int key = option_choose(name, key_names, KEY_COUNT, err);
-    free(name);
-    return key < 0 ? error_wrap(err, "unknown key") : key;
-}
-
-static void add_to_fingerprint(const struct reader *reader, enum key key, const char *value)
-{
-    if (reader->is_shipped || key == KEY_LABEL || key == KEY_STEER)
+    if (reader->is_shipped || key->is_local)
         return;
-    if (!reader->given[key]) {
+    if (!is_given(reader, key->name)) {
         fingerprint_add(reader->rules, reader->section, reader->section->rule.name);
-        fingerprint_add(reader->rules, reader->section, key_names[key]);
+        fingerprint_add(reader->rules, reader->section, key->name);
     }
     fingerprint_add(reader->rules, reader->section, value);
 }
@@ -246,18 +261,17 @@ static int read_entry(void *context, const struct ini_entry *entry, struct error
     if (reader->is_replaced)
         return 0;
 
-    int key = find_key(entry->key, err);
-    if (key < 0)
+    const struct key *key = find_key(entry->key, err);
+    if (!key)
         return -1;
-    bool is_list = key == KEY_HOSTS || key == KEY_STEER;
-    if (!is_list && reader->is_group)
-        return error_set(err, "a group has only hosts and steer");
-    if (!is_list && reader->given[key])
-        return error_set(err, "%s is given twice in this rule", key_names[key]);
-    add_to_fingerprint(reader, (enum key)key, entry->value);
-    reader->given[key] = true;
-    if (set_value(reader, (enum key)key, entry->value, err) < 0)
-        return error_wrap(err, "%s", key_names[key]);
+    if (!key->is_list && reader->is_group)
+        return error_set(err, "a group has only hosts and steer; move %s to a rule", key->name);
+    if (!key->is_list && is_given(reader, key->name))
+        return error_set(err, "%s is given twice in this rule; remove one of them", key->name);
+    add_to_fingerprint(reader, key, entry->value);
+    reader->given |= UINT64_C(1) << (key - keys);
+    if (set_value(reader, key, entry->value, err) < 0)
+        return error_wrap(err, "%s", key->name);
     return 0;
 }
 
@@ -297,7 +311,7 @@ static int index_rule(struct rules *rules, const struct section *rule, struct er
     const char *name = buffer_text(&rule->groups), *end = name + rule->groups.length;
 
     if (!rule->hosts.count && name == end)
-        return error_set(err, "it has no hosts");
+        return error_set(err, "it has no hosts; add a line \"hosts = HOST...\"");
     if (index_locations(rules, rule, rule, err) < 0)
         return -1;
     for (; name < end; name += strlen(name) + 1) {

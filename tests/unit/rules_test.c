@@ -239,6 +239,8 @@ TEST(mistakes_are_named_with_their_line)
         {"[rule a]\nhosts = .example.org", ":2", "\"*.\""},
         {"[rule a]\nhosts = example.org/a/../b", ":2", "plain path"},
         {"[rule a]\nhosts = *", ":2", "HOST[:PORT]"},
+        {"[rule a]\nlable = b", ":2", "did you mean \"label\""},
+        {"[rule a]\nttl = 1h", ":2", "lfcd.rules(5) lists the keys"},
         {"[rule a]\nhosts = @debain", ":1", "did you mean \"debian\""},
         {"[rule a]\nhosts = *:*", ":1", "share = no"},
         {"[rule a]\nhosts = b\nsteer = dl*.example.org", ":3", "neither a host's name"},
