@@ -113,7 +113,7 @@ static int check_start(const struct store *store, struct error *err)
 {
     bool has_one = false;
 
-    error_set(err, "no cache directory answers");
+    error_set(err, "no cache directory answers; check that the disks are mounted and working");
     store_for_each_disk(disk, store) {
         has_one |= disk_is_open(disk);
         if (disk->failure.text[0])

@@ -51,7 +51,10 @@ const struct placement_kind *placement_find(const char *name, bool simulated, st
         if (strcasecmp(kind->name, name) == 0) {
             if (usable)
                 return kind;
-            error_set(err, "the placement \"%s\" exists only in lfcsim", name);
+            error_set(err,
+                      "the placement \"%s\" exists only in lfcsim; lfcd.conf(5) lists those that "
+                      "lfcd runs",
+                      name);
             return NULL;
         }
         if (usable)
@@ -66,7 +69,9 @@ const char *placement_policy(const struct placement_kind *kind, const char *poli
                              struct error *err)
 {
     if (kind->supplier_demotes && strcasecmp(policy, "static") == 0) {
-        error_set(err, "the placement %s chooses victims, and the policy static has none",
+        error_set(err,
+                  "the placement %s chooses what to evict, and the policy static evicts nothing; "
+                  "change one of them",
                   kind->name);
         return NULL;
     }

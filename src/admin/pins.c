@@ -73,7 +73,8 @@ int answer_unpin_set(struct inquiry *inquiry, struct error *err)
     size_t members = set ? set_remove(inquiry->server->store, set) : 0;
 
     if (!members)
-        return error_mistake(err, "there is no set \"%.80s\"", set ? set : "");
+        return error_mistake(err, "there is no set \"%.80s\"; \"lfcctl pins\" lists what is pinned",
+                             set ? set : "");
     json_open(&inquiry->out, NULL, '{');
     json_add_number(&inquiry->out, "files", members);
     inquiry_end_line(inquiry);

@@ -48,7 +48,8 @@ static int parse_url(const struct config *config, const char *text, const char *
         return route_map(route, target, url, err);
     if (*text != '/')
         return url_parse(text, url, err);
-    error_set(err, "no mirror or registry has such a file");
+    error_set(err, "no mirror or registry has such a file; give a whole URL, or a path that begins "
+                   "with the name of one");
     return -1;
 }
 

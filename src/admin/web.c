@@ -256,9 +256,9 @@ static enum MHD_Result handle(void *context, struct MHD_Connection *connection, 
     visit->inquiry.body = kept->body;
     kept->body = (struct buffer){0};
     if (!web->is_local && !is_allowed(visit->inquiry.config, connection))
-        return refuse(
-            connection, visit, MHD_HTTP_FORBIDDEN,
-            "your address is not under \"status-allow\", or under \"allow\" in its absence");
+        return refuse(connection, visit, MHD_HTTP_FORBIDDEN,
+                      "your address may not see this page; add it to status-allow, or to allow if "
+                      "that is not set");
 
     unsigned status = route(visit, method, path);
     if (status != MHD_HTTP_OK)

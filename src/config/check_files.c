@@ -257,7 +257,7 @@ static void check_cache_dirs(const struct checker *checker)
             check_cache_dir(checker, disks[i].path);
         for (size_t k = 0; k < i; k++)
             if (is_same_directory(disks[i].path, disks[k].path))
-                findings_error(checker->findings, "%s %s is named twice",
+                findings_error(checker->findings, "%s %s is named twice; remove one of them",
                                disks[i].budget_bytes ? "disk" : "cache-dir", disks[i].path);
     }
 }
@@ -273,7 +273,9 @@ static void check_cache_size(const struct config *config, struct findings *findi
                       "as in 500G",
                       size.text);
     else if (config->cache_bytes < config->min_file_bytes)
-        findings_warn(findings, "cache-size %s is below min-size %s, so nothing will be stored",
+        findings_warn(findings,
+                      "cache-size %s is below min-size %s, so nothing will be stored; raise the "
+                      "first or lower the second",
                       size.text, size_format(config->min_file_bytes).text);
     else if (config->cache_dirs.count && disk_bytes && config->cache_bytes > disk_bytes)
         findings_warn(findings,

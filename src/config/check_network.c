@@ -87,8 +87,10 @@ static void check_binding(const struct config *config, const struct listening *l
     else if (failure && failure != EADDRINUSE)
         findings_error(findings, "%s %s: %s", key, place.text, strerror(failure));
     else if (failure && access(config->admin_socket, F_OK) < 0 && errno == ENOENT)
-        findings_warn(findings, "%s %s is in use, and not by an lfcd with this cache", key,
-                      place.text);
+        findings_warn(findings,
+                      "%s %s is in use, and not by an lfcd with this cache; stop the program that "
+                      "\"ss -ltnp\" shows there, or choose another port",
+                      key, place.text);
 }
 
 static void check_listeners(const struct config *config, const struct listenings *all,

@@ -68,7 +68,8 @@ int cluster_check(const struct cluster_config *keys, const char *policy, struct 
     if (keys->node && strlen(keys->node) > MAX_NODE_NAME_BYTES)
         return error_set(err, "node: a name has at most %d bytes", MAX_NODE_NAME_BYTES);
     if (!keys->forward_bytes_per_second)
-        return error_set(err, "forward-rate must be more than 0; placement d-lru forwards nothing");
+        return error_set(
+            err, "forward-rate must be more than 0; to forward nothing, use placement d-lru");
     return cluster_eviction_policy(keys, policy, err) ? 0 : -1;
 }
 

@@ -55,7 +55,7 @@ static int apply_line(void *context, const struct ini_entry *entry, struct error
         return error_set(err, "this file has no sections; rules go in a file named by \"rules\"");
     if (strcasecmp(entry->key, "config") == 0 || strcasecmp(entry->key, "check") == 0 ||
         strcasecmp(entry->key, "print-dns") == 0)
-        return error_set(err, "\"%s\" is only a flag", entry->key);
+        return error_set(err, "\"%s\" is only a flag; give it on the command line", entry->key);
     return options_set(&reader->options, entry->key, entry->value, err);
 }
 
@@ -104,7 +104,9 @@ static void check_tls(const struct config *config, struct findings *findings)
     if (config->tls_listen.count && !config->tls_certificates.count)
         findings_error(findings, "tls-listen needs a certificate: name its file in tls-cert");
     if (config->tls_keys.count && config->tls_keys.count != config->tls_certificates.count)
-        findings_error(findings, "tls-cert and tls-key come in pairs, but there are %zu and %zu",
+        findings_error(findings,
+                       "tls-cert and tls-key come in pairs, but there are %zu and %zu; give one "
+                       "tls-key for each tls-cert",
                        config->tls_certificates.count, config->tls_keys.count);
 }
 

@@ -70,7 +70,8 @@ static void refuse_repeated_quotas(const struct config *config, struct findings 
     for (size_t i = 0; i < config->quotas.count; i++)
         for (size_t k = 0; k < i; k++)
             if (strcmp(quotas[i].label, quotas[k].label) == 0)
-                findings_error(findings, "quota: %s is given twice", quotas[i].label);
+                findings_error(findings, "quota: %s is given twice; remove one of them",
+                               quotas[i].label);
 }
 
 void disks_prepare(struct config *config, bool has_size, struct findings *findings)

@@ -140,7 +140,8 @@ static int parse_public_url(const char *text, void *value, struct error *err)
     int rc = parse_folder(text, &url, err);
 
     if (rc == 0 && url.userinfo)
-        rc = error_set(err, "every client would see the login in this URL");
+        rc = error_set(
+            err, "every client would see the login in this URL; leave the user and password out");
     if (rc == 0)
         *(char **)value = xstrndup(url.text, strlen(url.text) - 1);
     url_free(&url);
@@ -215,7 +216,9 @@ static int read_secret(struct lines *lines, char **secret, struct error *err)
         if (!line.text[strspn(line.text, BLANKS)])
             continue;
         if (*secret)
-            return error_set(err, "%s has more than one line", lines_name(lines));
+            return error_set(err,
+                             "%s has more than one line; write only USER:PASSWORD or a token in it",
+                             lines_name(lines));
         *secret = trimmed(line.text, line.text + line.length);
     }
     if (result == LINES_END && !*secret)
@@ -234,10 +237,12 @@ static int attach_secret(struct option_list *list, const char *text, struct erro
     struct slice name = slice_trim((struct slice){text, (size_t)(equals - text)});
     struct registry *registry = find(list, name.text, name.length);
     if (!registry)
-        return error_set(err, "no registry is named \"%.*s\"", (int)MIN(name.length, 80),
-                         name.text);
+        return error_set(err, "no registry is named \"%.*s\"; use the name from a registry line",
+                         (int)MIN(name.length, 80), name.text);
     if (registry_has_login(registry))
-        return error_set(err, "%s has a login already", registry->name);
+        return error_set(
+            err, "%s has a login already; give it one secret, or a login in its URL, but not both",
+            registry->name);
 
     struct lines *lines = lines_open(equals + 1 + strspn(equals + 1, BLANKS), err);
     if (!lines)
@@ -284,6 +289,8 @@ void registries_prepare(struct registry_config *config, const struct option_list
     for (size_t i = 0; i < mirrors->count; i++)
         if (registry_named(config, routes[i].name, strlen(routes[i].name)) ||
             (strcmp(routes[i].name, "v2") == 0 && registry_first_of(config, REGISTRY_oci)))
-            findings_error(findings, "mirror: a registry answers under /%s too", routes[i].name);
+            findings_error(findings,
+                           "mirror: a registry answers under /%s too; give the mirror another name",
+                           routes[i].name);
     warn_of_hidden_namespaces(config, findings);
 }

@@ -44,7 +44,9 @@ static void take_line(struct call *call, const char *line, size_t length)
     json_t *object = json_loadb(line, length, 0, NULL);
 
     if (!json_is_object(object))
-        error_set(&call->failure, "what answers on %s is not lfcd", call->socket);
+        error_set(&call->failure,
+                  "what answers on %s is not lfcd; name lfcd's admin socket with --socket",
+                  call->socket);
     else if (*text_of(object, "error"))
         error_set(&call->failure, "%s", text_of(object, "error"));
     else
@@ -135,7 +137,8 @@ int call_end(struct call *call, CURLcode result, struct error *err)
     if (result == CURLE_COULDNT_CONNECT && call_check_socket(call->socket, err) < 0)
         return -1;
     if (result == CURLE_OPERATION_TIMEDOUT)
-        return error_set(err, "lfcd has not answered for %d seconds", SILENCE_LIMIT_SECONDS);
+        return error_set(err, "lfcd has not answered for %d seconds; see lfcd's messages",
+                         SILENCE_LIMIT_SECONDS);
     if (result != CURLE_OK)
         return error_set(err, "lfcd broke off its answer: %s", curl_easy_strerror(result));
     if (status != 200 || has_rest)

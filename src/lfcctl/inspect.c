@@ -213,6 +213,7 @@ int suggest_rules_command(const struct invocation *invocation, struct error *err
     if (call_run(&call, err) < 0)
         return -1;
     if (!count)
-        message("no two locations have proved to hold the same files yet");
+        message(
+            "there is no rule to suggest yet: lfcd has not seen the same files at two locations");
     return 0;
 }

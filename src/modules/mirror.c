@@ -38,7 +38,9 @@ static enum hook_result route_by_name(struct transaction *transaction)
         return HOOK_PASS;
     transaction->service = route->name;
     if (route->base.userinfo && !request->is_get && !request->is_head) {
-        transaction_fail(transaction, 403, "route %s lends its login only to GET and HEAD",
+        transaction_fail(transaction, 403,
+                         "mirror %s uses its login only for GET and HEAD; send other requests to "
+                         "the origin itself",
                          route->name);
     } else if (route_map(route, request->url.target, &url, &err) < 0) {
         transaction_fail(transaction, 400, "%s", err.text);

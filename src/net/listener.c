@@ -117,7 +117,9 @@ static void pause_accepting(struct acceptor *acceptor, int cause)
 
     if (loop_now_ms(loop) >= next_complaint_ms) {
         next_complaint_ms = loop_now_ms(loop) + COMPLAINT_EVERY_MS;
-        message("cannot accept clients for want of descriptors or memory: %s", strerror(cause));
+        message("cannot accept clients for want of descriptors or memory: %s; raise the limit on "
+                "open files, or lower max-connections",
+                strerror(cause));
     }
     loop_post(loop, acceptor->shortage);
     loop_watch(loop, &acceptor->watch, 0);

@@ -75,7 +75,10 @@ static int read_chain(struct certificate *certificate, const char *path, struct 
     BIO_free(file);
     if (certificate->leaf && ERR_GET_REASON(ERR_peek_last_error()) == PEM_R_NO_START_LINE)
         return 0;
-    return error_set(err, "tls-cert %s is not a chain of certificates in PEM form", path);
+    return error_set(err,
+                     "tls-cert %s is not a chain of certificates in PEM form; name the file that "
+                     "has \"BEGIN CERTIFICATE\" in it",
+                     path);
 }
 
 static int read_key(struct certificate *certificate, const char *path, struct error *err)
@@ -88,9 +91,15 @@ static int read_key(struct certificate *certificate, const char *path, struct er
     certificate->key = PEM_read_bio_PrivateKey(file, NULL, NULL, no_passphrase);
     BIO_free(file);
     if (!certificate->key)
-        return error_set(err, "%s holds no private key in PEM form without a passphrase", path);
+        return error_set(err,
+                         "%s holds no private key in PEM form without a passphrase; name the key's "
+                         "file in tls-key, and remove a passphrase with \"openssl pkey\"",
+                         path);
     if (!X509_check_private_key(certificate->leaf, certificate->key))
-        return error_set(err, "the key in %s does not belong to its certificate", path);
+        return error_set(err,
+                         "the key in %s does not belong to its certificate; list tls-key in the "
+                         "order of tls-cert, and put the site's certificate first in its file",
+                         path);
     return 0;
 }
 

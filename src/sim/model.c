@@ -82,7 +82,8 @@ struct config *model_load(const struct model_settings *settings, struct error *e
     if (!config)
         return NULL;
     if (config->quotas.count > 0)
-        message("quotas are not simulated, so a service that would reach its own saves less");
+        message("quotas are not simulated, so the savings are too high for a service that would "
+                "reach its quota");
     if (!settings->config_file) {
         free(config->file);
         config->file = NULL;

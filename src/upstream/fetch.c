@@ -563,7 +563,8 @@ static void resolve_now(struct engine *engine)
     engine->continuation = CONTINUATION_SOUND;
     engine->next_address = engine->resolution.addresses.count = 0;
     if (*engine->upstream->is_offline) {
-        error_set(&engine->attempt.failure, "lfcd is offline, and this is not stored");
+        error_set(&engine->attempt.failure, "lfcd is offline, and this is not stored; \"lfcctl "
+                                            "offline off\" lets it ask origins again");
         fail(engine, FAULT_UNAVAILABLE, 504);
     } else if (destination_resolve(engine->upstream, engine->config,
                                    fetch_last_plan(&engine->fetch), &engine->resolution)) {

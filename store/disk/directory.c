@@ -67,7 +67,10 @@ static int lock_directory(int fd, const char *path, struct error *err)
 {
     if (flock(fd, LOCK_EX | LOCK_NB) == 0 || errno != EWOULDBLOCK)
         return 0;
-    error_set(err, "the cache directory %s is in use by another lfcd, or is named twice", path);
+    error_set(err,
+              "the cache directory %s is in use by another lfcd, or is named twice; stop that "
+              "lfcd, or name another directory",
+              path);
     err->code = EWOULDBLOCK;
     return -1;
 }
@@ -124,7 +127,8 @@ int disk_open(struct disk *disk, bool makes_parents, struct error *err)
         return -1;
     }
     if (!index_is_writable(disk->index))
-        message("%s cannot be written: it serves what it has, and takes nothing new for now",
+        message("%s cannot be written: it serves what it has, and takes nothing new for now; check "
+                "that it is mounted read-write and belongs to lfcd's user",
                 disk->path);
     disk->has_unknown_files = disk->is_index_failing = false;
     return 0;

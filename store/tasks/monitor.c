@@ -48,7 +48,7 @@ static void watch(struct disk *disk)
     lane_watch(&disk->reads);
     lane_watch(&disk->writes);
     if (is_stalled(disk) && !was_stalled) {
-        error_set(&err, "%s is %s: requests pass it by until it recovers", disk->path,
+        error_set(&err, "%s is %s: lfcd does without it until it recovers", disk->path,
                   disk->reads.is_stalled ? "not answering" : "too slow to write to");
         disk_report(disk, &err, false);
     }

@@ -78,7 +78,8 @@ static void read_configuration(struct checkup *checkup, struct error *err)
         free(argv[--argc]);
     free(argv);
     if (!checkup->config)
-        error_set(err, "lfcd is of another version than lfcctl");
+        error_set(err, "lfcctl cannot read lfcd's flags, since their versions differ; use the "
+                       "lfcctl that came with lfcd");
 }
 
 static void run_checks(struct checkup *checkup)

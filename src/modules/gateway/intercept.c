@@ -24,7 +24,8 @@ static void accept_any_address(int fd, int family)
                                 : setsockopt(fd, SOL_IP, IP_TRANSPARENT, &on, sizeof on);
 
     if (rc < 0 && !has_warned)
-        message("without CAP_NET_RAW or CAP_NET_ADMIN, intercept takes redirect but not tproxy");
+        message("without CAP_NET_RAW or CAP_NET_ADMIN, intercept takes redirect but not tproxy; "
+                "for tproxy, start lfcd as root or give it one of them");
     has_warned |= rc < 0;
 }
 
@@ -144,8 +145,8 @@ static enum hook_result route(struct transaction *transaction)
     if (!request->is_opaque && !(request->is_origin_form &&
                                  rules_cover_host(transaction->config->rules, request->url.host)))
         transaction_fail(transaction, 403,
-                         "this port takes only intercepted connections and hosts under a rule; "
-                         "a proxy setting needs the port of listen");
+                         "this port takes only intercepted connections and hosts under a rule; set "
+                         "the client's proxy to lfcd's listen port");
     return HOOK_DONE;
 }
 

@@ -185,7 +185,7 @@ static enum hook_result take_request(struct transaction *transaction, struct pul
     if (refusal)
         return pull_fail(transaction, refusal, "%s", err.text);
     if (pull->aspect == ASPECT_LISTING && !resource->format)
-        return pull_fail(transaction, 404, "this is no index");
+        return pull_fail(transaction, 404, "this path is not an index");
     if (!is_read)
         resource->type = RESOURCE_RELAYED;
     if (resource->type == RESOURCE_RELAYED)
@@ -217,7 +217,9 @@ enum hook_result route_pull(struct transaction *transaction)
     pull_begin(transaction, registry, target, base_of(transaction),
                credentials_of(&request->fields));
     if (!registry)
-        return pull_fail(transaction, 404, "lfcd mirrors no registry that \"ns\" could mean");
+        return pull_fail(transaction, 404,
+                         "lfcd does not mirror the registry in this request's \"ns\"; add a "
+                         "registry line for it");
     transaction->service = registry->name;
     return take_request(transaction, pull_of(transaction));
 }

@@ -50,7 +50,9 @@ static int prepare(struct state_file *file, struct error *err)
     sql_script(db, "PRAGMA locking_mode = EXCLUSIVE");
     enum sql_content content = sql_identify(db, file->schema);
     if (content == SQL_FOREIGN)
-        return error_set(err, "%s is a database of something else", file->path);
+        return error_set(err,
+                         "%s is a database of something else; name another file in directory-store",
+                         file->path);
     if (content == SQL_OLDER || content == SQL_NEWER)
         sql_note(db, SQLITE_NOTADB);
     sql_script(db, settings);

@@ -261,7 +261,7 @@ const struct policy_kind *cluster_policy(const struct placement_kind *placement,
     if (asked->needs_next_use) {
         error_set(err,
                   "the policy %s cannot run in a cluster, where a node's future depends on its "
-                  "peers",
+                  "peers; choose another, or leave out --nodes",
                   asked->name);
         return NULL;
     }

@@ -157,7 +157,8 @@ static int check_output(const char *output, const struct option_list *logs, stru
         return 0;
     for (size_t i = 0; i < logs->count; i++)
         if (stat(paths[i], &log) == 0 && log.st_dev == page.st_dev && log.st_ino == page.st_ino)
-            return error_set(err, "the page would overwrite the log %s", paths[i]);
+            return error_set(err, "the page would overwrite the log %s; give -o another name",
+                             paths[i]);
     return 0;
 }
 
