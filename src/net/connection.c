@@ -141,6 +141,8 @@ int connection_flush(struct connection *connection, bool is_last)
 {
     if (connection->tls && (connection->is_blocked = tls_flush(connection->tls) < 0))
         return -1;
+    if (is_last && connection->tls)
+        tls_trim(connection->tls);
     if (is_last && connection->bulk_began_ms)
         gather_segments(connection->fd, false);
     if (is_last) {

@@ -10,3 +10,5 @@ libnet_a_SOURCES = \
 NET_LIBS = libnet.a $(CARES_LIBS) $(SSL_LIBS)
 
 TESTS += tests/scenario/test_tls.py
+check_PROGRAMS += tests/unit/tls_test
+tests_unit_tls_test_LDADD = $(NET_LIBS) $(BASE_LIBS) $(CRYPTO_LIBS) $(CMOCKA_LIBS)

@@ -1,6 +1,7 @@
 #include "net/tls.h"
 
 #include <errno.h>
+#include <openssl/buffer.h>
 #include <openssl/err.h>
 #include <openssl/ssl.h>
 #include <openssl/x509v3.h>
@@ -10,7 +11,7 @@
 #include "base/alloc.h"
 
 /* Records are sent in batches of this much, which saves system calls and still fits the cache. */
-enum { BATCH_BYTES = 128 * 1024, SESSION_SECONDS = 24 * 3600 };
+enum { BATCH_BYTES = 128 * 1024, IDLE_OUTPUT_BYTES = 16 * 1024, SESSION_SECONDS = 24 * 3600 };
 
 struct certificate {
     X509 *leaf;
@@ -253,6 +254,15 @@ int tls_flush(struct tls_session *session)
     session->output_sent = 0;
     (void)BIO_reset(session->output);
     return 0;
+}
+
+void tls_trim(struct tls_session *session)
+{
+    BUF_MEM *memory, *empty;
+
+    BIO_get_mem_ptr(session->output, &memory);
+    if (memory->max > IDLE_OUTPUT_BYTES && (empty = BUF_MEM_new()))
+        BIO_set_mem_buf(session->output, empty, BIO_CLOSE);
 }
 
 /* The error queue is the thread's, which libcurl shares, so it is left empty. */

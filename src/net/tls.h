@@ -32,5 +32,8 @@ ssize_t tls_write(struct tls_session *session, const struct iovec *parts, size_t
 /* Sends what has been encrypted. Fails with EAGAIN if some is left. */
 int tls_flush(struct tls_session *session);
 
+/* After a flush that left nothing: frees the memory that a large message needed. */
+void tls_trim(struct tls_session *session);
+
 /* Says that nothing more will be written. */
 void tls_shutdown(struct tls_session *session);
