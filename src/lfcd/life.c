@@ -1,5 +1,6 @@
 #include "lfcd/life.h"
 
+#include <malloc.h>
 #include <signal.h>
 #include <stdio.h>
 #include <unistd.h>
@@ -11,6 +12,7 @@
 
 enum {
     DRAIN_CHECK_MS = 20,
+    TRIM_SECONDS = 10,
     /* To close a connection just as its client sends a request would fail that request. */
     UPGRADE_IDLE_MS = 5000,
 };
@@ -124,14 +126,31 @@ static void drain(struct server *server, struct admin *admin, bool is_replaced)
     }
 }
 
-void life_run(struct server *server, struct admin *admin, char **argv)
+/* By itself, glibc gives back only the end of a heap, so each thread's would stay as large as in
+ * the worst burst that it has seen. */
+static void return_free_memory(void)
+{
+#ifdef __GLIBC__
+    malloc_trim(0);
+#endif
+}
+
+static int await_signal(void)
 {
     sigset_t signals = handled_signals();
+    int received;
+
+    while ((received = sigtimedwait(&signals, NULL, &(struct timespec){TRIM_SECONDS, 0})) < 0)
+        return_free_memory();
+    return received;
+}
+
+void life_run(struct server *server, struct admin *admin, char **argv)
+{
     bool is_replaced = false;
     int received;
 
-    while (!is_replaced && sigwait(&signals, &received) == 0 && received != SIGTERM &&
-           received != SIGINT) {
+    while (!is_replaced && (received = await_signal()) != SIGTERM && received != SIGINT) {
         if (received == SIGHUP)
             reload(server);
         else
