@@ -103,11 +103,11 @@ static void write_lines(struct recorder *recorder)
     buffer_truncate(&recorder->lines, 0);
 }
 
-/* Enters the transfers whose hashes are ready, and waits for more until `most_left` remain. */
-static void settle(struct recorder *recorder, size_t most_left)
+/* Enters the transfers whose hashes are ready, and waits for more until `max_left` remain. */
+static void settle(struct recorder *recorder, size_t max_left)
 {
     list_for_each(transfer, &recorder->waiting, struct transfer, link) {
-        if (recorder->waiting_count <= most_left && !digest_is_ready(&transfer->digest))
+        if (recorder->waiting_count <= max_left && !digest_is_ready(&transfer->digest))
             break;
         if (is_large(recorder, &transfer->record))
             log_large(recorder, transfer);

@@ -8,7 +8,7 @@ struct pool {
     pthread_mutex_t lock;
     pthread_cond_t has_work;
     struct list jobs;
-    size_t job_count, idle_count, thread_count, most_threads;
+    size_t job_count, idle_count, thread_count, max_threads;
     bool closing;
     pthread_t threads[];
 };
@@ -42,12 +42,12 @@ static void *help(void *pool)
     return NULL;
 }
 
-struct pool *pool_create(const char *name, size_t most_threads)
+struct pool *pool_create(const char *name, size_t max_threads)
 {
-    struct pool *pool = xcalloc(1, sizeof *pool + most_threads * sizeof(pthread_t));
+    struct pool *pool = xcalloc(1, sizeof *pool + max_threads * sizeof(pthread_t));
 
     pool->name = name;
-    pool->most_threads = most_threads;
+    pool->max_threads = max_threads;
     pthread_mutex_init(&pool->lock, NULL);
     pthread_cond_init(&pool->has_work, NULL);
     list_init(&pool->jobs);
@@ -73,7 +73,7 @@ void pool_submit(struct pool *pool, struct job *job, struct loop *loop)
     job->loop = loop;
     pthread_mutex_lock(&pool->lock);
     list_push_back(&pool->jobs, &job->link);
-    if (++pool->job_count > pool->idle_count && pool->thread_count < pool->most_threads &&
+    if (++pool->job_count > pool->idle_count && pool->thread_count < pool->max_threads &&
         thread_try_start(&pool->threads[pool->thread_count], pool->name, help, pool))
         pool->thread_count++;
     pthread_mutex_unlock(&pool->lock);

@@ -13,8 +13,8 @@ struct job {
     struct list link;
 };
 
-/* Threads start as they are needed, up to `most_threads`. `name` must outlive the pool. */
-struct pool *pool_create(const char *name, size_t most_threads);
+/* Threads start as they are needed, up to `max_threads`. `name` must outlive the pool. */
+struct pool *pool_create(const char *name, size_t max_threads);
 
 /* Finishes the jobs that were submitted, then ends the threads. */
 void pool_destroy(struct pool *pool);

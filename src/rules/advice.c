@@ -24,7 +24,7 @@ struct memory {
 struct advisor {
     struct table table;
     struct list oldest_first;
-    size_t most_files;
+    size_t max_files;
 };
 
 /* The sightings that no rule applies to, as yet. */
@@ -45,12 +45,12 @@ struct trial {
     size_t extension_count;
 };
 
-struct advisor *advisor_create(size_t most_files)
+struct advisor *advisor_create(size_t max_files)
 {
     struct advisor *advisor = xcalloc(1, sizeof *advisor);
 
     list_init(&advisor->oldest_first);
-    advisor->most_files = most_files;
+    advisor->max_files = max_files;
     return advisor;
 }
 
@@ -102,7 +102,7 @@ void advisor_note(struct advisor *advisor, const struct url *url, uint64_t size,
     memory->sighting = (struct sighting){url_copy(url), size, content};
     table_insert(&advisor->table, &memory->by_url_and_size, hash);
     list_push_back(&advisor->oldest_first, &memory->by_age);
-    forget_down_to(advisor, advisor->most_files);
+    forget_down_to(advisor, advisor->max_files);
 }
 
 static const char *without_http(const char *root)

@@ -15,8 +15,8 @@ struct advice {
 
 struct advisor;
 
-/* It remembers the latest `most_files` that it is told of, at about 200 bytes and the URL each. */
-struct advisor *advisor_create(size_t most_files);
+/* It remembers the latest `max_files` that it is told of, at about 200 bytes and the URL each. */
+struct advisor *advisor_create(size_t max_files);
 void advisor_free(struct advisor *advisor); /* takes NULL */
 
 /* A file that anybody may fetch was fetched from `url`. `sha256` is NULL unless it was computed

@@ -13,26 +13,26 @@ static bool is_taken(const struct trace *trace, uint32_t file, double rate)
     return (double)(numbering_pair(content, 0) >> 11) < rate * 0x1p53;
 }
 
-static double rate_of_files(const struct run *unlimited, uint64_t most_requests)
+static double rate_of_files(const struct run *unlimited, uint64_t max_requests)
 {
     const struct workload *workload = &unlimited->workload;
     uint64_t files = 0;
 
     for (uint32_t file = 0; file < workload->trace->file_count; file++)
         files += workload->trace->sizes[file] >= workload_min_size(workload, file);
-    return MAX((double)most_requests / (double)MAX(unlimited->requests, 1),
+    return MAX((double)max_requests / (double)MAX(unlimited->requests, 1),
                MIN_FILES / (double)MAX(files, 1));
 }
 
 static int copy_requests(struct sample *sample, const struct workload *workload, double rate,
-                         uint64_t most_requests, struct error *err)
+                         uint64_t max_requests, struct error *err)
 {
     struct trace *trace = &sample->trace;
     struct cursor *cursor = cursor_open(workload);
     int rc = 0;
 
     for (const struct request *request; rc == 0 && (request = cursor_next(cursor));) {
-        if (trace->download_count >= most_requests && !request->continues) {
+        if (trace->download_count >= max_requests && !request->continues) {
             sample->is_whole = false;
             break;
         }
@@ -49,15 +49,15 @@ static int copy_requests(struct sample *sample, const struct workload *workload,
 }
 
 int sample_take(struct sample *sample, const struct run *unlimited, enum sampling sampling,
-                uint64_t most_requests, struct error *err)
+                uint64_t max_requests, struct error *err)
 {
-    double rate = sampling == SAMPLE_FILES ? rate_of_files(unlimited, most_requests) : 1;
+    double rate = sampling == SAMPLE_FILES ? rate_of_files(unlimited, max_requests) : 1;
 
     *sample = (struct sample){unlimited->workload, *unlimited->workload.trace, true, 1};
     sample->workload.trace = &sample->trace;
     sample->trace.spool = spool_create();
     sample->trace.request_count = sample->trace.download_count = 0;
-    if (copy_requests(sample, &unlimited->workload, rate, most_requests + most_requests / 4, err) <
+    if (copy_requests(sample, &unlimited->workload, rate, max_requests + max_requests / 4, err) <
         0) {
         sample_free(sample);
         return -1;

@@ -18,9 +18,9 @@ enum sampling {
     SAMPLE_START, /* which keeps the order in which clients ask for files */
 };
 
-/* Takes about `most_requests` of the workload that `unlimited` has served. */
+/* Takes about `max_requests` of the workload that `unlimited` has served. */
 int sample_take(struct sample *sample, const struct run *unlimited, enum sampling sampling,
-                uint64_t most_requests, struct error *err);
+                uint64_t max_requests, struct error *err);
 void sample_free(struct sample *sample);
 
 /* A run that is planned for the whole workload, moved to the sample. */

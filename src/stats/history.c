@@ -179,7 +179,7 @@ void history_write_usage(struct history *history, enum usage_kind kind, struct b
     pthread_mutex_unlock(&history->lock);
 }
 
-void history_write(struct history *history, size_t most_files, struct buffer *out)
+void history_write(struct history *history, size_t max_files, struct buffer *out)
 {
     pthread_mutex_lock(&history->lock);
     json_add_number(out, "since", history->since);
@@ -190,7 +190,7 @@ void history_write(struct history *history, size_t most_files, struct buffer *ou
     ranking_write(&history->services, SIZE_MAX, out, "rules");
     ranking_write(&history->reasons, SIZE_MAX, out, "reasons");
     json_add_number(out, "file_count", history->files.names.count);
-    ranking_write(&history->files, most_files, out, "files");
+    ranking_write(&history->files, max_files, out, "files");
     timeline_write(&history->timeline, out, "timeline");
     pthread_mutex_unlock(&history->lock);
 }

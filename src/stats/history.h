@@ -29,8 +29,8 @@ struct verdict history_verdict(struct history *history, const char *key);
 /* Takes in this run's counters, and the requests that have been noted. */
 void history_update(struct history *history, const struct counters *sum);
 
-/* Adds members to an open object, with at most `most_files` files. */
-void history_write(struct history *history, size_t most_files, struct buffer *out);
+/* Adds members to an open object, with at most `max_files` files. */
+void history_write(struct history *history, size_t max_files, struct buffer *out);
 
 /* As usage_write(). */
 void history_write_usage(struct history *history, enum usage_kind kind, struct buffer *out);

@@ -3,13 +3,13 @@
 #include "base/alloc.h"
 #include "sim/numbering.h"
 
-struct commonality *commonality_measure(const struct workload *workload, uint32_t most_clients)
+struct commonality *commonality_measure(const struct workload *workload, uint32_t max_clients)
 {
     size_t file_count = workload->trace->file_count;
-    struct commonality *result = xcalloc(most_clients, sizeof *result);
+    struct commonality *result = xcalloc(max_clients, sizeof *result);
     struct usage {
         uint64_t accesses;
-        uint32_t clients; /* at most `most_clients` */
+        uint32_t clients; /* at most `max_clients` */
     } *usages = xcalloc(file_count + 1, sizeof *usages);
     struct numbering users = {0};
     struct cursor *cursor = cursor_open(workload);
@@ -19,7 +19,7 @@ struct commonality *commonality_measure(const struct workload *workload, uint32_
         uint64_t pair = numbering_pair(request->file, request->client);
 
         usage->accesses++;
-        if (usage->clients < most_clients && numbering_get(&users, pair) == UNNUMBERED) {
+        if (usage->clients < max_clients && numbering_get(&users, pair) == UNNUMBERED) {
             numbering_set(&users, pair, 0);
             usage->clients++;
         }

@@ -8,5 +8,5 @@ struct commonality {
 };
 
 /* Element k - 1 counts the files that at least k clients use, and the accesses to them, for k from
- * 1 to `most_clients`. The caller frees it. */
-struct commonality *commonality_measure(const struct workload *workload, uint32_t most_clients);
+ * 1 to `max_clients`. The caller frees it. */
+struct commonality *commonality_measure(const struct workload *workload, uint32_t max_clients);
