@@ -295,11 +295,6 @@ bool policy_approach_capacity(struct policy *policy, uint64_t capacity_bytes, si
     return true;
 }
 
-void policy_set_capacity(struct policy *policy, uint64_t capacity_bytes, double now)
-{
-    policy_approach_capacity(policy, capacity_bytes, SIZE_MAX, now);
-}
-
 size_t policy_evict_chosen(struct policy *policy,
                            enum policy_verdict (*judge)(void *context,
                                                         const struct policy_entry *victim),
@@ -353,12 +348,6 @@ void policy_restore(struct policy *policy, struct policy_entry *entry, uint64_t 
 bool policy_save_more(struct policy *policy, struct buffer *image)
 {
     return policy->ops->save && policy->ops->save(policy, image);
-}
-
-void policy_save(struct policy *policy, struct buffer *image)
-{
-    while (policy_save_more(policy, image))
-        continue;
 }
 
 void policy_load(struct policy *policy, const void *image, size_t bytes)

@@ -122,10 +122,7 @@ void policy_demote(struct policy *policy, struct policy_entry *entry,
 void policy_hold(struct policy *policy, struct policy_entry *entry);
 void policy_release(struct policy *policy, struct policy_entry *entry);
 
-/* Changes the budget, and evicts what can be evicted until the resident entries fit it. */
-void policy_set_capacity(struct policy *policy, uint64_t capacity_bytes, double now);
-
-/* The same in steps, for an owner that cannot wait: evicts at most `max_victims`, and returns
+/* Changes the budget, and evicts at most `max_victims` so that the resident entries fit it. Returns
  * whether there are more to come. Until then the budget is what is in use. */
 bool policy_approach_capacity(struct policy *policy, uint64_t capacity_bytes, size_t max_victims,
                               double now);
@@ -145,20 +142,18 @@ size_t policy_evict_chosen(struct policy *policy,
 double policy_standing(const struct policy *policy, const struct policy_entry *entry);
 
 /* Takes in an entry that an earlier policy held, without evicting. Restore from the least to the
- * most recently used, then call policy_set_capacity(). `standing` is what a policy of the same name
+ * most recently used, then approach the capacity. `standing` is what a policy of the same name
  * gave, or 0. */
 void policy_restore(struct policy *policy, struct policy_entry *entry, uint64_t size,
                     double last_used, double standing);
 
-/* What the policy has learnt besides its entries' standings, such as the history of `auto`. Most
- * append nothing. An intact image may be loaded into a policy of the same name, after its entries.
- */
-void policy_save(struct policy *policy, struct buffer *image);
-void policy_load(struct policy *policy, const void *image, size_t bytes);
-
-/* policy_save() in steps of a few milliseconds, between which the policy may be used. Begin with an
- * empty image, and call again while it returns true. Only one image may be under way. */
+/* Writes what the policy has learnt besides its entries' standings, such as the history of `auto`;
+ * most append nothing. It takes steps of a few milliseconds, between which the policy may be used.
+ * Begin with an empty image, and call again while it returns true. Only one may be under way. */
 bool policy_save_more(struct policy *policy, struct buffer *image);
+
+/* An intact image may be loaded into a policy of the same name, after its entries. */
+void policy_load(struct policy *policy, const void *image, size_t bytes);
 
 /* What `static` knows of a file, resident or not: its requests since the day began. */
 struct policy_tally {

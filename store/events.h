@@ -57,7 +57,7 @@ void store_unobserve(struct store *store, struct store_observer *observer);
  * place among the other events. That is the only way to learn of the files of an earlier run. */
 void store_recount(struct store *store, struct store_observer *observer);
 
-/* False may be premature while store_stats.is_loading. */
+/* False may be premature while the index is loading. */
 bool store_holds(struct store *store, uint64_t key_hash);
 
 /* policy_demote() for each of the key's files. */

@@ -73,8 +73,8 @@ static void destroy(struct store *store)
     free(store);
 }
 
-struct store *store_open_disks(const struct store_disk disks[], size_t count,
-                               const struct store_tuning *tuning, struct error *err)
+struct store *store_open(const struct store_disk disks[], size_t count,
+                         const struct store_tuning *tuning, struct error *err)
 {
     struct store *store = allocate();
     struct policy *none;
@@ -96,18 +96,6 @@ struct store *store_open_disks(const struct store_disk disks[], size_t count,
            thread_wait_until(&store->changed, &store->lock, deadline_ms))
         continue;
     store_unlock(store);
-    return store;
-}
-
-struct store *store_open(const char *const directories[], size_t count,
-                         const struct store_tuning *tuning, struct error *err)
-{
-    struct store_disk *disks = xcalloc(count + 1, sizeof *disks);
-
-    for (size_t i = 0; i < count; i++)
-        disks[i].path = directories[i];
-    struct store *store = store_open_disks(disks, count, tuning, err);
-    free(disks);
     return store;
 }
 
@@ -212,7 +200,6 @@ struct store_stats store_stats(struct store *store)
     struct store_stats stats = store->stats;
     stats.capacity_bytes = store->tuning.capacity_bytes;
     stats.pins = store->pins.count;
-    stats.is_loading = store->loading.disk_count;
     store_unlock(store);
     store_for_each_disk(disk, store)
         stats.disk_errors += disk->errors;

@@ -28,20 +28,16 @@ struct store_tuning {
     unsigned day_start_hour;         /* local time, for `static` */
 };
 
-/* Creates the directories if need be. Waits only briefly for a large index, which goes on loading
- * behind the first requests. */
-struct store *store_open(const char *const directories[], size_t count,
-                         const struct store_tuning *tuning, struct error *err);
-
 struct store_disk {
     const char *path;
     uint64_t budget_bytes; /* or 0, to be bound only by store_tuning.capacity_bytes */
 };
 
-/* The same with budgets. A directory that has one is created only if its parent is there. One that
- * cannot be opened is reported and tried again now and then, so long as another works. */
-struct store *store_open_disks(const struct store_disk disks[], size_t count,
-                               const struct store_tuning *tuning, struct error *err);
+/* Creates the directories if need be; one that has a budget, only if its parent is there. One that
+ * cannot be opened is reported and tried again now and then, so long as another works. Waits only
+ * briefly for a large index, which goes on loading behind the first requests. */
+struct store *store_open(const struct store_disk disks[], size_t count,
+                         const struct store_tuning *tuning, struct error *err);
 
 /* Blocks. Fails for one of the disks if it lies under a mount point with nothing mounted on it, as
  * /etc/fstab or the others tell. The store leaves such a directory alone. */
@@ -144,7 +140,7 @@ struct store_stats {
     uint64_t merges, bytes_merged; /* blobs that proved equal to another, and so were dropped */
     /* Fetched with access.speculative; of those, asked for since, and gone before anyone did. */
     uint64_t bytes_ahead, bytes_ahead_used, bytes_ahead_wasted;
-    bool is_loading;        /* the index, so that the totals are still rising */
+
     uint64_t index_commits; /* rises about once a second, even with nothing to write */
 };
 

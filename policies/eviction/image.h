@@ -1,4 +1,4 @@
-/* The fields of what policy_save() writes: 8 bytes each, big-endian, reals as in IEEE 754. */
+/* The fields of what policy_save_more() writes: 8 bytes each, big-endian, reals as in IEEE 754. */
 #pragma once
 
 #include <endian.h>

@@ -11,14 +11,15 @@
 #define OPENING_SHARE 0.1
 #define MAX_OPENING_BYTES GiB(1)
 
-double allowance_opening_bytes(const struct allowance *allowance)
+/* What may be risked before anything has been earned. */
+static double opening_bytes(const struct allowance *allowance)
 {
     return MIN(OPENING_SHARE * (double)allowance->capacity_bytes, (double)MAX_OPENING_BYTES);
 }
 
 bool allowance_is_ample(const struct allowance *allowance)
 {
-    return allowance->balance_bytes >= -allowance_opening_bytes(allowance) / 2;
+    return allowance->balance_bytes >= -opening_bytes(allowance) / 2;
 }
 
 static void earn(struct allowance *allowance, double bytes)
@@ -34,7 +35,7 @@ void allowance_missed(struct allowance *allowance, uint64_t bytes)
 
 bool allowance_spend(struct allowance *allowance, uint64_t bytes)
 {
-    if (allowance->balance_bytes < -allowance_opening_bytes(allowance) ||
+    if (allowance->balance_bytes < -opening_bytes(allowance) ||
         (double)bytes > MAX_FILE * (double)allowance->capacity_bytes)
         return false;
     allowance->balance_bytes -= (double)bytes;

@@ -20,9 +20,6 @@ struct allowance {
     double balance_bytes; /* earned less spent */
 };
 
-/* What may be risked before anything has been earned. */
-double allowance_opening_bytes(const struct allowance *allowance);
-
 /* Whether there is enough for more than the likeliest guesses. */
 bool allowance_is_ample(const struct allowance *allowance);
 

@@ -66,16 +66,16 @@ static void begin_value(struct buffer *out, const char *name)
     }
 }
 
-void json_add_text(struct buffer *out, const char *name, const char *text)
-{
-    if (text)
-        json_add_bytes(out, name, text, strlen(text));
-}
-
-void json_add_bytes(struct buffer *out, const char *name, const void *data, size_t bytes)
+static void add_bytes(struct buffer *out, const char *name, const void *data, size_t bytes)
 {
     begin_value(out, name);
     json_quote(out, data, bytes);
+}
+
+void json_add_text(struct buffer *out, const char *name, const char *text)
+{
+    if (text)
+        add_bytes(out, name, text, strlen(text));
 }
 
 void json_add_hex(struct buffer *out, const char *name, const void *data, size_t bytes)

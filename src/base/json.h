@@ -12,7 +12,6 @@
 /* `name` is the program's own text and is not escaped. NULL adds an array's element, or the
  * outermost value. */
 void json_add_text(struct buffer *out, const char *name, const char *text); /* skips NULL text */
-void json_add_bytes(struct buffer *out, const char *name, const void *data, size_t bytes);
 void json_add_hex(struct buffer *out, const char *name, const void *data, size_t bytes);
 void json_add_number(struct buffer *out, const char *name, uint64_t number);
 void json_add_bool(struct buffer *out, const char *name, bool value);

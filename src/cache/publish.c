@@ -68,11 +68,6 @@ static bool is_public(const struct transaction *transaction)
            !request->url.userinfo && !fields_get(&request->fields, "Cookie");
 }
 
-static uint64_t round_up_to_block(uint64_t offset)
-{
-    return (offset + STORE_BLOCK_BYTES - 1) / STORE_BLOCK_BYTES * STORE_BLOCK_BYTES;
-}
-
 /* The head that stands for the whole file, and for every client. */
 static struct response shared_head(struct transaction *transaction, const struct response *response)
 {
@@ -110,7 +105,7 @@ static void offer_to_store(struct transaction *transaction, struct fetch **fetch
         .meta_bytes = meta.length,
         .version = version,
         .length = content->length,
-        .start = MIN(round_up_to_block(content->span.start), content->span.end),
+        .start = MIN(roundup(content->span.start, STORE_BLOCK_BYTES), content->span.end),
         .end = content->span.end,
         .min_length = min_file_bytes(transaction),
         .is_public = is_public(transaction),
@@ -148,7 +143,7 @@ bool publish_response(struct transaction *transaction, struct fetch **fetch,
         tells_about_the_url = status == 200 || status == 206;
     outcome->refusal = publish_refusal(transaction, *fetch, content);
     if (tells_about_the_url && !transaction->is_purged) {
-        if (status < 400) /* a crowd may be waiting for the file to appear */
+        if (status < 400) /* other clients may be waiting for the file to appear */
             collapser_learn(transaction->cache->collapser, transaction->key, !outcome->refusal);
         /* What is not the file is no reason to give up a copy that may be good. */
         if (transaction->stored.record &&

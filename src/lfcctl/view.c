@@ -39,7 +39,7 @@ void view_add_text(struct buffer *out, const char *text)
     }
 }
 
-void view_add_seconds(struct buffer *out, uint64_t seconds)
+static void add_seconds(struct buffer *out, uint64_t seconds)
 {
     uint64_t minutes = seconds / 60, hours = minutes / 60;
 
@@ -76,7 +76,7 @@ static void add_value(struct buffer *out, const json_t *object, const struct fie
     else if (field->kind == FIELD_BYTES || field->kind == FIELD_RATE)
         buffer_printf(out, "%s%s", size_format(count).text, field->kind == FIELD_RATE ? "/s" : "");
     else if (field->kind == FIELD_SECONDS)
-        view_add_seconds(out, count);
+        add_seconds(out, count);
     else
         buffer_add_number(out, count);
 }

@@ -22,7 +22,6 @@ struct field {
 };
 
 void view_add_text(struct buffer *out, const char *text);
-void view_add_seconds(struct buffer *out, uint64_t seconds);
 
 /* "1 file" or "2 files". Use within one expression. */
 struct quantity_text {

@@ -288,7 +288,7 @@ int server_start(struct server *server, struct error *err)
 
     if (!(process->upstream.resolver = resolver_create(config, err)))
         return -1;
-    server->store = store_open_disks(config->all_disks, config->disk_count, &tuning, err);
+    server->store = store_open(config->all_disks, config->disk_count, &tuning, err);
     if (!server->store || peering_start(process->peering, server, err) < 0)
         return -1;
     set_quotas(server, config);

@@ -42,7 +42,7 @@ static int parse_cache_size(const char *text, void *value, struct error *err)
 const struct option_type option_cache_size = {sizeof(struct cache_size), parse_cache_size, NULL};
 const struct option_type option_policy = {sizeof(struct policy_kind *), parse_policy, NULL};
 
-uint64_t cache_size_bytes(struct cache_size size, uint64_t distinct_bytes)
+static uint64_t cache_size_bytes(struct cache_size size, uint64_t distinct_bytes)
 {
     if (!size.is_share)
         return size.amount;

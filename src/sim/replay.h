@@ -47,5 +47,3 @@ struct cache_size {
 
 extern const struct option_type option_cache_size; /* struct cache_size */
 extern const struct option_type option_policy;     /* const struct policy_kind *; NULL for "all" */
-
-uint64_t cache_size_bytes(struct cache_size size, uint64_t distinct_bytes);

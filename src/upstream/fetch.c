@@ -81,11 +81,6 @@ const struct fetch_plan *fetch_last_plan(const struct fetch *fetch)
     return engine->redirects.count ? &engine->redirects.plan : &fetch->plan;
 }
 
-const struct fields *fetch_first_redirect(const struct fetch *fetch)
-{
-    return &engine_of(fetch)->redirects.first;
-}
-
 /* Ends */
 
 static void stop_attempt(struct engine *engine)

@@ -45,9 +45,8 @@ struct fetch *fetch_start(struct upstream *upstream, struct config *config, stru
                           struct task *wake);
 void fetch_close(struct fetch **pointer); /* clears *pointer, which may be NULL */
 
-/* Where the redirects led, and the fields of the first of them, which are empty without one. */
+/* Where the redirects led. */
 const struct fetch_plan *fetch_last_plan(const struct fetch *fetch);
-const struct fields *fetch_first_redirect(const struct fetch *fetch);
 
 /* Call when the upload has grown or ended. */
 void fetch_offer_upload(struct fetch *fetch);

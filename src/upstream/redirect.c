@@ -134,10 +134,8 @@ int redirects_consider(struct redirects *redirects, const struct fetch_plan *pla
         url_free(&redirects->next);
         return step;
     }
-    if (!redirects->count) {
+    if (!redirects->count)
         redirects->lifetime = INT32_MAX;
-        redirects->first = fields_copy(&response->fields);
-    }
     note_terms(redirects, response, plan);
     return step;
 }
@@ -155,7 +153,6 @@ void redirects_free(struct redirects *redirects)
 {
     plan_free(&redirects->plan);
     url_free(&redirects->next);
-    fields_free(&redirects->first);
     fields_free(&redirects->varies);
     *redirects = (struct redirects){0};
 }

@@ -9,7 +9,6 @@ struct redirects {
     unsigned count;
     struct fetch_plan plan; /* where the last one led */
     struct url next;        /* has text from a redirect's head until redirects_follow() */
-    struct fields first;    /* of the first one */
     bool has_left_origin;
 
     /* The strictest terms of any. */

@@ -105,7 +105,7 @@ int index_scan_tallies(struct index *index, int64_t day, const struct index_visi
 int index_read_tally(struct index *index, uint64_t policy_key, const struct index_visitor *visitor,
                      struct error *err);
 
-/* What policy_save() gave under the policy with this tag. Neither is worth reporting a failure. */
+/* The image saved under the policy with this tag. Neither is worth reporting a failure. */
 bool index_read_policy_state(struct index *index, uint16_t policy_tag, struct buffer *image);
 void index_write_policy_state(struct index *index, uint16_t policy_tag, const struct buffer *image);
 

@@ -64,7 +64,7 @@ TEST(restart_keeps_the_order_of_eviction)
     cache_restart(caches[1], "auto");
     for (uint64_t slots = SLOTS; slots-- > 0;) {
         for (size_t i = 0; i < 2; i++)
-            policy_set_capacity(caches[i]->policy, slots * SIZE, 0);
+            policy_approach_capacity(caches[i]->policy, slots * SIZE, SIZE_MAX, 0);
         for (size_t file = 0; file < SLOTS; file++)
             assert_int_equal(cache_has(caches[0], file), cache_has(caches[1], file));
     }
@@ -141,7 +141,7 @@ TEST(one_pass_in_ranges_displaces_no_favourite_and_the_third_is_stored)
         uint64_t size = (uint64_t)SLOTS * SIZE / 2;
         bool stored[RANGES] = {0};
 
-        policy_set_capacity(cache->policy, (SLOTS + free_slots) * SIZE, 0);
+        policy_approach_capacity(cache->policy, (SLOTS + free_slots) * SIZE, SIZE_MAX, 0);
         pass_over(cache, SLOTS, size, stride, stored);
         assert_int_equal(favourites_left(cache), SLOTS);
         pass_over(cache, SLOTS, size, stride, stored);

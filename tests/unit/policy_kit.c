@@ -93,8 +93,8 @@ void cache_restart(struct cache *cache, const char *policy)
     double *standings = xcalloc(cache->file_count, sizeof *standings);
     struct buffer image = {0};
 
-    if (is_same)
-        policy_save(cache->policy, &image);
+    while (is_same && policy_save_more(cache->policy, &image))
+        continue;
     for (size_t file = 0; is_same && file < cache->file_count; file++)
         standings[file] = policy_standing(cache->policy, &cache->files[file]);
     policy_destroy(cache->policy);

@@ -49,7 +49,7 @@ static void set_capacity(struct cache *cache, uint64_t capacity)
     if (strcmp(policy_name(cache->policy), "infinite") == 0)
         return;
     cache->settings.capacity_bytes = capacity;
-    policy_set_capacity(cache->policy, capacity, cache->now);
+    policy_approach_capacity(cache->policy, capacity, SIZE_MAX, cache->now);
     for (size_t file = 0; cache->stored_bytes > capacity && file < FILES; file++)
         assert_true(!cache_has(cache, file) || cache->files[file].busy);
 }

@@ -182,11 +182,11 @@ TEST(held_range_keeps_its_segments_including_later_ones)
     segments_hold(cache->policy, game, &hold);
     get_piece(cache, 0, PIECES_PER_SEGMENT);
     get_piece(cache, 0, 2 * (size_t)PIECES_PER_SEGMENT);
-    policy_set_capacity(cache->policy, 0, 0);
+    policy_approach_capacity(cache->policy, 0, SIZE_MAX, 0);
     assert_int_equal(game->bytes, 2 * PIECE);
     assert_int_equal(segments_charge(game, 2), 0);
     segments_release(cache->policy, game, &hold);
-    policy_set_capacity(cache->policy, 0, 0);
+    policy_approach_capacity(cache->policy, 0, SIZE_MAX, 0);
     assert_int_equal(game->count, 0);
     close_cache(cache);
 }

@@ -51,8 +51,11 @@ int kit_tear_down(void **state)
 
 struct store *kit_try_open(struct kit *kit, struct error *err)
 {
-    return store_open((const char *const *)kit->directories, kit->directory_count, &kit->tuning,
-                      err);
+    struct store_disk disks[KIT_MAX_DISKS] = {0};
+
+    for (size_t i = 0; i < kit->directory_count; i++)
+        disks[i].path = kit->directories[i];
+    return store_open(disks, kit->directory_count, &kit->tuning, err);
 }
 
 void kit_open(struct kit *kit)
