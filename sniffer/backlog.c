@@ -1,5 +1,7 @@
 #include "sniffer/backlog.h"
 
+#include "base/search.h"
+
 #include <string.h>
 
 enum { FIRST_CAPACITY = 4 };
@@ -7,17 +9,8 @@ enum { FIRST_CAPACITY = 4 };
 /* How many segments begin at or before `seq`. */
 static size_t rank_of(const struct backlog *backlog, uint32_t seq)
 {
-    size_t low = 0, high = backlog->count;
-
-    while (low < high) {
-        size_t middle = (low + high) / 2;
-
-        if (seq_distance(backlog->segments[backlog->first + middle]->seq, seq) >= 0)
-            low = middle + 1;
-        else
-            high = middle;
-    }
-    return low;
+    return search_position(i, backlog->count,
+                           seq_distance(backlog->segments[backlog->first + i]->seq, seq) >= 0);
 }
 
 static bool covers(const struct segment *held, const struct segment *segment)

@@ -5,6 +5,7 @@
 
 #include "base/alloc.h"
 #include "base/random.h"
+#include "base/search.h"
 #include "policies/eviction/ops.h"
 
 bool segments_are_wanted(const struct policy *policy, uint64_t length,
@@ -22,17 +23,7 @@ void segments_init(struct segments *file, uint64_t key, uint64_t length)
 
 size_t segments_position(const struct segments *file, uint64_t number)
 {
-    size_t low = 0, high = file->count;
-
-    while (low < high) {
-        size_t middle = low + (high - low) / 2;
-
-        if (file->items[middle]->number < number)
-            low = middle + 1;
-        else
-            high = middle;
-    }
-    return low;
+    return search_position(i, file->count, file->items[i]->number < number);
 }
 
 static struct segment *find(const struct segments *file, uint64_t number)

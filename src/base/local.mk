@@ -24,6 +24,7 @@ libbase_a_SOURCES = \
 	src/base/privilege.c src/base/privilege.h \
 	src/base/progress.c src/base/progress.h \
 	src/base/random.h \
+	src/base/search.h \
 	src/base/size.c src/base/size.h \
 	src/base/slab.c src/base/slab.h \
 	src/base/sqlite.c src/base/sqlite.h \

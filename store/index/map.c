@@ -4,22 +4,13 @@
 #include <string.h>
 
 #include "base/alloc.h"
+#include "base/search.h"
 #include "store/checksum.h"
 
 /* Where the page that holds `block` is, or would go. */
 static size_t page_position(const struct map *map, uint64_t block)
 {
-    size_t low = 0, high = map->page_count;
-
-    while (low < high) {
-        size_t middle = low + (high - low) / 2;
-
-        if (map->pages[middle]->number < block / MAP_PAGE_BLOCKS)
-            low = middle + 1;
-        else
-            high = middle;
-    }
-    return low;
+    return search_position(i, map->page_count, map->pages[i]->number < block / MAP_PAGE_BLOCKS);
 }
 
 static struct map_page *find_page(const struct map *map, uint64_t block)

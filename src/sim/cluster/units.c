@@ -1,6 +1,7 @@
 #include "sim/cluster/units.h"
 
 #include "base/alloc.h"
+#include "base/search.h"
 #include "base/size.h"
 #include "base/table.h"
 #include "policies/admission.h"
@@ -107,19 +108,11 @@ void units_free(struct units *units)
 
 uint64_t units_find(const struct units *units, uint32_t file, uint64_t offset)
 {
-    uint64_t low = units->first[file], high = units->first[file + 1] - 1;
+    uint64_t first = units->first[file], last = units->first[file + 1] - 1;
 
     if (!units->starts)
-        return MIN(low + offset / units->chunk_bytes, high);
-    while (low < high) {
-        uint64_t middle = high - (high - low) / 2;
-
-        if (units->starts[middle] <= offset)
-            low = middle;
-        else
-            high = middle - 1;
-    }
-    return low;
+        return MIN(first + offset / units->chunk_bytes, last);
+    return first + search_position(i, last - first, units->starts[first + i + 1] <= offset);
 }
 
 static uint64_t start_of(const struct units *units, uint32_t file, uint64_t unit)

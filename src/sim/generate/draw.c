@@ -3,6 +3,7 @@
 #include <stdio.h>
 
 #include "base/alloc.h"
+#include "base/search.h"
 #include "sim/generate/generate.h"
 
 void generate_row(uint64_t seconds_from_start, uint64_t client, uint64_t file, uint64_t size)
@@ -34,15 +35,6 @@ double *zipf_sums(uint64_t count, double skew)
 uint64_t draw_weighted(struct random *random, const double *sums, uint64_t count)
 {
     double point = random_fraction(random) * sums[count - 1];
-    uint64_t low = 0, high = count - 1;
 
-    while (low < high) {
-        uint64_t middle = low + (high - low) / 2;
-
-        if (sums[middle] <= point)
-            low = middle + 1;
-        else
-            high = middle;
-    }
-    return low;
+    return search_position(i, count - 1, sums[i] <= point);
 }
