@@ -246,6 +246,7 @@ static const struct option_type format_type = {sizeof(enum log_format), parse_lo
 
 #define KEY(key, what, kind, field)                                                                \
     .name = (key), .argument = (what), .type = &(kind), .offset = offsetof(struct config, field)
+#define SPACED(word) " " #word
 
 static const struct option_spec specs[] = {
     {KEY("config", "FILE", option_text, file), .letter = 'c',
@@ -340,7 +341,7 @@ static const struct option_spec specs[] = {
     {KEY("offline", NULL, option_switch, is_offline), .initial = "no",
      .help = "Never contact an origin, and serve whatever is stored."},
     {KEY("registry", "NAME=KIND:URL", registry_type, registries.list), .repeats = true,
-     .help = "Mirror this oci, pypi, npm, conda, huggingface, go, cargo, maven, cran or nix site."},
+     .help = "Mirror this registry. KIND is one of:" REGISTRY_KINDS(SPACED) "."},
     {KEY("registry-secret", "NAME=FILE", option_text, registries.secret_files), .repeats = true,
      .help = "Holds lfcd's login there; what it opens is open to every client."},
     {KEY("public-url", "URL", public_url_type, registries.public_url),
