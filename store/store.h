@@ -140,7 +140,6 @@ struct store_stats {
     uint64_t merges, bytes_merged; /* blobs that proved equal to another, and so were dropped */
     /* Fetched with access.speculative; of those, asked for since, and gone before anyone did. */
     uint64_t bytes_ahead, bytes_ahead_used, bytes_ahead_wasted;
-
     uint64_t index_commits; /* rises about once a second, even with nothing to write */
 };
 

@@ -4,6 +4,7 @@ libproxy_a_SOURCES = \
 	src/proxy/check.c src/proxy/check.h \
 	src/proxy/client.c src/proxy/client.h \
 	src/proxy/delivery.c src/proxy/delivery.h \
+	src/proxy/directories.c src/proxy/directories.h \
 	src/proxy/exchange.c src/proxy/exchange.h \
 	src/proxy/internal.c src/proxy/internal.h \
 	src/proxy/module.h \

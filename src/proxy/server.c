@@ -5,7 +5,6 @@
 #include <stdio.h>
 #include <string.h>
 #include <sys/random.h>
-#include <sys/stat.h>
 #include <unistd.h>
 
 #include "base/alloc.h"
@@ -21,6 +20,7 @@
 #include "peer/node/node.h"
 #include "proxy/access_log.h"
 #include "proxy/client.h"
+#include "proxy/directories.h"
 #include "proxy/peering.h"
 #include "proxy/worker.h"
 #include "store/manage.h"
@@ -121,63 +121,6 @@ static int open_frontends(struct server *server, const struct config *config, st
     return 0;
 }
 
-/* A new one goes to `owner`, if there is one. */
-static int make_last_directory(const char *path, const struct account *owner, struct error *err)
-{
-    if (mkdir(path, 0750) < 0) {
-        if (errno == EEXIST)
-            return 0;
-        error_sys(err, errno, "cannot create cache-dir %s", path);
-        return error_advise(err, "create it yourself and give it to lfcd's user, or name another");
-    }
-    if (owner && chown(path, owner->uid, owner->gid) < 0)
-        return error_sys(err, errno, "cannot give cache-dir %s to its user", path);
-    return 0;
-}
-
-/* The same with its parents. */
-static int make_directory(const char *path, const struct account *owner, struct error *err)
-{
-    char *parent = xstrdup(path);
-    size_t length = strlen(parent);
-
-    while (length > 1 && parent[length - 1] == '/')
-        parent[--length] = '\0';
-    for (size_t i = 1; i < length; i++)
-        if (parent[i] == '/') {
-            parent[i] = '\0';
-            mkdir(parent, 0755); /* a failure shows below */
-            parent[i] = '/';
-        }
-    free(parent);
-    return make_last_directory(path, owner, err);
-}
-
-/* The store reports a disk that is absent. Those that are there keep lfcd's own files. */
-static int make_directories(const struct config *config, const struct account *owner,
-                            struct error *err)
-{
-    const char **present = xcalloc(config->disk_count, sizeof *present);
-    size_t count = 0;
-    int rc = 0;
-
-    for (size_t i = 0; rc == 0 && i < config->disk_count; i++) {
-        const struct store_disk *disk = &config->all_disks[i];
-
-        if (store_check_mounted(config->all_disks, config->disk_count, disk->path, err) < 0)
-            continue;
-        if (!disk->budget_bytes)
-            rc = make_directory(disk->path, owner, err);
-        else if (make_last_directory(disk->path, owner, err) < 0)
-            continue;
-        present[count++] = disk->path;
-    }
-    if (count)
-        state_set_directories(present, count);
-    free(present);
-    return count ? rc : -1;
-}
-
 /* The user must be able to reopen a log that root creates. */
 static int open_files(struct server *server, struct error *err)
 {
@@ -187,7 +130,7 @@ static int open_files(struct server *server, struct error *err)
     if (config->user && account_find(config->user, &account, err) < 0)
         return -1;
     const struct account *owner = config->user && geteuid() == 0 ? &account : NULL;
-    if (make_directories(config, owner, err) < 0)
+    if (directories_create(config, owner, err) < 0)
         return -1;
 
     const char *log = config->access_log;
