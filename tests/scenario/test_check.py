@@ -117,7 +117,8 @@ class Findings(CheckScene):
     @unittest.skipUnless(os.geteuid() == 0, "only root can change its user")
     def test_files_that_only_root_can_read_are_named(self):
         self.home.chmod(0o755)
-        certificate, secret = make_certificate(self.home / "site.crt", "a.test"), self.home / "secret"
+        certificate = make_certificate(self.home / "site.crt", "a.test")
+        secret = self.home / "secret"
         certificate.chmod(0o644)
         secret.write_text("a:b")
         secret.chmod(0o640)
@@ -125,8 +126,9 @@ class Findings(CheckScene):
         lines = ("user = nobody", "tls-listen = 127.0.0.1:0", f"tls-cert = {certificate}",
                  f"tls-key = {key_of(certificate)}", "registry = py=pypi:http://127.0.0.1:1/",
                  f"registry-secret = py={secret}")
-        self.expect(self.check(*lines), *(f"warning: {key} .* by the user nobody, so a reload"
-                                          for key in ("the configuration", "tls-key", "registry-secret")))
+        self.expect(self.check(*lines),
+                    *(f"warning: {key} .* by the user nobody, so a reload"
+                      for key in ("the configuration", "tls-key", "registry-secret")))
         for file in self.file, key_of(certificate), secret:
             shutil.chown(file, "nobody")
         self.expect(self.check(*lines))
