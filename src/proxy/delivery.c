@@ -139,6 +139,8 @@ void delivery_open(struct delivery *delivery)
     struct span first = delivery->spans[0];
     struct policy_access access = access_to(delivery, first);
 
+    if (delivery->span_count > 1) /* a file that is weighed as a whole sees only this access */
+        access.bytes = bytes_of_spans(delivery);
     delivery->reader = blob_reader_open(transaction->stored.record, first.start, first.end,
                                         transaction->outcome.is_newcomer ? NULL : &access,
                                         transaction_loop(transaction), &transaction->wake);
