@@ -67,15 +67,24 @@ static void commit(struct upkeep *upkeep, int64_t now_ms)
         upkeep->retry_at_ms = now_ms + RETRY_MS;
 }
 
-/* A file on its way here from a disk that is being drained is not an orphan. */
+static bool awaits_removal(const struct disk *disk, uint64_t id)
+{
+    buffer_for_each(removal, &disk->removals, struct removal)
+        if (removal->blob == id && !removal->is_name)
+            return true;
+    return false;
+}
+
+/* A file on its way here from a disk that is being drained is not an orphan. Nor is one that the
+ * index still lists: after a merge, a crash would leave its names with nothing else. */
 static bool is_orphan(const struct disk *disk, uint64_t id)
 {
     struct store *store = disk->store;
 
     store_lock(store);
     const struct entry *entry = catalog_entry(store, id);
-    bool is_known =
-        entry && (entry->disk == disk->number || store->disks[entry->disk]->is_draining);
+    bool is_known = entry ? entry->disk == disk->number || store->disks[entry->disk]->is_draining
+                          : awaits_removal(disk, id);
     store_unlock(store);
     return !is_known;
 }
