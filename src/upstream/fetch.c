@@ -439,12 +439,21 @@ static void note_rival_won(struct attempt *attempt)
         engine->fetch.response.server = attempt->response.server;
 }
 
+/* Newer versions of libcurl give IPv6 the head start, whichever address is named first. So an
+ * address that connects and then fails would win the race of every retry. */
+static bool would_win_in_vain(const struct engine *engine, const struct address *rival)
+{
+    return engine->failures && engine->source == &http_source && rival->any.sa_family == AF_INET6 &&
+           health_has_failed(engine->upstream->health, health_name_address(rival));
+}
+
 static struct address *find_rival(struct engine *engine)
 {
     struct addresses *addresses = &engine->resolution.addresses;
 
     for (size_t i = engine->next_address; i < addresses->count; i++)
-        if (addresses->items[i].any.sa_family != engine->attempt.response.server.any.sa_family)
+        if (addresses->items[i].any.sa_family != engine->attempt.response.server.any.sa_family &&
+            !would_win_in_vain(engine, &addresses->items[i]))
             return &addresses->items[i];
     return NULL;
 }
@@ -479,11 +488,11 @@ static void try_next_address(struct engine *engine)
     if (!engine->fetch.has_head)
         engine->fetch.response.server = attempt->response.server;
     attempt->has_successor = engine->next_address < addresses->count;
+    engine->source = source_for(attempt);
     attempt->rival = find_rival(engine);
     attempt_note_progress(attempt);
     wind_clock(engine);
     engine->received_bytes = 0;
-    engine->source = source_for(attempt);
     if (!engine->source->start(attempt)) {
         error_set(&attempt->failure, "cannot start a request to %s", attempt->plan->url.host);
         request_ended(engine, 503);
