@@ -40,6 +40,11 @@ static void visit_busy_blobs(const struct disk *disk, void (*visit)(struct blob 
     store_unlock(disk->store);
 }
 
+void monitor_apply_health(const struct disk *disk)
+{
+    visit_busy_blobs(disk, is_stalled(disk) ? do_without_disk : return_to_disk);
+}
+
 static void watch(struct disk *disk)
 {
     bool was_stalled = is_stalled(disk);
@@ -53,7 +58,7 @@ static void watch(struct disk *disk)
         disk_report(disk, &err, false);
     }
     if (is_stalled(disk) || was_stalled)
-        visit_busy_blobs(disk, is_stalled(disk) ? do_without_disk : return_to_disk);
+        monitor_apply_health(disk);
 }
 
 void *monitor_run(void *argument)

@@ -103,3 +103,6 @@ void *maintainer_run(void *argument); /* a disk */
 void *scrub_run(void *argument);      /* a disk */
 void *monitor_run(void *argument);    /* the store */
 void *notifier_run(void *argument);   /* the store */
+
+/* Has the disk's readers and writers go on without it if it is stalled, or else return to it. */
+void monitor_apply_health(const struct disk *disk);

@@ -150,6 +150,7 @@ static void change_health(struct model *model)
     struct disk *disk = model->kit->store->disks[below(model, 2)];
 
     (below(model, 2) ? &disk->reads : &disk->writes)->is_stalled = true;
+    monitor_apply_health(disk);
 }
 
 static void hand_over_and_back(struct model *model)
