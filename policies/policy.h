@@ -30,6 +30,7 @@ struct policy_access {
     uint64_t client;   /* any number that tells clients apart */
     uint64_t bytes;    /* how many it asks for, or 0 for the whole file */
     uint64_t offset;   /* where they begin */
+    uint64_t apart;    /* how many of them lie in further ranges */
     double bandwidth;  /* of the file's download in bytes per second, or 0 if unknown */
     bool speculative;  /* fetched ahead of demand: enters at low priority */
     bool midway;       /* under `lru`, enters at the middle of the order */

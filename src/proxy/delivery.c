@@ -124,30 +124,23 @@ static bool lacks_any(const struct delivery *delivery)
     return false;
 }
 
-static struct policy_access access_to(const struct delivery *delivery, struct span span)
-{
-    struct policy_access access = transaction_access(
-        delivery->transaction, delivery->status == 206 ? span.end - span.start : 0);
-
-    access.offset = span.start;
-    return access;
-}
-
 void delivery_open(struct delivery *delivery)
 {
     struct transaction *transaction = delivery->transaction;
     struct span first = delivery->spans[0];
-    struct policy_access access = access_to(delivery, first);
+    struct policy_access access =
+        transaction_access(transaction, delivery->status == 206 ? bytes_of_spans(delivery) : 0);
 
-    if (delivery->span_count > 1) /* a file that is weighed as a whole sees only this access */
-        access.bytes = bytes_of_spans(delivery);
+    access.offset = first.start;
+    access.apart = bytes_of_spans(delivery) - (first.end - first.start);
     delivery->reader = blob_reader_open(transaction->stored.record, first.start, first.end,
                                         transaction->outcome.is_newcomer ? NULL : &access,
                                         transaction_loop(transaction), &transaction->wake);
     if (transaction_can_wait(transaction))
         blob_reader_set_patient(delivery->reader);
     for (size_t i = 1; i < delivery->span_count; i++) {
-        access = access_to(delivery, delivery->spans[i]);
+        access = transaction_access(transaction, delivery->spans[i].end - delivery->spans[i].start);
+        access.offset = delivery->spans[i].start;
         blob_reader_expect(delivery->reader, &access);
     }
     if (lacks_any(delivery))

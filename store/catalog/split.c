@@ -81,7 +81,7 @@ void split_hit(struct split *split, const struct policy_access *access)
     const struct blob *blob = entry_blob(split->entry);
     struct segments *segments = &split->segments;
     uint64_t start = access->bytes ? access->offset : 0;
-    uint64_t end = access->bytes ? start + access->bytes : blob->length;
+    uint64_t end = access->bytes ? start + access->bytes - access->apart : blob->length;
 
     for (size_t i = segments_position(segments, start / SEGMENT_BYTES);
          i < segments->count && segments->items[i]->number * SEGMENT_BYTES < end; i++) {

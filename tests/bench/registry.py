@@ -104,7 +104,7 @@ def start_mirror(name, registry):
     if name == "lfcd":
         return servers.serving(peers.lfcd, flags=[f"--registry=lab={registry.kind}:{registry.url}"])
     if not shutil.which(name):
-        sys.exit(f"{name} is missing: docs/registries.md says how to install it")
+        sys.exit(f"{name} is missing: docs/tested.md says how to install it")
     return servers.serving(lambda site: MIRRORS[name](site.root, site.port, registry.url))
 
 
