@@ -241,11 +241,12 @@ class Soak:
         """Only this file is altered, as bytes that the kernel is already sending have no guard."""
         with self.lfcd.connect() as client:
             self.fetch(client, self.victim)
-            time.sleep(0.05)  # file times are coarse
-            for blob in self.lfcd.blobs():
-                with contextlib.suppress(FileNotFoundError):
-                    if blob.stat().st_size == self.victim.size:
-                        flip_byte(blob, self.rng.randrange(self.victim.size))
+        time.sleep(0.05)  # file times are coarse
+        for blob in self.lfcd.blobs():
+            with contextlib.suppress(FileNotFoundError):
+                if blob.stat().st_size == self.victim.size:
+                    flip_byte(blob, self.rng.randrange(self.victim.size))
+        with self.lfcd.connect() as client:  # an upgrade may have ended the first
             self.fetch(client, self.victim)
 
     def inject_faults(self):
