@@ -92,7 +92,8 @@ char *registry_target_of(const struct registry_config *config, const char *url)
 {
     const struct registry *registries = config->list.items;
 
-    for (const struct registry *each = registries; each < registries + config->list.count; each++) {
+    for (size_t i = 0; i < config->list.count; i++) {
+        const struct registry *each = &registries[i];
         size_t length = strlen(each->upstreams->text);
 
         if (strncmp(url, each->upstreams->text, length) != 0)
