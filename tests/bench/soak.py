@@ -19,6 +19,7 @@ import os
 import random
 import re
 import resource
+import select
 import signal
 import ssl
 import statistics
@@ -70,24 +71,26 @@ def freezable_disk(home, size):
         run("umount", "--lazy", point)
 
 
+class Dismissed(Exception):
+    """lfcd ended a connection between two requests, and a real client would open another."""
+
+
 class Client(Connection):
-    """It notices when lfcd says that a reply is the connection's last, as after an upgrade."""
+    """After an upgrade, the old lfcd ends each connection with a reply, or once it is idle."""
 
-    is_dismissed = False
+    is_reused = is_dismissed = False
 
-    def response(self, method="GET"):
-        response = super().response(method)
-        self.is_dismissed = response["Connection"] == "close"
+    def begin(self, url, headers=(), **request):
+        if self.is_dismissed or self.is_reused and self.has_been_closed():
+            raise Dismissed
+        response = super().begin(url, headers, **request)
+        self.is_reused, self.is_dismissed = True, response["Connection"] == "close"
         return response
 
-    def ask(self, url, headers=(), **request):
-        if self.is_dismissed:
-            raise Dismissed
-        return super().ask(url, headers, **request)
-
-
-class Dismissed(Exception):
-    pass
+    def has_been_closed(self):
+        poller = select.poll()
+        poller.register(self.socket, select.POLLRDHUP)
+        return bool(poller.poll(0))
 
 
 class Mirrors:
@@ -229,11 +232,10 @@ class Soak:
                     if is_secure:
                         client.secure(self.trust, NAME)
                     self.count("requests")
-                    while (self.visit(rng, client) and not client.is_dismissed and
-                           not self.over.wait(rng.random() * 4)):
+                    while self.visit(rng, client) and not self.over.wait(rng.random() * 4):
                         self.count("requests")
-                except Dismissed:  # in the middle of a pull
-                    continue
+                except Dismissed:
+                    self.count("requests", -1)  # it was not sent
                 except Broken:
                     self.count("visibly broken")
 
