@@ -11,7 +11,7 @@
 #include "base/clock.h"
 
 /* A file is bulk from the first size on. A client is fast if it takes the second in a second. */
-enum { BULK_BYTES = 256 << 10, FAST_BYTES = 16 << 20, COPY_BYTES = 128 << 10 };
+enum { BULK_BYTES = 128 << 10, FAST_BYTES = 16 << 20, COPY_BYTES = 128 << 10 };
 enum { SHORT_QUEUE_BYTES = 256 << 10 };
 
 static const int WIDE_BUFFER_BYTES = 4 << 20; /* which the kernel doubles */
@@ -45,10 +45,13 @@ ssize_t connection_write(struct connection *connection, const struct iovec *part
                    offered);
 }
 
-/* While this is on, a short segment waits for more. Turning it off sends what is left. */
-static void gather_segments(int fd, bool is_on)
+/* Without this, each acknowledgement that arrives during sendfile() pushes out a short segment,
+ * which can double their number. Turning it off sends what is left. */
+static void set_cork(struct connection *connection, bool is_on)
 {
-    setsockopt(fd, IPPROTO_TCP, TCP_NODELAY, &(int){!is_on}, sizeof(int));
+    if (connection->is_corked != is_on)
+        setsockopt(connection->fd, IPPROTO_TCP, TCP_CORK, &(int){is_on}, sizeof(int));
+    connection->is_corked = is_on;
 }
 
 static int send_buffer_bytes(int fd)
@@ -112,9 +115,10 @@ static ssize_t splice_file(struct connection *connection, int fd, uint64_t offse
 
 ssize_t connection_send_file(struct connection *connection, int fd, uint64_t offset, size_t bytes)
 {
-    if (!connection->bulk_began_ms && bytes >= BULK_BYTES) {
-        gather_segments(connection->fd, true);
-        connection->bulk_began_ms = clock_monotonic_ms();
+    if (bytes >= BULK_BYTES) {
+        set_cork(connection, true);
+        if (!connection->bulk_began_ms)
+            connection->bulk_began_ms = clock_monotonic_ms();
     }
     ssize_t sent = (connection->tls ? encrypt_file : splice_file)(connection, fd, offset, bytes);
     if (sent <= 0)
@@ -143,8 +147,7 @@ int connection_flush(struct connection *connection, bool is_last)
         return -1;
     if (is_last && connection->tls)
         tls_trim(connection->tls);
-    if (is_last && connection->bulk_began_ms)
-        gather_segments(connection->fd, false);
+    set_cork(connection, false);
     if (is_last) {
         connection->bulk_bytes = connection->bulk_began_ms = 0;
         connection_shorten_queue(connection, false);

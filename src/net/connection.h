@@ -11,7 +11,7 @@ struct connection {
     int fd;
     struct tls_session *tls; /* or NULL */
     bool is_blocked;         /* the last write was not taken whole */
-    bool is_queue_short;
+    bool is_queue_short, is_corked;
     uint64_t bytes_written;
 
     /* Of the present run of files. */
