@@ -13,7 +13,7 @@
 #include "rules/read_ahead.h"
 #include "store/blob.h"
 
-enum { BYTES_PER_TURN = 4 << 20, MAX_SETBACKS = 3, SECOND_LOOK_MS = 500 };
+enum { BYTES_PER_TURN = 1 << 20, MAX_SETBACKS = 3, SECOND_LOOK_MS = 500 };
 
 struct delivery {
     struct sink *sink;
@@ -380,14 +380,22 @@ static bool withhold_end(const struct delivery *delivery, struct piece *piece)
     return piece->kind == PIECE_END;
 }
 
+/* Short turns keep the other clients' waits short, but a range that is near its end may finish. */
+static uint64_t bytes_for_turn(const struct delivery *delivery)
+{
+    uint64_t left = delivery->spans[delivery->at.span].end - delivery->at.offset;
+
+    return BYTES_PER_TURN + (left <= 2 * (uint64_t)BYTES_PER_TURN ? left : 0);
+}
+
 enum delivery_news delivery_send(struct delivery *delivery)
 {
     const struct outcome *outcome = &delivery->transaction->outcome;
-    uint64_t turn_ends = outcome->bytes + BYTES_PER_TURN;
 
     if (!delivery->has_begun)
         delivery->has_begun = enter_span(delivery, 0);
-    while (outcome->bytes < turn_ends) {
+    for (uint64_t turn_ends = outcome->bytes + bytes_for_turn(delivery);
+         outcome->bytes < turn_ends;) {
         uint64_t end = delivery->spans[delivery->at.span].end;
         struct piece piece = {.kind = PIECE_END};
 
@@ -396,6 +404,7 @@ enum delivery_news delivery_send(struct delivery *delivery)
             piece = blob_read(delivery->reader, delivery->at.offset, end);
         if (piece.kind == PIECE_LOST || delivery->setbacks > MAX_SETBACKS)
             return DELIVERY_LOST;
+        piece.bytes = MIN(piece.bytes, turn_ends - outcome->bytes);
         if (withhold_end(delivery, &piece))
             return DELIVERY_UNCHECKED;
         if (piece.kind == PIECE_ABSENT && awaits_quiet(delivery))
