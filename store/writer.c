@@ -5,7 +5,7 @@
 #include "store/tasks/tasks.h"
 
 /* How long less than a batch waits for more. */
-enum { GATHER_MS = 15 };
+enum { GATHER_MS = 15, MAX_GATHER_MS = 100 };
 
 static void announce(struct task *task)
 {
@@ -16,9 +16,9 @@ static void announce(struct task *task)
     pthread_mutex_unlock(&blob->lock);
 }
 
-static void flush(struct timer *timer)
+static void flush(struct task *task)
 {
-    struct blob_writer *writer = container_of(timer, struct blob_writer, flush);
+    struct blob_writer *writer = container_of(task, struct blob_writer, flush);
 
     pthread_mutex_lock(&writer->blob->lock);
     if (writer->target == TARGET_DISK && writer->due < writer->position)
@@ -26,20 +26,40 @@ static void flush(struct timer *timer)
     pthread_mutex_unlock(&writer->blob->lock);
 }
 
-/* Saves whole batches, and at once the first bytes and those that no more can follow for now. */
+/* As a task, it comes after the reads that are due in this turn. */
+static void end_gathering(struct timer *timer)
+{
+    struct blob_writer *writer = container_of(timer, struct blob_writer, gathering);
+
+    loop_post(writer->loop, &writer->flush);
+}
+
+/* Each piece costs every reader a wake-up and a system call, so more readers get fewer pieces. */
+static int64_t gather_ms(const struct blob *blob)
+{
+    int64_t ms = GATHER_MS;
+
+    list_for_each(reader, &blob->readers, struct blob_reader, link)
+        if (++ms == MAX_GATHER_MS)
+            break;
+    return ms;
+}
+
+/* Saves whole batches, and at once the bytes that no more can follow for now. The first bytes wait
+ * only for those that have arrived with them. */
 static void schedule_saving(struct blob_writer *writer, enum writer_appetite appetite)
 {
     uint64_t due = writer->position - writer->position % BATCH_BYTES;
 
-    if (writer->due == writer->start || appetite == WRITER_DONE ||
-        (appetite == WRITER_FULL && due <= writer->saved))
+    if (appetite == WRITER_DONE || (appetite == WRITER_FULL && due <= writer->saved))
         due = writer->position;
     if (due > writer->due) {
         save_start(writer, due);
-        loop_cancel_timer(writer->loop, &writer->flush);
+        loop_cancel_timer(writer->loop, &writer->gathering);
     }
-    if (writer->due < writer->position && !writer->flush.slot)
-        loop_set_timer(writer->loop, &writer->flush, GATHER_MS);
+    if (writer->due < writer->position && !writer->gathering.slot)
+        loop_set_timer(writer->loop, &writer->gathering,
+                       writer->due == writer->start ? 0 : gather_ms(writer->blob));
 }
 
 static enum target best_target(const struct blob *blob)
@@ -115,7 +135,8 @@ struct blob_writer *writer_create(const struct record *record, uint64_t start, u
     writer->loop = loop;
     writer->wake = wake;
     writer->announce.run = announce;
-    writer->flush.expired = flush;
+    writer->flush.run = flush;
+    writer->gathering.expired = end_gathering;
     list_init(&writer->chunks);
     list_push_back(&blob->writers, &writer->link);
     blob->has_had_writer = true;
@@ -232,7 +253,8 @@ void blob_writer_close(struct blob_writer **writer, enum writer_outcome outcome)
     blob_lock_both(blob);
     loop_cancel_task(closing->loop, closing->wake);
     loop_cancel_task(closing->loop, &closing->announce);
-    loop_cancel_timer(closing->loop, &closing->flush);
+    loop_cancel_task(closing->loop, &closing->flush);
+    loop_cancel_timer(closing->loop, &closing->gathering);
     if (outcome == WRITER_FAILED)
         disappoint_readers(closing);
     closing->has_found_end = outcome == WRITER_FINISHED && blob->length == STORE_LENGTH_UNKNOWN;

@@ -13,7 +13,7 @@
 #include "upstream/uplink.h"
 #include "upstream/upload.h"
 
-enum { MAX_READ_BYTES = 256 * 1024, HEAD_READ_BYTES = 32 * 1024, READS_PER_TURN = 4 };
+enum { MAX_READ_BYTES = 256 * 1024, HEAD_READ_BYTES = 16 * 1024, READS_PER_TURN = 8 };
 enum { UPLOAD_PIECE_BYTES = 64 * 1024 };
 
 /* The head start of the first address (RFC 8305, section 5). */
@@ -318,7 +318,11 @@ static enum step advance(struct plain *plain)
     if (!plain->is_connected)
         return plain->connection || plain->rival ? STEP_ON : fail_to_connect(plain);
     send_request(plain);
-    for (int i = 0; i < READS_PER_TURN && plain->may_read && !plain->attempt->is_paused; i++)
+
+    /* The head's reader goes next, so that the body need not be copied while it has no place. */
+    int reads = plain->head.is_complete ? READS_PER_TURN : 1;
+
+    for (int i = 0; i < reads && plain->may_read && !plain->attempt->is_paused; i++)
         if (receive(plain) == STEP_ENDED)
             return STEP_ENDED;
     if (plain->may_read && !plain->attempt->is_paused)

@@ -42,8 +42,8 @@ struct blob_writer {
     struct user user; /* under the store lock */
 
     struct loop *loop;
-    struct task *wake, announce;
-    struct timer flush;
+    struct task *wake, announce, flush;
+    struct timer gathering;
     struct lane_job job;
 };
 
