@@ -1,25 +1,28 @@
 #!/usr/bin/env python3
 """Measure lfcd beside other caching proxies on loopback.
 
-Each figure is the median of the rounds. A round gives every proxy a turn, newly started and with
-an empty cache under $TMPDIR. A ratio is taken within each round, and shown as the median with the
-quartiles. The proxy has the first half of the cores, and the origin and the clients the rest.
-CPU and memory (peak PSS) are those of the proxy's processes; "origin"
-is the share of the delivered bytes that the origin sent meanwhile. On the cold-disk row CPU
-includes the other clients' work, so only the waits can be compared.
+Each round starts every proxy afresh, with an empty cache under $TMPDIR. A machine's speed drifts
+within seconds, so where the work can be repeated the proxies take several short turns, one after
+the other. A figure is the median of the turns. A ratio is taken between neighbouring turns, and
+shown as the median with the quartiles.
+
+The proxy has the first half of the cores, and the origin and the clients the rest. CPU and memory
+(peak PSS) are those of the proxy's processes; "origin" is the share of the delivered bytes that the
+origin sent meanwhile. On the cold-disk row CPU includes the other clients' work, so only the waits
+can be compared.
 """
 
 import argparse
 import json
-import mmap
 import os
 import resource
 import statistics
 import subprocess
 import sys
+import tempfile
 import threading
 import unittest
-from contextlib import contextmanager, nullcontext, suppress
+from contextlib import ExitStack, contextmanager, nullcontext, suppress
 from dataclasses import dataclass, field
 from pathlib import Path
 
@@ -34,6 +37,7 @@ MIB = 1 << 20
 CHUNK_BYTES = MIB // 2  # Steam compresses each MiB of a game
 PATIENCE_SECONDS = 900
 MANY_FILES = 640
+SHORT_TURNS, LONG_TURN_SECONDS = 4, 2
 ALL_CORES = os.sched_getaffinity(0)
 
 
@@ -58,6 +62,10 @@ class Row:
     cache_mib: int = peers.CACHE_MIB
     lfcd_flags: tuple = ()
     only: tuple = ()  # the peers that are set up for it, if not all
+
+    @property
+    def takes_short_turns(self):
+        return not (self.cold_disk or "requests" in self.load or "rate" in self.load)
 
 
 def make_rows(large_mib, chunks):
@@ -107,7 +115,7 @@ def make_rows(large_mib, chunks):
         "party": Row(f"200 clients fetch {chunks:,} chunks of 512 KiB, cold and then warm",
                      "v@/chunk", dict(connections=200, keys=chunks, requests=2 * chunks),
                      cpu("nginx-slice", 0.7), cache_mib=max(chunks * 6 // 10, peers.CACHE_MIB),
-                     lfcd_flags=("--min-size=0",)),  # as the rule for Steam says
+                     lfcd_flags=("--min-size=0",)),  # as under the rule for Steam
         "connections": Row("hits, 2 MiB on 10,000 connections", "v@/small",
                            dict(connections=10000, keys=64, requests=10000), scales, warm=True),
         "files": Row("hits, 2 MiB, with ten times the files", "v@/small",
@@ -176,10 +184,10 @@ def reading_a_cold_disk(proxy, origin):
 
 
 def touch_free_memory(size):
-    """A virtual machine may hand free memory back to its host, and pay on its next use."""
-    with mmap.mmap(-1, size, mmap.MAP_PRIVATE) as memory:
-        memory.madvise(mmap.MADV_HUGEPAGE)
-        memory[::mmap.PAGESIZE] = bytes(size // mmap.PAGESIZE)
+    """A virtual machine may hand free memory back to its host, and pay on its next use. A file
+    takes the same pages as a cache's files will."""
+    with tempfile.TemporaryFile(buffering=0) as file:
+        file.writelines([bytes(MIB // 2)] * (2 * size // MIB))
 
 
 @contextmanager
@@ -193,31 +201,46 @@ def proxy_on_its_cores(*arguments):
         yield proxy
 
 
-def measure(name, row, origin, seconds):
+def url_of(row, origin):
     site = f"https://{peers.TLS_ORIGIN_HOST}" if row.tls == "origin" else "http://127.0.0.1"
-    url = f"{site}:{origin.port}/{row.path}"
+    return f"{site}:{origin.port}/{row.path}"
+
+
+def load_of(row, seconds):
     # Waking a client on another core can be a third of a hit's cost, which a distant one never is.
     polls = (row.warm or "paced" in row.path) and not row.cold_disk and "rate" not in row.load
     load = {**row.load, "tls": "yes" if row.tls == "clients" else "no",
             "poll": "yes" if polls else "no"}
+    if "requests" not in load:
+        load["seconds"] = seconds if row.takes_short_turns else max(seconds, LONG_TURN_SECONDS)
+    return load
+
+
+@contextmanager
+def prepared(name, row, origin):
+    """A new proxy that has what the row needs."""
     flags = ["--ca-file", origin.root / "site.pem"] if row.tls == "origin" else row.lfcd_flags
     flags = flags if name.endswith("lfcd") else ()
-    if "requests" not in load:
-        load["seconds"] = seconds * (2 if "rate" in load else 1)
     with proxy_on_its_cores(name, origin.port, flags, row.tls, row.cache_mib) as proxy, \
             reading_a_cold_disk(proxy, origin) if row.cold_disk else nullcontext():
-        rest = (lambda: None) if row.cold_disk else proxy.await_rest
         if row.warm:
-            keys = load.get("keys", 1)
-            drain(proxy, url, {**load, "seconds": PATIENCE_SECONDS, "connections": 1, "rate": 0,
-                               "requests": keys})
-        rest()
-        if not row.warm and "requests" in load:
-            touch_free_memory(1536 * MIB)
-        cpu, sent = proxy.cpu_seconds(), origin.written_bytes()
-        seen, memory = drain(proxy, url, load)
-        rest()
-        cpu, sent = proxy.cpu_seconds() - cpu, origin.written_bytes() - sent
+            drain(proxy, url_of(row, origin),
+                  {**load_of(row, PATIENCE_SECONDS), "connections": 1, "rate": 0,
+                   "requests": row.load.get("keys", 1)})
+        if not row.cold_disk:
+            proxy.await_rest()
+        yield proxy
+
+
+def take_turn(proxy, row, origin, seconds):
+    url, load = url_of(row, origin), load_of(row, seconds)
+    if not row.warm and "requests" in load:
+        touch_free_memory(960 * MIB)
+    cpu, sent = proxy.cpu_seconds(), origin.written_bytes()
+    seen, memory = drain(proxy, url, load)
+    if not row.takes_short_turns and not row.cold_disk:
+        proxy.await_rest()
+    cpu, sent = proxy.cpu_seconds() - cpu, origin.written_bytes() - sent
     delivered = max(seen["bytes"], 1)
     sample = origin.root / "www/v0" / Path(url).name
     requests = delivered / load.get("range", sample.stat().st_size)
@@ -229,13 +252,16 @@ def measure(name, row, origin, seconds):
 
 
 def run_row(row, origin, args):
-    """Each proxy's figures, round by round."""
+    """Each proxy's figures, turn by turn."""
     samples = {name: [] for name in args.peers if name in (row.only or args.peers)}
     names = list(samples)
     for number in range(args.rounds):
-        first = number % len(names)
-        for name in names[first:] + names[:first]:
-            samples[name].append(measure(name, row, origin, args.seconds))
+        order = names[number % len(names):] + names[:number % len(names)]
+        for group in [order] if row.takes_short_turns else [[name] for name in order]:
+            with ExitStack() as stack:
+                proxies = {name: stack.enter_context(prepared(name, row, origin)) for name in group}
+                for name in group * (SHORT_TURNS if row.takes_short_turns else 1):
+                    samples[name].append(take_turn(proxies[name], row, origin, args.seconds))
     return samples
 
 
@@ -245,7 +271,7 @@ def summary(samples, figure):
 
 
 def ratio(samples, others, figure):
-    """The median of the rounds' ratios, and a text that has their quartiles too."""
+    """The median of the turns' ratios, and a text that has their quartiles too."""
     ratios = [own[figure] / other[figure] for own, other in zip(samples, others)]
     low, median, high = statistics.quantiles(ratios * (2 if len(ratios) == 1 else 1),
                                              method="inclusive")
@@ -302,10 +328,10 @@ def parse_arguments():
     parser.add_argument("--peers", type=servers.some_of(peers.PROXIES), default="all",
                         help=f"of {', '.join(peers.PROXIES)}; default: all")
     parser.add_argument("--rounds", type=int, default=5)
-    parser.add_argument("--seconds", type=float, default=1.2, help="length of a timed turn")
+    parser.add_argument("--seconds", type=float, default=0.3, help="length of a short turn")
     parser.add_argument("--size", type=int, default=256, metavar="MIB",
                         help="of the large file, 8 to 512; misses fetch four times as much")
-    parser.add_argument("--chunks", type=int, default=2500, help="that the party fetches")
+    parser.add_argument("--chunks", type=int, default=1250, help="that the party fetches")
     args = parser.parse_args()
     if not 8 <= args.size <= 512 or min(args.rounds, args.seconds, args.chunks) <= 0:
         parser.error("--size must be from 8 to 512, and the other numbers positive")
