@@ -1,4 +1,4 @@
-/* Preloaded into a program, this times how long each mutex is held, in the holder's CPU time.
+/* Preloaded into a program, this times how long each mutex is held while its holder runs.
  * SIGWINCH starts and stops the counting. At exit it prints, for each mutex that more than one
  * thread took, how often it was taken and for how many nanoseconds in all. */
 #include <dlfcn.h>
@@ -11,18 +11,17 @@
 #include <stdlib.h>
 #include <time.h>
 
-enum { SLOTS = 1 << 16, CALIBRATIONS = 1000 };
+enum { SLOTS = 1 << 16 };
 
 /* All but `mutex` is guarded by that mutex. */
 static struct slot {
     pthread_mutex_t *_Atomic mutex;
     pthread_t first_holder;
     bool is_shared;
-    int64_t count, held_ns, since_ns;
+    int64_t count, held_ns, since_ns, since_cpu_ns;
 } slots[SLOTS];
 
 static atomic_bool is_counting;
-static int64_t clock_cost_ns;
 
 /* The C library's own. Threads that race for the first call store the same address. */
 #define REAL(name)                                                                                 \
@@ -31,11 +30,11 @@ static int64_t clock_cost_ns;
         (__typeof__(name) *)(real ? real : (real = dlsym(RTLD_NEXT, #name)));                      \
     })
 
-static int64_t cpu_ns(void)
+static int64_t read_ns(clockid_t clock)
 {
     struct timespec now;
 
-    clock_gettime(CLOCK_THREAD_CPUTIME_ID, &now);
+    clock_gettime(clock, &now);
     return now.tv_sec * 1000000000 + now.tv_nsec;
 }
 
@@ -58,18 +57,24 @@ static int note_taken(pthread_mutex_t *mutex, int rc)
     if (!slot->count++)
         slot->first_holder = pthread_self();
     slot->is_shared |= !pthread_equal(slot->first_holder, pthread_self());
-    slot->since_ns = cpu_ns();
+    slot->since_cpu_ns = read_ns(CLOCK_THREAD_CPUTIME_ID);
+    slot->since_ns = read_ns(CLOCK_MONOTONIC);
     return rc;
 }
 
+/* The CPU clock costs a system call, which is more than most holds. So it is read outside the
+ * monotonic one, and only caps a hold during which the thread was preempted. */
 static void note_given_up(pthread_mutex_t *mutex)
 {
     struct slot *slot = is_counting ? slot_of(mutex) : NULL;
 
-    if (slot && slot->since_ns)
-        slot->held_ns += cpu_ns() - slot->since_ns - clock_cost_ns;
-    if (slot)
-        slot->since_ns = 0;
+    if (!slot || !slot->since_ns)
+        return;
+    int64_t ns = read_ns(CLOCK_MONOTONIC) - slot->since_ns;
+    int64_t cpu_ns = read_ns(CLOCK_THREAD_CPUTIME_ID) - slot->since_cpu_ns;
+
+    slot->held_ns += ns < cpu_ns ? ns : cpu_ns;
+    slot->since_ns = 0;
 }
 
 int pthread_mutex_lock(pthread_mutex_t *mutex)
@@ -111,11 +116,6 @@ static void toggle(int number)
 
 __attribute__((constructor)) static void start(void)
 {
-    int64_t began = cpu_ns();
-
-    for (int i = 1; i < CALIBRATIONS; i++)
-        cpu_ns();
-    clock_cost_ns = (cpu_ns() - began) / CALIBRATIONS;
     sigaction(SIGWINCH, &(struct sigaction){.sa_handler = toggle, .sa_flags = SA_RESTART}, NULL);
 }
 

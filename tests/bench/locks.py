@@ -52,8 +52,8 @@ def measure(lfcd, files, count):
     hit(lfcd, files, count)
     lfcd.process.send_signal(signal.SIGWINCH)
     lfcd.stop()
-    return each, [(int(uses) / count, max(int(ns), 0) / count)
-                  for uses, ns in re.findall(r"shared lock: (\d+) (-?\d+)", lfcd.messages)]
+    return each, [(int(uses) / count, int(ns) / count)
+                  for uses, ns in re.findall(r"shared lock: (\d+) (\d+)", lfcd.messages)]
 
 
 def main():
