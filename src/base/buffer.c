@@ -7,6 +7,8 @@
 
 #include "base/alloc.h"
 
+#define FREE_STEP_BYTES MiB(32)
+
 enum { FIRST_CAPACITY = 256 };
 
 /* Returns where `bytes` more, and a NUL, may be written. */
@@ -106,8 +108,11 @@ char *buffer_take(struct buffer *buffer)
     return text;
 }
 
+/* A huge one goes in steps, since no other thread can map memory while the kernel unmaps it. */
 void buffer_free(struct buffer *buffer)
 {
+    for (size_t left = buffer->capacity; left > 2 * FREE_STEP_BYTES;)
+        buffer->data = xreallocarray(buffer->data, left -= FREE_STEP_BYTES, 1);
     free(buffer->data);
     *buffer = (struct buffer){0};
 }
