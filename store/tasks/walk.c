@@ -36,7 +36,10 @@ static struct store_item item_of(const struct store *store, const struct stored_
 static struct store_item open_item_of(const struct stored_record *record)
 {
     const struct blob *blob = record->record.blob;
-    struct store_item item = item_of(blob->store, record, blob->entry);
+    /* It may have been merged into another since its record was found. */
+    const struct entry *entry =
+        blob->entry ? blob->entry : catalog_entry(blob->store, blob->keeper_id);
+    struct store_item item = item_of(blob->store, record, entry);
 
     item.blob_id = blob->id;
     item.length = blob->length;

@@ -50,6 +50,7 @@ static void merge_carries_readers_pins_and_later_changes_over(void **state)
     kit_get(kit, &a);
     client_start(kit, &slow);
     kit_await(kit, store_stats(kit->store).merges);
+    assert_true(record_describe(slow.record).is_kept);
     store_resize(kit->store, 0);
     expect_stored(kit, 1);
 
