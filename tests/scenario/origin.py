@@ -230,12 +230,26 @@ def apply_range(reply, field):
     return reply
 
 
+def port_free_on_every_address():
+    """Tests open the same port on a second address, where another test's client may have had it."""
+    with socket.socket() as probe:
+        probe.bind(("", 0))
+        return probe.getsockname()[1]
+
+
+def open_listener(host, port):
+    family = socket.AF_INET6 if ":" in host else socket.AF_INET
+    if not port:
+        with contextlib.suppress(OSError):  # unless another has taken it meanwhile
+            return open_listener(host, port_free_on_every_address())
+    return socket.create_server((host, port), family=family, backlog=4096)
+
+
 class Origin(Tally):
     """A server with a thread per connection. `tls` is a server-side ssl.SSLContext."""
 
     def __init__(self, host="127.0.0.1", port=0, tls=None):
-        family = socket.AF_INET6 if ":" in host else socket.AF_INET
-        self.listener = socket.create_server((host, port), family=family, backlog=4096)
+        self.listener = open_listener(host, port)
         self.address = self.host, self.port = self.listener.getsockname()[:2]
         self.authority, self.tls = authority(self.address), tls
         self.routes, self.requests, self.connections = {}, [], set()
