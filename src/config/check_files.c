@@ -269,8 +269,8 @@ static void check_cache_size(const struct config *config, struct findings *findi
 
     if (config->cache_bytes < SMALLEST_LIKELY_CACHE_BYTES)
         findings_warn(findings,
-                      "cache-size is only %s; a number without a unit is in bytes, so write one, "
-                      "as in 500G",
+                      "cache-size is only %s; if you meant more, give it a unit such as G, since a "
+                      "bare number is in bytes",
                       size.text);
     else if (config->cache_bytes < config->min_file_bytes)
         findings_warn(findings,
