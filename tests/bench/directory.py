@@ -19,7 +19,7 @@ import peers  # noqa: E402
 import servers  # noqa: E402
 from client import Connection  # noqa: E402
 from paths import program  # noqa: E402
-from proxy import MIB, drain, touch_free_memory  # noqa: E402
+from proxy import MIB, drain, keep_free_memory  # noqa: E402
 from waiting import await_true  # noqa: E402
 
 LOAD = program("tests/bench/directory_load")
@@ -79,7 +79,7 @@ def measure_directory(origin, secret, entries, rounds, duration):
 def transfer_costs(origin, secret, size):
     """CPU-seconds per GB: of a miss, of a peer hit, and of supplying that."""
     def cost(fetcher, *watched):
-        touch_free_memory(FILES * size * 3 // 2)
+        keep_free_memory()
         before = [server.cpu_seconds() for server in watched]
         drain(fetcher, f"http://127.0.0.1:{origin.port}/v@/large",
               dict(connections=FILES, keys=FILES, requests=FILES))

@@ -13,13 +13,14 @@ can be compared.
 """
 
 import argparse
+import functools
 import json
+import mmap
 import os
 import resource
 import statistics
 import subprocess
 import sys
-import tempfile
 import threading
 import unittest
 from contextlib import ExitStack, contextmanager, nullcontext, suppress
@@ -37,6 +38,7 @@ MIB = 1 << 20
 CHUNK_BYTES = MIB // 2  # Steam compresses each MiB of a game
 PATIENCE_SECONDS = 900
 MANY_FILES = 640
+HUGE_PAGE_BYTES, MADV_COLD = 2 * MIB, 20
 SHORT_TURNS, LONG_TURN_SECONDS = 4, 2
 ALL_CORES = os.sched_getaffinity(0)
 
@@ -183,11 +185,18 @@ def reading_a_cold_disk(proxy, origin):
             client.kill()
 
 
-def touch_free_memory(size):
-    """A virtual machine may hand free memory back to its host, and pay on its next use. A file
-    takes the same pages as a cache's files will."""
-    with tempfile.TemporaryFile(buffering=0) as file:
-        file.writelines([bytes(MIB // 2)] * (2 * size // MIB))
+@functools.cache
+def keep_free_memory(size=4096 * MIB):
+    """A virtual machine may hand its free huge pages back to the host, and then pay several times
+    a miss's cost to use them again. To hold on to a little of each prevents that."""
+    memory = mmap.mmap(-1, size + HUGE_PAGE_BYTES, mmap.MAP_PRIVATE)
+    memory.madvise(mmap.MADV_HUGEPAGE)
+    memory[::mmap.PAGESIZE] = b"x" * (len(memory) // mmap.PAGESIZE)
+    memory.madvise(mmap.MADV_NOHUGEPAGE)
+    for start in range(0, size, HUGE_PAGE_BYTES):
+        memory.madvise(MADV_COLD, start, mmap.PAGESIZE)  # which splits the huge page
+        memory.madvise(mmap.MADV_DONTNEED, start + mmap.PAGESIZE, HUGE_PAGE_BYTES - mmap.PAGESIZE)
+    return memory
 
 
 @contextmanager
@@ -235,7 +244,7 @@ def prepared(name, row, origin):
 def take_turn(proxy, row, origin, seconds):
     url, load = url_of(row, origin), load_of(row, seconds)
     if not row.warm and "requests" in load:
-        touch_free_memory(960 * MIB)
+        keep_free_memory()
     cpu, sent = proxy.cpu_seconds(), origin.written_bytes()
     seen, memory = drain(proxy, url, load)
     if not row.takes_short_turns and not row.cold_disk:
