@@ -1,5 +1,6 @@
 /* The source for the commonest request: plain HTTP/1.1, straight to its origin. For a small object,
  * libcurl's own work would cost a third of the CPU. */
+#include <assert.h>
 #include <errno.h>
 #include <inttypes.h>
 #include <string.h>
@@ -317,6 +318,7 @@ static enum step advance(struct plain *plain)
         dial_rival(&plain->rival_start);
     if (!plain->is_connected)
         return plain->connection || plain->rival ? STEP_ON : fail_to_connect(plain);
+    assert(plain->connection);
     send_request(plain);
 
     /* The head's reader goes next, so that the body need not be copied while it has no place. */
