@@ -153,8 +153,11 @@ class Seeking(Scene):
     def test_clients_that_take_the_rest_of_a_file_need_two_requests(self):
         iso = self.origin.offer("/disk.iso", 24 * MiB)
         self.download_ranges(iso, (0, MiB - 1))
-        in_parallel(lambda _: self.expect_ranges(self.seek(iso, MiB, 1), iso.content,
-                                                 (MiB, iso.size - 1)), range(3))
+        gate = iso.pause_at(2 * MiB)  # a client that came later would check the version
+        clients = [self.seek(iso, MiB, 1) for _ in range(3)]
+        gate.open()
+        in_parallel(lambda rest: self.expect_ranges(rest, iso.content, (MiB, iso.size - 1)),
+                    clients)
         self.assertEqual((len(iso.requests), iso.body_bytes), (1 + 2, iso.size))
 
     def test_seek_into_what_is_stored_checks_the_version_with_one_block(self):
