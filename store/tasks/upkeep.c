@@ -11,6 +11,11 @@ enum {
     POLICY_BYTES_PER_MS = 100, /* the larger its state, the less often it is saved */
 };
 
+struct orphan {
+    uint64_t id;
+    bool is_listed; /* in the index, until the next commit */
+};
+
 /* All that is known of an open blob is in memory, so that only the others are lost. */
 static void rewrite_entry(struct store *store, struct entry *entry, void *disk)
 {
@@ -67,36 +72,55 @@ static void commit(struct upkeep *upkeep, int64_t now_ms)
         upkeep->retry_at_ms = now_ms + RETRY_MS;
 }
 
-static bool awaits_removal(const struct disk *disk, uint64_t id)
-{
-    buffer_for_each(removal, &disk->removals, struct removal)
-        if (removal->blob == id && !removal->is_name)
-            return true;
-    return false;
-}
-
-/* A file on its way here from a disk that is being drained is not an orphan. Nor is one that the
- * index still lists: after a merge, a crash would leave its names with nothing else. */
-static bool is_orphan(const struct disk *disk, uint64_t id)
+/* A file on its way here from a disk that is being drained belongs here too. */
+static bool belongs_on(const struct disk *disk, uint64_t id)
 {
     struct store *store = disk->store;
 
     store_lock(store);
     const struct entry *entry = catalog_entry(store, id);
-    bool is_known = entry ? entry->disk == disk->number || store->disks[entry->disk]->is_draining
-                          : awaits_removal(disk, id);
+    bool belongs = entry && (entry->disk == disk->number || store->disks[entry->disk]->is_draining);
     store_unlock(store);
-    return !is_known;
+    return belongs;
+}
+
+static int compare_ids(const void *left, const void *right)
+{
+    return COMPARE(((const struct orphan *)left)->id, ((const struct orphan *)right)->id);
+}
+
+/* A file stays while the index lists it: after a merge, a crash would leave its names with nothing
+ * else. */
+static void mark_listed(const struct disk *disk, struct buffer *orphans)
+{
+    size_t count = orphans->length / sizeof(struct orphan);
+
+    qsort(orphans->data, count, sizeof(struct orphan), compare_ids);
+    store_lock(disk->store);
+    buffer_for_each(removal, &disk->removals, struct removal) {
+        struct orphan *orphan = bsearch(&(struct orphan){.id = removal->blob}, orphans->data, count,
+                                        sizeof *orphan, compare_ids);
+
+        if (orphan && !removal->is_name)
+            orphan->is_listed = true;
+    }
+    store_unlock(disk->store);
 }
 
 void upkeep_sweep_folder(struct disk *disk, uint8_t number)
 {
-    struct buffer ids = {0};
+    struct buffer ids = {0}, orphans = {0};
 
     disk_list_folder(disk, number, &ids);
     buffer_for_each(id, &ids, uint64_t)
-        if (is_orphan(disk, *id))
-            trash_add(disk, (struct deletion){.id = *id, .fd = -1});
+        if (!belongs_on(disk, *id))
+            buffer_add(&orphans, &(struct orphan){.id = *id}, sizeof(struct orphan));
+    if (orphans.length)
+        mark_listed(disk, &orphans);
+    buffer_for_each(orphan, &orphans, struct orphan)
+        if (!orphan->is_listed)
+            trash_add(disk, (struct deletion){.id = orphan->id, .fd = -1});
+    buffer_free(&orphans);
     buffer_free(&ids);
 }
 
