@@ -192,6 +192,8 @@ static enum frame_kind find_next(struct supply *supply)
     if (supply->is_doubt_new)
         blob_reader_distrust(supply->reader);
     supply->is_doubt_new = false;
+    /* First, or a fill that ended just after the read would seem to have failed. */
+    bool is_leased = lease_on(supply) != LEASE_NONE;
     struct piece piece = blob_read(supply->reader, supply->offset, supply->query.end);
 
     supply->piece = piece;
@@ -203,11 +205,10 @@ static enum frame_kind find_next(struct supply *supply)
         piece.kind == PIECE_WAIT)
         return FRAME_WAIT;
     /* A gap at the filler may be about to be taken up by its origin. */
-    enum lease_state lease = piece.kind == PIECE_LOST ? LEASE_NONE : lease_on(supply);
     bool is_coming = piece.kind == PIECE_WAIT ||
                      leases_is_unavailable(supply->node, store_key_hash(supply->record->key),
                                            (struct span){supply->offset, supply->offset + 1});
-    return lease != LEASE_NONE && is_coming ? FRAME_WAIT : FRAME_ABSENT;
+    return is_leased && piece.kind != PIECE_LOST && is_coming ? FRAME_WAIT : FRAME_ABSENT;
 }
 
 static void plan(struct supply *supply)
