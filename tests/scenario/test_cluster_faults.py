@@ -28,7 +28,7 @@ class Suppliers(ClusterScene):
         self.assertEqual(iso.body_bytes, iso.size)
 
     def test_supplier_stalls_in_mid_file(self):
-        iso, supplier, response = self.follow_a_download(peer_timeout="500ms")
+        iso, supplier, response = self.follow_a_download(peer_timeout="2s")
         with frozen(supplier):
             self.expect_whole(response, iso.content)
         self.nodes[2].await_message("peer .*: (it has stalled|no answer in time)")

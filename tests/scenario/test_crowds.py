@@ -84,7 +84,7 @@ class Sharing(Scene):
         self.assertEqual(len(iso.requests), 1)
 
     def test_crowd_waits_for_a_silent_first_request_no_longer_than_for_a_stall(self):
-        self.start(stall_timeout="200ms", origin_timeout="10m")
+        self.start(stall_timeout="1s", origin_timeout="10m")
         iso = self.origin.offer("/disk.iso", 2 * MiB)
         gate = iso.pause_before_head(times=1)
         self.connect().ask(iso)

@@ -151,6 +151,7 @@ class DamagedIndex(StoredScene):
         data = self.index.read_bytes()
         self.index.write_bytes(data[:4096].ljust(len(data), b"\xa5"))
         self.lfcd.start().await_message("index.db.corrupt")
+        self.lfcd.await_commit()  # nothing is stored until the new index is open
         self.download(self.file)
         self.lfcd.restart()
         self.expect_hit(self.file)

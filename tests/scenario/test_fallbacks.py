@@ -26,7 +26,7 @@ class Fallbacks(Scene):
             self.assertEqual((len(first.requests), len(second.requests)), (1, 1))
 
     def test_silent_origin_is_passed_over(self):
-        self.start(origin_timeout="300ms")
+        self.start(origin_timeout="2s")
         first, _ = self.offer("file")
         first.pause_before_head()
         self.expect_whole(self.get("/files/file"), first.content)

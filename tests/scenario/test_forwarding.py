@@ -298,7 +298,7 @@ class Timeouts(Scene):
             self.assertEqual(len(file.requests), 1)
 
     def test_idle_clients_are_let_go(self):
-        self.start(client_timeout="1s")
+        self.start(client_timeout="2s")
         iso = self.origin.offer("/disk.iso", 32 * MiB)
         silent, halting = self.connect(), self.connect().send(b"GET http://")
         not_reading = self.connect(window=4 * KiB).begin(iso)

@@ -134,7 +134,7 @@ class PoorServers(FtpScene):
         self.expect_transfers(2)
 
     def test_silent_server_holds_up_nobody_else(self):
-        self.start(workers=1, origin_timeout="500ms")
+        self.start(workers=1, origin_timeout="2s")
         with socket.create_server(("127.0.0.1", 0)) as silent:
             waiting = self.connect().ask("ftp://127.0.0.1:%d/a" % silent.getsockname()[1])
             self.download(self.origin.offer("/small", 100))

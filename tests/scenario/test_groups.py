@@ -202,6 +202,11 @@ class Locations(Groups):
 
 
 class Peers(Groups, ClusterScene):
+    def empty_cache(self):
+        self.lfcd.restart()
+        self.await_cluster()  # or the purge would reach the peer after it had fetched the files
+        self.lfcctl("purge", "--prefix", "http")
+
     def prepare(self, *files, **options):
         """This node knows the files' order, and only its peer has them."""
         peer = self.add_node(group_size=1)
@@ -246,8 +251,8 @@ class Watching(Groups):
         self.assertEqual(self.ask("explain", files[0])["group"], [])
 
     def test_status_and_metrics_tell_used_from_wasted(self):
-        first, used, wasted = self.offer(3)
-        self.teach(first, used, wasted)
+        first, wasted, used = self.offer(3)
+        self.teach(first, wasted, used)  # so using the one does not fetch the other again
         self.download(first)
         self.await_ahead(used, wasted)
         self.expect_hit(used)

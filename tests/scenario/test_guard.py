@@ -123,6 +123,7 @@ class Destinations(NetworkScene):
             place = authority((host, port))
             self.expect_error(self.get_from("127.0.0.1", place, method="CONNECT"), 403, r"\w+")
             self.assertIn(self.get_from("127.0.0.1", f"http://{place}/page").status, (403, 404))
+        self.lfcd.await_counter("requests", 8)
         self.assertEqual(self.lfcd.status()["requests"], 8)
 
     def test_connect_reaches_only_port_443_by_default(self):
@@ -164,7 +165,10 @@ class Account(Scene):
         self.lfcd.start()
         self.expect_miss(iso)
         for thread in Path(f"/proc/{self.lfcd.process.pid}/task").iterdir():
-            status = (thread / "status").read_text()
+            try:
+                status = (thread / "status").read_text()
+            except (FileNotFoundError, ProcessLookupError):  # the thread has ended
+                continue
             self.assertIn("Uid:" + f"\t{nobody.pw_uid}" * 4, status)
             self.assertIn("Gid:" + f"\t{nobody.pw_gid}" * 4, status)
             self.assertNotRegex(status, r"Groups:.*\b0\b")

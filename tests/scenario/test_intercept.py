@@ -116,6 +116,7 @@ class Redirect(GatewayScene, AptScene):
         for target, host in ("/", outer), ("/", SITE), (self.origin.url("/"), SITE):
             response = self.dial(outer, INTERCEPT_PORT).get(target, {"Host": host})
             self.expect_error(response, 403, "intercepted")
+        self.lfcd.await_counter("requests", 3)
         self.assertEqual((self.lfcd.status()["requests"], self.origin.requests), (3, []))
 
     def test_traffic_flows_on_while_lfcd_is_hung_killed_or_stopped(self):

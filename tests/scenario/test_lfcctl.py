@@ -118,6 +118,7 @@ class Looking(OperatorScene):
         iso = self.origin.offer("/disk.iso", 4 * MiB)
         iso.pause_at(MiB)
         response = self.begin(iso.url + "?token=sesame").await_bytes(MiB)
+        self.lfcd.await_counter("bytes_served", MiB)
         transfer, = self.ask("top")
         self.assertEqual((transfer["client"], transfer["bytes"], transfer["size"]),
                          ("%s:%d" % response.connection.socket.getsockname(), MiB, iso.size))

@@ -164,15 +164,14 @@ class Resuming(OddScene):
 class Relayed(OddScene):
     """Files that are not stored are resumed too."""
 
+    PRIVATE = {"Cache-Control": "private"}
+
     def test_chunks_that_run_past_their_range_are_dropped(self):
         file, client = self.offer(framing="chunked"), self.connect()
         file.twist(lambda reply: setattr(reply, "stop", MiB))
         for _ in "with a surplus", "without":
             response = client.get(file, {"Authorization": "Basic eDp5", **byte_ranges((0, 9))})
             self.expect_ranges(response, file.content, (0, 9))
-
-    options = {"stall_timeout": "300ms"}
-    PRIVATE = {"Cache-Control": "private"}
 
     def test_cuts_go_unnoticed(self):
         for size, headers, login in ((500 * KiB, {}, None), (2 * MiB, self.PRIVATE, None),
@@ -185,6 +184,7 @@ class Relayed(OddScene):
             self.download_ranges(file, (70001, size - 70001))
 
     def test_stall_at_an_origin_that_then_ignores_range(self):
+        self.start(stall_timeout="300ms")
         file = self.offer(headers=self.PRIVATE)
         file.pause_at(MiB, times=1)
         file.always(twists.ignore_range)

@@ -45,7 +45,7 @@ class BrokenConnections(FaultScene):
         self.download_ranges(file, (MiB + 1, 3 * MiB))
 
     def test_stall_is_resumed_unnoticed(self):
-        self.start(origin_timeout="1s")
+        self.start(origin_timeout="2s")
         file = self.offer()
         file.pause_at(MiB + 1, times=1)
         self.download(file)

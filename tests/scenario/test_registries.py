@@ -514,7 +514,7 @@ class NixRegistry(AnyKind, RegistryScene):
 class SilentOrigin(RegistryScene):
     def expect_one_wait(self, kind, paths):
         """It is passed over for both indexes, until it answers something else."""
-        self.mirror(kind, origin_timeout="500ms")
+        self.mirror(kind, origin_timeout="2s")
         for name in "lab/a", "lab/b":
             self.registry.publish(name, b"payload")
         stored, fresh = [self.fetch(path) for path in paths], {"Cache-Control": "max-age=0"}

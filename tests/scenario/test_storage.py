@@ -49,7 +49,9 @@ class Budget(Scene):
         return files
 
     def await_within(self, budget):
-        self.lfcd.await_that(lambda: self.lfcd.disk_bytes() <= budget, "evicted files to go")
+        extent_tree = 16 * KiB  # the file system's own, of a file with holes
+        self.lfcd.await_that(lambda: self.lfcd.disk_bytes() <= budget + extent_tree,
+                             "evicted files to go")
         self.assertLessEqual(self.lfcd.status()["bytes_stored"], budget)
 
     def test_least_recently_used_file_goes_first_even_across_a_restart(self):

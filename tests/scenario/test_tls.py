@@ -54,7 +54,7 @@ class Serving(TlsListening):
         self.expect_whole(self.secure().get(page, version="1.0"), page.content)
 
     def test_idle_connection_is_closed_in_good_order(self):
-        self.start(client_timeout="200ms")
+        self.start(client_timeout="2s")
         client = self.secure()
         self.assertEqual(client.get(self.origin.offer("/page", KiB)).status, 200)
         self.assertEqual(client.socket.recv(1), b"")

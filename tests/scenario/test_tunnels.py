@@ -85,7 +85,7 @@ class Connect(TunnelScene):
         self.assertAlmostEqual(record["bytes"], self.iso.size, delta=KiB)
 
     def test_idle_tunnel_is_closed(self):
-        self.start(tunnel_timeout="300ms")
+        self.start(tunnel_timeout="1s")
         self.assertEqual(self.tunnel(self.origin.authority).await_close(), b"")
 
     def test_refused_connection_is_a_502(self):

@@ -108,7 +108,9 @@ class Connections(OperatorScene):
             self.start(dscp="AF21")
             self.download(origin.offer("/page", KiB))
             packet = capture.recv(100)
-        self.assertEqual((packet[1] >> 2, *struct.unpack_from("!H", packet, 22)), (18, origin.port))
+            while struct.unpack_from("!H", packet, 22) != (origin.port,):  # queued before bind()
+                packet = capture.recv(100)
+        self.assertEqual(packet[1] >> 2, 18)
 
 
 class Clients(OperatorScene):

@@ -16,18 +16,23 @@ static struct store_io real_io;
 
 /* Calls that reach this directory wait, if they are of a kind that is held. */
 enum { WRITES = 1, READS = 2, DELETIONS = 4 };
-static const char *_Atomic held_directory;
-static atomic_int held_kinds;
+static const char *held_directory;
+static int held_kinds;
+static pthread_mutex_t gate_lock = PTHREAD_MUTEX_INITIALIZER;
+static pthread_cond_t gate_changed = PTHREAD_COND_INITIALIZER;
 
+/* It must not poll: a thread that waits only for a processor is no sign of a sick disk. */
 static void pass_gate(int fd, int kind)
 {
     char link[32], path[256] = "";
 
     snprintf(link, sizeof link, "/proc/self/fd/%d", fd);
-    if (held_kinds & kind && readlink(link, path, sizeof path - 1) > 0 &&
-        strstr(path, held_directory))
-        while (held_kinds & kind)
-            usleep(1000);
+    if (readlink(link, path, sizeof path - 1) < 0)
+        return;
+    pthread_mutex_lock(&gate_lock);
+    while (held_kinds & kind && strstr(path, held_directory))
+        pthread_cond_wait(&gate_changed, &gate_lock);
+    pthread_mutex_unlock(&gate_lock);
 }
 
 static ssize_t gated_write(int fd, const struct iovec *parts, int count, off_t offset)
@@ -57,13 +62,16 @@ static int gated_unlink(int directory, const char *path, int flags)
 
 static void hold(const char *directory, int kinds)
 {
+    pthread_mutex_lock(&gate_lock);
     held_directory = directory;
     held_kinds = kinds;
+    pthread_cond_broadcast(&gate_changed);
+    pthread_mutex_unlock(&gate_lock);
 }
 
 static int tear_down(void **state)
 {
-    held_kinds = 0;
+    hold(NULL, 0);
     return kit_tear_down(state);
 }
 
