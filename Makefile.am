@@ -48,6 +48,7 @@ include etc/local.mk
 include tests/local.mk
 include tests/scenario/local.mk
 include tests/fuzz/local.mk
+include tests/delays/local.mk
 include tests/bench/local.mk
 include tests/conformance/local.mk
 

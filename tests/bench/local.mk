@@ -11,8 +11,8 @@ tests_bench_drain_LDADD = $(BASE_LIBS) $(SSL_LIBS) $(CRYPTO_LIBS)
 
 BENCH_HELPERS += tests/bench/lock_timer.so
 CLEANFILES += tests/bench/lock_timer.so
-tests/bench/lock_timer.so: tests/bench/lock_timer.c
-	$(AM_V_CC)$(MKDIR_P) tests/bench && $(CC) -D_GNU_SOURCE -O2 -shared -fPIC -o $@ $< -ldl
+tests/bench/lock_timer.so: tests/bench/lock_timer.c tests/preload.h
+	$(BUILD_PRELOAD)
 
 bench: all $(BENCH_HELPERS)
 	@status=0; for script in $(srcdir)/tests/bench/$(BENCH).py; do \

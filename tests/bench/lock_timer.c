@@ -1,7 +1,6 @@
 /* Preloaded into a program, this times how long each mutex is held while its holder runs.
  * SIGWINCH starts and stops the counting. At exit it prints, for each mutex that more than one
  * thread took, how often it was taken and for how many nanoseconds in all. */
-#include <dlfcn.h>
 #include <pthread.h>
 #include <signal.h>
 #include <stdatomic.h>
@@ -10,6 +9,8 @@
 #include <stdio.h>
 #include <stdlib.h>
 #include <time.h>
+
+#include "tests/preload.h"
 
 enum { SLOTS = 1 << 16 };
 
@@ -22,13 +23,6 @@ static struct slot {
 } slots[SLOTS];
 
 static atomic_bool is_counting;
-
-/* The C library's own. Threads that race for the first call store the same address. */
-#define REAL(name)                                                                                 \
-    ({                                                                                             \
-        static void *real;                                                                         \
-        (__typeof__(name) *)(real ? real : (real = dlsym(RTLD_NEXT, #name)));                      \
-    })
 
 static int64_t read_ns(clockid_t clock)
 {
