@@ -43,6 +43,7 @@ struct config {
     struct option_list quotas; /* of struct store_quota */
     uint64_t cache_bytes, min_file_bytes, threshold_bytes;
     uint64_t min_free_bytes, scrub_bytes_per_second;
+    int64_t disk_timeout_ms;
     char *policy;
     bool checks_claims;
     unsigned day_start_hour;

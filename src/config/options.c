@@ -301,6 +301,8 @@ static const struct option_spec specs[] = {
      .help = "End a download whose origin names the SHA-256 of a stored file."},
     {KEY("scrub-rate", "SIZE", option_size, scrub_bytes_per_second), .initial = "8M",
      .help = "Bytes a second that are read to find damage; 0 for none."},
+    {KEY("disk-timeout", "TIME", timeout_type, disk_timeout_ms), .initial = "800ms",
+     .help = "How long a disk may keep clients waiting before lfcd goes on without it."},
 
     {KEY("group-size", "N", group_size_type, group_size), .initial = "1",
      .help = "On a miss, also fetch the N - 1 files likeliest to follow; 1 is off."},

@@ -206,6 +206,7 @@ static struct store_tuning tuning_of(const struct config *config)
         .day_start_hour = config->day_start_hour,
         .min_free_bytes = config->min_free_bytes,
         .scrub_bytes_per_second = config->scrub_bytes_per_second,
+        .disk_timeout_ms = config->disk_timeout_ms,
     };
 }
 

@@ -11,7 +11,6 @@
 
 enum {
     THREADS = 8,
-    STALL_TICKS = 8,     /* in which a job was late, beyond those in which none was */
     LOST_JOB_TICKS = 50, /* a read that takes this long counts, however well the others do */
     MIN_REST_TICKS = 20, /* before writes are tried again */
     MAX_REST_TICKS = 80, /* the rest doubles while they keep stalling */
@@ -171,7 +170,7 @@ static void stall(struct lane *lane)
     lane->is_stalled = true;
 }
 
-void lane_watch(struct lane *lane)
+void lane_watch(struct lane *lane, int64_t timeout_ms)
 {
     bool was_stalled = lane->is_stalled;
 
@@ -180,7 +179,7 @@ void lane_watch(struct lane *lane)
     else if (lane->late_ticks)
         lane->late_ticks = lane->kind == LANE_READS ? 0 : lane->late_ticks - 1;
 
-    if (!was_stalled && lane->late_ticks >= STALL_TICKS) {
+    if (!was_stalled && timeout_ms && (int64_t)lane->late_ticks * LANE_TICK_MS >= timeout_ms) {
         stall(lane);
     } else if (was_stalled && !lane->late_ticks) {
         lane->rejoined_at = lane->ticks;

@@ -50,5 +50,6 @@ bool lane_is_idle(struct lane *lane);
 bool lane_call(struct lane *lane, void (*work)(void *data), void (*abandon)(void *data), void *data,
                size_t bytes);
 
-/* For one thread to call every LANE_TICK_MS. */
-void lane_watch(struct lane *lane);
+/* For one thread to call every LANE_TICK_MS. The lane stalls once jobs have been late for
+ * `timeout_ms` more than they have been on time, unless that is 0. */
+void lane_watch(struct lane *lane, int64_t timeout_ms);

@@ -45,13 +45,13 @@ void monitor_apply_health(const struct disk *disk)
     visit_busy_blobs(disk, is_stalled(disk) ? do_without_disk : return_to_disk);
 }
 
-static void watch(struct disk *disk)
+static void watch(struct disk *disk, int64_t timeout_ms)
 {
     bool was_stalled = is_stalled(disk);
     struct error err;
 
-    lane_watch(&disk->reads);
-    lane_watch(&disk->writes);
+    lane_watch(&disk->reads, timeout_ms);
+    lane_watch(&disk->writes, timeout_ms);
     if (is_stalled(disk) && !was_stalled) {
         error_set(&err, "%s is %s: lfcd does without it until it recovers", disk->path,
                   disk->reads.is_stalled ? "not answering" : "too slow to write to");
@@ -72,9 +72,10 @@ void *monitor_run(void *argument)
         store_for_each_disk(disk, store)
             if (atomic_exchange(&disk->lacks_descriptors, false))
                 blob_close_idle(store, 0);
+        int64_t timeout_ms = store->tuning.disk_timeout_ms;
         store_unlock(store);
         store_for_each_disk(disk, store)
-            watch(disk);
+            watch(disk, timeout_ms);
         store_lock(store); /* which applies the notes that hits have left */
     }
     store_unlock(store);

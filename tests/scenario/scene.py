@@ -11,6 +11,9 @@ from lfcd import Lfcd
 from origin import Origin
 from wire import Broken
 
+# Or a busy machine's disk could be taken for a sick one, and a hit become a miss.
+PATIENT = {"disk_timeout": "10m"}
+
 
 class Scene(unittest.TestCase):
     """`self.lfcd` starts on first use, with the class's `options`, unless start() came first.
@@ -35,7 +38,7 @@ class Scene(unittest.TestCase):
 
     def new_lfcd(self, name, **options):
         """Another lfcd, not yet started."""
-        lfcd = Lfcd(self.home / name, **{**self.options, **options})
+        lfcd = Lfcd(self.home / name, **{**PATIENT, **self.options, **options})
         lfcd.transcript = self.transcript
         self.addCleanup(lfcd.stop)
         return lfcd

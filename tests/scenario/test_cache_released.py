@@ -88,7 +88,8 @@ class Inherited(Scene):
         (self.home / "lfcd.conf").write_text(CONFIGURATION.format(policy=policy, **places))
         (self.home / "site.rules").write_text(RULES.format(**places))
         make_certificate(self.home / "ca.crt", "example.org")
-        self.lfcd = self.new_lfcd("lfcd", wrapper=AS_RELEASED, config=self.home / "lfcd.conf")
+        self.lfcd = self.new_lfcd("lfcd", wrapper=AS_RELEASED, config=self.home / "lfcd.conf",
+                                  disk_timeout=None)
         self.lfcd.start()
 
     def lfcctl(self, *words):

@@ -12,6 +12,8 @@ AS_RELEASED = ["sh", "-c", f'shift; exec "{RELEASED}/lfcd" "$@"', "sh"]
 
 @unittest.skipUnless(RELEASED, "LFCACHE_RELEASED names no directory with the first release")
 class Mixed(PurgeScene):
+    options = {**PurgeScene.options, "disk_timeout": None}
+
     def expect_each_way(self, nodes, expectations):
         for number, (holder, asker) in enumerate([nodes, reversed(nodes)]):
             for folder, expect in expectations.items():

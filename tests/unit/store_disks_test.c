@@ -9,7 +9,7 @@
 #include "store/tasks/tasks.h"
 #include "tests/unit/store_kit.h"
 
-enum { MAX_FILES = 64 };
+enum { MAX_FILES = 64, DISK_TIMEOUT_MS = 800 };
 
 static const uint64_t equal_budgets[] = {MiB(32), MiB(32)};
 static struct store_io real_io;
@@ -96,6 +96,12 @@ static void set_disks(struct kit *kit, size_t count, const uint64_t budgets[])
     kit_await_commit(kit);
 }
 
+static void set_disk_timeout(struct kit *kit, int64_t timeout_ms)
+{
+    kit->tuning.disk_timeout_ms = timeout_ms;
+    store_tune(kit->store, &kit->tuning);
+}
+
 static struct store_disk_status status_of(struct kit *kit, size_t number)
 {
     struct store_disk_status status = {0};
@@ -132,6 +138,7 @@ static void misses_pass_a_disk_that_hangs_until_it_is_back(void **state)
     set_disks(kit, 2, equal_budgets);
     kit_get(kit, warm);
     kit_get(kit, numbered(1, MiB(1)));
+    set_disk_timeout(kit, DISK_TIMEOUT_MS);
     hold(kit->directories[0], WRITES);
     for (size_t i = 2; i < 6; i++)
         assert_int_equal(kit_get(kit, numbered(i, MiB(5))), MiB(5));
@@ -144,6 +151,31 @@ static void misses_pass_a_disk_that_hangs_until_it_is_back(void **state)
     kit_get(kit, numbered(6, MiB(1)));
     kit_get(kit, numbered(7, MiB(1)));
     assert_int_equal(status_of(kit, 0).objects, 2);
+}
+
+static uint64_t ticks_of(struct lane *lane)
+{
+    pthread_mutex_lock(&lane->lock);
+    uint64_t ticks = lane->ticks;
+    pthread_mutex_unlock(&lane->lock);
+    return ticks;
+}
+
+static void disk_that_pauses_for_less_than_the_timeout_is_waited_for(void **state)
+{
+    struct kit *kit = *state;
+    struct lane *writes = &kit->store->disks[0]->writes;
+    struct client client = {.file = numbered(0, MiB(1))};
+
+    set_disk_timeout(kit, 600000);
+    hold(kit->directories[0], WRITES);
+    client_start(kit, &client);
+    uint64_t began = ticks_of(writes);
+    kit_await(kit, ticks_of(writes) > began + 2 * DISK_TIMEOUT_MS / LANE_TICK_MS);
+    assert_int_equal(status_of(kit, 0).health, STORE_DISK_OK);
+    hold(NULL, 0);
+    client_finish(&client);
+    assert_true(kit_holds(kit, client.file));
 }
 
 static void hits_on_a_silent_disk_come_from_the_origin_and_are_not_lost(void **state)
@@ -159,6 +191,7 @@ static void hits_on_a_silent_disk_come_from_the_origin_and_are_not_lost(void **s
     kit_get(kit, unversioned);
     kit_restart(kit);
     assert_true(kit_holds(kit, open) && kit_holds(kit, unversioned));
+    set_disk_timeout(kit, DISK_TIMEOUT_MS);
     hold(kit->directories[0], READS | WRITES);
     client_start(kit, &waiting);
     assert_int_equal(kit_get(kit, closed), closed->length);
@@ -307,6 +340,7 @@ int main(void)
     const struct CMUnitTest tests[] = {
         DISK_TEST(each_disk_keeps_to_its_budget),
         DISK_TEST(misses_pass_a_disk_that_hangs_until_it_is_back),
+        DISK_TEST(disk_that_pauses_for_less_than_the_timeout_is_waited_for),
         DISK_TEST(hits_on_a_silent_disk_come_from_the_origin_and_are_not_lost),
         DISK_TEST(miss_with_room_of_its_own_waits_for_no_deletion),
         DISK_TEST(drained_disk_gives_its_files_to_the_others),
