@@ -46,20 +46,16 @@ static int bind_sockets(struct listener *listener, size_t count, struct error *e
 {
     listener->sockets = xcalloc(count, sizeof *listener->sockets);
 
-    /* Sockets that share their port would quietly share it with another lfcd too. */
-    int probe = bind_socket(listener, false, err);
-    if (probe < 0)
-        return -1;
-    close(probe);
+    /* Sockets that share their port would quietly share it with another lfcd too. The probe stays
+     * open until they are bound, or the kernel could give a port that it chose to another. */
+    int probe = bind_socket(listener, false, err), fd = probe;
 
-    while (listener->socket_count < count) {
-        int fd = bind_socket(listener, true, err);
-
-        if (fd < 0)
-            return -1;
-        listener->sockets[listener->socket_count++] = fd;
-    }
-    return 0;
+    while (fd >= 0 && listener->socket_count < count)
+        if ((fd = bind_socket(listener, true, err)) >= 0)
+            listener->sockets[listener->socket_count++] = fd;
+    if (probe >= 0)
+        close(probe);
+    return fd < 0 ? -1 : 0;
 }
 
 /* More sockets could be bound only by the user who bound these, so workers share them. */

@@ -12,3 +12,6 @@ NET_LIBS = libnet.a $(CARES_LIBS) $(SSL_LIBS)
 TESTS += tests/scenario/test_tls.py
 check_PROGRAMS += tests/unit/tls_test
 tests_unit_tls_test_LDADD = $(NET_LIBS) $(BASE_LIBS) $(CRYPTO_LIBS) $(CMOCKA_LIBS)
+
+check_PROGRAMS += tests/unit/listener_test
+tests_unit_listener_test_LDADD = $(NET_LIBS) $(BASE_LIBS) $(CMOCKA_LIBS)
