@@ -26,7 +26,7 @@ struct store_tuning {
     uint64_t min_free_bytes; /* on each disk; STORE_LENGTH_UNKNOWN for 1% of it, at most 1 GiB */
     uint64_t scrub_bytes_per_second; /* 0 for no scrub */
     int64_t disk_timeout_ms; /* until a disk that keeps clients waiting is bypassed; 0 for never */
-    unsigned day_start_hour;         /* local time, for `static` */
+    unsigned day_start_hour; /* local time, for `static` */
 };
 
 struct store_disk {

@@ -1,5 +1,6 @@
 """Run one unittest module and report in TAP:  tap.py FILE [PART-OF-A-TEST-NAME...]"""
 
+import contextlib
 import importlib
 import sys
 import time
@@ -53,6 +54,10 @@ class TapResult(unittest.TestResult):
 def main():
     path, wanted = Path(sys.argv[1]).resolve(), sys.argv[2:] or [""]
     sys.path.insert(0, str(path.parent))
+    if path.parent.name == "scenario":
+        # Or a file that runs beside this one could take a port that is free for a moment.
+        with contextlib.suppress(unittest.SkipTest):
+            importlib.import_module("namespaces").enter_private_network()
     found = unittest.defaultTestLoader.loadTestsFromModule(importlib.import_module(path.stem))
     result = TapResult()
     unittest.TestSuite(c for c in cases(found) if any(w in c.id() for w in wanted)).run(result)
