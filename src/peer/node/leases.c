@@ -7,6 +7,7 @@
 enum {
     HANDOVER_MS = 500, /* for a reader to notice that peers have failed, and turn to the origin */
     CHANGE_SPREAD_MS = 2500,
+    ANNOUNCE_MS = 2500, /* for the store to tell of a file that has become complete */
 };
 
 struct lease {
@@ -17,6 +18,7 @@ struct lease {
     struct span unavailable;
     uint64_t edition;
     int64_t unavailable_until_ms, changed_until_ms;
+    int64_t abandon_at_ms; /* or 0 */
 };
 
 /* These two take the lock. The first gives a lease that says nothing for a unit that has none. */
@@ -40,17 +42,30 @@ static struct lease *enter(struct node *node, uint64_t unit)
     return lease;
 }
 
+static bool has_stored_file(const struct lease *lease)
+{
+    struct blob *blob = lease->record ? lease->record->blob : NULL;
+
+    return blob && blob_fate(blob) == BLOB_KEPT && blob_has(blob, 0, blob_length(blob));
+}
+
+/* Announcing a file ends its lease. Until then only the lease leads peers to it. */
 static void tidy(struct node *node, struct lease *lease, int64_t now_ms)
 {
     if (lease->pending || now_ms < lease->unavailable_until_ms)
         return;
     if (lease->record && now_ms != INT64_MAX && blob_is_filling(lease->record->blob))
         return;
-    record_release(&lease->record);
     if (lease->is_leased)
+        lease->abandon_at_ms = clock_monotonic_ms() + ANNOUNCE_MS;
+    if (lease->abandon_at_ms &&
+        (now_ms >= lease->abandon_at_ms || (lease->is_leased && !has_stored_file(lease)))) {
         node_announce(node, DIRECTORY_ABANDONED, lease->by_unit.hash);
+        lease->abandon_at_ms = 0;
+    }
+    record_release(&lease->record);
     lease->is_leased = false;
-    if (now_ms < lease->changed_until_ms)
+    if (lease->abandon_at_ms || now_ms < lease->changed_until_ms)
         return;
     table_remove(&node->leases, &lease->by_unit);
     free(lease);
