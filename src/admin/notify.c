@@ -4,11 +4,15 @@
 #include <stdlib.h>
 #include <string.h>
 #include <sys/socket.h>
+#include <sys/time.h>
 #include <sys/un.h>
 #include <unistd.h>
 
 #include "base/message.h"
 #include "base/size.h"
+
+/* With a manager whose queue is full. One that missed MAINPID would stop the upgraded service. */
+static const struct timeval patience = {.tv_sec = 2};
 
 void notify_service_manager(const char *state)
 {
@@ -22,9 +26,10 @@ void notify_service_manager(const char *state)
     if (*path == '@')
         address.sun_path[0] = '\0';
 
-    int fd = socket(AF_UNIX, SOCK_DGRAM | SOCK_CLOEXEC | SOCK_NONBLOCK, 0);
-    if (fd < 0 || sendto(fd, state, strlen(state), MSG_NOSIGNAL, (struct sockaddr *)&address,
-                         offsetof(struct sockaddr_un, sun_path) + length) < 0)
+    int fd = socket(AF_UNIX, SOCK_DGRAM | SOCK_CLOEXEC, 0);
+    if (fd < 0 || setsockopt(fd, SOL_SOCKET, SO_SNDTIMEO, &patience, sizeof patience) < 0 ||
+        sendto(fd, state, strlen(state), MSG_NOSIGNAL, (struct sockaddr *)&address,
+               offsetof(struct sockaddr_un, sun_path) + length) < 0)
         message("cannot report %s to %s: %s", state, path, strerror(errno));
     if (fd >= 0)
         close(fd);

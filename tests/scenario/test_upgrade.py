@@ -158,11 +158,18 @@ class OneNode(Upgrading, Scene):
             manager.settimeout(PATIENCE)
             lfcd = self.begin_serving(["sh", "-c", 'WATCHDOG_PID=$$ exec env "$@"', "sh",
                                        f"NOTIFY_SOCKET={path}", "WATCHDOG_USEC=800000"])
-            pid, reports = self.upgrade(lfcd), []
-            while (pid, "WATCHDOG=1") not in reports:
-                text, [(_, _, sender)], _, _ = manager.recvmsg(100, 100)
-                reports.append((int.from_bytes(sender[:4], "little"), text.decode()))
+            reports = []
+
+            def listen():
+                while not (any(text.startswith("MAINPID") for _, text in reports) and
+                           any(sender != lfcd.process.pid and text == "WATCHDOG=1"
+                               for sender, text in reports)):
+                    text, [(_, _, sender)], _, _ = manager.recvmsg(100, 100)
+                    reports.append((int.from_bytes(sender[:4], "little"), text.decode()))
+
+            pid, _ = in_parallel(lambda step: step(), [lambda: self.upgrade(lfcd), listen])
         self.assertIn((lfcd.process.pid, f"MAINPID={pid}\nREADY=1"), reports)
+        self.assertIn((pid, "WATCHDOG=1"), reports)
         self.assertNotIn("STOPPING=1", [text for _, text in reports])
 
     def test_sigterm_gives_a_tunnel_its_time_and_lfcctl_says_draining(self):
