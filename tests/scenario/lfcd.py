@@ -113,9 +113,12 @@ class Lfcd:
     def connect(self, **how):
         return Connection(self.address, **how)
 
-    def status(self):
+    def admin_lines(self, path):
         with Connection(self.options.get("admin_socket") or self.cache / "admin.sock") as admin:
-            return json.loads(admin.get("/status").body)
+            return [json.loads(line) for line in admin.get(path).body.splitlines()]
+
+    def status(self):
+        return self.admin_lines("/status")[0]
 
     def log_lines(self):
         log = self.options["access_log"]
@@ -151,6 +154,11 @@ class Lfcd:
     def await_commit(self):
         """Wait until the index on disk knows of everything that has happened so far."""
         self.await_counter("index_commits", self.status()["index_commits"] + 2)
+
+    def await_no_passing_files(self):
+        """A file that is not kept can still be shared for a moment after its last request."""
+        self.await_that(lambda: not any(disk["bytes_passing"]
+                                        for disk in self.admin_lines("/disks")), "passing files")
 
     def await_records(self, count):
         """All of the access log's records, once there are at least `count`."""

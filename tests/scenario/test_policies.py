@@ -41,6 +41,7 @@ class SameVictims(Scene):
             sent = file.body_bytes
             self.download(file, via=lfcd)
             lfcd.await_records(count)
+            lfcd.await_no_passing_files()
             hits += file.body_bytes == sent
             hit_bytes += file.size - (file.body_bytes - sent)
             status = lfcd.status()
@@ -127,10 +128,10 @@ class Static(Scene):
         self.lfcd.restart(**options)
 
     def request_in_vain(self, file, headers=()):
-        """A refused file can be shared until its request has ended, so wait for that."""
         self.expect_miss(file, headers)
         self.requests += 1
         self.lfcd.await_records(self.requests)
+        self.lfcd.await_no_passing_files()
 
     def crowd_out(self, file, headers=()):
         """Fill the cache with a file that is requested once, and request `file` twice in vain."""
