@@ -67,8 +67,12 @@ class Downloaders(ClientScene):
                             "--file-allocation=none", "--async-dns=false", self.iso.url)
             self.expect_saved("disk.iso", self.iso.content)
 
+        def has_seen_eight():
+            status = self.lfcd.status()
+            return status["connections"] + status["requests"] >= 8  # some may have ended already
+
         # aria2 opens its other connections only if the first is still busy a moment later.
-        self.iso.pause_at(BLOCK, times=1).open_when(lambda: self.lfcd.status()["connections"] >= 8)
+        self.iso.pause_at(BLOCK, times=1).open_when(has_seen_eight)
         fetch()
         self.lfcd.await_that(lambda: self.iso.idle, "the origin to finish")
         asked = len(self.iso.requests)
