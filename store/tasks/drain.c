@@ -106,8 +106,10 @@ static void take_file(struct blob *blob, struct blob *copy)
     journal_usage(blob->store, entry);
 }
 
-/* A walk goes through the indexes one by one, and would miss a file that moved meanwhile. */
-static bool switch_over(struct blob *blob, struct blob *copy, const struct disk *from)
+/* A walk goes through the indexes one by one, and would miss a file that moved meanwhile. The
+ * file's charge replaces the reservation in one step, or a full disk would evict for both. */
+static bool switch_over(struct blob *blob, struct blob *copy, const struct disk *from,
+                        uint64_t reserved_bytes)
 {
     struct store *store = blob->store;
 
@@ -126,8 +128,10 @@ static bool switch_over(struct blob *blob, struct blob *copy, const struct disk 
     if (is_moved)
         take_file(blob, copy);
     pthread_mutex_unlock(&blob->lock);
-    if (is_moved)
+    if (is_moved) {
+        copy->disk->charged_bytes -= reserved_bytes;
         journal_everything(blob);
+    }
     store_unlock(store);
     pthread_mutex_unlock(&blob->file_lock);
     return is_moved;
@@ -143,11 +147,13 @@ static void move(struct drain *drain, struct blob *blob)
         return;
     struct blob *copy = blob_allocate(store, &store->chunks, to, blob->id);
     copy->length = blob->length;
-    if (copy_blocks(blob, copy) && switch_over(blob, copy, drain->disk))
+    if (copy_blocks(blob, copy) && switch_over(blob, copy, drain->disk, bytes)) {
         buffer_add(&drain->moved, &(struct deletion){blob->id, -1, bytes}, sizeof(struct deletion));
-    store_lock(store);
-    to->charged_bytes -= bytes;
-    store_unlock(store);
+    } else {
+        store_lock(store);
+        to->charged_bytes -= bytes;
+        store_unlock(store);
+    }
     blob_free(copy, true, bytes);
 }
 
