@@ -383,7 +383,7 @@ static FTS *walk(const char *path)
     return tree;
 }
 
-static struct disk_usage add_up_files(const char *directory)
+struct disk_usage kit_disk_usage(const char *directory)
 {
     struct disk_usage usage = {0};
     FTS *tree = walk(directory);
@@ -396,18 +396,6 @@ static struct disk_usage add_up_files(const char *directory)
         usage.bytes += MIN(file->fts_statp->st_blocks * 512, file->fts_statp->st_size);
     }
     fts_close(tree);
-    return usage;
-}
-
-/* One walk could count both a file that is about to be deleted and the one that takes its room. */
-struct disk_usage kit_disk_usage(const char *directory)
-{
-    struct disk_usage earlier, usage = add_up_files(directory);
-
-    do {
-        earlier = usage;
-        usage = add_up_files(directory);
-    } while (usage.files != earlier.files || usage.bytes != earlier.bytes);
     return usage;
 }
 

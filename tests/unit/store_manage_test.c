@@ -88,7 +88,7 @@ static void purge_takes_closed_files_and_running_fills(void **state)
     kit_restart(kit);
     assert_int_equal(walk(kit).names, 1);
     assert_true(kit_holds(kit, &b));
-    assert_int_equal(kit_disk_usage(kit->home).files, 1);
+    kit_await(kit, kit_disk_usage(kit->home).files == 1);
 }
 
 static void pin_outlasts_restarts_policies_and_versions(void **state)
@@ -140,7 +140,7 @@ static void every_policy_takes_over_files_and_downloads(void **state)
     client_resume(&filling);
     client_finish(&filling);
     assert_true(kit_holds(kit, &c));
-    assert_int_equal(kit_disk_usage(kit->home).bytes, MiB(1));
+    kit_await(kit, kit_disk_usage(kit->home).bytes == MiB(1));
 }
 
 static void verify_finds_the_damage_and_drops_it(void **state)

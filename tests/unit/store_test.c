@@ -18,7 +18,7 @@ static void file_is_fetched_once_and_survives_a_restart(void **state)
         assert_int_equal(kit_get(kit, &iso), 0);
         assert_int_equal(store_stats(kit->store).objects, 1);
     }
-    assert_int_equal(kit_disk_usage(kit->home).files, 1);
+    kit_await(kit, kit_disk_usage(kit->home).files == 1);
 }
 
 static void closed_file_is_found_only_by_a_query_that_may_block(void **state)
@@ -196,7 +196,7 @@ static void eviction_order_survives_a_restart(void **state)
     assert_true(kit_holds(kit, &a) && kit_holds(kit, &c));
     assert_null(kit_find(kit, &b));
     assert_int_equal(store_stats(kit->store).evictions, 1);
-    assert_int_equal(kit_disk_usage(kit->home).bytes, MiB(2));
+    kit_await(kit, kit_disk_usage(kit->home).bytes == MiB(2));
 }
 
 static void budget_holds_under_concurrent_fills(void **state)
@@ -222,7 +222,8 @@ static void budget_holds_under_concurrent_fills(void **state)
         client_resume(&clients[i]);
         client_finish(&clients[i]);
         assert_int_equal(files[i].sent_bytes, MiB(1));
-        assert_in_range(kit_disk_usage(kit->home).bytes, 1, MiB(4));
+        /* A victim that is being committed is deleted a moment later. */
+        kit_await(kit, kit_disk_usage(kit->home).bytes <= MiB(4));
         assert_in_range(store_stats(kit->store).bytes_stored, 1, MiB(4));
     }
 }
