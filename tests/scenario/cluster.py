@@ -1,11 +1,9 @@
 """The base classes of scenarios with several lfcd nodes."""
 
-import json
 import os
 import signal
 from contextlib import contextmanager
 
-from client import Connection
 from content import KiB
 from scene import Scene
 from waiting import await_true, in_parallel
@@ -15,8 +13,8 @@ PATIENT = {"directory_timeout": "20s", "peer_timeout": "20s", "peer_silence": "6
 
 
 def ask(node, path, **request):
-    with Connection(node.cache / "admin.sock") as admin:
-        return json.loads(admin.get(path, **request).body)
+    answer, = node.admin_lines(path, **request)
+    return answer
 
 
 def peer_address(node):

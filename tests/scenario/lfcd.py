@@ -113,9 +113,9 @@ class Lfcd:
     def connect(self, **how):
         return Connection(self.address, **how)
 
-    def admin_lines(self, path):
+    def admin_lines(self, path, **request):
         with Connection(self.options.get("admin_socket") or self.cache / "admin.sock") as admin:
-            return [json.loads(line) for line in admin.get(path).body.splitlines()]
+            return [json.loads(line) for line in admin.get(path, **request).body.splitlines()]
 
     def status(self):
         return self.admin_lines("/status")[0]
