@@ -48,9 +48,8 @@ class Budget(Scene):
             self.expect_miss(file)
         return files
 
-    def await_within(self, budget):
-        extent_tree = 16 * KiB  # the file system's own, of a file with holes
-        self.lfcd.await_that(lambda: self.lfcd.disk_bytes() <= budget + extent_tree,
+    def await_within(self, budget, overhead=0):
+        self.lfcd.await_that(lambda: self.lfcd.disk_bytes() <= budget + overhead,
                              "evicted files to go")
         self.assertLessEqual(self.lfcd.status()["bytes_stored"], budget)
 
@@ -100,7 +99,7 @@ class Budget(Scene):
         game = self.origin.offer("/game.pak", 1000 * MiB)
         for start in range(0, 150 * MiB, 10 * MiB):
             self.download_ranges(game, (start, start + 2 * MiB - 1))
-        self.await_within(10 * MiB)
+        self.await_within(10 * MiB, overhead=16 * KiB)  # the extent tree of a file with holes
 
     def test_slow_reader_keeps_its_file_while_the_cache_turns_over(self):
         iso = self.origin.offer("/disk.iso", 9 * MiB)

@@ -88,7 +88,7 @@ static void purge_takes_closed_files_and_running_fills(void **state)
     kit_restart(kit);
     assert_int_equal(walk(kit).names, 1);
     assert_true(kit_holds(kit, &b));
-    kit_await(kit, kit_disk_usage(kit->home).files == 1);
+    assert_int_equal(kit_disk_usage(kit->home).files, 1);
 }
 
 static void pin_outlasts_restarts_policies_and_versions(void **state)

@@ -18,7 +18,7 @@ static void file_is_fetched_once_and_survives_a_restart(void **state)
         assert_int_equal(kit_get(kit, &iso), 0);
         assert_int_equal(store_stats(kit->store).objects, 1);
     }
-    kit_await(kit, kit_disk_usage(kit->home).files == 1);
+    assert_int_equal(kit_disk_usage(kit->home).files, 1);
 }
 
 static void closed_file_is_found_only_by_a_query_that_may_block(void **state)
@@ -224,6 +224,7 @@ static void budget_holds_under_concurrent_fills(void **state)
         assert_int_equal(files[i].sent_bytes, MiB(1));
         /* A victim that is being committed is deleted a moment later. */
         kit_await(kit, kit_disk_usage(kit->home).bytes <= MiB(4));
+        assert_true(kit_disk_usage(kit->home).bytes > 0);
         assert_in_range(store_stats(kit->store).bytes_stored, 1, MiB(4));
     }
 }
