@@ -1,6 +1,6 @@
 /* Preloaded into the tests and the programs that they run, this delays some kinds of thread at some
- * kinds of point, nearly every time. A race that a busy machine loses once in a thousand runs is
- * then lost in a few. The choice is by thread name, and differs in each process. */
+ * kinds of point, nearly every time, so that rare races are lost more often. The choice is by
+ * thread name. It differs in each process, and changes every few seconds. */
 #include <errno.h>
 #include <poll.h>
 #include <pthread.h>
